@@ -1,0 +1,56 @@
+using System.Globalization;
+using System.Runtime.InteropServices;
+
+namespace NativeLsir.Interop;
+
+/// <summary>The one place that allocates native memory.</summary>
+internal static unsafe partial class NativeHeap
+{
+    private const int CacheLine = 64;
+    private const int HugePage = 2 << 20;
+    private const int AdviseHugePages = 14;
+
+    private static readonly long MachineBytes = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+    private static long outstandingBytes;
+    private static long peakBytes;
+
+    /// <summary>Bytes allocated and not yet freed, over all threads.</summary>
+    public static long OutstandingBytes => Interlocked.Read(ref outstandingBytes);
+
+    /// <summary>The most that was outstanding since the last call. It is exact when one thread allocates at a time.</summary>
+    public static long TakePeakBytes() => Interlocked.Exchange(ref peakBytes, OutstandingBytes);
+
+    public static void* Allocate(Int128 bytes)
+    {
+        // Linux would grant the request and kill the process when the pages are touched.
+        if (bytes > MachineBytes)
+        {
+            throw new InsufficientMemoryException(string.Create(
+                CultureInfo.InvariantCulture,
+                $"A work array of {(double)bytes / 1e9:G3} GB is needed, but this process may use {MachineBytes / 1e9:G3} GB."));
+        }
+
+        void* memory = NativeMemory.AlignedAlloc((nuint)bytes, bytes >= HugePage ? (nuint)HugePage : CacheLine);
+        peakBytes = Math.Max(peakBytes, Interlocked.Add(ref outstandingBytes, (long)bytes));
+        PreferHugePages(memory, (long)bytes);
+        return memory;
+    }
+
+    public static void Free(void* memory, long bytes)
+    {
+        NativeMemory.AlignedFree(memory);
+        Interlocked.Add(ref outstandingBytes, -bytes);
+    }
+
+    /// <summary>Faulting in fresh 4 KB pages can cost ten times more than filling them. This is only a hint.</summary>
+    private static void PreferHugePages(void* memory, long bytes)
+    {
+        if (bytes >= HugePage && OperatingSystem.IsLinux())
+        {
+            _ = Advise(memory, (nuint)(bytes / HugePage * HugePage), AdviseHugePages);
+        }
+    }
+
+    [LibraryImport("libc", EntryPoint = "madvise")]
+    private static partial int Advise(void* address, nuint length, int advice);
+}
