@@ -1,0 +1,86 @@
+namespace NativeLsir.Emulation;
+
+/// <summary>
+/// Triple-double sums, with errors near 2⁻¹⁵⁹ of their terms, at about three times the cost of double-double. They serve
+/// where double-double's own rounding would hide the last digit: tiny residuals, tiny solutions, κ near 1/u.
+/// </summary>
+[method: MethodImpl(AggressiveInlining)]
+internal readonly unsafe struct ThreeWords<TLanes>(TLanes first, TLanes second, TLanes third) : IArithmetic<ThreeWords<TLanes>, TLanes, double>
+    where TLanes : struct, ILanes<TLanes, double>
+{
+    private readonly TLanes first = first;
+    private readonly TLanes second = second;
+    private readonly TLanes third = third;
+
+    public static int Words => 3;
+
+    [MethodImpl(AggressiveInlining)]
+    public static ThreeWords<TLanes> operator +(ThreeWords<TLanes> left, ThreeWords<TLanes> right)
+    {
+        TLanes first = left.first + right.first, seconds = left.second + right.second;
+        TLanes carry = Error(left.first, right.first, first);
+        TLanes second = seconds + carry;
+        return new(first, second, left.third + right.third + Error(left.second, right.second, seconds) + Error(seconds, carry, second));
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    public static ThreeWords<TLanes> Load(Planes<double> source, nint index) =>
+        new(TLanes.Load(source.First + index), TLanes.Load(source.Second + index), TLanes.Load(source.Third + index));
+
+    [MethodImpl(AggressiveInlining)]
+    public static ThreeWords<TLanes> Broadcast(Planes<double> source, nint index) =>
+        new(TLanes.Broadcast(source.First[index]), TLanes.Broadcast(source.Second[index]), TLanes.Broadcast(source.Third[index]));
+
+    // Not inlined: four copies in one loop would exhaust both the registers and the JIT's inlining budget.
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static ThreeWords<TLanes> MultiplyAdd(TLanes a, ThreeWords<TLanes> x, ThreeWords<TLanes> sum)
+    {
+        TLanes leading = a * x.first, middle = a * x.second;
+        TLanes leadingError = TLanes.FusedMultiplyAdd(a, x.first, -leading);
+        TLanes second = leadingError + middle;
+        TLanes third = TLanes.FusedMultiplyAdd(a, x.third, TLanes.FusedMultiplyAdd(a, x.second, -middle)) + Error(leadingError, middle, second);
+        return sum + new ThreeWords<TLanes>(leading, second, third);
+    }
+
+    /// <summary>Long division, a word at a time.</summary>
+    public static void Divide(Planes<double> entries, nint index, double divisor)
+    {
+        double first = entries.First[index] / divisor;
+        DoubleDouble remainder = DoubleDouble.Sum(Math.FusedMultiplyAdd(-first, divisor, entries.First[index]), entries.Second[index]) + entries.Third[index];
+        entries.First[index] = first;
+        (entries.Second[index], entries.Third[index]) = remainder / divisor;
+    }
+
+    /// <summary>Two exact passes, since one leaves overlap when the leading words cancel.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public ThreeWords<TLanes> Normalize() => Compress().Compress();
+
+    [MethodImpl(AggressiveInlining)]
+    public ThreeWords<TLanes> Swap(int distance) => new(first.Swap(distance), second.Swap(distance), third.Swap(distance));
+
+    [MethodImpl(AggressiveInlining)]
+    public void Store(Planes<double> destination, nint index)
+    {
+        first.Store(destination.First + index);
+        second.Store(destination.Second + index);
+        third.Store(destination.Third + index);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    public void StoreFirst(Planes<double> destination, nint index)
+    {
+        destination.First[index] = first.First;
+        destination.Second[index] = second.First;
+        destination.Third[index] = third.First;
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static TLanes Error(TLanes a, TLanes b, TLanes sum) => TwoWords<TLanes>.SumError(a, b, sum);
+
+    [MethodImpl(AggressiveInlining)]
+    private ThreeWords<TLanes> Compress()
+    {
+        TLanes lower = second + third, upper = first + lower;
+        return new(upper, Error(first, lower, upper), Error(second, third, lower));
+    }
+}

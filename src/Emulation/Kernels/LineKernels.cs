@@ -1,0 +1,76 @@
+namespace NativeLsir.Emulation;
+
+/// <summary>
+/// Matrix-vector products on lines of <typeparamref name="TStored"/>, in one arithmetic and vector width. With rows for
+/// lines, <see cref="Dots"/> is A·x and <see cref="Combine"/> is Aᵀ·t; with columns, the reverse.
+/// </summary>
+/// <remarks>
+/// Nothing past a line's end is read. Vectors that run along the lines are used in whole registers, so each needs
+/// <see cref="LineKernels.Padding"/> finite entries of slack.
+/// </remarks>
+internal abstract unsafe class LineKernels<TStored, T>
+    where TStored : unmanaged
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    public abstract int Words { get; }
+
+    public abstract int LaneCount { get; }
+
+    /// <summary>sums[k] += lines[k] · vector, prefetching <paramref name="ahead"/> elements past each one read.</summary>
+    public abstract void Dots(Lines<TStored> lines, Planes<T> vector, Planes<T> sums, nint ahead = 0);
+
+    /// <summary>sums += Σ weights[k] × lines[k], prefetching <paramref name="ahead"/> elements past each one read.</summary>
+    public abstract void Combine(Lines<TStored> lines, Planes<T> weights, Planes<T> sums, nint ahead = 0);
+
+    /// <summary>x ← R⁻¹x, where the lines are the columns of an upper triangular R.</summary>
+    public abstract void SolveUpper(Lines<T> columns, Planes<T> x);
+
+    /// <summary>x ← R⁻ᵀx.</summary>
+    public abstract void SolveUpperTransposed(Lines<T> columns, Planes<T> x);
+
+    /// <summary>
+    /// For each of <paramref name="count"/> registers in <paramref name="source"/> and each of its
+    /// <paramref name="fanOut"/> entries e in <paramref name="targets"/>: register e / 2 of sums += factors[e % 2] × it.
+    /// </summary>
+    public abstract void Scatter(T* source, int count, uint* targets, int fanOut, T* factors, T* sums);
+}
+
+internal static class LineKernels
+{
+    /// <summary>The most lanes in any register.</summary>
+    public const int Padding = 16;
+
+    /// <summary>The length of a vector with its slack, rounded so that the next one is aligned too.</summary>
+    public static int Padded(int length) => ((length + Padding - 1) / Padding * Padding) + Padding;
+
+    /// <summary>Single arithmetic needs <typeparamref name="T"/> and <typeparamref name="TStored"/> to be float; all others, <typeparamref name="T"/> to be double.</summary>
+    public static LineKernels<TStored, T> For<TStored, T>(Arithmetic arithmetic, VectorWidth width)
+        where TStored : unmanaged
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
+        (LineKernels<TStored, T>)(width switch
+        {
+            VectorWidth.Bits512 => For<TStored, Lanes512<float>, Lanes512<double>>(arithmetic),
+            VectorWidth.Bits256 => For<TStored, Lanes256<float>, Lanes256<double>>(arithmetic),
+            _ => For<TStored, Lanes128<float>, Lanes128<double>>(arithmetic),
+        });
+
+    private static object For<TStored, TSingles, TDoubles>(Arithmetic arithmetic)
+        where TStored : unmanaged
+        where TSingles : struct, ILanes<TSingles, float>
+        where TDoubles : struct, ILanes<TDoubles, double> => arithmetic switch
+        {
+            Arithmetic.BFloat16 => Rounded<TStored, double, TDoubles, NarrowRounding<TDoubles, BFloat16Format>>(),
+            Arithmetic.Half => Rounded<TStored, double, TDoubles, NarrowRounding<TDoubles, HalfFormat>>(),
+            Arithmetic.Single => Rounded<float, float, TSingles, HardwareRounding<TSingles, float>>(),
+            Arithmetic.Double => Rounded<TStored, double, TDoubles, HardwareRounding<TDoubles, double>>(),
+            Arithmetic.DoubleDouble => VectorKernels<TStored, double, TDoubles, TwoWords<TDoubles>>.Instance,
+            _ => VectorKernels<TStored, double, TDoubles, ThreeWords<TDoubles>>.Instance,
+        };
+
+    private static VectorKernels<TStored, T, TLanes, OneWord<TLanes, T, TRounding>> Rounded<TStored, T, TLanes, TRounding>()
+        where TStored : unmanaged
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+        where TLanes : struct, ILanes<TLanes, T>
+        where TRounding : struct, IRounding<TLanes> =>
+        VectorKernels<TStored, T, TLanes, OneWord<TLanes, T, TRounding>>.Instance;
+}

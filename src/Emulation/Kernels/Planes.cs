@@ -1,0 +1,42 @@
+namespace NativeLsir.Emulation;
+
+/// <summary>A vector of multi-word numbers, as one array for each word, <paramref name="stride"/> elements apart.</summary>
+[method: MethodImpl(AggressiveInlining)]
+internal readonly unsafe struct Planes<T>(T* first, nint stride)
+    where T : unmanaged
+{
+    public readonly T* First = first;
+
+    public readonly nint Stride = stride;
+
+    public T* Second => First + Stride;
+
+    public T* Third => First + (2 * Stride);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Planes<T> operator +(Planes<T> planes, nint offset) => new(planes.First + offset, planes.Stride);
+
+    public Span<T> Word(int word, int length) => new(First + (word * Stride), length);
+}
+
+/// <summary>Equally spaced runs of contiguous entries: the rows of a row-major matrix, or the columns of a column-major one.</summary>
+internal readonly unsafe struct Lines<T>(T* first, int count, int length, nint stride)
+    where T : unmanaged
+{
+    public readonly T* First = first;
+
+    public readonly int Count = count;
+
+    public readonly int Length = length;
+
+    public readonly nint Stride = stride;
+
+    public T* this[nint line]
+    {
+        [MethodImpl(AggressiveInlining)]
+        get => First + (line * Stride);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    public Lines<T> Slice(int line, int count, int start, int length) => new(this[line] + start, count, length, Stride);
+}

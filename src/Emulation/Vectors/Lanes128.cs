@@ -1,0 +1,67 @@
+using System.Runtime.Intrinsics;
+
+namespace NativeLsir.Emulation;
+
+/// <summary>A 128-bit register, using nothing that is particular to one processor.</summary>
+internal readonly unsafe struct Lanes128<T> : ILanes<Lanes128<T>, T>
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    private readonly Vector128<T> value;
+
+    [MethodImpl(AggressiveInlining)]
+    private Lanes128(Vector128<T> value) => this.value = value;
+
+    public static int Count => Vector128<T>.Count;
+
+    public T First => value.ToScalar();
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> operator +(Lanes128<T> left, Lanes128<T> right) => new(left.value + right.value);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> operator -(Lanes128<T> left, Lanes128<T> right) => new(left.value - right.value);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> operator *(Lanes128<T> left, Lanes128<T> right) => new(left.value * right.value);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> operator -(Lanes128<T> lanes) => new(-lanes.value);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> operator &(Lanes128<T> left, Lanes128<T> right) => new(left.value & right.value);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> Broadcast(T value) => new(Vector128.Create(value));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> Load<TStored>(TStored* source)
+        where TStored : unmanaged =>
+        typeof(TStored) == typeof(T) ? new(Vector128.Load((T*)source)) : Widen(Vector128.CreateScalar(Unsafe.ReadUnaligned<long>(source)).AsSingle());
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> LoadFirst<TStored>(TStored* source, int count)
+        where TStored : unmanaged =>
+        PortableLanes.LoadFirst<Lanes128<T>, T, TStored>(source, count);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> MultiplyAdd(Lanes128<T> a, Lanes128<T> b, Lanes128<T> c) => new(typeof(T) == typeof(float)
+        ? Vector128.MultiplyAddEstimate(a.value.AsSingle(), b.value.AsSingle(), c.value.AsSingle()).As<float, T>()
+        : Vector128.MultiplyAddEstimate(a.value.AsDouble(), b.value.AsDouble(), c.value.AsDouble()).As<double, T>());
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> FusedMultiplyAdd(Lanes128<T> a, Lanes128<T> b, Lanes128<T> c) =>
+        new(Vector128.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), c.value.AsDouble()).As<double, T>());
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> Max(Lanes128<T> left, Lanes128<T> right) => new(Vector128.MaxNative(left.value, right.value));
+
+    [MethodImpl(AggressiveInlining)]
+    public Lanes128<T> Swap(int distance) =>
+        new(Vector128.ShuffleNative(value.AsInt32(), Vector128<int>.Indices ^ Vector128.Create(distance * (sizeof(T) / sizeof(int)))).As<int, T>());
+
+    [MethodImpl(AggressiveInlining)]
+    public void Store(T* destination) => value.Store(destination);
+
+    [MethodImpl(AggressiveInlining)]
+    private static Lanes128<T> Widen(Vector128<float> singles) => new(Vector128.WidenLower(singles).As<double, T>());
+}

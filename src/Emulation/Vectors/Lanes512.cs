@@ -1,0 +1,77 @@
+using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
+
+namespace NativeLsir.Emulation;
+
+/// <summary>An AVX-512 register.</summary>
+internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>, T>
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    private readonly Vector512<T> value;
+
+    [MethodImpl(AggressiveInlining)]
+    private Lanes512(Vector512<T> value) => this.value = value;
+
+    public static int Count => Vector512<T>.Count;
+
+    public T First => value.ToScalar();
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> operator +(Lanes512<T> left, Lanes512<T> right) => new(left.value + right.value);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> operator -(Lanes512<T> left, Lanes512<T> right) => new(left.value - right.value);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> operator *(Lanes512<T> left, Lanes512<T> right) => new(left.value * right.value);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> operator -(Lanes512<T> lanes) => new(-lanes.value);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> operator &(Lanes512<T> left, Lanes512<T> right) => new(left.value & right.value);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> Broadcast(T value) => new(Vector512.Create(value));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> Load<TStored>(TStored* source)
+        where TStored : unmanaged =>
+        typeof(TStored) == typeof(T) ? new(Vector512.Load((T*)source)) : Widen(Vector256.Load((float*)source));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> LoadFirst<TStored>(TStored* source, int count)
+        where TStored : unmanaged
+    {
+        if (!Avx512F.IsSupported)
+        {
+            return PortableLanes.LoadFirst<Lanes512<T>, T, TStored>(source, count);
+        }
+
+        Vector512<int> mask = Vector512.LessThan(Vector512<int>.Indices, Vector512.Create(count * (sizeof(TStored) / sizeof(int))));
+        Vector512<int> loaded = Avx512F.MaskLoad((int*)source, mask, Vector512<int>.Zero);
+        return typeof(TStored) == typeof(T) ? new(loaded.As<int, T>()) : Widen(loaded.GetLower().AsSingle());
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> MultiplyAdd(Lanes512<T> a, Lanes512<T> b, Lanes512<T> c) => new(typeof(T) == typeof(float)
+        ? Vector512.MultiplyAddEstimate(a.value.AsSingle(), b.value.AsSingle(), c.value.AsSingle()).As<float, T>()
+        : Vector512.MultiplyAddEstimate(a.value.AsDouble(), b.value.AsDouble(), c.value.AsDouble()).As<double, T>());
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> FusedMultiplyAdd(Lanes512<T> a, Lanes512<T> b, Lanes512<T> c) =>
+        new(Vector512.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), c.value.AsDouble()).As<double, T>());
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> Max(Lanes512<T> left, Lanes512<T> right) => new(Vector512.MaxNative(left.value, right.value));
+
+    [MethodImpl(AggressiveInlining)]
+    public Lanes512<T> Swap(int distance) =>
+        new(Vector512.ShuffleNative(value.AsInt32(), Vector512<int>.Indices ^ Vector512.Create(distance * (sizeof(T) / sizeof(int)))).As<int, T>());
+
+    [MethodImpl(AggressiveInlining)]
+    public void Store(T* destination) => value.Store(destination);
+
+    [MethodImpl(AggressiveInlining)]
+    private static Lanes512<T> Widen(Vector256<float> singles) => new(Vector512.WidenLower(singles.ToVector512Unsafe()).As<double, T>());
+}
