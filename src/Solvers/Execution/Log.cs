@@ -1,0 +1,24 @@
+using Microsoft.Extensions.Logging;
+
+namespace NativeLsir;
+
+internal static partial class Log
+{
+    [LoggerMessage(1, LogLevel.Warning, "Neither MKL nor OpenBLAS was found beside the application or on the system. The managed back end is as accurate, but slower.")]
+    public static partial void NoNativeLibrary(this ILogger logger);
+
+    [LoggerMessage(2, LogLevel.Warning, "The solve did not converge: the relative error is at most {ErrorEstimate:G2}, and the condition number is about {ConditionEstimate:G2}.")]
+    public static partial void NotConverged(this ILogger logger, double errorEstimate, double conditionEstimate);
+
+    [LoggerMessage(10, LogLevel.Debug, "Building a preconditioner: {Recipe}.")]
+    public static partial void Building(this ILogger logger, Recipe recipe);
+
+    [LoggerMessage(11, LogLevel.Debug, "The preconditioner was set aside: {Reason}.")]
+    public static partial void Rejected(this ILogger logger, string reason);
+
+    [LoggerMessage(12, LogLevel.Debug, "Inner products are now in {Arithmetic}.")]
+    public static partial void InnerArithmetic(this ILogger logger, Arithmetic arithmetic);
+
+    [LoggerMessage(13, LogLevel.Debug, "After {Inner} inner iterations, a {Arithmetic} residual shows ‖A(x − x*)‖ ≤ {Reducible:G2} + {Floor:G2} of rounding; the aim is {Target:G2}.")]
+    public static partial void Assessed(this ILogger logger, int inner, Arithmetic arithmetic, double reducible, double floor, double target);
+}

@@ -1,0 +1,69 @@
+using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.Logging.Abstractions;
+
+namespace NativeLsir;
+
+/// <summary>What one solve runs on and reports to. Solves share no other mutable state.</summary>
+internal sealed class SolveContext
+{
+    // Once for each logger: a service should hear of a missing library, but not on every request.
+    private static readonly ConditionalWeakTable<ILogger, object?> WarnedOfFallback = [];
+
+    private SolveProgress progress = new(SolveStage.Scanning, default, double.PositiveInfinity);
+
+    public SolveContext(SolveOptions options, CancellationToken cancellation)
+    {
+        cancellation.ThrowIfCancellationRequested();
+        Options = options;
+        Cancellation = cancellation;
+        Backend = options.BackendFinder.Find(options.Backend);
+        Team = new WorkerTeam(options.Threads ?? Environment.ProcessorCount, cancellation);
+        if (Backend == Backend.Managed && BackendFinder.IsAuto(options.Backend) && WarnedOfFallback.TryAdd(Logger, null))
+        {
+            Logger.NoNativeLibrary();
+        }
+    }
+
+    public SolveOptions Options { get; }
+
+    public CancellationToken Cancellation { get; }
+
+    public Backend Backend { get; }
+
+    public WorkerTeam Team { get; }
+
+    public ILogger Logger => Options.Logger ?? NullLogger.Instance;
+
+    public IterationCounts Iterations => progress.Iterations;
+
+    public LineKernels<TStored, T> Kernels<TStored, T>(Arithmetic arithmetic)
+        where TStored : unmanaged
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => LineKernels.For<TStored, T>(arithmetic, Options.Width);
+
+    public CounterRandom Random(RandomUse use, int draw = 0) => new(Options.Seed, (draw * 16) + (int)use);
+
+    public void Enter(SolveStage stage) => Report(progress with { Stage = stage });
+
+    public void CountLsqr() => Report(progress with { Iterations = Iterations with { Lsqr = Iterations.Lsqr + 1 } });
+
+    public void CountInner() => Report(progress with { Iterations = Iterations with { Inner = Iterations.Inner + 1 } });
+
+    public void CountRefinement() => Report(progress with { Iterations = Iterations with { Refinement = Iterations.Refinement + 1 } });
+
+    public void ReportError(double estimate) => Report(progress with { ErrorEstimate = estimate });
+
+    private void Report(SolveProgress next)
+    {
+        progress = next;
+        Options.Progress?.Report(next);
+        Cancellation.ThrowIfCancellationRequested();
+    }
+}
+
+/// <summary>Keeps the random choices of a solve independent of each other.</summary>
+internal enum RandomUse
+{
+    Sketch,
+    NormEstimate,
+    Probe,
+}

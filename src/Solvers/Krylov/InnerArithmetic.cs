@@ -1,0 +1,28 @@
+namespace NativeLsir;
+
+/// <summary>The precisions of an inner solver.</summary>
+/// <param name="Matvec">u_A, for products with A and Aᵀ.</param>
+/// <param name="Left">u_L, for solves with Rᵀ.</param>
+/// <param name="Right">u_R, for solves with R.</param>
+internal readonly record struct InnerArithmetic(Arithmetic Matvec, Arithmetic Left, Arithmetic Right)
+{
+    public double UnitRoundoff => Math.Max(Matvec.UnitRoundoff(), Math.Max(Left.UnitRoundoff(), Right.UnitRoundoff()));
+
+    public static InnerArithmetic All(Arithmetic arithmetic) => new(arithmetic, arithmetic, arithmetic);
+
+    /// <summary>The caller's precisions, and <paramref name="unset"/> for the rest.</summary>
+    public static InnerArithmetic From(SolveOptions options, Arithmetic unset) => new(
+        options.MatvecPrecision?.ToArithmetic() ?? unset,
+        options.LeftPrecision?.ToArithmetic() ?? unset,
+        options.RightPrecision?.ToArithmetic() ?? unset);
+}
+
+/// <summary>Why a Krylov solver stopped.</summary>
+internal enum KrylovStop
+{
+    ToleranceMet,
+    IterationLimit,
+
+    /// <summary>An overflow or a loss of definiteness. The result is the last sound iterate.</summary>
+    Breakdown,
+}

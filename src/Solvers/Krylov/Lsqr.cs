@@ -1,0 +1,88 @@
+namespace NativeLsir;
+
+/// <summary>LSQR (Paige and Saunders, 1982) on ÂR⁻¹, with its vectors in <typeparamref name="T"/>.</summary>
+internal sealed class Lsqr<T>(ScaledProblem problem, TriangularFactor r, InnerArithmetic arithmetic)
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    private readonly ScaledMatrix a = problem.Matrix;
+    private readonly WordVector longWork = new(new double[problem.Matrix.Rows]);
+    private readonly WordVector shortWork = new(problem.Matrix.Columns);
+    private readonly T[] u = new T[problem.Matrix.Rows];
+    private readonly T[] v = new T[problem.Matrix.Columns];
+    private readonly T[] z = new T[problem.Matrix.Columns];
+    private readonly T[] w = new T[problem.Matrix.Columns];
+
+    /// <summary>
+    /// Improves x in place until ‖(ÂR⁻¹)ᵀr‖ ≤ tolerance × ‖ÂR⁻¹‖_F ‖r‖ or ‖r‖ ≤ tolerance × ‖b‖, by the method's own
+    /// running estimates. These are the tests of MATLAB's <c>lsqr</c>.
+    /// </summary>
+    public KrylovStop Solve(Span<T> x, double tolerance, int maxIterations)
+    {
+        shortWork.Set<T>(x);
+        a.Run(problem.Working, Sweep.Residual(problem.B, shortWork, longWork, null));
+        VectorMath.Convert<double, T>(longWork.Head, u);
+        double beta = VectorMath.Normalize<T>(u);                                  // βu = b − Ax
+        Array.Clear(v);
+        Array.Clear(w);
+        double alpha = ExtendRight(beta);                                          // αv = R⁻ᵀAᵀu
+        double phiBar = beta, rhoBar = alpha, theta = 0, squares = 0, gradientNorm = alpha * beta;
+        for (int iteration = 0; gradientNorm > tolerance * Math.Sqrt(squares) * phiBar && phiBar > tolerance * problem.BNorm; iteration++)
+        {
+            if (iteration == maxIterations)
+            {
+                return KrylovStop.IterationLimit;
+            }
+
+            beta = ExtendLeft(alpha);                                              // βu = AR⁻¹v − αu
+            squares += (alpha * alpha) + (beta * beta);
+            double rho = double.Hypot(rhoBar, beta), cosine = rhoBar / rho, sine = beta / rho;
+            VectorMath.Combine<T>(Round(1 / rho), z, Round(-theta / rho), w);      // ρw = R⁻¹v − θw
+            if (!double.IsFinite(phiBar * VectorMath.Norm<T>(w)))
+            {
+                return KrylovStop.Breakdown;
+            }
+
+            VectorMath.Combine(Round(cosine * phiBar), w, T.One, x);               // x ← x + φw
+            alpha = ExtendRight(beta);                                             // αv = R⁻ᵀAᵀu − βv
+            (theta, rhoBar, phiBar) = (sine * alpha, -cosine * alpha, sine * phiBar);
+            gradientNorm = phiBar * Math.Abs(rhoBar);
+            problem.Context.CountLsqr();
+        }
+
+        return double.IsFinite(gradientNorm) ? KrylovStop.ToleranceMet : KrylovStop.Breakdown;
+    }
+
+    private static T Round(double value) => T.CreateTruncating(value);
+
+    private double ExtendLeft(double alpha)
+    {
+        shortWork.Set<T>(v);
+        r.Solve(shortWork, arithmetic.Right);
+        VectorMath.Convert<double, T>(shortWork.Head, z);
+        shortWork.Set<T>(z);
+        a.Run(arithmetic.Matvec, new Sweep { X = shortWork, Image = longWork });
+        return Extend(longWork, alpha, u);
+    }
+
+    private double ExtendRight(double beta)
+    {
+        longWork.Set<T>(u);
+        a.Run(arithmetic.Matvec, new Sweep { GradientOf = longWork, Gradient = shortWork });
+        r.SolveTransposed(shortWork, arithmetic.Left);
+        return Extend(shortWork, beta, v);
+    }
+
+    /// <summary>Replaces a basis vector by product − coefficient × itself at unit length, and returns the length.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    private static double Extend(WordVector product, double coefficient, Span<T> basis)
+    {
+        ReadOnlySpan<double> values = product.Head;
+        T factor = Round(coefficient);
+        for (int i = 0; i < basis.Length; i++)
+        {
+            basis[i] = Round(values[i]) - (factor * basis[i]);
+        }
+
+        return VectorMath.Normalize(basis);
+    }
+}

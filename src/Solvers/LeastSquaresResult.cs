@@ -1,0 +1,46 @@
+namespace NativeLsir;
+
+/// <summary>A solution of min ‖b − Ax‖, and how far it can be trusted. The arrays are the caller's to keep.</summary>
+/// <typeparam name="T">The working precision: float or double.</typeparam>
+public sealed class LeastSquaresResult<T>
+{
+    internal LeastSquaresResult(T[] x, T[] residual, string backend)
+    {
+        X = x;
+        Residual = residual;
+        Backend = backend;
+    }
+
+    /// <summary>The solution.</summary>
+    public T[] X { get; }
+
+    /// <summary>r = b − Ax for x before its rounding to <typeparamref name="T"/>, so that it is as accurate as x.</summary>
+    public T[] Residual { get; }
+
+    /// <summary>‖r‖₂.</summary>
+    public double ResidualNorm { get; internal init; }
+
+    /// <summary>What may be relied on.</summary>
+    public SolveStatus Status { get; internal init; }
+
+    /// <summary>A bound on the relative 2-norm errors of both x and r. It is infinite where none could be given.</summary>
+    public double ErrorEstimate => Math.Max(SolutionErrorEstimate, ResidualErrorEstimate);
+
+    /// <summary>A bound on ‖x − x*‖ / ‖x*‖.</summary>
+    public double SolutionErrorEstimate { get; internal init; }
+
+    /// <summary>A bound on ‖r − r*‖ / max(‖r*‖, u‖A‖‖x*‖).</summary>
+    public double ResidualErrorEstimate { get; internal init; }
+
+    /// <summary>The numerical rank of A.</summary>
+    public int Rank { get; internal init; }
+
+    /// <summary>κ₂(A), usually within a factor of two.</summary>
+    public double ConditionEstimate { get; internal init; }
+
+    /// <summary>The iterations that were run.</summary>
+    public IterationCounts Iterations { get; internal init; }
+
+    /// <summary>The back end that was used: <c>openblas</c>, <c>mkl</c>, <c>lapack</c> or <c>managed</c>.</summary>
+    public string Backend { get; }
+}

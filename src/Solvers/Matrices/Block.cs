@@ -1,0 +1,24 @@
+namespace NativeLsir;
+
+/// <summary>A matrix of either layout in memory that does not move. It owns nothing, and checks no bounds.</summary>
+internal readonly unsafe struct Block<T>(T* first, int rows, int columns, nint stride, bool isRowMajor)
+    where T : unmanaged
+{
+    public int Rows => rows;
+
+    public int Columns => columns;
+
+    public bool IsRowMajor => isRowMajor;
+
+    public Lines<T> Lines => isRowMajor ? new(first, rows, columns, stride) : new(first, columns, rows, stride);
+
+    public ref T this[int row, int column] => ref *Address(row, column);
+
+    public static implicit operator Block<T>(Panel<T> panel) => new(panel.First, panel.Rows, panel.Columns, panel.Stride, isRowMajor: false);
+
+    public Block<T> Slice(int row, int column, int height, int width) => new(Address(row, column), height, width, stride, isRowMajor);
+
+    public Block<T> SliceRows(int row, int height) => Slice(row, 0, height, columns);
+
+    private T* Address(int row, int column) => first + (isRowMajor ? (row * stride) + column : (column * stride) + row);
+}

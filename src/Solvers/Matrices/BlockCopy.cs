@@ -1,0 +1,113 @@
+using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
+
+namespace NativeLsir;
+
+/// <summary>Copies a block between any two layouts and precisions, multiplying each column by a factor on the way.</summary>
+internal static unsafe class BlockCopy
+{
+    private const int Side = 4;
+
+    /// <param name="source">The block to copy.</param>
+    /// <param name="factors">One for each column, or none to copy as it is.</param>
+    /// <param name="destination">A block of the same shape.</param>
+    public static void Copy<TFrom, TTo>(Block<TFrom> source, ReadOnlySpan<double> factors, Block<TTo> destination)
+        where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
+        where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
+    {
+        double* ones = stackalloc double[Side] { 1, 1, 1, 1 };
+        fixed (double* given = factors)
+        {
+            var scales = factors.IsEmpty ? new Scales(ones, 0, 0) : source.IsRowMajor ? new Scales(given, 0, 1) : new Scales(given, 1, 0);
+            if (source.IsRowMajor == destination.IsRowMajor)
+            {
+                CopyLines(source.Lines, scales, destination.Lines);
+            }
+            else
+            {
+                Transpose(source.Lines, scales, destination.Lines);
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private static void CopyLines<TFrom, TTo>(Lines<TFrom> source, Scales scales, Lines<TTo> destination)
+        where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
+        where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
+    {
+        for (nint line = 0; line < source.Count; line++)
+        {
+            TFrom* from = source[line];
+            TTo* to = destination[line];
+            nint i = 0;
+            for (; i + Side <= source.Length; i += Side)
+            {
+                Store(Load(from + i) * scales.Four(line, i), to + i);
+            }
+
+            for (; i < source.Length; i++)
+            {
+                to[i] = TTo.CreateTruncating(double.CreateTruncating(from[i]) * scales.One(line, i));
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private static void Transpose<TFrom, TTo>(Lines<TFrom> source, Scales scales, Lines<TTo> destination)
+        where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
+        where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
+    {
+        for (nint line = 0; line < source.Count; line += Side)
+        {
+            nint i = 0;
+            for (; Avx.IsSupported && line + Side <= source.Count && i + Side <= source.Length; i += Side)
+            {
+                Vector256<double> a = Load(source[line] + i) * scales.Four(line, i), b = Load(source[line + 1] + i) * scales.Four(line + 1, i);
+                Vector256<double> c = Load(source[line + 2] + i) * scales.Four(line + 2, i), d = Load(source[line + 3] + i) * scales.Four(line + 3, i);
+                Vector256<double> evenTop = Avx.UnpackLow(a, b), oddTop = Avx.UnpackHigh(a, b);
+                Vector256<double> evenBottom = Avx.UnpackLow(c, d), oddBottom = Avx.UnpackHigh(c, d);
+                Store(Avx.Permute2x128(evenTop, evenBottom, 0x20), destination[i] + line);
+                Store(Avx.Permute2x128(oddTop, oddBottom, 0x20), destination[i + 1] + line);
+                Store(Avx.Permute2x128(evenTop, evenBottom, 0x31), destination[i + 2] + line);
+                Store(Avx.Permute2x128(oddTop, oddBottom, 0x31), destination[i + 3] + line);
+            }
+
+            for (nint end = Math.Min(line + Side, source.Count); i < source.Length; i++)
+            {
+                for (nint k = line; k < end; k++)
+                {
+                    destination[i][k] = TTo.CreateTruncating(double.CreateTruncating(source[k][i]) * scales.One(k, i));
+                }
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    public static Vector256<double> Load<T>(T* source)
+        where T : unmanaged =>
+        typeof(T) == typeof(double) ? Vector256.Load((double*)source) : Vector256.WidenLower(Vector128.Load((float*)source).ToVector256Unsafe());
+
+    [MethodImpl(AggressiveInlining)]
+    private static void Store<T>(Vector256<double> values, T* destination)
+        where T : unmanaged
+    {
+        if (typeof(T) == typeof(double))
+        {
+            values.Store((double*)destination);
+        }
+        else
+        {
+            (Avx.IsSupported ? Avx.ConvertToVector128Single(values) : Vector128.Narrow(values.GetLower(), values.GetUpper())).Store((float*)destination);
+        }
+    }
+
+    /// <summary>Column factors as the source's lines see them: they change either from line to line or along each.</summary>
+    private readonly struct Scales(double* factors, nint lineStep, nint entryStep)
+    {
+        [MethodImpl(AggressiveInlining)]
+        public double One(nint line, nint entry) => factors[(line * lineStep) + (entry * entryStep)];
+
+        [MethodImpl(AggressiveInlining)]
+        public Vector256<double> Four(nint line, nint entry) => entryStep == 0 ? Vector256.Create(factors[line * lineStep]) : Vector256.Load(factors + entry);
+    }
+}

@@ -1,0 +1,53 @@
+namespace NativeLsir;
+
+/// <summary>
+/// The diagonal D that gives each column of Â = AD a length within √2 of 1. Its entries are powers of two, so scaling is
+/// exact. Solvers work on Â, and find x̂ = D⁻¹x.
+/// </summary>
+internal sealed class ColumnScales
+{
+    /// <param name="exponents">Column j of A has length near 2^exponents[j].</param>
+    public ColumnScales(int[] exponents)
+    {
+        Exponents = exponents;
+        (Smallest, Largest) = (exponents[0], exponents[0]);
+        foreach (int exponent in exponents)
+        {
+            (Smallest, Largest) = (Math.Min(Smallest, exponent), Math.Max(Largest, exponent));
+        }
+
+        Factors = PowersOfTwo(-1, 0);
+        SolutionWeights = PowersOfTwo(-1, Smallest);
+    }
+
+    public int[] Exponents { get; }
+
+    public int Smallest { get; }
+
+    public int Largest { get; }
+
+    /// <summary>The diagonal of D. It is exact where <see cref="IsWithin"/> 1000.</summary>
+    public double[] Factors { get; }
+
+    /// <summary>D over its largest entry: how much each entry of x̂ counts in ‖x‖.</summary>
+    public double[] SolutionWeights { get; }
+
+    /// <summary>The exponent of the power of two that is nearest to fraction × 2^exponent.</summary>
+    public static int NearestExponent(double fraction, int exponent = 0) => fraction == 0 ? 0 : Math.ILogB(fraction * Math.Sqrt(2)) + exponent;
+
+    /// <summary>D⁻¹ over its largest entry: how much each column of Â counts in ‖A‖.</summary>
+    public double[] MatrixWeights() => PowersOfTwo(1, -Largest);
+
+    public bool IsWithin(int exponent) => Smallest >= -exponent && Largest <= exponent;
+
+    private double[] PowersOfTwo(int sign, int offset)
+    {
+        var powers = new double[Exponents.Length];
+        for (int j = 0; j < powers.Length; j++)
+        {
+            powers[j] = Math.ScaleB(1, (sign * Exponents[j]) + offset);
+        }
+
+        return powers;
+    }
+}

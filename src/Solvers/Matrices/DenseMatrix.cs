@@ -1,0 +1,70 @@
+namespace NativeLsir;
+
+/// <summary>A strided matrix in memory.</summary>
+/// <param name="entries">A, unscaled.</param>
+/// <param name="scales">D.</param>
+/// <param name="owner">Keeps the memory in place until this is disposed.</param>
+/// <param name="context">The solve.</param>
+internal sealed class DenseMatrix<TStored>(Block<TStored> entries, ColumnScales scales, IDisposable owner, SolveContext context)
+    : RowBlockMatrix(entries.Rows, scales, context)
+    where TStored : unmanaged, IBinaryFloatingPointIeee754<TStored>
+{
+    // Up to these exponents D can be moved onto the vectors, with room left for their own range and their low words.
+    private const int FoldableInSingle = 30;
+    private const int FoldableInDouble = 300;
+
+    public override bool IsRowMajor => entries.IsRowMajor;
+
+    public override bool IsStoredInSingle => typeof(TStored) == typeof(float);
+
+    public static unsafe DenseMatrix<TStored> Pack(RowBlockMatrix source)
+    {
+        const int TileRows = 256;
+        var memory = new NativeBuffer<TStored>((long)source.Rows * source.Columns);
+        try
+        {
+            var packed = new Block<TStored>(memory.First, source.Rows, source.Columns, source.Columns, isRowMajor: true);
+            WorkerTeam team = source.Context.Team;
+            team.Run(Partition.Count(source.Rows, TileRows), team.WorkersFor(memory.Length), (tile, _) =>
+            {
+                (int row, int rows) = Partition.Piece(source.Rows, TileRows, tile);
+                source.CopyBlock(row, 0, packed.SliceRows(row, rows));
+            });
+            return new DenseMatrix<TStored>(packed, new ColumnScales(new int[source.Columns]), memory, source.Context);
+        }
+        catch
+        {
+            memory.Dispose();
+            throw;
+        }
+    }
+
+    public override void CopyBlock<T>(int row, int column, Block<T> destination)
+    {
+        Block<TStored> source = entries.Slice(row, column, destination.Rows, destination.Columns);
+        if (Scales.IsWithin(1000))
+        {
+            BlockCopy.Copy(source, Scales.Factors.AsSpan(column, source.Columns), destination);
+            return;
+        }
+
+        for (int j = 0; j < source.Columns; j++)
+        {
+            for (int i = 0; i < source.Rows; i++)
+            {
+                destination[i, j] = T.CreateTruncating(Math.ScaleB(double.CreateTruncating(source[i, j]), -Scales.Exponents[column + j]));
+            }
+        }
+    }
+
+    public override void Dispose()
+    {
+        base.Dispose();
+        owner.Dispose();
+    }
+
+    protected override ISweeper CreateSweeper(Arithmetic arithmetic) =>
+        arithmetic >= Arithmetic.Double && Scales.IsWithin(FoldableInDouble) ? new TileSweeper<TStored, double>(this, arithmetic, entries)
+        : arithmetic == Arithmetic.Single && IsStoredInSingle && Scales.IsWithin(FoldableInSingle) ? new TileSweeper<TStored, float>(this, arithmetic, entries)
+        : base.CreateSweeper(arithmetic);
+}

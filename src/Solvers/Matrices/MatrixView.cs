@@ -1,0 +1,72 @@
+namespace NativeLsir;
+
+/// <summary>
+/// A matrix in the caller's memory. A solve reads it in place and never changes it; nor may anyone else while one runs.
+/// </summary>
+/// <typeparam name="T">float or double.</typeparam>
+public abstract class MatrixView<T>
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    private protected MatrixView(int rows, int columns)
+    {
+        Input.RequireWorkingType<T>();
+        Input.Require(rows > 0 && columns > 0, $"A is {rows} × {columns}, but it needs at least one row and one column.");
+        Rows = rows;
+        Columns = columns;
+    }
+
+    /// <summary>m, the number of rows.</summary>
+    public int Rows { get; }
+
+    /// <summary>n, the number of columns.</summary>
+    public int Columns { get; }
+
+    /// <summary>Pins the memory, checks every entry and scales the columns.</summary>
+    internal abstract ScaledMatrix Open(SolveContext context);
+}
+
+/// <summary>Describes existing memory as a matrix, without copying it.</summary>
+public static class MatrixView
+{
+    /// <summary>Entry (i, j) is <c>data[i + j * stride]</c>, as in Fortran and Math.NET.</summary>
+    /// <param name="data">The entries.</param>
+    /// <param name="rows">The number of rows.</param>
+    /// <param name="columns">The number of columns.</param>
+    /// <param name="stride">The distance between columns. The default is <paramref name="rows"/>.</param>
+    public static MatrixView<T> ColumnMajor<T>(T[] data, int rows, int columns, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => ColumnMajor(AsMemory(data), rows, columns, stride);
+
+    /// <inheritdoc cref="ColumnMajor{T}(T[], int, int, int?)"/>
+    public static MatrixView<T> ColumnMajor<T>(Memory<T> data, int rows, int columns, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => ColumnMajor((ReadOnlyMemory<T>)data, rows, columns, stride);
+
+    /// <inheritdoc cref="ColumnMajor{T}(T[], int, int, int?)"/>
+    public static MatrixView<T> ColumnMajor<T>(ReadOnlyMemory<T> data, int rows, int columns, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => new DenseView<T>(data.Pin, data.Length, rows, columns, stride, isRowMajor: false);
+
+    /// <summary>Entry (i, j) is <c>data[i * stride + j]</c>, as in C and NumPy.</summary>
+    /// <param name="data">The entries.</param>
+    /// <param name="rows">The number of rows.</param>
+    /// <param name="columns">The number of columns.</param>
+    /// <param name="stride">The distance between rows. The default is <paramref name="columns"/>.</param>
+    public static MatrixView<T> RowMajor<T>(T[] data, int rows, int columns, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => RowMajor(AsMemory(data), rows, columns, stride);
+
+    /// <inheritdoc cref="RowMajor{T}(T[], int, int, int?)"/>
+    public static MatrixView<T> RowMajor<T>(Memory<T> data, int rows, int columns, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => RowMajor((ReadOnlyMemory<T>)data, rows, columns, stride);
+
+    /// <inheritdoc cref="RowMajor{T}(T[], int, int, int?)"/>
+    public static MatrixView<T> RowMajor<T>(ReadOnlyMemory<T> data, int rows, int columns, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => new DenseView<T>(data.Pin, data.Length, rows, columns, stride, isRowMajor: true);
+
+    /// <summary>Entry (i, j) is <c>array[i, j]</c>.</summary>
+    public static MatrixView<T> Of<T>(T[,] array)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        ArgumentNullException.ThrowIfNull(array);
+        return new DenseView<T>(() => DenseView<T>.Pin(array), array.LongLength, array.GetLength(0), array.GetLength(1), null, isRowMajor: true);
+    }
+
+    private static ReadOnlyMemory<T> AsMemory<T>(T[] data) => data ?? throw new ArgumentNullException(nameof(data));
+}

@@ -1,0 +1,167 @@
+using System.Runtime.InteropServices;
+
+namespace NativeLsir;
+
+/// <summary>Operations on vectors. The order of each sum depends on its length alone, so results are reproducible.</summary>
+internal static class VectorMath
+{
+    [MethodImpl(AggressiveOptimization)]
+    public static T Dot<T>(ReadOnlySpan<T> x, ReadOnlySpan<T> y)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        ReadOnlySpan<Vector<T>> xs = MemoryMarshal.Cast<T, Vector<T>>(x), ys = MemoryMarshal.Cast<T, Vector<T>>(y);
+        Vector<T> even = Vector<T>.Zero, odd = Vector<T>.Zero;
+        int pair = 0;
+        for (; pair + 1 < xs.Length; pair += 2)
+        {
+            even += xs[pair] * ys[pair];
+            odd += xs[pair + 1] * ys[pair + 1];
+        }
+
+        T sum = Vector.Sum(even + odd);
+        for (int i = pair * Vector<T>.Count; i < x.Length; i++)
+        {
+            sum += x[i] * y[i];
+        }
+
+        return sum;
+    }
+
+    /// <summary>The 2-norm, safe from overflow and underflow.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static double Norm<T>(ReadOnlySpan<T> x)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        double squares = double.CreateTruncating(Dot(x, x));
+        if (IsSafeSumOfSquares<T>(squares))
+        {
+            return Math.Sqrt(squares);
+        }
+
+        (double fraction, int exponent) = NormWithExponent(x);
+        return Math.ScaleB(fraction, exponent);
+    }
+
+    /// <summary>Whether no square overflowed, and those that underflowed do not matter.</summary>
+    public static bool IsSafeSumOfSquares<T>(double squares) => double.IsFinite(squares) && squares > (typeof(T) == typeof(float) ? 1e-20 : 1e-250);
+
+    /// <summary>The 2-norm as fraction × 2^exponent, which holds even a norm that double cannot.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static (double Fraction, int Exponent) NormWithExponent<T>(ReadOnlySpan<T> x)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        double largest = LargestMagnitude(x);
+        if (largest == 0 || !double.IsFinite(largest))
+        {
+            return (largest, 0);
+        }
+
+        int exponent = Math.Clamp(Math.ILogB(largest), -1000, 1000);
+        double factor = Math.ScaleB(1, -exponent), squares = 0;
+        foreach (T entry in x)
+        {
+            double scaled = double.CreateTruncating(entry) * factor;
+            squares += scaled * scaled;
+        }
+
+        return (Math.Sqrt(squares), exponent);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public static double LargestMagnitude<T>(ReadOnlySpan<T> x)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        T largest = T.Zero;
+        foreach (T entry in x)
+        {
+            largest = T.Max(largest, T.Abs(entry));
+        }
+
+        return double.CreateTruncating(largest);
+    }
+
+    /// <summary>y ← a·x + b·y.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static void Combine<T>(T a, ReadOnlySpan<T> x, T b, Span<T> y)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        ReadOnlySpan<Vector<T>> xs = MemoryMarshal.Cast<T, Vector<T>>(x);
+        Span<Vector<T>> ys = MemoryMarshal.Cast<T, Vector<T>>(y);
+        for (int i = 0; i < xs.Length; i++)
+        {
+            ys[i] = (xs[i] * a) + (ys[i] * b);
+        }
+
+        for (int i = xs.Length * Vector<T>.Count; i < x.Length; i++)
+        {
+            y[i] = (x[i] * a) + (y[i] * b);
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public static void Scale<T>(Span<T> x, T factor)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Span<Vector<T>> xs = MemoryMarshal.Cast<T, Vector<T>>(x);
+        foreach (ref Vector<T> entries in xs)
+        {
+            entries *= factor;
+        }
+
+        foreach (ref T entry in x[(xs.Length * Vector<T>.Count)..])
+        {
+            entry *= factor;
+        }
+    }
+
+    /// <summary>x ← 2^exponent · x, for any exponent that relates two doubles.</summary>
+    public static void Shift(Span<double> x, int exponent)
+    {
+        while (exponent != 0)
+        {
+            int step = Math.Clamp(exponent, -1000, 1000);
+            Scale(x, Math.ScaleB(1, step));
+            exponent -= step;
+        }
+    }
+
+    /// <summary>x ← x ∘ factors.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static void Multiply(Span<double> x, ReadOnlySpan<double> factors)
+    {
+        for (int i = 0; i < x.Length; i++)
+        {
+            x[i] *= factors[i];
+        }
+    }
+
+    /// <summary>Scales x to unit length, unless it is zero, and returns its former length.</summary>
+    public static double Normalize<T>(Span<T> x)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        double norm = Norm<T>(x);
+        if (norm > 0)
+        {
+            Scale(x, T.CreateTruncating(1 / norm));
+        }
+
+        return norm;
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public static void Convert<TFrom, TTo>(ReadOnlySpan<TFrom> source, Span<TTo> destination)
+        where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
+        where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
+    {
+        if (typeof(TFrom) == typeof(TTo))
+        {
+            MemoryMarshal.Cast<TFrom, TTo>(source).CopyTo(destination);
+            return;
+        }
+
+        for (int i = 0; i < source.Length; i++)
+        {
+            destination[i] = TTo.CreateTruncating(source[i]);
+        }
+    }
+}

@@ -1,0 +1,99 @@
+namespace NativeLsir;
+
+/// <summary>
+/// A vector whose entries are sums of up to three doubles. A pass in some arithmetic reads the leading words that it
+/// can use, and zeroes those that it does not write.
+/// </summary>
+internal sealed class WordVector
+{
+    public const int MostWords = 3;
+
+    /// <summary>A zero vector, with the slack that kernels need to work on it in place.</summary>
+    public WordVector(int length, int words = MostWords)
+    {
+        Length = length;
+        Words = words;
+        Stride = LineKernels.Padded(length);
+        Storage = new double[(long)Stride * words];
+    }
+
+    /// <summary>One word for each entry, in the given array and without slack.</summary>
+    public WordVector(double[] values)
+    {
+        Length = Stride = values.Length;
+        Words = 1;
+        Storage = values;
+    }
+
+    public int Length { get; }
+
+    public int Words { get; }
+
+    public int Stride { get; }
+
+    public double[] Storage { get; }
+
+    /// <summary>The entries rounded to double.</summary>
+    public Span<double> Head => Storage.AsSpan(0, Length);
+
+    public Span<double> Word(int word) => Storage.AsSpan(word * Stride, Length);
+
+    public void Clear() => Array.Clear(Storage);
+
+    /// <summary>Zeroes all but the leading words.</summary>
+    public void Truncate(int words) => Storage.AsSpan(Math.Min(words, Words) * Stride).Clear();
+
+    public void Set<T>(ReadOnlySpan<T> values)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        VectorMath.Convert(values, Head);
+        Truncate(1);
+    }
+
+    public void Set(WordVector other)
+    {
+        for (int word = 0; word < Math.Min(Words, other.Words); word++)
+        {
+            other.Word(word).CopyTo(Word(word));
+        }
+
+        Truncate(other.Words);
+    }
+
+    /// <summary>Multiplies by a power of two, or its negative: any other factor would round each word apart.</summary>
+    public void ScaleExactly(double factor) => VectorMath.Scale<double>(Storage, factor);
+
+    public void Add(WordVector other)
+    {
+        for (int word = 0; word < other.Words; word++)
+        {
+            Add<double>(other.Word(word), 1);
+        }
+    }
+
+    /// <summary>Adds factor × values, rounding only in the last word. The vector must have at least two words.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public void Add<T>(ReadOnlySpan<T> values, double factor)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Span<double> first = Word(0), second = Word(1), third = Words > 2 ? Word(2) : default;
+        for (int i = 0; i < values.Length; i++)
+        {
+            double value = double.CreateTruncating(values[i]) * factor;
+            if (value == 0)
+            {
+                continue;
+            }
+
+            DoubleDouble upper = DoubleDouble.Sum(first[i], value);
+            DoubleDouble lower = DoubleDouble.Sum(second[i], upper.Tail);
+            upper = DoubleDouble.Sum(upper.Head, lower.Head);
+            lower = DoubleDouble.Sum(upper.Tail, lower.Tail + (third.IsEmpty ? 0 : third[i]));
+            (first[i], second[i]) = DoubleDouble.Sum(upper.Head, lower.Head);
+            if (!third.IsEmpty)
+            {
+                third[i] = lower.Tail;
+            }
+        }
+    }
+}

@@ -1,0 +1,70 @@
+namespace NativeLsir;
+
+/// <summary>The loop of Algorithm 4.1 (lines 2 to 10): x and r refined together through the augmented system.</summary>
+internal sealed class AugmentedRefinement<T>
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    private readonly ScaledProblem problem;
+    private readonly TriangularFactor factor;
+    private readonly double alpha;
+    private readonly Fgmres<T> solver;
+    private readonly WordVector f;
+    private readonly WordVector h;
+    private readonly T[] vector;
+
+    public AugmentedRefinement(ScaledProblem problem, TriangularFactor factor, double alpha, WordVector x)
+    {
+        (int m, int n) = (problem.Matrix.Rows, problem.Matrix.Columns);
+        this.problem = problem;
+        this.factor = factor;
+        this.alpha = alpha;
+        solver = new Fgmres<T>(m, n, problem.Context);
+        f = new WordVector(m);
+        h = new WordVector(n);
+        vector = new T[m + n];
+        X = x;
+        R = new WordVector(m, words: 2);
+        RestartResidual();
+    }
+
+    /// <summary>x̂ as head and tail. The tail lets a residual show that the head is right to its last digit.</summary>
+    public WordVector X { get; }
+
+    public WordVector R { get; }
+
+    /// <summary>r = b − Ax, in the working precision.</summary>
+    public void RestartResidual() => problem.Matrix.Run(problem.Working, Sweep.Residual(problem.B, X, R, null));
+
+    public AugmentedSystem<T> SystemIn(InnerArithmetic arithmetic) => new(problem.Matrix, factor, alpha, arithmetic);
+
+    public void Step(AugmentedSystem<T> system, Arithmetic unsetResidual, double tolerance, int maxIterations)
+    {
+        Arithmetic residualArithmetic = problem.Context.Options.ResidualPrecision?.ToArithmetic() ?? unsetResidual;
+        int m = problem.Matrix.Rows;
+
+        // f = b − r − Ax, g = −Aᵀr and h = R⁻ᵀg, in u_r.
+        f.Set(R);
+        f.ScaleExactly(-1);
+        f.Add(problem.B);
+        problem.Matrix.Run(residualArithmetic, Sweep.Residual(f, X, f, h) with { GradientOf = R });
+        factor.SolveTransposed(h, residualArithmetic);
+        VectorMath.Scale(h.Head, -1 / alpha);
+
+        // Scaled to unit length, since the residuals soon fall below the range of float.
+        double scale = double.Hypot(VectorMath.Norm<double>(f.Head), VectorMath.Norm<double>(h.Head));
+        if (double.IsNormal(scale))
+        {
+            VectorMath.Scale(f.Head, 1 / scale);
+            VectorMath.Scale(h.Head, 1 / scale);
+            VectorMath.Convert<double, T>(f.Head, vector);
+            VectorMath.Convert<double, T>(h.Head, vector.AsSpan(m));
+
+            // The α-scaled system has the solution (δr / α, δx).
+            solver.Solve(system, vector, tolerance, maxIterations);
+            R.Add<T>(vector.AsSpan(0, m), scale * alpha);
+            X.Add<T>(vector.AsSpan(m), scale);
+        }
+
+        problem.Context.CountRefinement();
+    }
+}

@@ -1,0 +1,122 @@
+namespace NativeLsir;
+
+/// <summary>Sees each iterate of <see cref="FgmresLsirSolver"/>, the start included, and returns true to stop there.</summary>
+/// <param name="x">The solution so far.</param>
+/// <param name="residual">The residual that is being refined along with it.</param>
+public delegate bool RefinementTest<T>(ReadOnlySpan<T> x, ReadOnlySpan<T> residual);
+
+/// <summary>
+/// Iterative refinement of x and r through the augmented system, solved by split-preconditioned FGMRES: the loop of
+/// Algorithm 4.1 of Carson and Daužickaitė. Unset limits are the paper's.
+/// </summary>
+/// <remarks>
+/// It stops when the error bound reaches u, or when three steps in a row fail to halve it. Before giving up it raises any
+/// unset u_A, u_L and u_R from u to u², as the paper does, and an unset u_r where its rounding is the obstacle.
+/// </remarks>
+public sealed class FgmresLsirSolver
+{
+    private const int StallsAllowed = 3;
+
+    /// <summary>FGMRES stops at this relative residual. The default is 1e-12 for double, 1e-6 for float.</summary>
+    public double? Tolerance { get; init; }
+
+    /// <summary>The most FGMRES iterations in one step. The default is 50, and 80 once precisions have been raised.</summary>
+    public int? MaxInnerIterations { get; init; }
+
+    /// <summary>The most refinement steps. The default is 30.</summary>
+    public int MaxSteps { get; init; } = 30;
+
+    /// <summary>Scales the identity block of the augmented matrix. The default is 1; the best is σmin(AR⁻¹)/√2.</summary>
+    public double Alpha { get; init; } = 1;
+
+    /// <summary>Refines a solution, and bounds its error.</summary>
+    /// <param name="a">The matrix.</param>
+    /// <param name="b">The observations.</param>
+    /// <param name="preconditioner">R. The error bound and the status do not rely on it.</param>
+    /// <param name="start">The solution to refine, usually from <see cref="LsqrSolver"/>; zero if empty.</param>
+    /// <param name="options">u_r, which defaults to u², and u_A, u_L and u_R, and what to run on.</param>
+    /// <param name="stopWhen">Replaces the stopping rule, and turns off the raising of precisions.</param>
+    /// <param name="cancellationToken">Ends the solve early.</param>
+    public LeastSquaresResult<T> Solve<T>(
+        MatrixView<T> a,
+        ReadOnlySpan<T> b,
+        Preconditioner preconditioner,
+        ReadOnlySpan<T> start = default,
+        SolveOptions? options = null,
+        RefinementTest<T>? stopWhen = null,
+        CancellationToken cancellationToken = default)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        ArgumentNullException.ThrowIfNull(preconditioner);
+        Input.Require(Tolerance is null or (>= 0 and < 1), $"The tolerance must be at least 0 and below 1, but is {Tolerance}.");
+        Input.Require(MaxInnerIterations is null or > 0, $"The most inner iterations must be at least 1, but is {MaxInnerIterations}.");
+        Input.Require(MaxSteps >= 0, $"The most steps cannot be negative, but is {MaxSteps}.");
+        Input.Require(Alpha > 0 && double.IsFinite(Alpha), $"Alpha must be positive and finite, but is {Alpha}.");
+        using ScaledProblem problem = ScaledProblem.Open(a, b, options, cancellationToken);
+        using TriangularFactor r = preconditioner.For(problem.Matrix);
+        WordVector x = problem.ScaleSolution(start);
+        using PreconditionerLadder reference = PreconditionerLadder.StartReference(problem);
+        var judge = new ErrorJudge(problem, reference);
+        Run(problem, r, judge, x, stopWhen);
+        return Verdict.Deliver<T>(problem, reference.Yardstick, judge, x, isRefined: true);
+    }
+
+    internal void Run<T>(ScaledProblem problem, TriangularFactor r, ErrorJudge judge, WordVector x, RefinementTest<T>? stopWhen)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        problem.Context.Enter(SolveStage.Refining);
+        var refinement = new AugmentedRefinement<T>(problem, r, Alpha, x);
+        if (stopWhen is null)
+        {
+            RunToBound(problem, refinement, judge);
+        }
+        else
+        {
+            RunToTest(problem, refinement, stopWhen);
+            judge.Assess(x);
+        }
+
+        judge.ReturnToBest(x);
+    }
+
+    private void RunToBound<T>(ScaledProblem problem, AugmentedRefinement<T> refinement, ErrorJudge judge)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        SolveOptions options = problem.Context.Options;
+        InnerArithmetic arithmetic = InnerArithmetic.From(options, problem.Working), raised = InnerArithmetic.From(options, problem.Working.Doubled());
+        AugmentedSystem<T> system = refinement.SystemIn(arithmetic);
+        int innerLimit = MaxInnerIterations ?? 50, stalls = 0;
+        double least = judge.Assess(refinement.X).Reducible;
+        for (int step = 0; step < MaxSteps && !judge.Latest.IsFinal; step++)
+        {
+            Arithmetic residual = arithmetic == raised || judge.Arithmetic == Arithmetic.TripleDouble ? judge.Arithmetic : problem.Working.Doubled();
+            refinement.Step(system, residual, Tolerance ?? LsqrSolver.DefaultTolerance(problem.Working), innerLimit);
+            double error = judge.Assess(refinement.X).Reducible;
+            (least, stalls) = error <= least / 2 ? (error, 0) : (least, stalls + 1);
+            if ((stalls == StallsAllowed || step == MaxSteps / 3) && arithmetic != raised && !judge.Latest.IsFinal)
+            {
+                problem.Context.Logger.InnerArithmetic(raised.Matvec);
+                (arithmetic, system, innerLimit, stalls) = (raised, refinement.SystemIn(raised), MaxInnerIterations ?? 80, 0);
+                if (!(error <= least))
+                {
+                    judge.ReturnToBest(refinement.X);
+                    refinement.RestartResidual();
+                }
+            }
+            else if (stalls == StallsAllowed)
+            {
+                break;
+            }
+        }
+    }
+
+    private void RunToTest<T>(ScaledProblem problem, AugmentedRefinement<T> refinement, RefinementTest<T> stopWhen)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        AugmentedSystem<T> system = refinement.SystemIn(InnerArithmetic.From(problem.Context.Options, problem.Working));
+        for (int step = 0; !stopWhen(problem.UnscaleSolution<T>(refinement.X.Head), problem.UnscaleResidual<T>(refinement.R.Head.ToArray())) && step < MaxSteps; step++)
+        {
+            refinement.Step(system, problem.Working.Doubled(), Tolerance ?? LsqrSolver.DefaultTolerance(problem.Working), MaxInnerIterations ?? 50);
+        }
+    }
+}

@@ -1,0 +1,53 @@
+namespace NativeLsir;
+
+/// <summary>Y = ΩA for Ω with N(0, 1/s) entries. Ω is made a tile at a time, and never stored whole.</summary>
+internal static unsafe class GaussianSketch
+{
+    private const int TileRows = 256;
+
+    // Rows of Y that one task owns. A multiple of every register width, so that tasks do not overlap.
+    private const int BandRows = 208;
+
+    public static void Apply<T>(AugmentedRows source, Recipe recipe, Panel<T> sketch, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        int bands = Partition.Count(recipe.Rows, BandRows);
+        int workers = Math.Min(bands, context.Team.WorkersFor((double)recipe.Rows * source.Rows));
+        CounterRandom random = context.Random(RandomUse.Sketch, recipe.Draw);
+        using var tileMemory = new NativeBuffer<T>((long)TileRows * source.Columns);
+        using var omegaMemory = new NativeBuffer<T>((long)workers * BandRows * TileRows);
+        for (int piece = 0; piece < Partition.Count(source.Rows, TileRows); piece++)
+        {
+            (int row, int rows) = Partition.Piece(source.Rows, TileRows, piece);
+            Panel<T> tile = tileMemory.AsPanel(rows, source.Columns);
+            source.CopyBlock<T>(row, 0, tile);
+            context.Team.Run(bands, workers, (band, worker) =>
+            {
+                (int top, int height) = Partition.Piece(recipe.Rows, BandRows, band);
+                Panel<T> omega = omegaMemory.AsPanel(height, rows, BandRows, (long)worker * BandRows * TileRows);
+                for (int i = 0; i < rows; i++)
+                {
+                    random.FillNormal(((ulong)(row + i) << 32) + (ulong)top, 1 / Math.Sqrt(recipe.Rows), omega.Column(i));
+                }
+
+                AddProduct(omega, tile, sketch.Slice(top, 0, height, sketch.Columns), recipe.SketchArithmetic, context);
+            });
+        }
+    }
+
+    private static void AddProduct<T>(Panel<T> omega, Panel<T> tile, Panel<T> band, Arithmetic arithmetic, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        if (!arithmetic.IsNarrow())
+        {
+            context.Backend.For<T>().Multiply(T.One, omega, tile, T.One, band);
+            return;
+        }
+
+        LineKernels<T, T> kernels = context.Kernels<T, T>(arithmetic);
+        for (int j = 0; j < tile.Columns; j++)
+        {
+            kernels.Combine(((Block<T>)omega).Lines, new(tile.SliceColumns(j, 1).First, 0), new(band.SliceColumns(j, 1).First, 0));
+        }
+    }
+}

@@ -1,0 +1,25 @@
+namespace NativeLsir;
+
+/// <summary>Ω = I: a copy of the matrix, rounded to the sketching precision.</summary>
+internal static class IdentitySketch
+{
+    private const int TileRows = 128;
+
+    public static void Apply<T>(AugmentedRows source, Recipe recipe, Panel<T> sketch, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        context.Team.Run(Partition.Count(source.Rows, TileRows), context.Team.WorkersFor((double)source.Rows * source.Columns), (tile, _) =>
+        {
+            (int row, int rows) = Partition.Piece(source.Rows, TileRows, tile);
+            source.CopyBlock<T>(row, 0, sketch.Slice(row, 0, rows, sketch.Columns));
+        });
+        if (recipe.SketchArithmetic.IsNarrow() && sketch is Panel<double> wide)
+        {
+            var chop = new Chop(recipe.SketchArithmetic.NarrowFormat());
+            for (int j = 0; j < wide.Columns; j++)
+            {
+                chop.Round(wide.Column(j));
+            }
+        }
+    }
+}

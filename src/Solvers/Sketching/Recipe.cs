@@ -1,0 +1,58 @@
+namespace NativeLsir;
+
+internal enum Factorization
+{
+    /// <summary>R from the Gram matrix: half the work of Householder at a higher rate, but it needs κ²u ≪ 1.</summary>
+    Cholesky,
+
+    Householder,
+}
+
+/// <summary>One way to run Algorithm 3.1: a sketch, a factorisation, and a precision for each.</summary>
+/// <param name="Sketch">The distribution of Ω.</param>
+/// <param name="Rows">s.</param>
+/// <param name="SketchArithmetic">u_s.</param>
+/// <param name="Factorization">How R is found from ΩA.</param>
+/// <param name="FactorArithmetic">u_QR.</param>
+/// <param name="Draw">Tells sketches of the same seed apart.</param>
+internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArithmetic, Factorization Factorization, Arithmetic FactorArithmetic, int Draw = 0)
+{
+    /// <summary>ζ, the nonzeros in each column of a sparse sign matrix.</summary>
+    public int Nonzeros => Math.Min(8, Rows);
+
+    /// <summary>What columns of unit length are multiplied by, to use half's range: far from underflow, and 30× short of overflow.</summary>
+    public double Gain => SketchArithmetic.IsNarrow() || FactorArithmetic.IsNarrow() ? 1024 : 1;
+
+    /// <summary>Whether no other recipe has much less rounding noise.</summary>
+    public bool IsFullPrecision => this is { Factorization: Factorization.Householder, SketchArithmetic: Arithmetic.Double, FactorArithmetic: Arithmetic.Double };
+
+    /// <summary>
+    /// A bound on how much Ω lengthens any vector in the range of A. For a Gaussian it is 1 + √(n/s) + 6/√s, except with
+    /// probability 2e-8; the sparse sign's heavier tail is given a quarter more.
+    /// </summary>
+    public double MostStretch(int columns) => Sketch == SketchKind.None
+        ? 1
+        : (1 + ((Math.Sqrt(columns) + 6) / Math.Sqrt(Rows))) * (Sketch == SketchKind.SparseSign ? 1.25 : 1);
+
+    /// <summary>
+    /// Rounding alone can give a null vector of Â a length under R. This is at least twice any such length that the
+    /// rounding of sums with random errors produces, so a larger σmin(R) belongs to A and not to noise.
+    /// </summary>
+    public double NoiseLevel(long matrixRows)
+    {
+        double terms = Sketch switch
+        {
+            SketchKind.SparseSign => 1 + ((double)matrixRows * Nonzeros / Rows),
+            SketchKind.Gaussian => matrixRows,
+            _ => 1,
+        };
+        double sketchNoise = 16 * Math.Sqrt(terms) * SketchArithmetic.UnitRoundoff();
+
+        // Unsketched data can be regular enough for errors to add up in step, in proportion to the length of a sum.
+        double drift = Sketch == SketchKind.None ? Rows / 16.0 : 0;
+        double u = FactorArithmetic.UnitRoundoff();
+        return sketchNoise + (Factorization == Factorization.Cholesky ? Math.Sqrt((48 + (Math.Sqrt(Rows) / 8) + (16 * drift)) * u) : ((16 * Math.Sqrt(Rows)) + drift) * u);
+    }
+
+    public override string ToString() => $"{Sketch} sketch of {Rows} rows in {SketchArithmetic}, {Factorization} in {FactorArithmetic}";
+}

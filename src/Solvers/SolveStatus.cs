@@ -1,0 +1,20 @@
+namespace NativeLsir;
+
+/// <summary>What may be relied on in a result.</summary>
+public enum SolveStatus
+{
+    /// <summary>
+    /// x and r are each within 4u of the exact ones in the 2-norm, where u is 2⁻⁵³ for double and 2⁻²⁴ for float.
+    /// A residual smaller than u‖A‖‖x‖ is measured against that.
+    /// </summary>
+    Converged,
+
+    /// <summary>The columns of A are dependent, and x is the solution of minimum norm.</summary>
+    RankDeficient,
+
+    /// <summary>4u could not be shown. The result is the best found, and its error estimate says how good it is.</summary>
+    NotConverged,
+
+    /// <summary>LSQR alone was asked for. The error estimate says how good the result is.</summary>
+    Unrefined,
+}
