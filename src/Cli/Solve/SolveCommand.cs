@@ -1,0 +1,56 @@
+using System.Diagnostics;
+
+namespace NativeLsir.Cli;
+
+internal sealed class SolveCommand : Command
+{
+    private readonly Argument<string> matrix = new("A") { Description = "The matrix: Matrix Market (gzip too) or .npy." };
+    private readonly Argument<string> vector = new("b") { Description = "The observations, one for each row of A." };
+    private readonly Option<string> output = new("--output", "-o") { HelpName = "FILE", Description = "Write x to a .mtx, .mtx.gz or .npy file." };
+    private readonly Option<string> residual = new("--residual") { HelpName = "FILE", Description = "Write r = b − Ax likewise." };
+    private readonly Option<bool> json = Flags.Json();
+    private readonly Option<Precision?> precision = ProblemFiles.PrecisionFlag();
+    private readonly Terminal terminal;
+    private readonly CancellationToken cancellation;
+
+    public SolveCommand(Terminal terminal, CancellationToken cancellation)
+        : base("solve", "Solve min ‖b − Ax‖. Exit codes: 0 solved, 3 not converged, 2 bad input, 1 anything else.")
+    {
+        this.terminal = terminal;
+        this.cancellation = cancellation;
+        Add(matrix);
+        Add(vector);
+        foreach (Option option in (Option[])[output, residual, json, precision])
+        {
+            Add(option);
+        }
+
+        var method = new MethodFlags(this);
+        var machine = new MachineFlags(this);
+        SetAction(parsed => (int)Run(parsed, method.Apply(parsed, machine.Read(parsed, terminal))));
+    }
+
+    private ExitCode Run(ParseResult parsed, SolveOptions options)
+    {
+        // Whatever can be refused without reading A is refused first.
+        RuntimeInfo.For(options);
+        string[] inputs = [parsed.GetRequiredValue(matrix), parsed.GetRequiredValue(vector)];
+        using var outputs = new ResultFiles(parsed.GetValue(output), parsed.GetValue(residual), inputs);
+        using var files = new ProblemFiles(inputs[0], inputs[1], terminal, cancellation);
+        return (parsed.GetValue(precision) ?? files.NaturalPrecision) == Precision.Single
+            ? Solve<float>(files, options, outputs, parsed.GetValue(json))
+            : Solve<double>(files, options, outputs, parsed.GetValue(json));
+    }
+
+    private ExitCode Solve<T>(ProblemFiles files, SolveOptions options, ResultFiles outputs, bool asJson)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        (MatrixView<T> a, T[] b) = files.Read<T>();
+        long start = Stopwatch.GetTimestamp();
+        LeastSquaresResult<T> result = LeastSquares.Solve(a, b, options, cancellation);
+        var report = new SolveReport<T>(result, Stopwatch.GetElapsedTime(start).TotalSeconds);
+        outputs.Write(result, terminal, cancellation);
+        terminal.Output.WriteLine(asJson ? Numbers.Json(report.WriteJson) : report.AsText(outputs.SolutionPath));
+        return report.ExitCode;
+    }
+}

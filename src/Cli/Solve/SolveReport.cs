@@ -1,0 +1,92 @@
+using System.Text.Json;
+
+namespace NativeLsir.Cli;
+
+/// <summary>A result as people and as programs want it.</summary>
+internal sealed class SolveReport<T>(LeastSquaresResult<T> result, double seconds)
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    private const int MostEntriesShown = 20;
+
+    public ExitCode ExitCode => result.Status == SolveStatus.NotConverged ? ExitCode.NotConverged : ExitCode.Solved;
+
+    private static string PrecisionName => typeof(T) == typeof(float) ? "single" : "double";
+
+    private string Status => result.Status switch
+    {
+        SolveStatus.Converged => "converged",
+        SolveStatus.RankDeficient => "rank-deficient",
+        SolveStatus.NotConverged => "not-converged",
+        _ => "unrefined",
+    };
+
+    public void WriteJson(Utf8JsonWriter json)
+    {
+        json.WriteString("status", Status);
+        json.WriteVector("x", result.X);
+        json.WriteNumber("rank", result.Rank);
+        json.WriteBound("errorEstimate", result.ErrorEstimate);
+        json.WriteBound("residualNorm", result.ResidualNorm);
+        json.WriteBound("conditionEstimate", result.ConditionEstimate);
+        json.WriteStartObject("iterations");
+        json.WriteNumber("lsqr", result.Iterations.Lsqr);
+        json.WriteNumber("refinement", result.Iterations.Refinement);
+        json.WriteNumber("inner", result.Iterations.Inner);
+        json.WriteEndObject();
+        json.WriteString("precision", PrecisionName);
+        json.WriteString("backend", result.Backend);
+        json.WriteNumber("seconds", seconds);
+    }
+
+    public string AsText(string? solutionPath)
+    {
+        IterationCounts counts = result.Iterations;
+        List<string> lines =
+        [
+            $"Status          {Verdict()}",
+            $"Correct digits  {Digits()}",
+            $"Problem         {result.Residual.Length} × {result.X.Length}, rank {result.Rank}, {PrecisionName} precision",
+            $"Condition       about {Numbers.Rough(result.ConditionEstimate)}",
+            $"Residual norm   {result.ResidualNorm.ToString("g8", CultureInfo.InvariantCulture)}",
+            $"Iterations      {(counts.Lsqr > 0 ? $"{counts.Lsqr} LSQR, " : "")}{counts.Refinement} refinement, {counts.Inner} inner",
+            $"Time            {Numbers.Seconds(seconds)} on {result.Backend}",
+        ];
+        if (solutionPath is not null)
+        {
+            lines.Add($"Solution        written to {solutionPath}");
+        }
+        else
+        {
+            lines.Add("");
+            lines.AddRange(result.X.Take(MostEntriesShown).Select((value, j) => $"{$"x[{j + 1}]",-6}{(T.IsNegative(value) ? " " : "  ")}{Numbers.Exact(value)}"));
+            if (result.X.Length > MostEntriesShown)
+            {
+                lines.Add($"… and {result.X.Length - MostEntriesShown} more; --output or --json gives them all.");
+            }
+        }
+
+        return string.Join(Environment.NewLine, lines);
+    }
+
+    private static string DigitsOf(double error) => error < 0.1 ? $"{(int)-Math.Log10(error)}" : "none";
+
+    private string Verdict() => result.Status switch
+    {
+        SolveStatus.Converged => "Converged: x and the residual are right to the last digits",
+        SolveStatus.RankDeficient => "Rank-deficient: x is the solution of minimum norm",
+        SolveStatus.NotConverged => "NOT CONVERGED: this is the best answer found",
+        _ => "Unrefined: LSQR alone, as asked",
+    };
+
+    private string Digits()
+    {
+        if (!result.X.All(T.IsFinite))
+        {
+            return $"none: x overflows {PrecisionName} precision";
+        }
+
+        (string ofX, string ofR) = (DigitsOf(result.SolutionErrorEstimate), DigitsOf(result.ResidualErrorEstimate));
+        string bound = double.IsFinite(result.ErrorEstimate) ? $"relative error at most {Numbers.Rough(result.ErrorEstimate)}" : "the error could not be bounded";
+        return $"{(ofX == ofR ? ofX : $"{ofX} in x, {ofR} in the residual")} ({bound})";
+    }
+}

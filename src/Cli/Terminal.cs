@@ -1,0 +1,90 @@
+using System.Diagnostics;
+using Microsoft.Extensions.Logging;
+
+namespace NativeLsir.Cli;
+
+/// <summary>Results go to one stream; warnings and a self-erasing line of progress go to the other.</summary>
+internal sealed class Terminal(TextWriter output, TextWriter messages, bool showsProgress) : ILogger, IProgress<SolveProgress>
+{
+    private static readonly TimeSpan RedrawInterval = TimeSpan.FromSeconds(0.1);
+
+    private readonly Lock turn = new();
+    private readonly Stopwatch clock = Stopwatch.StartNew();
+    private TimeSpan drawnAt;
+    private string drawnStage = "";
+    private int drawnLength;
+
+    /// <summary>Clears the progress line, and gives the stream for results.</summary>
+    public TextWriter Output
+    {
+        get
+        {
+            Draw("");
+            return output;
+        }
+    }
+
+    public TextWriter Messages => messages;
+
+    /// <summary>Whether the solver's decisions are shown as well as its warnings.</summary>
+    public bool IsVerbose { get; set; }
+
+    public void Say(string message)
+    {
+        lock (turn)
+        {
+            Draw("");
+            messages.WriteLine(message);
+        }
+    }
+
+    /// <summary>A new stage is always drawn, since it may be long; details within one only now and then.</summary>
+    public void ShowProgress(string stage, string detail = "")
+    {
+        lock (turn)
+        {
+            if (showsProgress && (stage != drawnStage || clock.Elapsed - drawnAt > RedrawInterval))
+            {
+                (drawnStage, drawnAt) = (stage, clock.Elapsed);
+                Draw(FormattableString.Invariant($"[{drawnAt.TotalSeconds,5:F1} s] {stage}{detail}"));
+            }
+        }
+    }
+
+    public void Report(SolveProgress value)
+    {
+        int iterations = value.Iterations.Lsqr + value.Iterations.Inner;
+        string detail = (iterations > 0 ? $", iteration {iterations}" : "") + (value.ErrorEstimate < 1 ? $", error below {Numbers.Rough(value.ErrorEstimate)}" : "");
+        ShowProgress(value.Stage == SolveStage.Lsqr ? "LSQR" : value.Stage.ToString(), detail);
+    }
+
+    /// <summary>Makes reading a file show its progress, and heed cancellation.</summary>
+    public void Watch(InputFile file, CancellationToken cancellation) => file.OnProgress = fraction =>
+    {
+        cancellation.ThrowIfCancellationRequested();
+        ShowProgress($"Reading {Path.GetFileName(file.Name)}", double.IsFinite(fraction) ? $", {(int)(100 * fraction)}%" : "");
+    };
+
+    public bool IsEnabled(LogLevel logLevel) => logLevel >= (IsVerbose ? LogLevel.Debug : LogLevel.Warning);
+
+    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter) =>
+        Say((logLevel >= LogLevel.Warning ? "warning: " : "") + formatter(state, exception));
+
+    public IDisposable? BeginScope<TState>(TState state)
+        where TState : notnull => null;
+
+    private void Draw(string line)
+    {
+        // A line that wrapped could not be erased.
+        const int Widest = 78;
+        lock (turn)
+        {
+            if (drawnLength > 0 || line.Length > 0)
+            {
+                line = line[..Math.Min(line.Length, Widest)];
+                messages.Write($"\r{line.PadRight(drawnLength)}\r");
+                drawnLength = line.Length;
+            }
+        }
+    }
+}

@@ -1,0 +1,7 @@
+namespace NativeLsir.Formats;
+
+/// <summary>A matrix as read from a file. A vector has one column.</summary>
+internal sealed record DenseArray<T>(T[] Values, int Rows, int Columns, bool IsRowMajor)
+{
+    public T this[int row, int column] => Values[IsRowMajor ? (row * Columns) + column : (column * Rows) + row];
+}

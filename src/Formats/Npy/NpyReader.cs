@@ -1,0 +1,99 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+
+namespace NativeLsir.Formats;
+
+/// <summary>Reads a NumPy .npy vector or matrix of floats, integers or booleans, in either order and byte order.</summary>
+internal sealed class NpyReader : MatrixReader
+{
+    public NpyReader(InputFile file)
+        : base(file)
+    {
+        Header = NpyHeader.Read(file);
+        SetShape(Header.Rows, Header.Columns);
+        Int128 needed = ((Int128)Rows * Columns * Header.ItemSize) + Header.DataOffset;
+        if (needed > file.MostBytes)
+        {
+            throw file.Error($"the header claims {Rows} × {Columns} entries ({needed} bytes), more than the file holds. Is it truncated?");
+        }
+    }
+
+    public NpyHeader Header { get; }
+
+    public override bool IsSingle => Header is { Kind: 'f', ItemSize: 4 };
+
+    public override DenseArray<T> Read<T>() => (Header.Kind, Header.ItemSize) switch
+    {
+        ('f', 2) => Read<Half, T>(),
+        ('f', 4) => Read<float, T>(),
+        ('f', _) => Read<double, T>(),
+        ('i', 1) => Read<sbyte, T>(),
+        ('i', 2) => Read<short, T>(),
+        ('i', 4) => Read<int, T>(),
+        ('i', _) => Read<long, T>(),
+        (_, 1) => Read<byte, T>(),
+        (_, 2) => Read<ushort, T>(),
+        (_, 4) => Read<uint, T>(),
+        _ => Read<ulong, T>(),
+    };
+
+    private DenseArray<T> Read<TItem, T>()
+        where TItem : unmanaged, INumber<TItem>
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        T[] values = Allocate<T>();
+        int size = Header.ItemSize;
+        var swapped = new byte[Header.IsBigEndian == BitConverter.IsLittleEndian ? InputFile.LongestLine : 0];
+        for (int done = 0; done < values.Length;)
+        {
+            int count = Math.Min(values.Length - done, InputFile.LongestLine / size);
+            ReadOnlySpan<byte> bytes = File.Take(count * size);
+            if (bytes.Length < count * size)
+            {
+                throw File.Error($"the file ends after {done + (bytes.Length / size)} of its {values.Length} entries. Is it truncated?");
+            }
+
+            if (swapped.Length > 0)
+            {
+                bytes.CopyTo(swapped);
+                for (int offset = 0; offset < bytes.Length; offset += size)
+                {
+                    swapped.AsSpan(offset, size).Reverse();
+                }
+
+                bytes = swapped.AsSpan(0, bytes.Length);
+            }
+
+            Convert(MemoryMarshal.Cast<byte, TItem>(bytes), values, done);
+            done += count;
+        }
+
+        // This also makes gzip verify its checksum.
+        return File.Peek(1).IsEmpty
+            ? new DenseArray<T>(values, Rows, Columns, Header.IsRowMajor)
+            : throw File.Error($"there is more data after the {Rows} × {Columns} entries that the header gives.");
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Convert<TItem, T>(ReadOnlySpan<TItem> items, T[] values, int start)
+        where TItem : unmanaged, INumber<TItem>
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        if (typeof(TItem) == typeof(T))
+        {
+            MemoryMarshal.Cast<TItem, T>(items).CopyTo(values.AsSpan(start));
+            return;
+        }
+
+        for (int i = 0; i < items.Length; i++)
+        {
+            int index = start + i;
+            values[index] = T.CreateTruncating(items[i]);
+            if (T.IsInfinity(values[index]) && TItem.IsFinite(items[i]))
+            {
+                (int row, int column) = Header.IsRowMajor ? (index / Columns, index % Columns) : (index % Rows, index / Rows);
+                throw File.Error($"{items[i]} at row {row}, column {column} (counting from 0) is too large for {PrecisionName<T>()} precision.");
+            }
+        }
+    }
+}
