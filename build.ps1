@@ -1,0 +1,24 @@
+#!/usr/bin/env pwsh
+<#
+.SYNOPSIS
+Builds, lints, tests, packs or benchmarks NativeLsir.
+.EXAMPLE
+dotnet tool restore; dotnet pwsh build.ps1 test
+.EXAMPLE
+dotnet pwsh build.ps1 bench --quick
+#>
+param([ValidateSet('build', 'lint', 'test', 'sweep', 'pack', 'bench')] [string] $Task = 'build')
+
+$ErrorActionPreference = 'Stop'
+$solution = Join-Path $PSScriptRoot 'NativeLsir.sln'
+
+switch ($Task) {
+    'build' { dotnet build $solution -c Release @args }
+    'lint' { dotnet format $solution --verify-no-changes @args }
+    'test' { dotnet test $solution @args }
+    'sweep' { dotnet test $solution --filter 'Category=FullSweep' --logger 'console;verbosity=detailed' @args }
+    'pack' { dotnet pack $solution -c Release @args }
+    'bench' { dotnet run --project (Join-Path $PSScriptRoot 'perf') -c Release '--' @args }
+}
+
+exit $LASTEXITCODE

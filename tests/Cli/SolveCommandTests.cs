@@ -1,0 +1,115 @@
+using System.Globalization;
+using NativeLsir.Formats;
+
+namespace NativeLsir.Tests;
+
+public class SolveCommandTests
+{
+    private static readonly string A = Path.Combine(TestPaths.Repository, "samples", "data", "A.mtx");
+    private static readonly string B = Path.Combine(TestPaths.Repository, "samples", "data", "b.mtx");
+
+    [Test]
+    public void HarwellBoeingProblemsMatchTheirExactSolutions([Values("illc1033", "well1850")] string name, [Values("auto", "fgmres")] string method, [Values("none", "sparse-sign")] string sketch)
+    {
+        string stem = Path.Combine(TestPaths.Data("matrices"), name);
+        var run = ToolRun.Of("solve", stem + ".mtx", stem + "_b.mtx", "--json", "--method", method, "--sketch", sketch);
+        double[] exact = Read(stem + "_x.mtx").Values;
+        Assert.That((run.ExitCode, run.Status), Is.EqualTo((0, "converged")));
+        Assert.That(Matrices.Norm(run.X.Zip(exact, (x, y) => x - y)) / Matrices.Norm(exact), Is.LessThanOrEqualTo(4 * Accuracy.UnitRoundoff<double>()));
+    }
+
+    [Test]
+    public void TheSampleIsSolvedAndWritten()
+    {
+        using var folder = new TemporaryFolder();
+        var run = ToolRun.Of("solve", A, B, "--json", "--output", folder["x.npy"], "--residual", folder["r.mtx.gz"]);
+        DenseArray<double> a = Read(A);
+        ExactSolution exact = ExactSolution.Of(Matrices.Build(a.Rows, a.Columns, (i, j) => a[i, j]), Read(B).Values)!;
+        Assert.That((run.ExitCode, run.Status), Is.EqualTo((0, "converged")));
+        Assert.That(run.Json.EnumerateObject().Select(property => property.Name), Is.SupersetOf(new[] { "rank", "errorEstimate", "residualNorm", "conditionEstimate", "iterations", "backend", "seconds" }));
+        Assert.That(Read(folder["x.npy"]).Values, Is.EqualTo(run.X));
+        Assert.That(Math.Max(exact.SolutionError(run.X), exact.ResidualError(Read(folder["r.mtx.gz"]).Values)), Is.LessThanOrEqualTo(run.Json.GetProperty("errorEstimate").GetDouble()));
+        Assert.That(folder.FileNames, Is.EquivalentTo(new[] { "x.npy", "r.mtx.gz" }));
+    }
+
+    [Test]
+    public void TheReportIsForPeopleInAnyLocale()
+    {
+        var culture = (CultureInfo)CultureInfo.InvariantCulture.Clone();
+        culture.NumberFormat.NumberDecimalSeparator = ",";
+        CultureInfo.CurrentCulture = culture;
+        Assert.That(ToolRun.Of("solve", A, B).Output, Does.Match(@"Status +Converged[^\n]*\nCorrect digits +15 \(relative error at most \d\.\de-16\)").And.Match(@"Condition +about 1\.\de5").And.Match(@"Time +\d+\.\d+ s"));
+    }
+
+    [Test]
+    public void NotConvergedExitsWithThreeAndStillWrites()
+    {
+        using var folder = new TemporaryFolder();
+        var run = ToolRun.Of("solve", A, B, "--json", "--matvec-precision", "bfloat16", "--sketch", "gaussian", "--output", folder["x.mtx"]);
+        Assert.That((run.ExitCode, run.Status), Is.EqualTo((3, "not-converged")));
+        Assert.That(run.Messages, Does.Contain("warning: The solve did not converge"));
+        Assert.That(Read(folder["x.mtx"]).Values, Is.EqualTo(run.X));
+    }
+
+    [Test]
+    public void Float32FilesAreSolvedInSingleUnlessThatWouldRoundB()
+    {
+        using var folder = new TemporaryFolder();
+        using (FileStream file = File.Create(folder["a.npy"]))
+        {
+            NpyWriter.WriteVector<float>(file, [1, 2]);
+        }
+
+        string? PrecisionFor(string entry) =>
+            ToolRun.Of("solve", folder["a.npy"], folder.Write("b.mtx", $"%%MatrixMarket vector array real general\n2\n1\n{entry}\n"), "--json").Json.GetProperty("precision").GetString();
+        Assert.That((PrecisionFor("0.5"), PrecisionFor("0.1")), Is.EqualTo(("single", "double")));
+    }
+
+    [Test]
+    public void ProgressShowsOnATerminalOnlyAndIsErased()
+    {
+        Assert.That(ToolRun.Of(showsProgress: true, "solve", A, B, "--backend", "managed").Messages, Does.Contain("Refining").And.Match(@"\r +\r$"));
+        Assert.That(ToolRun.Of("solve", A, B, "--backend", "managed").Messages, Is.Empty);
+    }
+
+    [TestCase("--method qr", "must be one of auto, fgmres, lsqr")]
+    [TestCase("--threads many", "whole number")]
+    [TestCase("--threads -1", "at least 1")]
+    [TestCase("--rank-tolerance 0,1", "a point for decimals")]
+    [TestCase("--sketch-rows 3", "as many rows as A has columns (8)")]
+    [TestCase("--precision half", "single, double")]
+    [TestCase("--backend nowhere", "Tried:")]
+    [TestCase("--jsno", "no option '--jsno'")]
+    [TestCase("--seed", "--seed")]
+    [TestCase("--output x.xlsx", "must end in")]
+    [TestCase("--output no-such-folder/x.mtx", "folder does not exist")]
+    public void BadFlagsAreRefused(string flags, string cause) => ToolRun.Of(["solve", A, B, .. flags.Split(' ')]).AssertRefused(cause);
+
+    [Test]
+    public void BadFilesAreRefusedAndNothingIsWritten()
+    {
+        using var folder = new TemporaryFolder();
+        string old = folder.Write("x.mtx", "old");
+        ToolRun.Of("solve", "missing.mtx", B, "--output", old).AssertRefused("missing.mtx: there is no such file");
+        ToolRun.Of("solve", folder.Path, B).AssertRefused("it is a folder");
+        ToolRun.Of("solve", A, A, "--output", old).AssertRefused("b must be a vector");
+        ToolRun.Of("solve", A, folder.Write("b.mtx", "%%MatrixMarket matrix array real general\n1 1\n1\n")).AssertRefused("b has 1 entries");
+        ToolRun.Of("solve", A, B, "--output", B).AssertRefused("overwrite an input");
+        ToolRun.Of("solve", A).AssertRefused("lsir solve --help");
+        Assert.That(File.ReadAllText(old), Is.EqualTo("old"));
+        Assert.That(folder.FileNames, Is.EquivalentTo(new[] { "x.mtx", "b.mtx" }));
+    }
+
+    [Test]
+    public void InfoNamesTheBackEndAndTheWidth()
+    {
+        Assert.That(ToolRun.Of("info", "--backend", "managed", "--threads", "3").Output, Does.Match("Back end +managed").And.Match("Threads +3").And.Match(@"Vectors +\d+ bits"));
+        Assert.That(ToolRun.Of("info", "--json").Json.GetProperty("backend").GetString(), Is.EqualTo(BackendFinder.Default.Find("auto").Name));
+    }
+
+    private static DenseArray<double> Read(string path)
+    {
+        using MatrixReader reader = MatrixReader.Open(path);
+        return reader.Read<double>();
+    }
+}

@@ -1,0 +1,64 @@
+namespace NativeLsir.Tests;
+
+public class BackendFinderTests
+{
+    [Test]
+    public void WithNoLibraryTheManagedBackEndServesAndWarnsOnce()
+    {
+        using var empty = new TemporaryFolder();
+        var log = new Recorder();
+        var options = new SolveOptions { BackendFinder = new BackendFinder(empty.Path, searchSystem: false), Logger = log };
+        LeastSquares.Solve(new double[,] { { 1 }, { 1 } }, [1, 3], options);
+        LeastSquaresResult<double> result = LeastSquares.Solve(new double[,] { { 1 }, { 1 } }, [1, 3], options);
+        Assert.That((result.Backend, result.X[0]), Is.EqualTo(("managed", 2.0)));
+        Assert.That(log.Warnings, Has.Exactly(1).Contains("Neither MKL nor OpenBLAS"));
+    }
+
+    [Test]
+    public void AMissingLibraryAskedForByNameListsWhatWasTried()
+    {
+        using var empty = new TemporaryFolder();
+        Assert.That(
+            () => new BackendFinder(empty.Path, searchSystem: false).Find("mkl"),
+            Throws.TypeOf<DllNotFoundException>().With.Message.Contains("mkl_rt").And.Message.Contains(Path.Combine(empty.Path, "runtimes")).And.Message.Contains("not found"));
+    }
+
+    [Test]
+    public void AFileThatIsNoLibraryIsRefused()
+    {
+        using var folder = new TemporaryFolder();
+        string path = folder.Write("libfake.so", "not a library");
+        Assert.That(() => BackendFinder.Default.Find(path), Throws.TypeOf<DllNotFoundException>().With.Message.Contains(path));
+    }
+
+    [Test]
+    public void ALibraryWithoutLapackIsRefusedByTheMissingRoutine() => Assert.That(
+        () => BackendFinder.Default.Find(OperatingSystem.IsWindows() ? "kernel32.dll" : "libm.so.6"),
+        Throws.TypeOf<DllNotFoundException>().With.Message.Contains("does not export dgeqrf"));
+
+    [Test]
+    public void AnIlp64LibraryIsRefused()
+    {
+        string? path = Environment.GetEnvironmentVariable("LSIR_TEST_ILP64");
+        if (path is null)
+        {
+            Assert.Ignore("Set LSIR_TEST_ILP64 to a LAPACK with 64-bit integers.");
+        }
+
+        Assert.That(() => BackendFinder.Default.Find(path), Throws.TypeOf<DllNotFoundException>().With.Message.Contains("ILP64"));
+    }
+
+    [Test]
+    public unsafe void OpenBlasKeepsItsThreadCountForOtherUsers()
+    {
+        LapackLibrary? library = BackendFinder.Default.Find("auto").Library;
+        if (library?.Find("openblas_get_num_threads") is null or 0)
+        {
+            Assert.Ignore("The default back end is not OpenBLAS.");
+        }
+
+        ((delegate* unmanaged<int, void>)library!.Find("openblas_set_num_threads"))(2);
+        LeastSquares.Solve(new double[,] { { 1, 0 }, { 1, 1 }, { 1, 2 } }, [1, 3, 2]);
+        Assert.That(((delegate* unmanaged<int>)library.Find("openblas_get_num_threads"))(), Is.EqualTo(2));
+    }
+}

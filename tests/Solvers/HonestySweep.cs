@@ -1,0 +1,82 @@
+namespace NativeLsir.Tests;
+
+/// <summary>Seeded random problems, many of them hopeless. No result may claim more than the exact answer bears out.</summary>
+public class HonestySweep
+{
+    [Test]
+    public void QuickSlice() => Run(first: 0, count: 1500, isLarge: false);
+
+    [Test]
+    public void QuickSliceOfLargeProblems() => Run(first: 0, count: 6, isLarge: true);
+
+    [Test]
+    [Explicit("Takes minutes.")]
+    [Category("FullSweep")]
+    public void Full() => Run(first: 0, count: 50_000, isLarge: false);
+
+    [Test]
+    [Explicit("Takes minutes.")]
+    [Category("FullSweep")]
+    public void FullOfLargeProblems() => Run(first: 0, count: 300, isLarge: true);
+
+    private static void Run(int first, int count, bool isLarge)
+    {
+        Outcome[] outcomes = [.. Enumerable.Range(first, count).AsParallel().AsOrdered().Select(seed => SweepCase.Draw(seed, isLarge)).Select(Solve)];
+        foreach (IGrouping<string, Outcome> group in outcomes.GroupBy(outcome => outcome.Group).OrderBy(group => group.Key, StringComparer.Ordinal))
+        {
+            TestContext.Out.WriteLine(Summarize(group.Key, [.. group]));
+        }
+
+        TestContext.Out.WriteLine(Summarize("all", outcomes));
+        string[] faults = [.. outcomes.Select(outcome => outcome.Fault).OfType<string>()];
+        Assert.That(faults.Length, Is.Zero, string.Join(Environment.NewLine, faults.Take(40)));
+    }
+
+    private static string Summarize(string name, Outcome[] outcomes)
+    {
+        string Tightness(bool converged)
+        {
+            double[] ratios = [.. outcomes.Where(o => o.Status is not null && (o.Status == SolveStatus.Converged) == converged && o.Error > 0 && double.IsFinite(o.Estimate)).Select(o => o.Estimate / o.Error).Order()];
+            return ratios.Length == 0 ? "-" : $"min {ratios[0]:F2}, median {ratios[ratios.Length / 2]:F1}, 90% {ratios[ratios.Length * 9 / 10]:F0}";
+        }
+
+        Outcome[] converged = [.. outcomes.Where(outcome => outcome.Status == SolveStatus.Converged)];
+        return $"{name}: {outcomes.Length} problems, {outcomes.Count(o => o.Status is null)} rank-deficient, {(double)converged.Length / outcomes.Length:P1} converged "
+            + $"(worst error {converged.Select(o => o.Error).DefaultIfEmpty().Max():F2}u), {outcomes.Count(o => double.IsInfinity(o.Estimate))} unbounded; "
+            + $"estimate / error when converged: {Tightness(true)}; otherwise: {Tightness(false)}";
+    }
+
+    private static Outcome Solve(SweepCase drawn) => drawn.IsSingle ? Solve<float>(drawn) : Solve<double>(drawn);
+
+    private static Outcome Solve<T>(SweepCase drawn)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        var problem = new KnownProblem<T>(drawn.A, drawn.B);
+        LeastSquaresResult<T> result;
+        try
+        {
+            result = LeastSquares.Solve(problem.View(drawn.IsRowMajor, padding: 1), problem.B, drawn.Options);
+        }
+        catch (ArgumentException error) when (error.Message.Contains("rank-deficient", StringComparison.Ordinal))
+        {
+            return new Outcome(drawn.Group, null, 0, 0, drawn.Options.RankTolerance == 0 && problem.Exact is not null ? $"{drawn.Description}: refused" : null);
+        }
+
+        double u = Accuracy.UnitRoundoff<T>();
+        (double ofX, double ofR) = problem.Exact is null ? (double.PositiveInfinity, 0) : (problem.Exact.SolutionError(result.X), problem.Exact.ResidualError(result.Residual));
+        double worst = Math.Max(ofX, ofR);
+
+        // Within the documented limits, the default method must also succeed.
+        double condition = result.ConditionEstimate;
+        bool isEasy = drawn.Group == "auto, no settings" && condition < 1e15 && condition * condition * problem.Exact?.ResidualRatio < 1e26;
+        string? fault = result.Status == SolveStatus.Converged && !(worst <= 4 * u) ? "false Converged"
+            : !(result.SolutionErrorEstimate >= ofX && result.ResidualErrorEstimate >= ofR) ? "estimate below the error"
+            : isEasy && result.Status != SolveStatus.Converged ? "the default method gave up"
+            : null;
+        string detail = $"{drawn.Description}: {fault}; x {ofX / u:G3}u ≤ {result.SolutionErrorEstimate / u:G3}u, r {ofR / u:G3}u ≤ {result.ResidualErrorEstimate / u:G3}u, κ ≈ {result.ConditionEstimate:G2}";
+        return new Outcome(drawn.Group, result.Status, worst / u, result.ErrorEstimate / u, fault is null ? null : detail);
+    }
+
+    /// <summary>The error and its estimate are in units of u.</summary>
+    private sealed record Outcome(string Group, SolveStatus? Status, double Error, double Estimate, string? Fault);
+}

@@ -1,0 +1,84 @@
+namespace NativeLsir.Tests;
+
+public class SketchTests
+{
+    [Test]
+    public void SparseSignHasEightEntriesOfEqualSizeInEachColumn()
+    {
+        double[,] omega = Omega(new Recipe(SketchKind.SparseSign, 43, Arithmetic.Double, Factorization.Householder, Arithmetic.Double), 300);
+        for (int j = 0; j < 300; j++)
+        {
+            Assert.That(Matrices.Column(omega, j).Where(entry => entry != 0).Select(Math.Abs), Is.EqualTo(Enumerable.Repeat(1 / Math.Sqrt(8), 8)));
+        }
+
+        Assert.That(omega.Cast<double>().Count(entry => entry > 0), Is.InRange(1100, 1300));
+        Assert.That(Enumerable.Range(0, 43).Select(i => Enumerable.Range(0, 300).Count(j => omega[i, j] != 0)), Is.All.InRange(25, 95));
+    }
+
+    [Test]
+    public void GaussianEntriesHaveNormalMoments()
+    {
+        double[] entries = [.. Omega(new Recipe(SketchKind.Gaussian, 441, Arithmetic.Double, Factorization.Householder, Arithmetic.Double), 300).Cast<double>().Select(entry => entry * 21)];
+        Assert.That(Enumerable.Range(1, 4).Select(power => entries.Average(entry => Math.Pow(entry, power))), Is.EqualTo(new double[] { 0, 1, 0, 3 }).Within(0.08));
+        Assert.That(entries.Distinct().Count(), Is.EqualTo(entries.Length));
+    }
+
+    [Test]
+    public void TheSketchDependsOnTheSeedButNotOnThreadsWidthOrLayout([Values("Half", "Single", "Double")] string name)
+    {
+        var recipe = new Recipe(SketchKind.SparseSign, 100, Enum.Parse<Arithmetic>(name), Factorization.Householder, Arithmetic.Double);
+        double[,] a = Matrices.Conditioned(new Random(1), 9000, 21, 10), first = Sketch(recipe, a, new SolveOptions { Threads = 1 }, isRowMajor: true);
+        foreach (VectorWidth width in Enum.GetValues<VectorWidth>())
+        {
+            Assert.That(Sketch(recipe, a, new SolveOptions { Threads = 3, Width = width }, isRowMajor: false), Is.EqualTo(first));
+        }
+
+        Assert.That(Sketch(recipe, a, new SolveOptions { Seed = 1 }, isRowMajor: true), Is.Not.EqualTo(first));
+    }
+
+    [Test]
+    public void TheSketchIsOmegaTimesA([Values] SketchKind kind, [Values("BFloat16", "Half", "Single", "Double")] string name)
+    {
+        const int M = 300, N = 19;
+        var random = new Random(2);
+        Arithmetic arithmetic = Enum.Parse<Arithmetic>(name);
+        var recipe = new Recipe(kind, kind == SketchKind.None ? M : 230, Arithmetic.Double, Factorization.Householder, Arithmetic.Double);
+        double[,] a = Matrices.Conditioned(random, M, N, 1), omega = Omega(recipe, M);
+        double[,] sketch = Sketch(recipe with { SketchArithmetic = arithmetic }, a, new SolveOptions(), isRowMajor: false);
+        double error = Enumerable.Range(0, N).Max(j => Matrices.Norm(Matrices.Multiply(omega, Matrices.Column(a, j)).Zip(Matrices.Column(sketch, j), (x, y) => x - y)));
+        Assert.That(error / arithmetic.UnitRoundoff(), Is.InRange(arithmetic == Arithmetic.Double ? 0 : 0.2, 16));
+    }
+
+    [Test]
+    public void NarrowFormatsSurviveAnyScale([Values(Precision.Half, Precision.BFloat16)] Precision precision, [Values] SketchKind kind)
+    {
+        var random = new Random(3);
+        double[,] a = Matrices.Build(70_000, 4, (_, j) => Math.Pow(1e60, j - 1.5) * (j == 0 ? 1 : random.Normal()));
+        var options = new SolveOptions { Sketch = kind, SketchPrecision = precision, QrPrecision = kind == SketchKind.None ? Precision.Single : precision };
+        new KnownProblem<double>(a, random.Normals(70_000)).AssertSolves(options);
+    }
+
+    [Test]
+    public void BlockedFactorisationsReproduceTheGramMatrix([Values] bool isCholesky, [Values(9, 70, 131, 300)] int n)
+    {
+        const int M = 2400;
+        var random = new Random(n);
+        double[,] a = Matrices.Build(M, n, (_, _) => random.Normal() / Math.Sqrt(M));
+        double[] x = random.Normals(n);
+        using ScaledProblem problem = ScaledProblem.Open<double>(MatrixView.Of(a), Matrices.Multiply(a, x), new SolveOptions { Threads = 3 }, default);
+        var recipe = new Recipe(SketchKind.None, M, Arithmetic.Double, isCholesky ? Factorization.Cholesky : Factorization.Householder, Arithmetic.Double);
+        using SketchedFactor factor = SketchedFactor.Build(problem, recipe, out _)!;
+        double[,] r = Matrices.Build(n, n, (i, j) => factor.R.Entries[i, j]);
+        Assert.That(Matrices.Norm(Matrices.Multiply(r, x)), Is.EqualTo(Matrices.Norm(Matrices.Multiply(a, x))).Within(1e-11).Percent);
+        Assert.That(problem.UnscaleSolution<double>(factor.Start.Head), Is.EqualTo(x).Within(1e-12));
+    }
+
+    private static double[,] Omega(Recipe recipe, int m) => Sketch(recipe, Matrices.Build(m, m, (i, j) => i == j ? 1.0 : 0), new SolveOptions(), isRowMajor: true);
+
+    private static double[,] Sketch(Recipe recipe, double[,] a, SolveOptions options, bool isRowMajor)
+    {
+        using ScaledProblem problem = ScaledProblem.Open<double>(Matrices.Store<double>(a, isRowMajor, 2).View, new double[a.GetLength(0)], options, default);
+        using NativeBuffer<double> memory = SketchedFactor.Sketch(problem, recipe, out Panel<double> sketch);
+        return Matrices.Build(recipe.Rows, a.GetLength(1), (i, j) => Math.ScaleB(sketch[i, j], problem.Matrix.Scales.Exponents[j]) / recipe.Gain);
+    }
+}

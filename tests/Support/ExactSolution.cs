@@ -1,0 +1,128 @@
+namespace NativeLsir.Tests;
+
+/// <summary>
+/// The oracle. It shares no code with the solvers: it forms the normal equations in big integers and eliminates without
+/// rounding, or, past 16 columns, with 640 bits.
+/// </summary>
+internal sealed class ExactSolution
+{
+    private const int MostExactColumns = 16;
+    private const int FractionBits = 640;
+
+    // x and r are these over the denominator.
+    private readonly Dyadic[] x;
+    private readonly Dyadic[] r;
+    private readonly Dyadic denominator;
+    private readonly double log2MatrixNorm;
+
+    private ExactSolution(double[,] a, double[] b, Dyadic[] x, Dyadic denominator)
+    {
+        this.x = x;
+        this.denominator = denominator;
+        r = new Dyadic[b.Length];
+        for (int i = 0; i < b.Length; i++)
+        {
+            r[i] = denominator * b[i];
+            for (int j = 0; j < x.Length; j++)
+            {
+                r[i] -= x[j] * a[i, j];
+            }
+        }
+
+        log2MatrixNorm = Matrices.Log2Norm(a);
+    }
+
+    /// <summary>‖r*‖ / (‖A‖‖x*‖).</summary>
+    public double ResidualRatio => Math.Pow(2, Dyadic.Log2Norm(r) - log2MatrixNorm - Dyadic.Log2Norm(x));
+
+    /// <summary>Null if A is exactly rank-deficient.</summary>
+    public static ExactSolution? Of(double[,] a, double[] b)
+    {
+        int n = a.GetLength(1);
+        Dyadic[,] system = ExactGram.Of([.. Enumerable.Range(0, n).Select(j => Matrices.Column(a, j)), b]);
+        return Solve(system, n) is (Dyadic[] x, Dyadic denominator) ? new ExactSolution(a, b, x, denominator) : null;
+    }
+
+    /// <summary>Solves the positive semi-definite system in the first n rows, whose right-hand side is column n.</summary>
+    public static (Dyadic[] Numerators, Dyadic Denominator)? Solve(Dyadic[,] system, int n)
+    {
+        // Scaled symmetrically to a diagonal near 1, and then to integers.
+        int[] shifts = [.. Enumerable.Range(0, n + 1).Select(j => system[j, j].Sign == 0 ? 0 : (int)(system[j, j].Log2 / 2))];
+        bool isExact = n <= MostExactColumns;
+        var entries = from i in Enumerable.Range(0, n) from j in Enumerable.Range(i, n + 1 - i) select (i, j);
+        int unit = isExact ? entries.Min(at => system[at.i, at.j].Sign == 0 ? 0 : system[at.i, at.j].Exponent - shifts[at.i] - shifts[at.j]) : -FractionBits;
+        var g = new BigInteger[n, n + 1];
+        foreach ((int i, int j) in entries)
+        {
+            g[i, j] = system[i, j].At(unit + shifts[i] + shifts[j]);
+        }
+
+        if (!Eliminate(g, n, isExact))
+        {
+            return null;
+        }
+
+        BigInteger scale = isExact ? g[n - 1, n - 1] : BigInteger.One << FractionBits;
+        var y = new BigInteger[n];
+        for (int i = n - 1; i >= 0; i--)
+        {
+            BigInteger sum = g[i, n] * scale;
+            for (int j = i + 1; j < n; j++)
+            {
+                sum -= g[i, j] * y[j];
+            }
+
+            y[i] = sum / g[i, i];
+        }
+
+        return ([.. y.Select((value, j) => new Dyadic(value, shifts[n] - shifts[j]))], new Dyadic(scale, 0));
+    }
+
+    /// <summary>‖x − x*‖ / ‖x*‖.</summary>
+    public double SolutionError<T>(T[] computed)
+        where T : IBinaryFloatingPointIeee754<T> => Error(computed, x, Dyadic.Log2Norm(x));
+
+    /// <summary>‖r − r*‖ / max(‖r*‖, u‖A‖‖x*‖).</summary>
+    public double ResidualError<T>(T[] computed)
+        where T : IBinaryFloatingPointIeee754<T> =>
+        Error(computed, r, Math.Max(Dyadic.Log2Norm(r), Math.Log2(Accuracy.UnitRoundoff<T>()) + log2MatrixNorm + Dyadic.Log2Norm(x)));
+
+    /// <summary>Bareiss's fraction-free elimination, or plain elimination in fixed point, on the upper triangle.</summary>
+    private static bool Eliminate(BigInteger[,] g, int n, bool isExact)
+    {
+        BigInteger previous = 1;
+        for (int k = 0; k < n; k++)
+        {
+            if (g[k, k] <= (isExact ? 0 : BigInteger.One << (FractionBits / 2)))
+            {
+                return false;
+            }
+
+            for (int i = k + 1; i < n; i++)
+            {
+                BigInteger multiplier = isExact ? g[k, i] : (g[k, i] << FractionBits) / g[k, k];
+                for (int j = i; j <= n; j++)
+                {
+                    g[i, j] = isExact ? ((g[i, j] * g[k, k]) - (multiplier * g[k, j])) / previous : g[i, j] - ((multiplier * g[k, j]) >> FractionBits);
+                }
+            }
+
+            previous = g[k, k];
+        }
+
+        return true;
+    }
+
+    private double Error<T>(T[] computed, Dyadic[] exact, double log2Size)
+        where T : IBinaryFloatingPointIeee754<T>
+    {
+        ArgumentOutOfRangeException.ThrowIfNotEqual(computed.Length, exact.Length);
+        if (!computed.All(T.IsFinite))
+        {
+            return double.PositiveInfinity;
+        }
+
+        double log2Error = Dyadic.Log2Norm(computed.Select((value, i) => (denominator * double.CreateTruncating(value)) - exact[i]));
+        return double.IsNegativeInfinity(log2Error) ? 0 : Math.Pow(2, log2Error - log2Size);
+    }
+}

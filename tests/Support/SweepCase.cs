@@ -1,0 +1,113 @@
+namespace NativeLsir.Tests;
+
+/// <summary>One problem of the honesty sweep, and the settings to solve it with: a function of its seed.</summary>
+internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool IsRowMajor, double Condition, SolveOptions Options, string Group, string Description)
+{
+    /// <param name="seed">Chooses everything.</param>
+    /// <param name="isLarge">Whether the problem should be big enough to take the fast routes by itself.</param>
+    public static SweepCase Draw(int seed, bool isLarge = false)
+    {
+        var random = new Random(seed);
+        bool isSingle = random.Next(3) == 0;
+        int n = isLarge ? random.Pick(8, 20, 50, 90, 140, 200, 260) + random.Next(8) : random.Next(10) == 0 ? random.Next(13, 25) : random.Next(1, 13);
+        int m = isLarge ? (int)(random.Decades(5.8, 6.7) / n) : random.Pick(n, n + random.Next(4), random.Next(2 * n, (10 * n) + 1), random.Next(130, 400), random.Next(130, 900));
+        double condition = random.Decades(0, (isSingle ? 10 : 20) * (isLarge ? 0.8 : 1));
+        (double[,] a, string structure) = DrawMatrix(random, m, n, condition);
+        (a, string scaling) = Rescale(random, a, isSingle);
+        (double[] b, string residual) = DrawRightSide(random, a, isSingle);
+        (SolveOptions options, string group) = DrawOptions(random, n, isSingle, isLarge);
+        string description = $"seed {seed}: {m} × {n} {(isSingle ? "single" : "double")}, κ {condition:G2}, {structure}, {scaling}, {residual}, {group}";
+        return new SweepCase(a, b, isSingle, random.Next(2) == 0, condition, options, group, description);
+    }
+
+    private static (double[,], string) DrawMatrix(Random random, int m, int n, double condition)
+    {
+        double[] points = [.. Enumerable.Range(0, m).Select(_ => random.NextDouble())];
+        double offset = Math.Round(Math.Min(condition, 1e15));
+        return random.Next(10) switch
+        {
+            0 => (Matrices.WithSpectrum(random, m, n, j => j == n - 1 ? 1 / condition : 1), "one small singular value"),
+            1 => (Matrices.WithSpectrum(random, m, n, j => j == 0 ? 1 : 1 / condition), "one large singular value"),
+            2 => (Matrices.Coherent(random, m, n, condition, random.Pick(0, 1e-3 / condition)), "coherent"),
+            3 => (Matrices.Build(m, n, (i, j) => Math.Pow(points[i], j)), "Vandermonde"),
+            4 => (Matrices.Build(m, n, (i, j) => j == 0 ? 1 : (j == 1 ? offset : 0) + random.Next(-3, 4)), "integers with an offset"),
+            5 => (Matrices.Build(m, n, (i, j) => j == 0 ? 0.1 : j == n - 1 ? 0.3 + (random.Normal() / condition) : i % (j + 1) * 0.7), "periodic"),
+            _ => (Matrices.Conditioned(random, m, n, condition), "geometric"),
+        };
+    }
+
+    private static (double[,], string) Rescale(Random random, double[,] a, bool isSingle)
+    {
+        double reach = isSingle ? 1 : 10;
+        (double rows, double columns, double all, string name) = random.Next(8) switch
+        {
+            0 => (0.0, 8.0, 1.0, "scaled columns"),
+            1 => (isSingle ? 3 : 8, 0, 1, "scaled rows"),
+            2 => (isSingle ? 2 : 5, 10 * reach, 1, "scaled rows and columns"),
+            3 => (0, 0, Math.Pow(10, random.Pick(-20, 20) * reach), "extreme entries"),
+            _ => (0, 0, 1, "unscaled"),
+        };
+        double[] rowScales = [.. Enumerable.Range(0, a.GetLength(0)).Select(_ => random.Decades(-rows, rows))];
+        double[] columnScales = [.. Enumerable.Range(0, a.GetLength(1)).Select(_ => all * random.Decades(-columns, columns))];
+        return (a.Map((entry, i, j) => entry * rowScales[i] * columnScales[j]), name);
+    }
+
+    private static (double[], string) DrawRightSide(Random random, double[,] a, bool isSingle)
+    {
+        (int m, int n) = (a.GetLength(0), a.GetLength(1));
+        double[] noise = random.Normals(m), fit = Matrices.Multiply(a, random.Next(4) == 0 ? [.. Enumerable.Repeat(1.0, n)] : random.Normals(n));
+        double size = Matrices.Norm(fit), small = random.Decades(isSingle ? -9 : -18, 0);
+        int kind = random.Next(6);
+        if (kind >= 4 && m > n)
+        {
+            Matrices.Orthogonalize(noise, Matrices.Orthonormalize(Enumerable.Range(0, n).Select(j => Matrices.Column(a, j))));
+        }
+
+        return kind switch
+        {
+            0 or 1 => (noise, "random b"),
+            2 => (fit, "consistent"),
+            3 or 4 => ([.. fit.Zip(noise, (f, e) => f + (small * size * e))], $"residual {small:G2}"),
+            _ => ([.. fit.Zip(noise, (f, e) => (small * f) + (size * e))], $"solution {small:G2}"),
+        };
+    }
+
+    private static (SolveOptions, string) DrawOptions(Random random, int n, bool isSingle, bool isLarge)
+    {
+        var options = new SolveOptions
+        {
+            RankTolerance = random.Next(8) == 0 ? null : 0,
+            Seed = random.Next(),
+            Threads = random.Next(1, 4),
+            Backend = !isLarge && random.Next(5) == 0 ? "managed" : "auto",
+            Width = (VectorWidth)Math.Min((int)Hardware.Widest, random.Pick(128, 256, 512, 512)),
+            Costs = isLarge || random.Next(2) == 0 ? CostModel.Typical : Accuracy.AsIfLarge,
+        };
+        if (isLarge || random.Next(5) < 2)
+        {
+            return (options, "auto, no settings");
+        }
+
+        options = options with { Method = random.Pick(SolveMethod.Auto, SolveMethod.Auto, SolveMethod.Fgmres, SolveMethod.Fgmres, SolveMethod.Lsqr) };
+        string method = options.Method.ToString().ToLowerInvariant();
+        if (options.Method != SolveMethod.Auto && random.Next(3) == 0)
+        {
+            return (options, $"{method}, no settings");
+        }
+
+        Precision? Sometimes(params Precision[] choices) => random.Next(3) == 0 ? random.Pick(choices) : null;
+        Precision[] any = Enum.GetValues<Precision>();
+        SketchKind? sketch = random.Pick<SketchKind?>(null, SketchKind.SparseSign, SketchKind.Gaussian, SketchKind.None);
+        return (options with
+        {
+            Sketch = sketch,
+            SketchRows = sketch != SketchKind.None && random.Next(2) == 0 ? random.Pick(n, n + 1, 2 * n, 4 * n, 16 * n) : null,
+            SketchPrecision = Sometimes(any[..^1]),
+            QrPrecision = Sometimes(any[..^1]),
+            ResidualPrecision = Sometimes(any[(isSingle ? 2 : 3)..]),
+            MatvecPrecision = Sometimes(any),
+            LeftPrecision = Sometimes(any),
+            RightPrecision = Sometimes(any),
+        }, $"{method}, random settings");
+    }
+}

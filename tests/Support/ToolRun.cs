@@ -1,0 +1,31 @@
+using System.Text.Json;
+using NativeLsir.Cli;
+
+namespace NativeLsir.Tests;
+
+/// <summary>One run of <c>lsir</c>, in this process.</summary>
+internal sealed record ToolRun(int ExitCode, string Output, string Messages)
+{
+    public JsonElement Json => JsonSerializer.Deserialize<JsonElement>(Output);
+
+    public string? Status => Json.GetProperty("status").GetString();
+
+    public double[] X => Numbers("x");
+
+    public static ToolRun Of(params string[] arguments) => Of(showsProgress: false, arguments);
+
+    public static ToolRun Of(bool showsProgress, params string[] arguments)
+    {
+        using StringWriter output = new(), messages = new();
+        int code = Tool.Run(arguments, new Terminal(output, messages, showsProgress), default);
+        return new ToolRun(code, output.ToString(), messages.ToString());
+    }
+
+    public double[] Numbers(string name) => [.. Json.GetProperty(name).EnumerateArray().Select(entry => entry.GetDouble())];
+
+    public void AssertRefused(string cause)
+    {
+        Assert.That((ExitCode, Output), Is.EqualTo((2, "")), Messages);
+        Assert.That(Messages, Does.Contain("error: ").And.Contain(cause).And.Not.Contain("   at "));
+    }
+}
