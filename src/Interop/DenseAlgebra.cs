@@ -66,6 +66,26 @@ internal abstract class DenseAlgebra<T>
         return a.IsEmpty || TryFactorCholeskyCore(a);
     }
 
+    /// <summary>The singular values of a tall or square A, largest first (gesdd). A is destroyed.</summary>
+    public T[] SingularValues(Panel<T> a)
+    {
+        Require(a.Rows >= a.Columns, "the singular values of a tall matrix", a);
+        for (int j = 0; j < a.Columns; j++)
+        {
+            foreach (T entry in a.Column(j))
+            {
+                if (!T.IsFinite(entry))
+                {
+                    throw new ArgumentException($"Singular values need finite entries, but column {j} has {entry}.");
+                }
+            }
+        }
+
+        return a.IsEmpty ? [] : SingularValuesCore(a);
+    }
+
+    protected abstract T[] SingularValuesCore(Panel<T> a);
+
     protected abstract void MultiplyCore(bool transposeA, T alpha, Panel<T> a, Panel<T> b, T beta, Panel<T> c);
 
     protected virtual void GramCore(T alpha, Panel<T> a, T beta, Panel<T> c) => MultiplyCore(transposeA: true, alpha, a, a, beta, c);

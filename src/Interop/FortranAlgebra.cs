@@ -7,7 +7,7 @@ internal sealed unsafe class FortranAlgebra<T> : DenseAlgebra<T>
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
     // More workspace per column than any LAPACK's block size. It spares a query, whose answer single precision rounds down.
-    private const int QrWorkPerColumn = 128;
+    private const int WorkPerColumn = 128;
 
     private readonly CallGate gate;
     private readonly delegate* unmanaged<byte*, byte*, int*, int*, int*, void*, void*, int*, void*, int*, void*, void*, int*, nuint, nuint, void> gemm;
@@ -15,6 +15,7 @@ internal sealed unsafe class FortranAlgebra<T> : DenseAlgebra<T>
     private readonly delegate* unmanaged<byte*, byte*, byte*, byte*, int*, int*, void*, void*, int*, void*, int*, nuint, nuint, nuint, nuint, void> trsm;
     private readonly delegate* unmanaged<int*, int*, void*, int*, void*, void*, int*, int*, void> geqrf;
     private readonly delegate* unmanaged<byte*, int*, void*, int*, int*, nuint, void> potrf;
+    private readonly delegate* unmanaged<byte*, int*, int*, void*, int*, void*, void*, int*, void*, int*, void*, int*, int*, int*, nuint, void> gesdd;
 
     public FortranAlgebra(LapackLibrary library, CallGate gate)
     {
@@ -25,6 +26,7 @@ internal sealed unsafe class FortranAlgebra<T> : DenseAlgebra<T>
         trsm = (delegate* unmanaged<byte*, byte*, byte*, byte*, int*, int*, void*, void*, int*, void*, int*, nuint, nuint, nuint, nuint, void>)library.Require(prefix + "trsm");
         geqrf = (delegate* unmanaged<int*, int*, void*, int*, void*, void*, int*, int*, void>)library.Require(prefix + "geqrf");
         potrf = (delegate* unmanaged<byte*, int*, void*, int*, int*, nuint, void>)library.Require(prefix + "potrf");
+        gesdd = (delegate* unmanaged<byte*, int*, int*, void*, int*, void*, void*, int*, void*, int*, void*, int*, int*, int*, nuint, void>)library.Require(prefix + "gesdd");
     }
 
     protected override void MultiplyCore(bool transposeA, T alpha, Panel<T> a, Panel<T> b, T beta, Panel<T> c)
@@ -60,7 +62,7 @@ internal sealed unsafe class FortranAlgebra<T> : DenseAlgebra<T>
 
     protected override void FactorQrCore(Panel<T> a, Span<T> tau)
     {
-        int m = a.Rows, n = a.Columns, lda = a.Stride, lwork = checked(n * QrWorkPerColumn), info = 0;
+        int m = a.Rows, n = a.Columns, lda = a.Stride, lwork = checked(n * WorkPerColumn), info = 0;
         using var work = new NativeBuffer<T>(lwork + (long)n);
         using (gate.Enter())
         {
@@ -84,6 +86,22 @@ internal sealed unsafe class FortranAlgebra<T> : DenseAlgebra<T>
 
         // OpenBLAS takes a NaN pivot for a positive one; it then spreads to the last.
         return info == 0 && a[n - 1, n - 1] > T.Zero;
+    }
+
+    protected override T[] SingularValuesCore(Panel<T> a)
+    {
+        byte job = (byte)'N';
+        int m = a.Rows, n = a.Columns, lda = a.Stride, one = 1, lwork = checked(m + (2 * n * WorkPerColumn)), info = 0;
+        T unused = T.Zero;
+        using var work = new NativeBuffer<T>(lwork + (long)n);
+        using var integers = new NativeBuffer<int>(8L * n);
+        using (gate.Enter())
+        {
+            gesdd(&job, &m, &n, a.First, &lda, work.First + lwork, &unused, &one, &unused, &one, work.First, &lwork, integers.First, &info, 1);
+        }
+
+        ThrowIfRejected("gesdd", info);
+        return info == 0 ? work.Span[lwork..].ToArray() : throw new ArithmeticException("LAPACK's gesdd did not converge.");
     }
 
     private static void ThrowIfRejected(string routine, int info)

@@ -10,6 +10,7 @@ internal sealed class ManagedAlgebra<T> : DenseAlgebra<T>
 {
     // Products work on this many rows of A at a time, so that they stay in cache.
     private const int RowBlock = 512;
+    private const int MostJacobiSweeps = 100;
 
     protected override void MultiplyCore(bool transposeA, T alpha, Panel<T> a, Panel<T> b, T beta, Panel<T> c)
     {
@@ -98,6 +99,38 @@ internal sealed class ManagedAlgebra<T> : DenseAlgebra<T>
         }
 
         return true;
+    }
+
+    /// <summary>One-sided Jacobi: rotates pairs of columns until all are orthogonal.</summary>
+    protected override T[] SingularValuesCore(Panel<T> a)
+    {
+        T tolerance = (T.BitIncrement(T.One) - T.One) * T.CreateTruncating(Math.Sqrt(a.Rows));
+        var saved = new T[a.Rows];
+        bool isRotating = true;
+        for (int sweep = 0; isRotating && sweep < MostJacobiSweeps; sweep++)
+        {
+            isRotating = false;
+            for (int j = 1; j < a.Columns; j++)
+            {
+                for (int i = 0; i < j; i++)
+                {
+                    Span<T> x = a.Column(i), y = a.Column(j);
+                    T xx = Dot(x, x), yy = Dot(y, y), xy = Dot(x, y);
+                    if (T.Abs(xy) > tolerance * T.Sqrt(xx) * T.Sqrt(yy))
+                    {
+                        (T sine, T cosine) = T.SinCos(T.Atan((xy + xy) / (yy - xx)) / (T.One + T.One));
+                        x.CopyTo(saved);
+                        AddMultiple(cosine - T.One, x, x);
+                        AddMultiple(-sine, y, x);
+                        AddMultiple(cosine - T.One, y, y);
+                        AddMultiple(sine, saved, y);
+                        isRotating = true;
+                    }
+                }
+            }
+        }
+
+        return [.. Enumerable.Range(0, a.Columns).Select(j => Norm(a.Column(j))).OrderDescending()];
     }
 
     private static void SubstituteForward(Panel<T> r, Span<T> x)

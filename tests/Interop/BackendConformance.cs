@@ -35,6 +35,16 @@ public sealed class BackendConformance(string name) : IDisposable
     [Test]
     public void SingleRoutinesAgreeWithTheirDefinitions() => CheckRoutines<float>();
 
+    [Test]
+    public void SingularValuesAreThosePlanted()
+    {
+        double[,] a = Matrices.WithSpectrum(new Random(1), 60, 25, j => Math.Pow(0.5, j));
+        IEnumerable<double> planted = Enumerable.Range(0, 25).Select(j => Math.Pow(0.5, j));
+        Assert.That(backend.For<double>().SingularValues(Panel<double>(a)), Is.EqualTo(planted).Within(1e-14));
+        Assert.That(backend.For<float>().SingularValues(Panel<float>(a)), Is.EqualTo(planted).Within(1e-5));
+        Assert.That(() => backend.For<double>().SingularValues(Panel<double>(new[,] { { double.NaN } })), Throws.ArgumentException);
+    }
+
     [TestCase(-1.0)]
     [TestCase(double.NaN)]
     public void CholeskyReportsWhatIsNotPositiveDefinite(double corner) =>

@@ -66,4 +66,5 @@ internal enum RandomUse
     Sketch,
     NormEstimate,
     Probe,
+    TestMatrix,
 }

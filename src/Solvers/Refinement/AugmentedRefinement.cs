@@ -7,17 +7,19 @@ internal sealed class AugmentedRefinement<T>
     private readonly ScaledProblem problem;
     private readonly TriangularFactor factor;
     private readonly double alpha;
+    private readonly bool carriesTails;
     private readonly Fgmres<T> solver;
     private readonly WordVector f;
     private readonly WordVector h;
     private readonly T[] vector;
 
-    public AugmentedRefinement(ScaledProblem problem, TriangularFactor factor, double alpha, WordVector x)
+    public AugmentedRefinement(ScaledProblem problem, TriangularFactor factor, double alpha, bool carriesTails, WordVector x)
     {
         (int m, int n) = (problem.Matrix.Rows, problem.Matrix.Columns);
         this.problem = problem;
         this.factor = factor;
         this.alpha = alpha;
+        this.carriesTails = carriesTails;
         solver = new Fgmres<T>(m, n, problem.Context);
         f = new WordVector(m);
         h = new WordVector(n);
@@ -61,10 +63,20 @@ internal sealed class AugmentedRefinement<T>
 
             // The α-scaled system has the solution (δr / α, δx).
             solver.Solve(system, vector, tolerance, maxIterations);
-            R.Add<T>(vector.AsSpan(0, m), scale * alpha);
-            X.Add<T>(vector.AsSpan(m), scale);
+            Update(R, vector.AsSpan(0, m), scale * alpha);
+            Update(X, vector.AsSpan(m), scale);
         }
 
         problem.Context.CountRefinement();
+    }
+
+    private void Update(WordVector iterate, Span<T> correction, double scale)
+    {
+        iterate.Add<T>(correction, scale);
+        if (!carriesTails)
+        {
+            VectorMath.Convert<double, T>(iterate.Head, correction);
+            iterate.Set<T>(correction);
+        }
     }
 }

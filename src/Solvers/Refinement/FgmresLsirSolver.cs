@@ -29,6 +29,12 @@ public sealed class FgmresLsirSolver
     /// <summary>Scales the identity block of the augmented matrix. The default is 1; the best is σmin(AR⁻¹)/√2.</summary>
     public double Alpha { get; init; } = 1;
 
+    /// <summary>
+    /// Whether x and r carry a low-order tail from step to step. The default is true. False stores them in the working
+    /// precision, as the paper does: refinement then stalls at a smaller κ, and the error bound stays near κu.
+    /// </summary>
+    public bool CarriesTails { get; init; } = true;
+
     /// <summary>Refines a solution, and bounds its error.</summary>
     /// <param name="a">The matrix.</param>
     /// <param name="b">The observations.</param>
@@ -65,7 +71,7 @@ public sealed class FgmresLsirSolver
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         problem.Context.Enter(SolveStage.Refining);
-        var refinement = new AugmentedRefinement<T>(problem, r, Alpha, x);
+        var refinement = new AugmentedRefinement<T>(problem, r, Alpha, CarriesTails, x);
         if (stopWhen is null)
         {
             RunToBound(problem, refinement, judge);

@@ -27,13 +27,18 @@ internal static unsafe class GaussianSketch
                 Panel<T> omega = omegaMemory.AsPanel(height, rows, BandRows, (long)worker * BandRows * TileRows);
                 for (int i = 0; i < rows; i++)
                 {
-                    random.FillNormal(((ulong)(row + i) << 32) + (ulong)top, 1 / Math.Sqrt(recipe.Rows), omega.Column(i));
+                    DrawColumn(random, row + i, top, recipe.Rows, omega.Column(i));
                 }
 
                 AddProduct(omega, tile, sketch.Slice(top, 0, height, sketch.Columns), recipe.SketchArithmetic, context);
             });
         }
     }
+
+    /// <summary>Entries of one column of Ω, from an even row <paramref name="top"/> on.</summary>
+    public static void DrawColumn<T>(CounterRandom random, long column, int top, int sketchRows, Span<T> entries)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
+        random.FillNormal(((ulong)column << 28) + (ulong)top, 1 / Math.Sqrt(sketchRows), entries);
 
     private static void AddProduct<T>(Panel<T> omega, Panel<T> tile, Panel<T> band, Arithmetic arithmetic, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>

@@ -35,16 +35,7 @@ public sealed class Preconditioner
         using ScaledProblem problem = ScaledProblem.Open(a, b, options, cancellationToken);
         Recipe recipe = RecipePlanner.Published(problem.Context.Options, a.Rows, a.Columns, problem.Working);
         using SketchedFactor factor = SketchedFactor.Build(problem, recipe, out _)!;
-        var entries = new double[a.Columns, a.Columns];
-        for (int j = 0; j < a.Columns; j++)
-        {
-            for (int i = 0; i <= j; i++)
-            {
-                entries[i, j] = factor.R.Entries[i, j];
-            }
-        }
-
-        return (new Preconditioner(entries, problem.Matrix.Scales.Exponents), problem.UnscaleSolution<T>(factor.Start.Head));
+        return (From(factor.R, problem.Matrix.Scales), problem.UnscaleSolution<T>(factor.Start.Head));
     }
 
     /// <summary>Copies the upper triangle of a factor that came from elsewhere, such as an earlier, similar problem.</summary>
@@ -65,6 +56,20 @@ public sealed class Preconditioner
         }
 
         return new Preconditioner(entries, new int[n]);
+    }
+
+    internal static Preconditioner From(TriangularFactor r, ColumnScales scales)
+    {
+        var entries = new double[r.Order, r.Order];
+        for (int j = 0; j < r.Order; j++)
+        {
+            for (int i = 0; i <= j; i++)
+            {
+                entries[i, j] = r.Entries[i, j];
+            }
+        }
+
+        return new Preconditioner(entries, scales.Exponents);
     }
 
     /// <summary>RD, the same preconditioner for Â = AD.</summary>

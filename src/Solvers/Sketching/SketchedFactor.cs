@@ -21,7 +21,7 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         int columns = problem.Matrix.Columns + 1;
-        Input.Require(recipe.Sketch != SketchKind.SparseSign || recipe.Rows < 1 << 26, $"A sketch of {recipe.Rows} rows is too large: the limit is {(1 << 26) - 1}.");
+        Input.Require(recipe.Sketch == SketchKind.None || recipe.Rows < 1 << 26, $"A sketch of {recipe.Rows} rows is too large: the limit is {(1 << 26) - 1}.");
         int stride = checked(LineKernels.Padded(Math.Min(recipe.Rows, int.MaxValue - 64)));
         var memory = new NativeBuffer<T>((long)stride * (recipe.Sketch == SketchKind.SparseSign ? Partition.Count(columns, LineKernels.Padding) * LineKernels.Padding : columns));
         try

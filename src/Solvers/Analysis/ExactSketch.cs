@@ -1,0 +1,79 @@
+namespace NativeLsir;
+
+/// <summary>ΩA in double-double: the exact sketch, as far as a sketch in double can tell.</summary>
+internal static unsafe class ExactSketch
+{
+    /// <summary>Returns the R of the exact sketch, and ‖Δ_s‖, its distance from a computed one.</summary>
+    /// <param name="problem">Supplies Â.</param>
+    /// <param name="recipe">Fixes Ω.</param>
+    /// <param name="isCast">Whether Â is first rounded to the sketching precision.</param>
+    /// <param name="computed">Ŷ.</param>
+    public static (TriangularFactor R, double Error) Compare(ScaledProblem problem, Recipe recipe, bool isCast, Panel<double> computed)
+    {
+        SolveContext context = problem.Context;
+        int n = computed.Columns, plane = LineKernels.Padded(n);
+        using var sums = new NativeBuffer<double>(2L * plane * recipe.Rows);
+        sums.Clear();
+        Accumulate(problem, recipe, isCast, sums.First, plane);
+
+        using var memory = new NativeBuffer<double>(2L * recipe.Rows * n);
+        Panel<double> exact = memory.AsPanel(recipe.Rows, n), difference = memory.AsPanel(recipe.Rows, n, recipe.Rows, (long)recipe.Rows * n);
+        for (int k = 0; k < recipe.Rows; k++)
+        {
+            double* head = sums.First + (2L * plane * k);
+            for (int j = 0; j < n; j++)
+            {
+                exact[k, j] = head[j];
+                difference[k, j] = computed[k, j] - head[j] - head[plane + j];
+            }
+        }
+
+        double error = Extremes.Of(difference, context).Largest;
+        return (CompressedMatrix.Qr(exact, context), error);
+    }
+
+    private static void Accumulate(ScaledProblem problem, Recipe recipe, bool isCast, double* sums, int plane)
+    {
+        SolveContext context = problem.Context;
+        Recipe copying = recipe with { Sketch = SketchKind.None, Rows = problem.Matrix.Rows, SketchArithmetic = isCast ? recipe.SketchArithmetic : Arithmetic.Double };
+        using NativeBuffer<double> memory = SketchedFactor.Sketch(problem, copying, out Panel<double> a);
+        using var row = new NativeBuffer<double>(problem.Matrix.Columns);
+        LineKernels<double, double> kernels = context.Kernels<double, double>(Arithmetic.DoubleDouble);
+        CounterRandom random = context.Random(RandomUse.Sketch, recipe.Draw);
+        var targets = new uint[recipe.Nonzeros];
+        var gaussian = new double[recipe.Sketch == SketchKind.Gaussian ? recipe.Rows : 0];
+        void AddRow(long target, double entry)
+        {
+            double* weight = stackalloc double[] { entry, 0 };
+            kernels.Combine(new(row.First, 1, (int)row.Length, 0), new(weight, 1), new(sums + (2L * plane * target), plane));
+        }
+
+        for (int i = 0; i < a.Rows; i++)
+        {
+            context.Cancellation.ThrowIfCancellationRequested();
+            for (int j = 0; j < row.Length; j++)
+            {
+                row.First[j] = a[i, j] / copying.Gain;
+            }
+
+            switch (recipe.Sketch)
+            {
+                case SketchKind.Gaussian:
+                    GaussianSketch.DrawColumn<double>(random, i, 0, recipe.Rows, gaussian);
+                    for (int k = 0; k < gaussian.Length; k++)
+                    {
+                        AddRow(k, gaussian[k]);
+                    }
+
+                    break;
+                case SketchKind.SparseSign:
+                    SparseSignSketch.DrawTargets(random, i, recipe.Rows, recipe.Nonzeros, targets);
+                    Array.ForEach(targets, target => AddRow(target / 2, (target % 2 == 0 ? 1 : -1) / Math.Sqrt(recipe.Nonzeros)));
+                    break;
+                default:
+                    AddRow(i, 1);
+                    break;
+            }
+        }
+    }
+}
