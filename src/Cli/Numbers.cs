@@ -45,6 +45,28 @@ internal static class Numbers
         json.WriteEndArray();
     }
 
+    public static void WriteStrings(this Utf8JsonWriter json, string name, IEnumerable<string> values)
+    {
+        json.WriteStartArray(name);
+        foreach (string value in values)
+        {
+            json.WriteStringValue(value);
+        }
+
+        json.WriteEndArray();
+    }
+
+    public static void WriteOutcome(this Utf8JsonWriter json, SolveStatus status, double errorEstimate, IterationCounts iterations)
+    {
+        json.WriteString("status", JsonNamingPolicy.KebabCaseLower.ConvertName(status.ToString()));
+        json.WriteBound("errorEstimate", errorEstimate);
+        json.WriteStartObject("iterations");
+        json.WriteNumber("lsqr", iterations.Lsqr);
+        json.WriteNumber("refinement", iterations.Refinement);
+        json.WriteNumber("inner", iterations.Inner);
+        json.WriteEndObject();
+    }
+
     public static void WriteValue(this Utf8JsonWriter json, double value)
     {
         if (double.IsFinite(value))

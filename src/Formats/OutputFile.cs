@@ -30,6 +30,19 @@ internal sealed class OutputFile : IDisposable
         }
     }
 
+    public static string CreateFolder(string path)
+    {
+        try
+        {
+            Directory.CreateDirectory(path);
+            return path;
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            throw new BadFileException($"The folder {path} cannot be made: {error.Message}", error);
+        }
+    }
+
     /// <summary>The absolute path, past a symbolic link.</summary>
     public static string Resolve(string path) =>
         new FileInfo(path) is { LinkTarget: not null } link ? link.ResolveLinkTarget(returnFinalTarget: true)!.FullName : Path.GetFullPath(path);

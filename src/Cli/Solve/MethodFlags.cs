@@ -13,40 +13,33 @@ internal sealed class MethodFlags
         ("fgmres", SolveMethod.Fgmres),
         ("lsqr", SolveMethod.Lsqr));
 
-    private readonly Option<SketchKind?> sketch = Flags.Choice(
-        "--sketch", "The kind of sketch.", ("sparse-sign", SketchKind.SparseSign), ("gaussian", SketchKind.Gaussian), ("none", SketchKind.None));
-
-    private readonly Option<int?> sketchRows = Flags.Number<int>("--sketch-rows", "S", "The rows of the sketch: at least the columns of A.");
+    private readonly SketchFlags sketch;
     private readonly Option<Precision?> sketchPrecision = PrecisionFlag("sketch", "forming the sketch (u_s): half, bfloat16, single or double");
     private readonly Option<Precision?> qrPrecision = PrecisionFlag("qr", "its Householder QR (u_QR): half, bfloat16, single or double");
     private readonly Option<Precision?> residualPrecision = PrecisionFlag("residual", "refinement residuals (u_r): single, double or quad");
     private readonly Option<Precision?> matvecPrecision = PrecisionFlag("matvec", "inner products with A (u_A): half, bfloat16, single, double or quad");
     private readonly Option<Precision?> leftPrecision = PrecisionFlag("left", "inner solves with Rᵀ (u_L): the same choices");
     private readonly Option<Precision?> rightPrecision = PrecisionFlag("right", "inner solves with R (u_R): the same choices");
-    private readonly Option<double?> rankTolerance = Flags.Number<double>("--rank-tolerance", "T", "Rank is lost where σmin/σmax < T, columns scaled alike. Default: 1e-14, or 1e-6 in single. 0: never.");
-    private readonly Option<long?> seed = Flags.Number<long>("--seed", "N", "Fixes the sketch. Default: 0.");
 
     public MethodFlags(Command command)
     {
-        foreach (Option option in (Option[])[method, sketch, sketchRows, sketchPrecision, qrPrecision, residualPrecision, matvecPrecision, leftPrecision, rightPrecision, rankTolerance, seed])
+        foreach (Option option in (Option[])[method, sketchPrecision, qrPrecision, residualPrecision, matvecPrecision, leftPrecision, rightPrecision])
         {
             command.Add(option);
         }
+
+        sketch = new SketchFlags(command);
     }
 
-    public SolveOptions Apply(ParseResult parsed, SolveOptions options) => options with
+    public SolveOptions Apply(ParseResult parsed, SolveOptions options) => sketch.Apply(parsed, options) with
     {
         Method = parsed.GetValue(method) ?? SolveMethod.Auto,
-        Sketch = parsed.GetValue(sketch),
-        SketchRows = parsed.GetValue(sketchRows),
         SketchPrecision = parsed.GetValue(sketchPrecision),
         QrPrecision = parsed.GetValue(qrPrecision),
         ResidualPrecision = parsed.GetValue(residualPrecision),
         MatvecPrecision = parsed.GetValue(matvecPrecision),
         LeftPrecision = parsed.GetValue(leftPrecision),
         RightPrecision = parsed.GetValue(rightPrecision),
-        RankTolerance = parsed.GetValue(rankTolerance),
-        Seed = parsed.GetValue(seed) ?? 0,
     };
 
     private static Option<Precision?> PrecisionFlag(string step, string use)

@@ -12,27 +12,13 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, double second
 
     private static string PrecisionName => typeof(T) == typeof(float) ? "single" : "double";
 
-    private string Status => result.Status switch
-    {
-        SolveStatus.Converged => "converged",
-        SolveStatus.RankDeficient => "rank-deficient",
-        SolveStatus.NotConverged => "not-converged",
-        _ => "unrefined",
-    };
-
     public void WriteJson(Utf8JsonWriter json)
     {
-        json.WriteString("status", Status);
+        json.WriteOutcome(result.Status, result.ErrorEstimate, result.Iterations);
         json.WriteVector("x", result.X);
         json.WriteNumber("rank", result.Rank);
-        json.WriteBound("errorEstimate", result.ErrorEstimate);
         json.WriteBound("residualNorm", result.ResidualNorm);
         json.WriteBound("conditionEstimate", result.ConditionEstimate);
-        json.WriteStartObject("iterations");
-        json.WriteNumber("lsqr", result.Iterations.Lsqr);
-        json.WriteNumber("refinement", result.Iterations.Refinement);
-        json.WriteNumber("inner", result.Iterations.Inner);
-        json.WriteEndObject();
         json.WriteString("precision", PrecisionName);
         json.WriteString("backend", result.Backend);
         json.WriteNumber("seconds", seconds);

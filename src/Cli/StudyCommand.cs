@@ -1,0 +1,117 @@
+using System.Text;
+using System.Text.Json;
+using NativeLsir.Study;
+
+namespace NativeLsir.Cli;
+
+internal sealed class StudyCommand : Command
+{
+    private const string DefaultFolder = "lsir-study";
+
+    private readonly Argument<string?> matrix = new("A") { Arity = ArgumentArity.ZeroOrOne, Description = "A matrix of your own. Without one, the paper's experiments are rerun." };
+    private readonly Argument<string?> vector = new("b") { Arity = ArgumentArity.ZeroOrOne, Description = "Its observations." };
+    private readonly Option<string> output = new("--output", "-o") { HelpName = "FOLDER", Description = $"Where to write Markdown, CSV and SVG. Default for the paper's experiments: {DefaultFolder}." };
+    private readonly Option<bool> json = Flags.Json();
+    private readonly Option<Precision?> precision = ProblemFiles.PrecisionFlag();
+    private readonly Terminal terminal;
+    private readonly CancellationToken cancellation;
+
+    public StudyCommand(Terminal terminal, CancellationToken cancellation)
+        : base("study", "Rerun the experiments of Carson and Daužickaitė, or find which sketch precisions your own problem allows.")
+    {
+        this.terminal = terminal;
+        this.cancellation = cancellation;
+        Add(matrix);
+        Add(vector);
+        Add(output);
+        Add(json);
+        Add(precision);
+        var sketch = new SketchFlags(this);
+        var machine = new MachineFlags(this);
+        SetAction(parsed =>
+        {
+            SolveOptions options = sketch.Apply(parsed, machine.Read(parsed, terminal));
+            RuntimeInfo.For(options);
+
+            // Many of the solves are meant to fail, and the report says which.
+            options = options with { Logger = terminal.IsVerbose ? terminal : null, Progress = null };
+            (parsed.GetValue(matrix) is null ? (Action<ParseResult, SolveOptions>)StudyPaper : StudyFiles)(parsed, options);
+        });
+    }
+
+    private static void WriteJson(Utf8JsonWriter writer, PrecisionStudy study)
+    {
+        void WriteTrial(Trial trial)
+        {
+            writer.WriteOutcome(trial.Status, trial.ErrorEstimate, trial.Iterations);
+            writer.WriteNumber("seconds", trial.Seconds);
+            writer.WriteEndObject();
+        }
+
+        writer.WriteString("recommended", study.Recommended?.Name());
+        writer.WriteString("lowest", study.Lowest?.Name());
+        writer.WriteStartArray("trials");
+        foreach (PrecisionTrial trial in study.Trials)
+        {
+            writer.WriteStartObject();
+            writer.WriteString("sketchPrecision", trial.Sketch.Name());
+            writer.WriteBound("preconditionedCondition", trial.Analysis.Quality.Condition);
+            writer.WriteBoolean("assumptionsHold", trial.Analysis.Theorem.AssumptionsHold);
+            writer.WriteBound("beta", trial.Analysis.Theorem.Beta);
+            WriteTrial(trial.Refined);
+        }
+
+        writer.WriteEndArray();
+        writer.WriteStartObject("auto");
+        WriteTrial(study.Auto);
+    }
+
+    private static void Save(string folder, IEnumerable<(string Name, string Text)> files)
+    {
+        foreach ((string name, string text) in files)
+        {
+            using var file = new OutputFile(Path.Combine(folder, name));
+            file.Write(stream => stream.Write(Encoding.UTF8.GetBytes(text)));
+            file.Commit();
+        }
+    }
+
+    private void StudyPaper(ParseResult parsed, SolveOptions options)
+    {
+        if (options is not { Sketch: null, SketchRows: null, RankTolerance: null } || parsed.GetValue(precision) is not null)
+        {
+            throw new ArgumentException("The paper fixes the sketch, the precisions and the rank tolerance. Those options need a problem of your own: lsir study A b.");
+        }
+
+        string folder = OutputFile.CreateFolder(parsed.GetValue(output) ?? DefaultFolder);
+        var study = new PaperStudy(options, step => terminal.ShowProgress(step), cancellation);
+        PaperResults results = study.Run(Published.Outcomes.Keys);
+        terminal.ShowProgress("Drawing the figures");
+        var report = new PaperReport(results);
+        Save(folder, report.Files(PaperFigures.All(study, results)));
+        string page = Path.Combine(folder, "report.md");
+        terminal.Output.WriteLine(!parsed.GetValue(json) ? $"{report.Verdict}\n\nThe tables and figures are in {page}, with CSV and SVG files beside it." : Numbers.Json(writer =>
+        {
+            writer.WriteString("report", page);
+            writer.WriteStrings("differences", Agreement.Differences(results));
+        }));
+    }
+
+    private void StudyFiles(ParseResult parsed, SolveOptions options)
+    {
+        string vectorPath = parsed.GetValue(vector) ?? throw new ArgumentException("The observations are missing. Give both files, lsir study A b, or neither.");
+        using var files = new ProblemFiles(parsed.GetValue(matrix)!, vectorPath, terminal, cancellation);
+        string? folder = parsed.GetValue(output) is { } path ? OutputFile.CreateFolder(path) : null;
+        PrecisionStudy Run<T>((MatrixView<T> A, T[] B) problem)
+            where T : unmanaged, IBinaryFloatingPointIeee754<T> => PrecisionStudy.Run(problem.A, problem.B, options, step => terminal.ShowProgress(step), cancellation);
+
+        PrecisionStudy study = (parsed.GetValue(precision) ?? files.NaturalPrecision) == Precision.Single ? Run(files.Read<float>()) : Run(files.Read<double>());
+        var report = new PrecisionReport(study);
+        if (folder is not null)
+        {
+            Save(folder, [("precisions.md", report.AsMarkdown() + "\n"), ("precisions.csv", report.AsCsv())]);
+        }
+
+        terminal.Output.WriteLine(parsed.GetValue(json) ? Numbers.Json(writer => WriteJson(writer, study)) : report.AsMarkdown());
+    }
+}
