@@ -13,6 +13,8 @@ internal sealed class PhaseClock : IProgress<SolveProgress>, ILogger
 
     public double this[string phase] => seconds[phase];
 
+    public double Total => seconds.Values.Sum();
+
     public int ResidualSweeps { get; private set; }
 
     public void Report(SolveProgress value)

@@ -1,19 +1,91 @@
+using System.CommandLine;
+using BenchmarkDotNet.Configs;
+using BenchmarkDotNet.Jobs;
+using BenchmarkDotNet.Running;
+using BenchmarkDotNet.Toolchains.InProcess.Emit;
 using NativeLsir;
 using NativeLsir.Benchmarks;
 
-var problem = new Workload<double>(100_000, 1000, 1e3);
-RuntimeInfo info = RuntimeInfo.For();
-Console.WriteLine($"{problem} on {info.BackendVersion} ({info.BackendKernel}), {info.Threads} threads");
-using var peer = new LapackPeer<double>(problem);
-double peerTime = Timing.Median(() => peer.Gels(BackendFinder.Default.Find("auto").Library!));
-var reference = ReferenceSolution.Compute(problem, peer.Factor());
-Console.WriteLine($"dgels: {Timing.Show(peerTime)}, error {reference.Error(peer.X):G2}u");
-foreach (bool isRowMajor in (bool[])[false, true])
+if (Child.IsOpenBlasPinned)
 {
-    MatrixView<double> a = problem.View(isRowMajor);
-    double time = Timing.Median(() => Timing.Of(() => LeastSquares.Solve(a, problem.B)));
-    var clock = new PhaseClock();
-    LeastSquaresResult<double> result = LeastSquares.Solve(a, problem.B, new SolveOptions { Progress = clock, Logger = clock });
-    Console.WriteLine($"Solve, {(isRowMajor ? "row" : "column")}-major: {Timing.Show(time)} ({peerTime / time:F1}×), {result.Status}, error {reference.Error(result.X):G2}u");
-    Console.WriteLine("  " + string.Join(", ", PhaseClock.Phases.Select(phase => $"{phase} {Timing.Show(clock[phase])}")));
+    Console.WriteLine("OPENBLAS_CORETYPE and OPENBLAS_L2_SIZE are unset for this run, so that LAPACK is at its best.");
+    return Child.Run(args);
+}
+
+var parts = new Argument<string[]>("parts") { Description = "Any of compare, scaling and kernels. Default: all, or compare alone with --quick or --case." };
+var quick = new Option<bool>("--quick") { Description = "Three smaller problems, beside LAPACK alone: under a minute." };
+var chosen = new Option<string[]>("--case") { Description = "A problem of your own, such as 100000x1000x1e3 or 100000x1000x1e3xsingle. May be repeated." };
+var mkl = new Option<string>("--mkl") { Description = "The path of an MKL to time as well. Default: one beside the program or on the system." };
+var backend = new Option<string>("--backend") { Description = "What Solve runs on.", DefaultValueFactory = _ => "auto" };
+var plot = new Option<string>("--plot") { Description = "Write an SVG of the speeds to this file." };
+parts.AcceptOnlyFromAmong("compare", "scaling", "kernels", "first-call");
+var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, mkl, backend, plot };
+command.SetAction(Run);
+try
+{
+    return command.Parse(args).Invoke(new InvocationConfiguration { EnableDefaultExceptionHandler = false });
+}
+catch (Exception error) when (error is FormatException or DllNotFoundException)
+{
+    Console.Error.WriteLine(error.Message);
+    return 2;
+}
+
+void Run(ParseResult parsed)
+{
+    Case[] cases = parsed.GetValue(chosen) is { Length: > 0 } given ? [.. given.Select(Case.Parse)] : parsed.GetValue(quick) ? Case.Quick : Case.Full;
+    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "scaling", "kernels"] : ["compare"];
+    var options = new SolveOptions { Backend = parsed.GetRequiredValue(backend) };
+    if (wanted is ["first-call"])
+    {
+        Scaling.FirstCall(cases[0], options);
+        return;
+    }
+
+    Backend[] libraries = [.. new[] { Optional("openblas"), parsed.GetValue(mkl) is { } path ? BackendFinder.Default.Find(path) : Optional("mkl") }.OfType<Backend>()];
+    Report.Machine(libraries, options);
+    if (wanted.Contains("compare"))
+    {
+        Compare(cases, libraries.Length > 0 ? libraries : throw new DllNotFoundException("Neither OpenBLAS nor MKL was found, so there is nothing to compare with."), options, parsed.GetValue(plot));
+    }
+
+    if (wanted.Contains("scaling"))
+    {
+        Scaling.Run(cases, options);
+    }
+
+    if (wanted.Contains("kernels"))
+    {
+        Job job = Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance).WithIterationTime(Perfolizer.Horology.TimeInterval.FromMilliseconds(250));
+        BenchmarkRunner.Run<KernelBenchmarks>(DefaultConfig.Instance.AddJob(job).WithArtifactsPath(Path.Combine("artifacts", "benchmarks")));
+    }
+}
+
+static void Compare(Case[] cases, Backend[] libraries, SolveOptions options, string? plotPath)
+{
+    List<Comparison> results = [];
+    foreach (Case problem in cases)
+    {
+        results.Add(Comparison.Run(problem, libraries, options, withOthers: cases == Case.Full));
+        Report.Detail(results[^1]);
+    }
+
+    Console.WriteLine("\n### Summary: LAPACK's time over ours");
+    Report.Summary(results);
+    if (plotPath is not null)
+    {
+        File.WriteAllText(plotPath, SpeedPlot.AsSvg(results));
+    }
+}
+
+static Backend? Optional(string name)
+{
+    try
+    {
+        return BackendFinder.Default.Find(name);
+    }
+    catch (DllNotFoundException)
+    {
+        return null;
+    }
 }

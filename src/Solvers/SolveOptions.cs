@@ -38,6 +38,9 @@ public sealed record SolveOptions
     /// </summary>
     public double? RankTolerance { get; init; }
 
+    /// <summary>Makes no single-precision copy of A, and keeps the sketch under a quarter of A's size where A is tall enough.</summary>
+    public bool LowMemory { get; init; }
+
     /// <summary>Fixes every random choice. The same seed, thread count, back end and processor give the same bits.</summary>
     public long Seed { get; init; }
 

@@ -1,0 +1,76 @@
+namespace NativeLsir.Benchmarks;
+
+/// <summary>The median time of a solver, the error of its x in units of u, and its extra memory as a fraction of A.</summary>
+internal sealed record Entry(string Name, double Seconds, double Error, double? Memory = null, string Note = "");
+
+/// <summary>Every solver on one problem.</summary>
+internal sealed record Comparison(Case Case, Entry[] Peers, Entry ColumnMajor, Entry RowMajor, Entry[] Others, (string Layout, PhaseClock Clock)[] Phases)
+{
+    public Entry Peer => Peers.MinBy(peer => peer.Seconds)!;
+
+    public static Comparison Run(Case problem, Backend[] libraries, SolveOptions options, bool withOthers) =>
+        problem.IsSingle ? Run<float>(problem, libraries, options, withOthers) : Run<double>(problem, libraries, options, withOthers);
+
+    private static Comparison Run<T>(Case problem, Backend[] libraries, SolveOptions options, bool withOthers)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        GC.Collect();
+        var workload = new Workload<T>(problem.Rows, problem.Columns, problem.Condition);
+        ReferenceSolution? reference = null;
+        List<Entry> peers = [], others = [];
+        using (var lapack = new LapackPeer<T>(workload))
+        {
+            foreach (Backend library in libraries)
+            {
+                double seconds = Timing.Median(() => lapack.Gels(library.Library!));
+                reference ??= ReferenceSolution.Compute(workload, lapack.Factor());
+                peers.Add(new Entry($"{LapackPeer<T>.Prefix}gels, {library.Name}", seconds, reference.Error(lapack.X), Note: "overwrites A"));
+            }
+
+            if (withOthers && libraries.FirstOrDefault(library => library.Library!.FindRoutine("dsyrk") != 0) is { } withSyrk)
+            {
+                others.Add(new Entry($"normal equations, {withSyrk.Name}", Timing.Median(() => lapack.NormalEquations(withSyrk.Library!)), reference!.Error(lapack.X)));
+            }
+        }
+
+        Entry Ours(string name, bool isRowMajor, SolveOptions settings, int runs)
+        {
+            MatrixView<T> a = workload.View(isRowMajor);
+            double seconds = Timing.Median(() => Timing.Of(() => LeastSquares.Solve(a, workload.B, settings)), runs);
+            (LeastSquaresResult<T> result, long bytes) = Footprint.Of(() => LeastSquares.Solve(a, workload.B, settings));
+            string counts = $"{result.Iterations.Refinement} steps, {result.Iterations.Lsqr + result.Iterations.Inner} iterations";
+            return new Entry(name, seconds, reference!.Error(result.X), bytes / workload.Bytes, $"{result.Status}, {counts}");
+        }
+
+        (string, PhaseClock) Phases(bool isRowMajor) => (isRowMajor ? "row" : "column", Enumerable.Range(0, 3).Select(_ =>
+        {
+            MatrixView<T> a = workload.View(isRowMajor);
+            var clock = new PhaseClock();
+            LeastSquares.Solve(a, workload.B, options with { Progress = clock, Logger = clock });
+            return clock;
+        }).OrderBy(clock => clock.Total).ElementAt(1));
+
+        Entry columnMajor = Ours("Solve, column-major", false, options, 5), rowMajor = Ours("Solve, row-major", true, options, 5);
+        (string, PhaseClock)[] phases = [Phases(false), Phases(true)];
+        if (withOthers)
+        {
+            others.Add(Ours("Solve, low memory", true, options with { LowMemory = true }, 3));
+            others.Add(Ours("Solve, fgmres", true, options with { Method = SolveMethod.Fgmres }, 1));
+            others.AddRange(workload is Workload<double> wide ? ManagedPeers.Run(wide, reference!) : []);
+        }
+
+        return new Comparison(problem, [.. peers], columnMajor, rowMajor, [.. others], phases);
+    }
+}
+
+internal static class Footprint
+{
+    /// <summary>Peak native memory plus every managed byte allocated, the result included: an upper bound on the peak.</summary>
+    public static (TResult Result, long Bytes) Of<TResult>(Func<TResult> work)
+    {
+        NativeHeap.TakePeakBytes();
+        long before = NativeHeap.OutstandingBytes + GC.GetTotalAllocatedBytes(precise: true);
+        TResult result = work();
+        return (result, NativeHeap.TakePeakBytes() + GC.GetTotalAllocatedBytes(precise: true) - before);
+    }
+}

@@ -1,0 +1,84 @@
+using BenchmarkDotNet.Attributes;
+
+namespace NativeLsir.Benchmarks;
+
+/// <summary>Each pass over a 100,000 × 1000 matrix. The ratio to the baseline is its cost in reads of A.</summary>
+[MemoryDiagnoser(displayGenColumns: false)]
+public class KernelBenchmarks
+{
+    private static readonly Lazy<Workload<double>> Problem = new(() => new(100_000, 1000, 1e3));
+
+    private readonly WordVector x = new(1000);
+    private readonly WordVector gradient = new(1000);
+    private readonly WordVector residual = new(new double[100_000]);
+    private ScaledProblem problem = null!;
+    private ScaledMatrix packed = null!;
+
+    [Params(false, true)]
+    public bool RowMajor { get; set; }
+
+    [Params(512, 256)]
+    public int Bits { get; set; }
+
+    [GlobalSetup]
+    public void Open()
+    {
+        problem = ScaledProblem.Open<double>(Problem.Value.View(RowMajor), Problem.Value.B, new SolveOptions { Width = (VectorWidth)Math.Min(Bits, (int)Hardware.Widest) }, default);
+        packed = problem.Matrix.PackSingle();
+        x.Head.Fill(1);
+    }
+
+    [GlobalCleanup]
+    public void Close()
+    {
+        packed.Dispose();
+        problem.Dispose();
+    }
+
+    /// <summary>The fastest way found to touch every cache line: eight streams on each thread.</summary>
+    [Benchmark(Baseline = true)]
+    public void Read()
+    {
+        double[] data = RowMajor ? Problem.Value.RowMajor : Problem.Value.ColumnMajor;
+        int threads = Environment.ProcessorCount, length = data.Length / threads / 8;
+        Parallel.For(0, threads, thread =>
+        {
+            long bits = 0;
+            for (int i = 8 * thread * length, end = i + length; i < end; i += 8)
+            {
+                for (int stream = 0; stream < 8; stream++)
+                {
+                    bits |= BitConverter.DoubleToInt64Bits(data[i + (stream * length)]);
+                }
+            }
+
+            residual.Head[thread] = bits;
+        });
+    }
+
+    [Benchmark]
+    public void Scan() => Problem.Value.View(RowMajor).Open(problem.Context).Dispose();
+
+    [Benchmark]
+    public void FusedProduct() => problem.Matrix.Run(Arithmetic.Double, new Sweep { X = x, Gradient = gradient });
+
+    [Benchmark]
+    public void FusedProductOnPackedCopy() => packed.Run(Arithmetic.Single, new Sweep { X = x, Gradient = gradient });
+
+    [Benchmark]
+    public void DoubleDoubleResidual() => problem.Matrix.Run(Arithmetic.DoubleDouble, Sweep.Residual(problem.B, x, residual, gradient));
+
+    [Benchmark]
+    public void TripleDoubleResidual() => problem.Matrix.Run(Arithmetic.TripleDouble, Sweep.Residual(problem.B, x, residual, gradient));
+
+    [Benchmark]
+    public void Pack() => problem.Matrix.PackSingle().Dispose();
+
+    [Benchmark]
+    public void SketchInSingle() => SketchedFactor.Sketch<float>(problem, Recipe(Arithmetic.Single), out _).Dispose();
+
+    [Benchmark]
+    public void SketchInDouble() => SketchedFactor.Sketch<double>(problem, Recipe(Arithmetic.Double), out _).Dispose();
+
+    private static Recipe Recipe(Arithmetic arithmetic) => new(SketchKind.SparseSign, 12_000, arithmetic, Factorization.Householder, arithmetic);
+}
