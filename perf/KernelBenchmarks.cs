@@ -13,6 +13,7 @@ public class KernelBenchmarks
     private readonly WordVector residual = new(new double[100_000]);
     private ScaledProblem problem = null!;
     private ScaledMatrix packed = null!;
+    private ScaledMatrix quantized = null!;
 
     [Params(false, true)]
     public bool RowMajor { get; set; }
@@ -24,7 +25,8 @@ public class KernelBenchmarks
     public void Open()
     {
         problem = ScaledProblem.Open<double>(Problem.Value.View(RowMajor), Problem.Value.B, new SolveOptions { Width = (VectorWidth)Math.Min(Bits, (int)Hardware.Widest) }, default);
-        packed = problem.Matrix.PackSingle();
+        packed = problem.Matrix.Pack(isQuantized: false);
+        quantized = problem.Matrix.Pack(isQuantized: true);
         x.Head.Fill(1);
     }
 
@@ -32,6 +34,7 @@ public class KernelBenchmarks
     public void Close()
     {
         packed.Dispose();
+        quantized.Dispose();
         problem.Dispose();
     }
 
@@ -63,7 +66,10 @@ public class KernelBenchmarks
     public void FusedProduct() => problem.Matrix.Run(Arithmetic.Double, new Sweep { X = x, Gradient = gradient });
 
     [Benchmark]
-    public void FusedProductOnPackedCopy() => packed.Run(Arithmetic.Single, new Sweep { X = x, Gradient = gradient });
+    public void FusedProductOnSingleCopy() => packed.Run(Arithmetic.Single, new Sweep { X = x, Gradient = gradient });
+
+    [Benchmark]
+    public void FusedProductOn16BitCopy() => quantized.Run(Arithmetic.Single, new Sweep { X = x, Gradient = gradient });
 
     [Benchmark]
     public void DoubleDoubleResidual() => problem.Matrix.Run(Arithmetic.DoubleDouble, Sweep.Residual(problem.B, x, residual, gradient));
@@ -72,7 +78,10 @@ public class KernelBenchmarks
     public void TripleDoubleResidual() => problem.Matrix.Run(Arithmetic.TripleDouble, Sweep.Residual(problem.B, x, residual, gradient));
 
     [Benchmark]
-    public void Pack() => problem.Matrix.PackSingle().Dispose();
+    public void PackSingle() => problem.Matrix.Pack(isQuantized: false).Dispose();
+
+    [Benchmark]
+    public void Pack16Bit() => problem.Matrix.Pack(isQuantized: true).Dispose();
 
     [Benchmark]
     public void SketchInSingle() => SketchedFactor.Sketch<float>(problem, Recipe(Arithmetic.Single), out _).Dispose();
@@ -80,5 +89,5 @@ public class KernelBenchmarks
     [Benchmark]
     public void SketchInDouble() => SketchedFactor.Sketch<double>(problem, Recipe(Arithmetic.Double), out _).Dispose();
 
-    private static Recipe Recipe(Arithmetic arithmetic) => new(SketchKind.SparseSign, 12_000, arithmetic, Factorization.Householder, arithmetic);
+    private static Recipe Recipe(Arithmetic arithmetic) => new(SketchKind.SparseSign, 12_000, arithmetic, Factorization.Householder, arithmetic) { IsGrouped = true };
 }

@@ -42,6 +42,7 @@ internal unsafe class CallGate
 
         private readonly object turnstile = new();
         private int callers;
+        private int waiting;
         private int threadsOutside;
 
         protected override int Open()
@@ -50,7 +51,9 @@ internal unsafe class CallGate
             {
                 while (callers == MostCallers)
                 {
+                    waiting++;
                     Monitor.Wait(turnstile);
+                    waiting--;
                 }
 
                 if (callers++ == 0)
@@ -73,7 +76,10 @@ internal unsafe class CallGate
                     ((delegate* unmanaged<int, void>)setThreads)(threadsOutside);
                 }
 
-                Monitor.Pulse(turnstile);
+                if (waiting > 0)
+                {
+                    Monitor.Pulse(turnstile);
+                }
             }
         }
     }

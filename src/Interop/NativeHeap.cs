@@ -30,7 +30,11 @@ internal static unsafe partial class NativeHeap
                 $"A work array of {(double)bytes / 1e9:G3} GB is needed, but this process may use {MachineBytes / 1e9:G3} GB."));
         }
 
-        void* memory = NativeMemory.AlignedAlloc((nuint)bytes, bytes >= HugePage ? (nuint)HugePage : CacheLine);
+        // Aligned by hand, with the original address kept just before: for small blocks, memalign is far slower than malloc.
+        nuint alignment = bytes >= HugePage ? (nuint)HugePage : CacheLine;
+        void* block = NativeMemory.Alloc((nuint)bytes + alignment);
+        var memory = (void**)(((nuint)block + alignment) & ~(alignment - 1));
+        memory[-1] = block;
         peakBytes = Math.Max(peakBytes, Interlocked.Add(ref outstandingBytes, (long)bytes));
         PreferHugePages(memory, (long)bytes);
         return memory;
@@ -38,8 +42,11 @@ internal static unsafe partial class NativeHeap
 
     public static void Free(void* memory, long bytes)
     {
-        NativeMemory.AlignedFree(memory);
-        Interlocked.Add(ref outstandingBytes, -bytes);
+        if (memory != null)
+        {
+            NativeMemory.Free(((void**)memory)[-1]);
+            Interlocked.Add(ref outstandingBytes, -bytes);
+        }
     }
 
     /// <summary>Faulting in fresh 4 KB pages can cost ten times more than filling them. This is only a hint.</summary>

@@ -85,6 +85,11 @@ public sealed record SolveOptions
 
     internal void Validate(int columns, Arithmetic working)
     {
+        if (ReferenceEquals(this, Default))
+        {
+            return;
+        }
+
         Validate();
         Input.Require(!(SketchRows < columns), $"The sketch needs at least as many rows as A has columns ({columns}), but {SketchRows} were asked for.");
         Input.Require(!(ResidualPrecision?.ToArithmetic() < working), $"The residual precision ({ResidualPrecision}) cannot be lower than the working precision ({working}).");

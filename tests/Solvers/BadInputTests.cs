@@ -62,6 +62,11 @@ public class BadInputTests
         Refuses(() => LeastSquares.Solve(new double[2, 3], [1, 2]), "wide");
         Refuses(() => LeastSquares.Solve(new double[3, 2], [1, 2, 3]), "rank-deficient");
         Refuses(() => LeastSquares.Solve(Matrices.Build(100, 40, (_, _) => 1.0), new double[100]), "rank-deficient");
+        foreach (CostModel costs in (CostModel[])[Accuracy.AsIfLarge, Accuracy.AsIfComputeBound])
+        {
+            Refuses(() => LeastSquares.Solve(Matrices.Build(50_000, 2, (_, j) => j == 0 ? 0.1 : 0.3), new double[50_000], new SolveOptions { Costs = costs }), "rank-deficient");
+        }
+
         Refuses(() => LeastSquares.Solve(Matrices.Build(300_000, 3, (i, j) => j == 0 ? 1.0 : i + j), new double[300_000]), "rank-deficient");
     }
 

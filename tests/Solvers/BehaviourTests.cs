@@ -82,6 +82,18 @@ public class BehaviourTests
         Assert.That((solver.Iterations, fewest), Is.EqualTo((5, 0L)));
     }
 
+    [TestCase(false, 0.75)]
+    [TestCase(true, 0.3)]
+    public void NativeMemoryIsAFractionOfA(bool lowMemory, double most)
+    {
+        var random = new Random(5);
+        double[,] a = Matrices.Build(20_000, 200, (_, _) => random.NextDouble());
+        NativeHeap.TakePeakBytes();
+        var options = new SolveOptions { LowMemory = lowMemory, Threads = 2, Costs = new CostModel { PerOperation = 0.3 } };
+        Assert.That(LeastSquares.Solve(a, random.Normals(20_000), options).Iterations.Inner, Is.GreaterThan(15));
+        Assert.That((NativeHeap.TakePeakBytes() - NativeHeap.OutstandingBytes) / (8.0 * a.Length), Is.InRange(lowMemory ? 0 : 0.25, most));
+    }
+
     [Test]
     public void AFailureOnAWorkerReachesTheCaller()
     {

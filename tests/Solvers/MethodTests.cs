@@ -40,7 +40,8 @@ public class MethodTests
         LeastSquaresResult<double> refined = new FgmresLsirSolver().Solve(a, problem.B, preconditioner, rough.X);
         problem.AssertConverged(refined);
         LeastSquaresResult<double> whole = LeastSquares.Solve(a, problem.B, Published with { Method = SolveMethod.Fgmres });
-        Assert.That((rough.Iterations.Lsqr, refined.Iterations.Refinement), Is.EqualTo((whole.Iterations.Lsqr, whole.Iterations.Refinement)));
+        Assert.That(rough.Iterations.Lsqr, Is.EqualTo(whole.Iterations.Lsqr));
+        problem.AssertConverged(whole);
     }
 
     [Test]

@@ -16,6 +16,41 @@ public class SketchTests
     }
 
     [Test]
+    public void AGroupedSketchHasFourEntriesInEachColumnAndOrthogonalGroups()
+    {
+        var recipe = new Recipe(SketchKind.SparseSign, 400, Arithmetic.Double, Factorization.Householder, Arithmetic.Double) { IsGrouped = true };
+        double[,] omega = Omega(recipe, 1103);
+        double[][] columns = [.. Enumerable.Range(0, 1103).Select(j => Matrices.Column(omega, j))];
+        Assert.That(columns.Select(column => column.Where(entry => entry != 0).Select(Math.Abs)), Is.All.EqualTo(Enumerable.Repeat(0.5, 4)));
+        double[][][] groups = [.. columns.GroupBy(column => string.Concat(column.Select(entry => entry == 0 ? '0' : '1'))).Select(group => group.ToArray())];
+        Assert.That(groups.CountBy(group => group.Length), Is.EquivalentTo(new Dictionary<int, int> { [4] = 275, [1] = 3 }));
+        Assert.That(groups.Select(group => Matrices.Norm(group.Aggregate((x, y) => [.. x.Zip(y, (p, q) => p + q)])) / Math.Sqrt(group.Length)), Is.All.InRange(1 - 1e-14, 1 + 1e-14));
+    }
+
+    [Test]
+    public void AGroupedSketchEmbedsCoherentMatrices([Values(1, 8, 50)] int spacing, [Range(0, 4)] int seed)
+    {
+        const int M = 6400, N = 100;
+        using ScaledProblem problem = ScaledProblem.Open<double>(MatrixView.Of(Matrices.Build(M, N, (i, j) => i == j * spacing ? 1.0 : 0)), new double[M], new SolveOptions { Seed = seed }, default);
+        var recipe = new Recipe(SketchKind.SparseSign, 8 * N, Arithmetic.Double, Factorization.Householder, Arithmetic.Double) { IsGrouped = true };
+        using SketchedFactor factor = SketchedFactor.Build(problem, recipe)!;
+        Extremes stretch = Extremes.Of(factor.R.Entries, problem.Context);
+        Assert.That(stretch.Largest, Is.LessThan(recipe.MostStretch(N)));
+        Assert.That(stretch.Smallest, Is.GreaterThan(0.3));
+    }
+
+    [TestCase(10, "in Single")]
+    [TestCase(1e5, "Cholesky in Double")]
+    [TestCase(1e11, "Householder")]
+    public void ThePilotSkipsRoutesThatWouldFail(double condition, string route)
+    {
+        var random = new Random(6);
+        var log = new Recorder();
+        new KnownProblem<double>(Matrices.Conditioned(random, 8000, 30, condition), random.Normals(8000)).AssertSolves(new SolveOptions { Costs = Accuracy.AsIfLarge, Logger = log });
+        Assert.That(log.Recipes.ToArray(), Has.Length.EqualTo(1).And.All.Contains(route));
+    }
+
+    [Test]
     public void GaussianEntriesHaveNormalMoments()
     {
         double[] entries = [.. Omega(new Recipe(SketchKind.Gaussian, 441, Arithmetic.Double, Factorization.Householder, Arithmetic.Double), 300).Cast<double>().Select(entry => entry * 21)];
@@ -67,7 +102,7 @@ public class SketchTests
         double[] x = random.Normals(n);
         using ScaledProblem problem = ScaledProblem.Open<double>(MatrixView.Of(a), Matrices.Multiply(a, x), new SolveOptions { Threads = 3 }, default);
         var recipe = new Recipe(SketchKind.None, M, Arithmetic.Double, isCholesky ? Factorization.Cholesky : Factorization.Householder, Arithmetic.Double);
-        using SketchedFactor factor = SketchedFactor.Build(problem, recipe, out _)!;
+        using SketchedFactor factor = SketchedFactor.Build(problem, recipe)!;
         double[,] r = Matrices.Build(n, n, (i, j) => factor.R.Entries[i, j]);
         Assert.That(Matrices.Norm(Matrices.Multiply(r, x)), Is.EqualTo(Matrices.Norm(Matrices.Multiply(a, x))).Within(1e-11).Percent);
         Assert.That(problem.UnscaleSolution<double>(factor.Start.Head), Is.EqualTo(x).Within(1e-12));

@@ -12,7 +12,7 @@ public class StudyTests
         var study = new PaperStudy(new SolveOptions(), _ => { }, default);
         PaperResults results = study.Run(cells);
         Assert.That(Agreement.Differences(results), Is.Empty);
-        Assert.That(cells.Select(cell => results.Outcomes[cell].Refinement?.IsRaised), Is.EqualTo(cells.Select(cell => Published.Outcomes[cell].Refinement?.IsRaised)));
+        Assert.That(cells.Select(cell => (results.Outcomes[cell].Rerun ?? results.Outcomes[cell].Refinement)?.IsRaised), Is.EqualTo(cells.Select(cell => Published.Outcomes[cell].Refinement?.IsRaised)));
 
         Dictionary<string, string> files = new PaperReport(results).Files(PaperFigures.All(study, results)).ToDictionary(file => file.Name, file => file.Text);
         Assert.That(files["report.md"], Does.Contain("All 10 cells agree").And.Match(@"\| +\d+ \(110\) \|"));

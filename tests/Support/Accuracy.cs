@@ -43,4 +43,7 @@ internal static class Accuracy
 
     /// <summary>Makes a small problem take the routes of a large one: a sketch, and a packed single-precision copy.</summary>
     public static CostModel AsIfLarge { get; } = new() { SmallEntries = 0, PerOperation = 100 };
+
+    /// <summary>Makes a small problem form ÂᵀÂ in single, as a large one of middling width does.</summary>
+    public static CostModel AsIfComputeBound { get; } = new() { PerByte = 0 };
 }

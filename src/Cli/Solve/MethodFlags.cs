@@ -14,6 +14,7 @@ internal sealed class MethodFlags
         ("lsqr", SolveMethod.Lsqr));
 
     private readonly SketchFlags sketch;
+    private readonly Option<bool> lowMemory = new("--low-memory") { Description = "Make no single-precision copy of A, and keep the sketch small." };
     private readonly Option<Precision?> sketchPrecision = PrecisionFlag("sketch", "forming the sketch (u_s): half, bfloat16, single or double");
     private readonly Option<Precision?> qrPrecision = PrecisionFlag("qr", "its Householder QR (u_QR): half, bfloat16, single or double");
     private readonly Option<Precision?> residualPrecision = PrecisionFlag("residual", "refinement residuals (u_r): single, double or quad");
@@ -23,7 +24,7 @@ internal sealed class MethodFlags
 
     public MethodFlags(Command command)
     {
-        foreach (Option option in (Option[])[method, sketchPrecision, qrPrecision, residualPrecision, matvecPrecision, leftPrecision, rightPrecision])
+        foreach (Option option in (Option[])[method, sketchPrecision, qrPrecision, residualPrecision, matvecPrecision, leftPrecision, rightPrecision, lowMemory])
         {
             command.Add(option);
         }
@@ -40,6 +41,7 @@ internal sealed class MethodFlags
         MatvecPrecision = parsed.GetValue(matvecPrecision),
         LeftPrecision = parsed.GetValue(leftPrecision),
         RightPrecision = parsed.GetValue(rightPrecision),
+        LowMemory = parsed.GetValue(lowMemory),
     };
 
     private static Option<Precision?> PrecisionFlag(string step, string use)

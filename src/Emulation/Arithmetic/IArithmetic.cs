@@ -19,6 +19,11 @@ internal interface IArithmetic<TSelf, TLanes, T>
     /// <summary>One entry in every lane.</summary>
     static abstract TSelf Broadcast(Planes<T> source, nint index);
 
+    /// <summary>One entry in the first lane, and zeros in the rest.</summary>
+    static abstract TSelf LoadOne(Planes<T> source, nint index);
+
+    static abstract TSelf Interleave(TSelf x, TSelf y, int run);
+
     /// <summary>sum + a × x. The words may overlap until <see cref="Normalize"/>.</summary>
     static abstract TSelf MultiplyAdd(TLanes a, TSelf x, TSelf sum);
 

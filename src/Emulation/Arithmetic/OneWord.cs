@@ -24,6 +24,13 @@ internal readonly unsafe struct OneWord<TLanes, T, TRounding>(TLanes value) : IA
     public static OneWord<TLanes, T, TRounding> Broadcast(Planes<T> source, nint index) => new(TRounding.Round(TLanes.Broadcast(source.First[index])));
 
     [MethodImpl(AggressiveInlining)]
+    public static OneWord<TLanes, T, TRounding> LoadOne(Planes<T> source, nint index) => new(TRounding.Round(TLanes.InFirst(source.First[index])));
+
+    [MethodImpl(AggressiveInlining)]
+    public static OneWord<TLanes, T, TRounding> Interleave(OneWord<TLanes, T, TRounding> x, OneWord<TLanes, T, TRounding> y, int run) =>
+        new(TLanes.Interleave(x.value, y.value, run));
+
+    [MethodImpl(AggressiveInlining)]
     public static OneWord<TLanes, T, TRounding> MultiplyAdd(TLanes a, OneWord<TLanes, T, TRounding> x, OneWord<TLanes, T, TRounding> sum) =>
         new(TRounding.MultiplyAdd(a, x.value, sum.value));
 

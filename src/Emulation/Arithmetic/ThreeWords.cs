@@ -28,11 +28,18 @@ internal readonly unsafe struct ThreeWords<TLanes>(TLanes first, TLanes second, 
         new(TLanes.Load(source.First + index), TLanes.Load(source.Second + index), TLanes.Load(source.Third + index));
 
     [MethodImpl(AggressiveInlining)]
+    public static ThreeWords<TLanes> LoadOne(Planes<double> source, nint index) =>
+        new(TLanes.InFirst(source.First[index]), TLanes.InFirst(source.Second[index]), TLanes.InFirst(source.Third[index]));
+
+    [MethodImpl(AggressiveInlining)]
+    public static ThreeWords<TLanes> Interleave(ThreeWords<TLanes> x, ThreeWords<TLanes> y, int run) =>
+        new(TLanes.Interleave(x.first, y.first, run), TLanes.Interleave(x.second, y.second, run), TLanes.Interleave(x.third, y.third, run));
+
+    [MethodImpl(AggressiveInlining)]
     public static ThreeWords<TLanes> Broadcast(Planes<double> source, nint index) =>
         new(TLanes.Broadcast(source.First[index]), TLanes.Broadcast(source.Second[index]), TLanes.Broadcast(source.Third[index]));
 
-    // Not inlined: four copies in one loop would exhaust both the registers and the JIT's inlining budget.
-    [MethodImpl(AggressiveOptimization | NoInlining)]
+    [MethodImpl(AggressiveInlining)]
     public static ThreeWords<TLanes> MultiplyAdd(TLanes a, ThreeWords<TLanes> x, ThreeWords<TLanes> sum)
     {
         TLanes leading = a * x.first, middle = a * x.second;
@@ -52,7 +59,7 @@ internal readonly unsafe struct ThreeWords<TLanes>(TLanes first, TLanes second, 
     }
 
     /// <summary>Two exact passes, since one leaves overlap when the leading words cancel.</summary>
-    [MethodImpl(AggressiveOptimization | NoInlining)]
+    [MethodImpl(AggressiveInlining)]
     public ThreeWords<TLanes> Normalize() => Compress().Compress();
 
     [MethodImpl(AggressiveInlining)]

@@ -30,6 +30,14 @@ internal readonly unsafe struct TwoWords<TLanes>(TLanes head, TLanes tail) : IAr
         new(TLanes.Load(source.First + index), TLanes.Load(source.Second + index));
 
     [MethodImpl(AggressiveInlining)]
+    public static TwoWords<TLanes> LoadOne(Planes<double> source, nint index) =>
+        new(TLanes.InFirst(source.First[index]), TLanes.InFirst(source.Second[index]));
+
+    [MethodImpl(AggressiveInlining)]
+    public static TwoWords<TLanes> Interleave(TwoWords<TLanes> x, TwoWords<TLanes> y, int run) =>
+        new(TLanes.Interleave(x.head, y.head, run), TLanes.Interleave(x.tail, y.tail, run));
+
+    [MethodImpl(AggressiveInlining)]
     public static TwoWords<TLanes> Broadcast(Planes<double> source, nint index) =>
         new(TLanes.Broadcast(source.First[index]), TLanes.Broadcast(source.Second[index]));
 

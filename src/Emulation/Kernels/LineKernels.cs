@@ -16,11 +16,11 @@ internal abstract unsafe class LineKernels<TStored, T>
 
     public abstract int LaneCount { get; }
 
-    /// <summary>sums[k] += lines[k] · vector, prefetching <paramref name="ahead"/> elements past each one read.</summary>
-    public abstract void Dots(Lines<TStored> lines, Planes<T> vector, Planes<T> sums, nint ahead = 0);
+    /// <summary>sums[k] += lines[k] · vector.</summary>
+    public abstract void Dots(Lines<TStored> lines, Planes<T> vector, Planes<T> sums, Lookahead ahead = default);
 
-    /// <summary>sums += Σ weights[k] × lines[k], prefetching <paramref name="ahead"/> elements past each one read.</summary>
-    public abstract void Combine(Lines<TStored> lines, Planes<T> weights, Planes<T> sums, nint ahead = 0);
+    /// <summary>sums += Σ weights[k] × lines[k].</summary>
+    public abstract void Combine(Lines<TStored> lines, Planes<T> weights, Planes<T> sums, Lookahead ahead = default);
 
     /// <summary>x ← R⁻¹x, where the lines are the columns of an upper triangular R.</summary>
     public abstract void SolveUpper(Lines<T> columns, Planes<T> x);
@@ -29,10 +29,19 @@ internal abstract unsafe class LineKernels<TStored, T>
     public abstract void SolveUpperTransposed(Lines<T> columns, Planes<T> x);
 
     /// <summary>
-    /// For each of <paramref name="count"/> registers in <paramref name="source"/> and each of its
-    /// <paramref name="fanOut"/> entries e in <paramref name="targets"/>: register e / 2 of sums += factors[e % 2] × it.
+    /// For each row and each of its <paramref name="fanOut"/> entries e in <paramref name="targets"/>: row e / 2 of sums
+    /// += factors[e % 2] × it. Rows are whole registers long, and those of sums are contiguous.
     /// </summary>
-    public abstract void Scatter(T* source, int count, uint* targets, int fanOut, T* factors, T* sums);
+    public abstract void Scatter(Lines<T> rows, uint* targets, int fanOut, T* factors, T* sums);
+
+    /// <summary>
+    /// The same with a fan-out of 4, for groups of four rows that share their targets: group i is rows i, i + count and so
+    /// on. Member l takes its sign from target l, and a 4 × 4 Hadamard matrix mixes them. Hardware arithmetic only.
+    /// </summary>
+    public abstract void ScatterGroups(Lines<T> firstMembers, uint* targets, T* factors, T* sums);
+
+    /// <summary>x ← factors ∘ x.</summary>
+    public abstract void Weigh(T* factors, Planes<T> x, int length);
 }
 
 internal static class LineKernels
@@ -40,10 +49,10 @@ internal static class LineKernels
     /// <summary>The most lanes in any register.</summary>
     public const int Padding = 16;
 
-    /// <summary>The length of a vector with its slack, rounded so that the next one is aligned too.</summary>
-    public static int Padded(int length) => ((length + Padding - 1) / Padding * Padding) + Padding;
+    /// <summary>The length of a vector with its slack. As a stride it keeps alignment, and does not crowd a few cache sets.</summary>
+    public static int Padded(int length) => ((((length + Padding - 1) / Padding) + 1) | 1) * Padding;
 
-    /// <summary>Single arithmetic needs <typeparamref name="T"/> and <typeparamref name="TStored"/> to be float; all others, <typeparamref name="T"/> to be double.</summary>
+    /// <summary>Single arithmetic computes in float, and may read shorts; the others compute in double, and may read floats.</summary>
     public static LineKernels<TStored, T> For<TStored, T>(Arithmetic arithmetic, VectorWidth width)
         where TStored : unmanaged
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
@@ -61,7 +70,7 @@ internal static class LineKernels
         {
             Arithmetic.BFloat16 => Rounded<TStored, double, TDoubles, NarrowRounding<TDoubles, BFloat16Format>>(),
             Arithmetic.Half => Rounded<TStored, double, TDoubles, NarrowRounding<TDoubles, HalfFormat>>(),
-            Arithmetic.Single => Rounded<float, float, TSingles, HardwareRounding<TSingles, float>>(),
+            Arithmetic.Single => Rounded<TStored, float, TSingles, HardwareRounding<TSingles, float>>(),
             Arithmetic.Double => Rounded<TStored, double, TDoubles, HardwareRounding<TDoubles, double>>(),
             Arithmetic.DoubleDouble => VectorKernels<TStored, double, TDoubles, TwoWords<TDoubles>>.Instance,
             _ => VectorKernels<TStored, double, TDoubles, ThreeWords<TDoubles>>.Instance,

@@ -9,15 +9,20 @@ internal readonly unsafe struct Planes<T>(T* first, nint stride)
 
     public readonly nint Stride = stride;
 
-    public T* Second => First + Stride;
+    public readonly T* Second = first + stride;
 
-    public T* Third => First + (2 * Stride);
+    public readonly T* Third = first + (2 * stride);
 
     [MethodImpl(AggressiveInlining)]
     public static Planes<T> operator +(Planes<T> planes, nint offset) => new(planes.First + offset, planes.Stride);
 
     public Span<T> Word(int word, int length) => new(First + (word * Stride), length);
 }
+
+/// <summary>How many elements ahead of its reads a kernel prefetches.</summary>
+/// <param name="Near">Into the first-level cache, for every line.</param>
+/// <param name="Far">If that is zero, into the second, for every other line: two kernels can share the fetching of the next tile.</param>
+internal readonly record struct Lookahead(nint Near, nint Far);
 
 /// <summary>Equally spaced runs of contiguous entries: the rows of a row-major matrix, or the columns of a column-major one.</summary>
 internal readonly unsafe struct Lines<T>(T* first, int count, int length, nint stride)

@@ -20,73 +20,54 @@ internal sealed unsafe class VectorKernels<TStored, T, TLanes, TNumber> : LineKe
     public override int LaneCount => TLanes.Count;
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Dots(Lines<TStored> lines, Planes<T> vector, Planes<T> sums, nint ahead = 0)
+    public override void Dots(Lines<TStored> lines, Planes<T> vector, Planes<T> sums, Lookahead ahead = default)
     {
-        nint whole = lines.Length & -TLanes.Count;
-        int rest = lines.Length - (int)whole, last = lines.Count - 1;
-        for (int k = 0; k <= last; k += Group)
+        nint length = lines.Length, whole = length & -TLanes.Count;
+        T* spill = stackalloc T[3 * LineKernels.Padding];
+        for (int k = 0, last = lines.Count - 1; k <= last; k += Group)
         {
             // A short last group repeats its last line and drops the repeats.
-            TStored* a = lines[k], b = lines[Math.Min(k + 1, last)], c = lines[Math.Min(k + 2, last)], d = lines[Math.Min(k + 3, last)];
-            TNumber sumA = default, sumB = default, sumC = default, sumD = default;
-            for (nint i = 0; i < whole; i += TLanes.Count)
+            int second = Math.Min(k + 1, last), third = Math.Min(k + 2, last), fourth = Math.Min(k + 3, last);
+            TStored* a = lines[k], b = lines[second], c = lines[third], d = lines[fourth];
+            TNumber sumA = TNumber.LoadOne(sums, k), sumB = TNumber.LoadOne(sums, second), sumC = TNumber.LoadOne(sums, third), sumD = TNumber.LoadOne(sums, fourth);
+            for (nint i = 0; i < length; i += TLanes.Count)
             {
+                Read(a + i, b + i, c + i, d + i, i < whole, (int)(length - whole), ahead, out TLanes fromA, out TLanes fromB, out TLanes fromC, out TLanes fromD);
                 TNumber x = TNumber.Load(vector, i);
-                sumA = TNumber.MultiplyAdd(Read(a + i, ahead), x, sumA);
-                sumB = TNumber.MultiplyAdd(Read(b + i, ahead), x, sumB);
-                sumC = TNumber.MultiplyAdd(Read(c + i, ahead), x, sumC);
-                sumD = TNumber.MultiplyAdd(Read(d + i, ahead), x, sumD);
+                sumA = TNumber.MultiplyAdd(fromA, x, sumA);
+                sumB = TNumber.MultiplyAdd(fromB, x, sumB);
+                sumC = TNumber.MultiplyAdd(fromC, x, sumC);
+                sumD = TNumber.MultiplyAdd(fromD, x, sumD);
             }
 
-            if (rest > 0)
+            if (TNumber.Words < 3)
             {
-                TNumber x = TNumber.Load(vector, whole);
-                sumA = TNumber.MultiplyAdd(ReadFirst(a + whole, rest, ahead), x, sumA);
-                sumB = TNumber.MultiplyAdd(ReadFirst(b + whole, rest, ahead), x, sumB);
-                sumC = TNumber.MultiplyAdd(ReadFirst(c + whole, rest, ahead), x, sumC);
-                sumD = TNumber.MultiplyAdd(ReadFirst(d + whole, rest, ahead), x, sumD);
+                StoreTotals(sumA, sumB, sumC, sumD, sums + k, fourth - k + 1, spill);
             }
-
-            for (int distance = TLanes.Count / 2; distance > 0; distance /= 2)
+            else
             {
-                sumA += sumA.Swap(distance);
-                sumB += sumB.Swap(distance);
-                sumC += sumC.Swap(distance);
-                sumD += sumD.Swap(distance);
+                StoreTotalsOutOfLine(sumA, sumB, sumC, sumD, sums + k, fourth - k + 1, spill);
             }
-
-            AddFirst(sumA, sums, k, last);
-            AddFirst(sumB, sums, k + 1, last);
-            AddFirst(sumC, sums, k + 2, last);
-            AddFirst(sumD, sums, k + 3, last);
         }
     }
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Combine(Lines<TStored> lines, Planes<T> weights, Planes<T> sums, nint ahead = 0)
+    public override void Combine(Lines<TStored> lines, Planes<T> weights, Planes<T> sums, Lookahead ahead = default)
     {
-        nint whole = lines.Length & -TLanes.Count;
-        int rest = lines.Length - (int)whole, last = lines.Count - 1;
-        for (int k = 0; k <= last; k += Group)
+        nint length = lines.Length, whole = length & -TLanes.Count;
+        for (int k = 0, last = lines.Count - 1; k <= last; k += Group)
         {
             // A short last group repeats its last line with weight zero.
             TStored* a = lines[k], b = lines[Math.Min(k + 1, last)], c = lines[Math.Min(k + 2, last)], d = lines[Math.Min(k + 3, last)];
-            TNumber weightA = Weight(weights, k, last), weightB = Weight(weights, k + 1, last);
+            TNumber weightA = TNumber.Broadcast(weights, k), weightB = Weight(weights, k + 1, last);
             TNumber weightC = Weight(weights, k + 2, last), weightD = Weight(weights, k + 3, last);
-            for (nint i = 0; i < whole; i += TLanes.Count)
+            for (nint i = 0; i < length; i += TLanes.Count)
             {
-                TNumber sum = TNumber.MultiplyAdd(Read(a + i, ahead), weightA, TNumber.Load(sums, i));
-                sum = TNumber.MultiplyAdd(Read(b + i, ahead), weightB, sum);
-                sum = TNumber.MultiplyAdd(Read(c + i, ahead), weightC, sum);
-                TNumber.MultiplyAdd(Read(d + i, ahead), weightD, sum).Normalize().Store(sums, i);
-            }
-
-            if (rest > 0)
-            {
-                TNumber sum = TNumber.MultiplyAdd(ReadFirst(a + whole, rest, ahead), weightA, TNumber.Load(sums, whole));
-                sum = TNumber.MultiplyAdd(ReadFirst(b + whole, rest, ahead), weightB, sum);
-                sum = TNumber.MultiplyAdd(ReadFirst(c + whole, rest, ahead), weightC, sum);
-                TNumber.MultiplyAdd(ReadFirst(d + whole, rest, ahead), weightD, sum).Normalize().Store(sums, whole);
+                Read(a + i, b + i, c + i, d + i, i < whole, (int)(length - whole), ahead, out TLanes fromA, out TLanes fromB, out TLanes fromC, out TLanes fromD);
+                TNumber sum = TNumber.MultiplyAdd(fromA, weightA, TNumber.Load(sums, i));
+                sum = TNumber.MultiplyAdd(fromB, weightB, sum);
+                sum = TNumber.MultiplyAdd(fromC, weightC, sum);
+                TNumber.MultiplyAdd(fromD, weightD, sum).Normalize().Store(sums, i);
             }
         }
     }
@@ -107,7 +88,7 @@ internal sealed unsafe class VectorKernels<TStored, T, TLanes, TNumber> : LineKe
                 }
             }
 
-            VectorKernels<T, T, TLanes, TNumber>.Instance.Combine(columns.Slice(start, end - start, 0, start), x + start, x, -Group * columns.Stride);
+            VectorKernels<T, T, TLanes, TNumber>.Instance.Combine(columns.Slice(start, end - start, 0, start), x + start, x, new(-Group * columns.Stride, 0));
         }
 
         Negate(x, columns.Count);
@@ -119,7 +100,7 @@ internal sealed unsafe class VectorKernels<TStored, T, TLanes, TNumber> : LineKe
         for (int start = 0; start < columns.Count; start += Group)
         {
             int end = Math.Min(start + Group, columns.Count);
-            VectorKernels<T, T, TLanes, TNumber>.Instance.Dots(columns.Slice(start, end - start, 0, start), x, x + start, Group * columns.Stride);
+            VectorKernels<T, T, TLanes, TNumber>.Instance.Dots(columns.Slice(start, end - start, 0, start), x, x + start, new(Group * columns.Stride, 0));
             for (int j = start; j < end; j++)
             {
                 for (int i = start; i < j; i++)
@@ -135,45 +116,122 @@ internal sealed unsafe class VectorKernels<TStored, T, TLanes, TNumber> : LineKe
     }
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Scatter(T* source, int count, uint* targets, int fanOut, T* factors, T* sums)
+    public override void Scatter(Lines<T> rows, uint* targets, int fanOut, T* factors, T* sums)
     {
         Planes<T> signs = new(factors, 0), destination = new(sums, 0);
-        for (T* end = source + ((nint)count * TLanes.Count); source < end; source += TLanes.Count)
+        nint length = rows.Length;
+        for (T* row = rows.First, end = rows[rows.Count]; row < end; row += rows.Stride)
         {
-            TLanes entries = TLanes.Load(source);
             for (uint* stop = targets + fanOut; targets < stop; targets++)
             {
-                nint target = (nint)(*targets), index = (target >> 1) * TLanes.Count;
-                TNumber.MultiplyAdd(entries, TNumber.Broadcast(signs, target & 1), TNumber.Load(destination, index)).Store(destination, index);
+                nint target = (nint)(*targets), start = (target >> 1) * length;
+                TNumber factor = TNumber.Broadcast(signs, target & 1);
+                for (nint i = 0; i < length; i += TLanes.Count)
+                {
+                    TNumber.MultiplyAdd(TLanes.Load(row + i), factor, TNumber.Load(destination, start + i)).Store(destination, start + i);
+                }
             }
         }
     }
 
-    [MethodImpl(AggressiveInlining)]
-    private static TLanes Read(TStored* source, nint ahead)
+    [MethodImpl(AggressiveOptimization)]
+    public override void ScatterGroups(Lines<T> firstMembers, uint* targets, T* factors, T* sums)
     {
-        Hardware.Prefetch(source + ahead);
-        return TLanes.Load(source);
+        nint length = firstMembers.Length, apart = firstMembers.Count * firstMembers.Stride;
+        for (T* row = firstMembers.First, end = row + apart; row < end; row += firstMembers.Stride, targets += Group)
+        {
+            TLanes signA = TLanes.Broadcast(factors[targets[0] & 1]), signB = TLanes.Broadcast(factors[targets[1] & 1]);
+            TLanes signC = TLanes.Broadcast(factors[targets[2] & 1]), signD = TLanes.Broadcast(factors[targets[3] & 1]);
+            T* first = sums + ((targets[0] >> 1) * length), second = sums + ((targets[1] >> 1) * length);
+            T* third = sums + ((targets[2] >> 1) * length), fourth = sums + ((targets[3] >> 1) * length);
+            for (nint i = 0; i < length; i += TLanes.Count)
+            {
+                TLanes a = TLanes.Load(row + i) * signA, b = TLanes.Load(row + apart + i) * signB;
+                TLanes c = TLanes.Load(row + (2 * apart) + i) * signC, d = TLanes.Load(row + (3 * apart) + i) * signD;
+                (TLanes.Load(first + i) + ((a + b) + (c + d))).Store(first + i);
+                (TLanes.Load(second + i) + ((a - b) + (c - d))).Store(second + i);
+                (TLanes.Load(third + i) + ((a + b) - (c + d))).Store(third + i);
+                (TLanes.Load(fourth + i) + ((a - b) - (c - d))).Store(fourth + i);
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Weigh(T* factors, Planes<T> x, int length)
+    {
+        for (nint i = 0; i < length; i += TLanes.Count)
+        {
+            TNumber.MultiplyAdd(TLanes.Load(factors + i), TNumber.Load(x, i), default).Normalize().Store(x, i);
+        }
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static TLanes ReadFirst(TStored* source, int count, nint ahead)
+    private static void Read(TStored* a, TStored* b, TStored* c, TStored* d, bool isWhole, int rest, Lookahead ahead, out TLanes fromA, out TLanes fromB, out TLanes fromC, out TLanes fromD)
     {
-        Hardware.Prefetch(source + ahead);
-        return TLanes.LoadFirst(source, count);
+        if (ahead.Near != 0)
+        {
+            Hardware.Prefetch(a + ahead.Near);
+            Hardware.Prefetch(b + ahead.Near);
+            Hardware.Prefetch(c + ahead.Near);
+            Hardware.Prefetch(d + ahead.Near);
+        }
+        else if (ahead.Far != 0)
+        {
+            Hardware.PrefetchFar(a + ahead.Far);
+            Hardware.PrefetchFar(c + ahead.Far);
+        }
+
+        if (isWhole)
+        {
+            (fromA, fromB) = (TLanes.Load(a), TLanes.Load(b));
+            (fromC, fromD) = (TLanes.Load(c), TLanes.Load(d));
+        }
+        else
+        {
+            (fromA, fromB) = (TLanes.LoadFirst(a, rest), TLanes.LoadFirst(b, rest));
+            (fromC, fromD) = (TLanes.LoadFirst(c, rest), TLanes.LoadFirst(d, rest));
+        }
     }
+
+    /// <summary>Sums the lanes of each. Folding in pairs leaves the totals in adjacent lanes, with a third of the additions.</summary>
+    [MethodImpl(AggressiveInlining)]
+    private static void StoreTotals(TNumber a, TNumber b, TNumber c, TNumber d, Planes<T> sums, int count, T* spill)
+    {
+        TNumber totals = Fold(a, b, 1), others = Fold(c, d, 1);
+        if (TLanes.Count == 2)
+        {
+            others.Normalize().Store(new(spill, LineKernels.Padding), 2);
+        }
+        else
+        {
+            totals = Fold(totals, others, 2);
+        }
+
+        for (int distance = Group; distance < TLanes.Count; distance *= 2)
+        {
+            totals += totals.Swap(distance);
+        }
+
+        totals.Normalize().Store(new(spill, LineKernels.Padding), 0);
+        for (int word = 0; word < TNumber.Words; word++)
+        {
+            for (int line = 0; line < count; line++)
+            {
+                sums.First[(word * sums.Stride) + line] = spill[(word * LineKernels.Padding) + line];
+            }
+        }
+    }
+
+    /// <summary>Inlined, triple-double's version would exhaust the JIT's budget and leave calls in the main loop.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void StoreTotalsOutOfLine(TNumber a, TNumber b, TNumber c, TNumber d, Planes<T> sums, int count, T* spill) => StoreTotals(a, b, c, d, sums, count, spill);
+
+    /// <summary>Adds lanes that are <paramref name="distance"/> apart: x's go to the lower of each pair, and y's to the upper.</summary>
+    [MethodImpl(AggressiveInlining)]
+    private static TNumber Fold(TNumber x, TNumber y, int distance) => TNumber.Interleave(x, y, distance) + TNumber.Interleave(y, x, distance).Swap(distance);
 
     [MethodImpl(AggressiveInlining)]
     private static TNumber Weight(Planes<T> weights, int index, int last) => index <= last ? TNumber.Broadcast(weights, index) : default;
-
-    [MethodImpl(AggressiveInlining)]
-    private static void AddFirst(TNumber value, Planes<T> sums, int index, int last)
-    {
-        if (index <= last)
-        {
-            (TNumber.Broadcast(sums, index) + value).Normalize().StoreFirst(sums, index);
-        }
-    }
 
     /// <summary>x[to] += factor × x[from].</summary>
     [MethodImpl(AggressiveInlining)]

@@ -21,11 +21,14 @@ internal unsafe interface ILanes<TSelf, T>
 
     static abstract TSelf Broadcast(T value);
 
-    /// <summary>Loads <see cref="Count"/> values. <typeparamref name="TStored"/> is <typeparamref name="T"/>, or float to be widened.</summary>
+    /// <summary>The value in the first lane, and zeros in the rest.</summary>
+    static abstract TSelf InFirst(T value);
+
+    /// <summary>Loads <see cref="Count"/> values. <typeparamref name="TStored"/> is <typeparamref name="T"/>, or half as wide: float for double, short for float.</summary>
     static abstract TSelf Load<TStored>(TStored* source)
         where TStored : unmanaged;
 
-    /// <summary>Loads fewer than <see cref="Count"/> values and zeros, touching no memory past them.</summary>
+    /// <summary>Loads fewer than <see cref="Count"/> values and zeros, touching no memory past them. An odd count of shorts may be rounded up.</summary>
     static abstract TSelf LoadFirst<TStored>(TStored* source, int count)
         where TStored : unmanaged;
 
@@ -36,6 +39,9 @@ internal unsafe interface ILanes<TSelf, T>
     static abstract TSelf FusedMultiplyAdd(TSelf a, TSelf b, TSelf c);
 
     static abstract TSelf Max(TSelf left, TSelf right);
+
+    /// <summary>Lanes of x and of y by turns, <paramref name="run"/> at a time, each in its own place.</summary>
+    static abstract TSelf Interleave(TSelf x, TSelf y, int run);
 
     /// <summary>Lane i of the result is lane i XOR <paramref name="distance"/>.</summary>
     TSelf Swap(int distance);

@@ -34,9 +34,12 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Lanes128<T>, T>
     public static Lanes128<T> Broadcast(T value) => new(Vector128.Create(value));
 
     [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> InFirst(T value) => new(Vector128.CreateScalar(value));
+
+    [MethodImpl(AggressiveInlining)]
     public static Lanes128<T> Load<TStored>(TStored* source)
         where TStored : unmanaged =>
-        typeof(TStored) == typeof(T) ? new(Vector128.Load((T*)source)) : Widen(Vector128.CreateScalar(Unsafe.ReadUnaligned<long>(source)).AsSingle());
+        typeof(TStored) == typeof(T) ? new(Vector128.Load((T*)source)) : Widen<TStored>(Vector128.CreateScalar(Unsafe.ReadUnaligned<long>(source)).AsInt32());
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes128<T> LoadFirst<TStored>(TStored* source, int count)
@@ -56,6 +59,10 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Lanes128<T>, T>
     public static Lanes128<T> Max(Lanes128<T> left, Lanes128<T> right) => new(Vector128.MaxNative(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
+    public static Lanes128<T> Interleave(Lanes128<T> x, Lanes128<T> y, int run) => new(Vector128.ConditionalSelect(
+        Vector128.Equals(Vector128<int>.Indices & Vector128.Create(run * (sizeof(T) / sizeof(int))), Vector128<int>.Zero).As<int, T>(), x.value, y.value));
+
+    [MethodImpl(AggressiveInlining)]
     public Lanes128<T> Swap(int distance) =>
         new(Vector128.ShuffleNative(value.AsInt32(), Vector128<int>.Indices ^ Vector128.Create(distance * (sizeof(T) / sizeof(int)))).As<int, T>());
 
@@ -63,5 +70,7 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Lanes128<T>, T>
     public void Store(T* destination) => value.Store(destination);
 
     [MethodImpl(AggressiveInlining)]
-    private static Lanes128<T> Widen(Vector128<float> singles) => new(Vector128.WidenLower(singles).As<double, T>());
+    private static Lanes128<T> Widen<TStored>(Vector128<int> stored) => new(typeof(TStored) == typeof(short)
+        ? Vector128.ConvertToSingle(Vector128.WidenLower(stored.AsInt16())).As<float, T>()
+        : Vector128.WidenLower(stored.AsSingle()).As<double, T>());
 }

@@ -35,9 +35,12 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>, T>
     public static Lanes256<T> Broadcast(T value) => new(Vector256.Create(value));
 
     [MethodImpl(AggressiveInlining)]
+    public static Lanes256<T> InFirst(T value) => new(Vector256.CreateScalar(value));
+
+    [MethodImpl(AggressiveInlining)]
     public static Lanes256<T> Load<TStored>(TStored* source)
         where TStored : unmanaged =>
-        typeof(TStored) == typeof(T) ? new(Vector256.Load((T*)source)) : Widen(Vector128.Load((float*)source));
+        typeof(TStored) == typeof(T) ? new(Vector256.Load((T*)source)) : Widen<TStored>(Vector128.Load((int*)source));
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes256<T> LoadFirst<TStored>(TStored* source, int count)
@@ -48,9 +51,9 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>, T>
             return PortableLanes.LoadFirst<Lanes256<T>, T, TStored>(source, count);
         }
 
-        Vector256<int> mask = Vector256.LessThan(Vector256<int>.Indices, Vector256.Create(count * (sizeof(TStored) / sizeof(int))));
+        Vector256<int> mask = Vector256.LessThan(Vector256<int>.Indices, Vector256.Create(((count * sizeof(TStored)) + 3) >> 2));
         Vector256<int> loaded = Avx2.MaskLoad((int*)source, mask);
-        return typeof(TStored) == typeof(T) ? new(loaded.As<int, T>()) : Widen(loaded.GetLower().AsSingle());
+        return typeof(TStored) == typeof(T) ? new(loaded.As<int, T>()) : Widen<TStored>(loaded.GetLower());
     }
 
     [MethodImpl(AggressiveInlining)]
@@ -66,6 +69,10 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>, T>
     public static Lanes256<T> Max(Lanes256<T> left, Lanes256<T> right) => new(Vector256.MaxNative(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
+    public static Lanes256<T> Interleave(Lanes256<T> x, Lanes256<T> y, int run) => new(Vector256.ConditionalSelect(
+        Vector256.Equals(Vector256<int>.Indices & Vector256.Create(run * (sizeof(T) / sizeof(int))), Vector256<int>.Zero).As<int, T>(), x.value, y.value));
+
+    [MethodImpl(AggressiveInlining)]
     public Lanes256<T> Swap(int distance) =>
         new(Vector256.ShuffleNative(value.AsInt32(), Vector256<int>.Indices ^ Vector256.Create(distance * (sizeof(T) / sizeof(int)))).As<int, T>());
 
@@ -73,5 +80,7 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>, T>
     public void Store(T* destination) => value.Store(destination);
 
     [MethodImpl(AggressiveInlining)]
-    private static Lanes256<T> Widen(Vector128<float> singles) => new(Vector256.WidenLower(singles.ToVector256Unsafe()).As<double, T>());
+    private static Lanes256<T> Widen<TStored>(Vector128<int> stored) => new(typeof(TStored) == typeof(short)
+        ? Vector256.ConvertToSingle(Vector256.WidenLower(stored.ToVector256Unsafe().AsInt16())).As<float, T>()
+        : Vector256.WidenLower(stored.ToVector256Unsafe().AsSingle()).As<double, T>());
 }

@@ -35,9 +35,12 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>, T>
     public static Lanes512<T> Broadcast(T value) => new(Vector512.Create(value));
 
     [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> InFirst(T value) => new(Vector512.CreateScalar(value));
+
+    [MethodImpl(AggressiveInlining)]
     public static Lanes512<T> Load<TStored>(TStored* source)
         where TStored : unmanaged =>
-        typeof(TStored) == typeof(T) ? new(Vector512.Load((T*)source)) : Widen(Vector256.Load((float*)source));
+        typeof(TStored) == typeof(T) ? new(Vector512.Load((T*)source)) : Widen<TStored>(Vector256.Load((int*)source));
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes512<T> LoadFirst<TStored>(TStored* source, int count)
@@ -48,9 +51,9 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>, T>
             return PortableLanes.LoadFirst<Lanes512<T>, T, TStored>(source, count);
         }
 
-        Vector512<int> mask = Vector512.LessThan(Vector512<int>.Indices, Vector512.Create(count * (sizeof(TStored) / sizeof(int))));
+        Vector512<int> mask = Vector512.LessThan(Vector512<int>.Indices, Vector512.Create(((count * sizeof(TStored)) + 3) >> 2));
         Vector512<int> loaded = Avx512F.MaskLoad((int*)source, mask, Vector512<int>.Zero);
-        return typeof(TStored) == typeof(T) ? new(loaded.As<int, T>()) : Widen(loaded.GetLower().AsSingle());
+        return typeof(TStored) == typeof(T) ? new(loaded.As<int, T>()) : Widen<TStored>(loaded.GetLower());
     }
 
     [MethodImpl(AggressiveInlining)]
@@ -66,6 +69,10 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>, T>
     public static Lanes512<T> Max(Lanes512<T> left, Lanes512<T> right) => new(Vector512.MaxNative(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
+    public static Lanes512<T> Interleave(Lanes512<T> x, Lanes512<T> y, int run) => new(Vector512.ConditionalSelect(
+        Vector512.Equals(Vector512<int>.Indices & Vector512.Create(run * (sizeof(T) / sizeof(int))), Vector512<int>.Zero).As<int, T>(), x.value, y.value));
+
+    [MethodImpl(AggressiveInlining)]
     public Lanes512<T> Swap(int distance) =>
         new(Vector512.ShuffleNative(value.AsInt32(), Vector512<int>.Indices ^ Vector512.Create(distance * (sizeof(T) / sizeof(int)))).As<int, T>());
 
@@ -73,5 +80,7 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>, T>
     public void Store(T* destination) => value.Store(destination);
 
     [MethodImpl(AggressiveInlining)]
-    private static Lanes512<T> Widen(Vector256<float> singles) => new(Vector512.WidenLower(singles.ToVector512Unsafe()).As<double, T>());
+    private static Lanes512<T> Widen<TStored>(Vector256<int> stored) => new(typeof(TStored) == typeof(short)
+        ? Vector512.ConvertToSingle(Vector512.WidenLower(stored.ToVector512Unsafe().AsInt16())).As<float, T>()
+        : Vector512.WidenLower(stored.ToVector512Unsafe().AsSingle()).As<double, T>());
 }

@@ -30,6 +30,16 @@ internal static class Hardware
     {
         if (Sse.IsSupported)
         {
+            Sse.Prefetch0(address);
+        }
+    }
+
+    /// <summary>The same, but no nearer than the second-level cache.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static unsafe void PrefetchFar(void* address)
+    {
+        if (Sse.IsSupported)
+        {
             Sse.Prefetch1(address);
         }
     }

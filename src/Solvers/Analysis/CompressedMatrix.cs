@@ -14,7 +14,7 @@ internal sealed class CompressedMatrix : IDisposable
     {
         a = problem.Matrix;
         var whole = new Recipe(SketchKind.None, a.Rows, Arithmetic.Double, Factorization.Householder, Arithmetic.Double);
-        first = SketchedFactor.Build(problem, whole, out _)!.R;
+        first = SketchedFactor.Build(problem, whole)!.R;
         try
         {
             if (!(Extremes.Of(first.Entries, a.Context).Condition < 1e8))
@@ -79,7 +79,7 @@ internal sealed class CompressedMatrix : IDisposable
             first.Solve(column, correction is null ? Arithmetic.Double : Arithmetic.DoubleDouble);
             if (solutionWeights is not null)
             {
-                VectorMath.Multiply(column.Head, solutionWeights);
+                VectorMath.Multiply<double>(column.Head, solutionWeights);
             }
 
             column.Head.CopyTo(memory.AsPanel(n, n).Column(j));

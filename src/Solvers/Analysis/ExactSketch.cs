@@ -67,7 +67,7 @@ internal static unsafe class ExactSketch
 
                     break;
                 case SketchKind.SparseSign:
-                    SparseSignSketch.DrawTargets(random, i, recipe.Rows, recipe.Nonzeros, targets);
+                    SparseSign.DrawTargets(random, i, recipe.Rows, recipe.Nonzeros, targets);
                     Array.ForEach(targets, target => AddRow(target / 2, (target % 2 == 0 ? 1 : -1) / Math.Sqrt(recipe.Nonzeros)));
                     break;
                 default:

@@ -10,7 +10,7 @@ public sealed class SketchAnalysis
     private SketchAnalysis(ScaledProblem problem, Recipe recipe)
     {
         ScaledMatrix a = problem.Matrix;
-        using SketchedFactor factor = SketchedFactor.Build(problem, recipe, out _)!;
+        using SketchedFactor factor = SketchedFactor.Build(problem, recipe)!;
         using var compressed = new CompressedMatrix(problem);
         using NativeBuffer<double> memory = SketchedFactor.Sketch(problem, recipe, out Panel<double> augmented);
         Panel<double> sketch = augmented.SliceColumns(0, a.Columns);

@@ -67,4 +67,5 @@ internal enum RandomUse
     NormEstimate,
     Probe,
     TestMatrix,
+    Pilot,
 }

@@ -35,6 +35,7 @@ internal static unsafe class BlockCopy
         where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
         where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
     {
+        nint ahead = PrefetchDistance(source);
         for (nint line = 0; line < source.Count; line++)
         {
             TFrom* from = source[line];
@@ -42,6 +43,7 @@ internal static unsafe class BlockCopy
             nint i = 0;
             for (; i + Side <= source.Length; i += Side)
             {
+                Hardware.Prefetch(from + i + ahead);
                 Store(Load(from + i) * scales.Four(line, i), to + i);
             }
 
@@ -57,11 +59,14 @@ internal static unsafe class BlockCopy
         where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
         where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
     {
+        nint ahead = PrefetchDistance(source);
         for (nint line = 0; line < source.Count; line += Side)
         {
             nint i = 0;
             for (; Avx.IsSupported && line + Side <= source.Count && i + Side <= source.Length; i += Side)
             {
+                Hardware.Prefetch(source[line + ((i >> 1) & 2)] + i + ahead);
+                Hardware.Prefetch(source[line + ((i >> 1) & 2) + 1] + i + ahead);
                 Vector256<double> a = Load(source[line] + i) * scales.Four(line, i), b = Load(source[line + 1] + i) * scales.Four(line + 1, i);
                 Vector256<double> c = Load(source[line + 2] + i) * scales.Four(line + 2, i), d = Load(source[line + 3] + i) * scales.Four(line + 3, i);
                 Vector256<double> evenTop = Avx.UnpackLow(a, b), oddTop = Avx.UnpackHigh(a, b);
@@ -81,6 +86,11 @@ internal static unsafe class BlockCopy
             }
         }
     }
+
+    /// <summary>Some kilobytes' worth of lines ahead, in elements. The processor would not foresee a jump between lines.</summary>
+    [MethodImpl(AggressiveInlining)]
+    private static nint PrefetchDistance<T>(Lines<T> lines)
+        where T : unmanaged => Side * lines.Stride * (1 + (2048 / (1 + ((nint)lines.Length * sizeof(T)))));
 
     [MethodImpl(AggressiveInlining)]
     public static Vector256<double> Load<T>(T* source)

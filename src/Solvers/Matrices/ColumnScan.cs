@@ -56,6 +56,7 @@ internal static unsafe class ColumnScan
     private static void AddSquares<T>(Block<T> a, double[] sums)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
+        const int Ahead = 512;
         Lines<T> lines = a.Lines;
         int whole = lines.Length & -8;
         fixed (double* totals = sums)
@@ -66,6 +67,7 @@ internal static unsafe class ColumnScan
                 Vector256<double> sum = default;
                 for (int i = 0; i < whole; i += 8)
                 {
+                    Hardware.Prefetch(line + i + Ahead);
                     Vector256<double> low = BlockCopy.Load(line + i), high = BlockCopy.Load(line + i + 4);
                     if (a.IsRowMajor)
                     {

@@ -17,6 +17,9 @@ internal sealed class DenseMatrix<TStored>(Block<TStored> entries, ColumnScales 
 
     public override bool IsStoredInSingle => typeof(TStored) == typeof(float);
 
+    // Many columns at once come from memory in runs too short for its full speed.
+    public override double SweepBytes => (IsStoredInSingle ? 4.0 : 8.0) * Rows * Columns * (IsRowMajor || Columns < 128 ? 1 : 1.4);
+
     public static unsafe DenseMatrix<TStored> Pack(RowBlockMatrix source)
     {
         const int TileRows = 256;

@@ -8,11 +8,16 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, SolveConte
     /// <summary>The layout in which blocks are cheapest to copy.</summary>
     public abstract bool IsRowMajor { get; }
 
+    /// <summary>If given, a sweep multiplies t by these before it multiplies by Âᵀ.</summary>
+    public virtual double[]? RowWeights => null;
+
     /// <summary>Copies the block of Â that starts at (row, column).</summary>
     public abstract void CopyBlock<T>(int row, int column, Block<T> destination)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>;
 
     public override void Run(Arithmetic arithmetic, in Sweep sweep) => (sweepers[(int)arithmetic] ??= CreateSweeper(arithmetic)).Run(sweep);
+
+    public override double GuessInverseNorm() => ConditionPilot.Guess(this);
 
     public override void Sketch<T>(Recipe recipe, WordVector b, Panel<T> sketch)
     {
@@ -20,7 +25,7 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, SolveConte
         switch (recipe.Sketch)
         {
             case SketchKind.SparseSign:
-                SparseSignSketch.Apply(source, recipe, sketch, Context);
+                new SparseSignSketch<T>(source, recipe, sketch, Context).Apply();
                 break;
             case SketchKind.Gaussian:
                 GaussianSketch.Apply(source, recipe, sketch, Context);
@@ -31,9 +36,9 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, SolveConte
         }
     }
 
-    public override void Gram(WordVector b, Panel<double> gram) => GramMatrix.OfRows(new AugmentedRows(this, b, gain: 1), gram, Context);
+    public override void Gram(Arithmetic arithmetic, WordVector b, Panel<double> gram) => GramMatrix.OfRows(new AugmentedRows(this, b, gain: 1), arithmetic, gram, Context);
 
-    public override ScaledMatrix PackSingle() => DenseMatrix<float>.Pack(this);
+    public override ScaledMatrix Pack(bool isQuantized) => isQuantized ? new QuantizedMatrix(this) : DenseMatrix<float>.Pack(this);
 
     public override bool IsOrthogonalTo(WordVector b) => ExactOrthogonality.Holds(this, b.Head);
 

@@ -17,6 +17,12 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
     /// <summary>Whether single-precision sweeps read the matrix as it is, at half the cost of double.</summary>
     public abstract bool IsStoredInSingle { get; }
 
+    /// <summary>The cost of a sweep, as the bytes of memory that take as long to stream.</summary>
+    public abstract double SweepBytes { get; }
+
+    /// <summary>A cheap guess at ‖Â†‖, or 1. It only saves trying routes that would fail.</summary>
+    public abstract double GuessInverseNorm();
+
     /// <summary>All the products of <paramref name="sweep"/> in one reading of the matrix. It allocates only on first use.</summary>
     public abstract void Run(Arithmetic arithmetic, in Sweep sweep);
 
@@ -24,11 +30,11 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
     public abstract void Sketch<T>(Recipe recipe, WordVector b, Panel<T> sketch)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>;
 
-    /// <summary>Writes the upper triangle of [Â b]ᵀ[Â b].</summary>
-    public abstract void Gram(WordVector b, Panel<double> gram);
+    /// <summary>Writes the upper triangle of [Â b]ᵀ[Â b], with products in single or double.</summary>
+    public abstract void Gram(Arithmetic arithmetic, WordVector b, Panel<double> gram);
 
-    /// <summary>A copy in single precision, laid out for fast sweeps.</summary>
-    public abstract ScaledMatrix PackSingle();
+    /// <summary>A smaller copy for fast normal products in single: of floats, or of 16-bit integers.</summary>
+    public abstract ScaledMatrix Pack(bool isQuantized);
 
     /// <summary>Whether Âᵀb is exactly zero.</summary>
     public abstract bool IsOrthogonalTo(WordVector b);

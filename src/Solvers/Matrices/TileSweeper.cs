@@ -5,7 +5,7 @@ namespace NativeLsir;
 /// Rows are dealt into fixed shares whose sums are added in order: the result does not depend on thread timing.
 /// </summary>
 internal sealed unsafe class TileSweeper<TStored, T> : ISweeper, ITeamWork
-    where TStored : unmanaged, IBinaryFloatingPointIeee754<TStored>
+    where TStored : unmanaged
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
     // Partial sums of Aᵀt move to a triple-double total this often, so that their error does not grow with m.
@@ -39,7 +39,7 @@ internal sealed unsafe class TileSweeper<TStored, T> : ISweeper, ITeamWork
         workers = matrix.Context.Team.WorkersFor((double)matrix.Rows * matrix.Columns * kernels.Words);
         rowPlane = LineKernels.Padded(tileRows);
         columnPlane = LineKernels.Padded(matrix.Columns);
-        workerLength = (kernels.Words * (rowPlane + (long)columnPlane)) + (unscaled is null ? (long)rowPlane * columnPlane : 0);
+        workerLength = (kernels.Words * (rowPlane + (long)columnPlane)) + rowPlane + (unscaled is null ? (long)rowPlane * columnPlane : 0);
         totals = new WordVector[workers == 1 ? 1 : workers * SharesPerWorker];
         for (int share = 0; share < totals.Length; share++)
         {
@@ -72,7 +72,7 @@ internal sealed unsafe class TileSweeper<TStored, T> : ISweeper, ITeamWork
     {
         T* own = scratch.First + (kernels.Words * columnPlane) + (worker * workerLength);
         Planes<T> t = new(own, rowPlane), g = new(own + (kernels.Words * rowPlane), columnPlane);
-        var stage = (TStored*)(g.First + (kernels.Words * columnPlane));
+        T* weights = g.First + (kernels.Words * columnPlane), stage = weights + rowPlane;
         int rowsPerSum = kernels.Words > 1 ? RowsPerExtendedSum : RowsPerPlainSum;
         (int start, int length) = Partition.Share(matrix.Rows, totals.Length, task);
         totals[task].Clear();
@@ -83,7 +83,7 @@ internal sealed unsafe class TileSweeper<TStored, T> : ISweeper, ITeamWork
             for (int end = done + Math.Min(rowsPerSum, length - done); done < end;)
             {
                 int rows = Math.Min(tileRows, end - done);
-                SweepTile(Tile(start + done, rows, stage), start + done, t, g);
+                SweepTile(Tile(start + done, rows, stage), start + done, t, g, weights);
                 done += rows;
             }
 
@@ -96,41 +96,47 @@ internal sealed unsafe class TileSweeper<TStored, T> : ISweeper, ITeamWork
 
     public void Dispose() => scratch.Dispose();
 
-    /// <summary>Row-major tiles aim at the first-level cache. Column-major ones need longer runs, and aim at the second.</summary>
+    /// <summary>Column-major tiles are as large as the second-level cache allows, since memory is slow to deliver short runs.</summary>
     private static int TileRows(int columns, bool isRowMajor)
     {
-        (int bytes, int fewest) = isRowMajor ? (32 << 10, 4) : (512 << 10, 64);
+        (int bytes, int fewest) = isRowMajor ? (128 << 10, 4) : (1 << 20, 64);
         long fitting = Math.Clamp(bytes / ((long)columns * sizeof(TStored)), fewest, RowsPerExtendedSum);
         return 1 << BitOperations.Log2((ulong)fitting);
     }
 
     [MethodImpl(AggressiveInlining)]
-    private Block<TStored> Tile(int row, int rows, TStored* stage)
+    private Block<TStored> Tile(int row, int rows, T* stage)
     {
         if (unscaled is { } entries)
         {
             return entries.SliceRows(row, rows);
         }
 
-        var tile = new Block<TStored>(stage, rows, matrix.Columns, matrix.IsRowMajor ? columnPlane : rowPlane, matrix.IsRowMajor);
+        var tile = new Block<T>(stage, rows, matrix.Columns, matrix.IsRowMajor ? columnPlane : rowPlane, matrix.IsRowMajor);
         matrix.CopyBlock(row, 0, tile);
-        return tile;
+        return Unsafe.BitCast<Block<T>, Block<TStored>>(tile);
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private void SweepTile(Block<TStored> tile, int row, Planes<T> t, Planes<T> g)
+    private void SweepTile(Block<TStored> tile, int row, Planes<T> t, Planes<T> g, T* weights)
     {
         Lines<TStored> lines = tile.Lines;
+
+        // Rows are long enough to fetch the next tile whole, half in each product. Columns are fetched just before use.
+        nint next = tile.Rows * lines.Stride;
+        (Lookahead ahead, Lookahead again) = tile.IsRowMajor
+            ? (new Lookahead(0, next), new Lookahead(0, next + lines.Stride))
+            : (new Lookahead((tile.Rows > 128 ? 4 : 16) * lines.Stride, 0), new Lookahead(4 * lines.Stride, 0));
         if (sweep.X is not null)
         {
             Load(sweep.Addend, row, tile.Rows, t);
             if (tile.IsRowMajor)
             {
-                kernels.Dots(lines, X, t, ahead: tile.Rows * lines.Stride);
+                kernels.Dots(lines, X, t, ahead);
             }
             else
             {
-                kernels.Combine(lines, X, t, ahead: 8 * lines.Stride);
+                kernels.Combine(lines, X, t, ahead);
             }
 
             Store(t, row, tile.Rows, sweep.Image);
@@ -143,13 +149,19 @@ internal sealed unsafe class TileSweeper<TStored, T> : ISweeper, ITeamWork
                 Load(sweep.GradientOf, row, tile.Rows, t);
             }
 
+            if (matrix.RowWeights is { } all)
+            {
+                VectorMath.Convert(all.AsSpan(row, tile.Rows), new Span<T>(weights, tile.Rows));
+                kernels.Weigh(weights, t, tile.Rows);
+            }
+
             if (tile.IsRowMajor)
             {
-                kernels.Combine(lines, t, g);
+                kernels.Combine(lines, t, g, again);
             }
             else
             {
-                kernels.Dots(lines, t, g);
+                kernels.Dots(lines, t, g, again);
             }
         }
     }
@@ -208,7 +220,7 @@ internal sealed unsafe class TileSweeper<TStored, T> : ISweeper, ITeamWork
         gradient.Truncate(kernels.Words);
         for (int word = 0; unscaled is not null && word < Math.Min(kernels.Words, gradient.Words); word++)
         {
-            VectorMath.Multiply(gradient.Word(word), matrix.Scales.Factors);
+            VectorMath.Multiply<double>(gradient.Word(word), matrix.Scales.Factors);
         }
     }
 }

@@ -127,11 +127,37 @@ internal static class VectorMath
 
     /// <summary>x ← x ∘ factors.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public static void Multiply(Span<double> x, ReadOnlySpan<double> factors)
+    public static void Multiply<T>(Span<T> x, ReadOnlySpan<T> factors)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        for (int i = 0; i < x.Length; i++)
+        Span<Vector<T>> xs = MemoryMarshal.Cast<T, Vector<T>>(x);
+        ReadOnlySpan<Vector<T>> factorVectors = MemoryMarshal.Cast<T, Vector<T>>(factors);
+        for (int i = 0; i < xs.Length; i++)
+        {
+            xs[i] *= factorVectors[i];
+        }
+
+        for (int i = xs.Length * Vector<T>.Count; i < x.Length; i++)
         {
             x[i] *= factors[i];
+        }
+    }
+
+    /// <summary>y ← y + x.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static void AddWidened(ReadOnlySpan<float> x, Span<double> y)
+    {
+        ReadOnlySpan<Vector<float>> xs = MemoryMarshal.Cast<float, Vector<float>>(x);
+        Span<Vector<double>> ys = MemoryMarshal.Cast<double, Vector<double>>(y);
+        for (int i = 0; i < xs.Length; i++)
+        {
+            ys[2 * i] += Vector.WidenLower(xs[i]);
+            ys[(2 * i) + 1] += Vector.WidenUpper(xs[i]);
+        }
+
+        for (int i = xs.Length * Vector<float>.Count; i < x.Length; i++)
+        {
+            y[i] += x[i];
         }
     }
 

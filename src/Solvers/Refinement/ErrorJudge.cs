@@ -10,6 +10,9 @@ namespace NativeLsir;
 /// </remarks>
 internal sealed class ErrorJudge(ScaledProblem problem, PreconditionerLadder ladder)
 {
+    // In units of u. With the floor and the final rounding, the bound stays within the promise of 4.
+    private const double Aim = 1.45;
+
     // Whatever underflow can take from a residual of the scaled problem is far less than this.
     private const double UnderflowLoss = 1e-150;
 
@@ -97,11 +100,11 @@ internal sealed class ErrorJudge(ScaledProblem problem, PreconditionerLadder lad
         double floor = (inverse * gradientNoise / sigma) + (2 * residualNoise);
 
         work.Set(x);
-        VectorMath.Multiply(work.Head, scales.SolutionWeights);
+        VectorMath.Multiply<double>(work.Head, scales.SolutionWeights);
         double weightedNorm = VectorMath.Norm<double>(work.Head);
 
         // The target is stricter than the promise: it holds for x̂ as well as x, so it does not hang on the caller's units.
-        double target = u * Math.Min(
+        double target = Aim * u * Math.Min(
             sigma * Math.Min(weightedNorm / weightedInverse, VectorMath.Norm<double>(x.Head) / inverse),
             Math.Max(residualNorm, u * VectorMath.LargestMagnitude<double>(x.Head) / 2));
         problem.Context.Logger.Assessed(problem.Context.Iterations.Inner, Arithmetic, reducible, floor, target);

@@ -23,6 +23,7 @@ internal sealed class NormalRefinement : IDisposable
     private NormalEquations? system;
     private ScaledMatrix? packed;
     private Arithmetic level;
+    private bool isQuantized;
 
     public NormalRefinement(ScaledProblem problem, PreconditionerLadder ladder, ErrorJudge judge)
     {
@@ -32,6 +33,7 @@ internal sealed class NormalRefinement : IDisposable
         context = problem.Context;
         correction = new WordVector(problem.Matrix.Columns);
         level = CheapestUsefulLevel();
+        isQuantized = level == Arithmetic.Single && context.Options.MatvecPrecision is null && IsWorthPacking() && QuantizedNoise() <= UsefulGainInSingle;
     }
 
     private InnerArithmetic Inner => InnerArithmetic.From(context.Options, level);
@@ -64,26 +66,37 @@ internal sealed class NormalRefinement : IDisposable
         judge.ReturnToBest(x);
     }
 
-    public void Dispose() => packed?.Dispose();
+    public void Dispose() => DropPacked();
+
+    private void DropPacked()
+    {
+        packed?.Dispose();
+        packed = null;
+    }
 
     /// <summary>The least error, relative to its start, that an inner solve can reach with this unit roundoff.</summary>
-    private double Noise(double unitRoundoff) => Math.Max(2 * unitRoundoff * ladder.Yardstick.Norms.Inverse, 8 * ArithmeticFacts.DoubleRoundoff);
+    private double Noise(double unitRoundoff) => Math.Max(0.5 * unitRoundoff * ladder.Yardstick.Norms.Inverse, 8 * ArithmeticFacts.DoubleRoundoff);
+
+    /// <summary>The errors of a quantised copy are random, and average out over its rows.</summary>
+    private double QuantizedNoise() => Noise(QuantizedMatrix.UnitRoundoff * Math.Min(1, 1.2 * Math.Sqrt((double)problem.Matrix.Columns / problem.Matrix.Rows)));
 
     private Arithmetic CheapestUsefulLevel()
     {
         ScaledMatrix a = problem.Matrix;
         bool singlePays = ladder.Current.Recipe.Sketch != SketchKind.None && (a.IsStoredInSingle || IsWorthPacking());
         return singlePays && Noise(Arithmetic.Single.UnitRoundoff()) <= UsefulGainInSingle ? Arithmetic.Single
-            : Noise(ArithmeticFacts.DoubleRoundoff) <= UsefulGain ? Arithmetic.Double
+            : Noise(ArithmeticFacts.DoubleRoundoff) <= UsefulGain / 4 ? Arithmetic.Double
             : Arithmetic.DoubleDouble;
     }
 
-    private bool IsWorthPacking() => !problem.Matrix.IsStoredInSingle && (long)problem.Matrix.Rows * problem.Matrix.Columns >= context.Options.Costs.SmallEntries;
+    private bool IsWorthPacking() =>
+        !context.Options.LowMemory && !problem.Matrix.IsStoredInSingle && (long)problem.Matrix.Rows * problem.Matrix.Columns >= context.Options.Costs.SmallEntries;
 
     /// <summary>Spreads the remaining gain evenly over the fewest corrections that can deliver it.</summary>
     private double PlanGain(Assessment now)
     {
-        double most = Math.Min(Noise(Inner.UnitRoundoff), 0.1), needed = Math.Clamp(0.5 * now.Target / now.Reducible, 1e-60, 0.1);
+        double most = Math.Min(Math.Max(Noise(Inner.UnitRoundoff), isQuantized ? QuantizedNoise() : 0), 0.1);
+        double needed = Math.Clamp(0.8 * now.Target / now.Reducible, 1e-60, 0.1);
         return double.IsNaN(needed) ? most : Math.Pow(needed, 1 / Math.Ceiling(Math.Log(needed) / Math.Log(most)));
     }
 
@@ -126,8 +139,8 @@ internal sealed class NormalRefinement : IDisposable
             return 1;
         }
 
-        double amplification = recipe.Factorization == Factorization.Cholesky ? 4 * ladder.Yardstick.Norms.Inverse : 1;
-        return Math.Max(Noise(recipe.SketchArithmetic.UnitRoundoff()), Noise(recipe.FactorArithmetic.UnitRoundoff() * amplification));
+        double amplification = recipe.Factorization == Factorization.Cholesky ? 16 * ladder.Yardstick.Norms.Inverse : 1;
+        return Noise(Math.Max(recipe.SketchArithmetic.UnitRoundoff(), recipe.FactorArithmetic.UnitRoundoff()) * amplification);
     }
 
     /// <summary>While a better preconditioner is to be had, allows only a few times the iterations that a sound one needs.</summary>
@@ -142,12 +155,11 @@ internal sealed class NormalRefinement : IDisposable
     {
         if (Inner.Matvec == Arithmetic.Single && IsWorthPacking())
         {
-            packed ??= problem.Matrix.PackSingle();
+            packed ??= problem.Matrix.Pack(isQuantized);
         }
         else
         {
-            packed?.Dispose();
-            packed = null;
+            DropPacked();
         }
 
         context.Logger.InnerArithmetic(Inner.Matvec);
@@ -158,7 +170,13 @@ internal sealed class NormalRefinement : IDisposable
     private bool Climb(KrylovStop stop)
     {
         bool canRaise = level < Arithmetic.DoubleDouble && InnerArithmetic.From(context.Options, Arithmetic.DoubleDouble) != Inner;
-        if (canRaise && !(stop == KrylovStop.IterationLimit && ladder.CanClimb))
+        bool blamesPrecision = !(stop == KrylovStop.IterationLimit && ladder.CanClimb);
+        if (blamesPrecision && isQuantized)
+        {
+            isQuantized = false;
+            DropPacked();
+        }
+        else if (blamesPrecision && canRaise)
         {
             level++;
         }

@@ -5,11 +5,8 @@ internal static class CholeskyQr
 {
     private const int BlockColumns = 128;
 
-    /// <summary>
-    /// Overwrites the Gram matrix of [Y c] with [R Qᵀc]. Returns the number of leading columns that could be factored:
-    /// all of Y's, unless it is too ill-conditioned.
-    /// </summary>
-    public static int Factor<T>(Panel<T> gram, SolveContext context)
+    /// <summary>Overwrites the Gram matrix of [Y c] with [R Qᵀc]. False if Y is too ill-conditioned.</summary>
+    public static bool TryFactor<T>(Panel<T> gram, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         DenseAlgebra<T> algebra = context.Backend.For<T>();
@@ -29,7 +26,7 @@ internal static class CholeskyQr
         }
 
         // The last block carries c along.
-        int finished = new ColumnPipeline(context).Run(
+        return new ColumnPipeline(context).Run(
             blocks,
             context.Team.WorkersFor((double)n * n * n / 128),
             (earlier, block, _) => Update(earlier, block * BlockColumns, block == blocks - 1 ? n + 1 - (block * BlockColumns) : BlockColumns),
@@ -50,6 +47,5 @@ internal static class CholeskyQr
 
                 return isPositive;
             });
-        return Math.Min(n, finished * BlockColumns);
     }
 }

@@ -9,12 +9,12 @@ internal sealed class ColumnPipeline(SolveContext context)
     private volatile int finished;
     private volatile bool isAbandoned;
 
-    /// <summary>Returns how many leading blocks were finished.</summary>
+    /// <summary>Returns whether every block was finished.</summary>
     /// <param name="blocks">The number of blocks.</param>
     /// <param name="workers">The most threads to use.</param>
     /// <param name="update">Applies an earlier block (first argument) to a later one (second), on a worker (third).</param>
     /// <param name="finish">Factors a block (first argument) on a worker (second), or returns false to abandon the rest.</param>
-    public int Run(int blocks, int workers, Action<int, int, int> update, Func<int, int, bool> finish)
+    public bool Run(int blocks, int workers, Action<int, int, int> update, Func<int, int, bool> finish)
     {
         context.Team.Run(blocks, workers, (block, worker) =>
         {
@@ -37,7 +37,7 @@ internal sealed class ColumnPipeline(SolveContext context)
                 isAbandoned = true;
             }
         });
-        return finished;
+        return finished == blocks;
     }
 
     private bool Await(int block)

@@ -1,51 +1,69 @@
 namespace NativeLsir;
 
+/// <summary>What the planner needs to know of a problem.</summary>
+/// <param name="Rows">m.</param>
+/// <param name="Columns">n.</param>
+/// <param name="Working">The precision of the result.</param>
+/// <param name="SweepBytes">The cost of a sweep over A as it is stored, as the bytes of memory that take as long to stream.</param>
+/// <param name="LowMemory">Whether copies of A are ruled out.</param>
+internal readonly record struct ProblemSize(long Rows, int Columns, Arithmetic Working, double SweepBytes, bool LowMemory)
+{
+    public double Entries => (double)Rows * Columns;
+}
+
 /// <summary>
-/// Rough costs, in nanoseconds on one core, for choosing among routes that all give the same answer. They are fixed
-/// rather than measured at run time, so that a solve is reproducible.
+/// Rough costs, in nanoseconds, for choosing among routes that all give the same answer. Only their ratios matter.
+/// They are fixed rather than measured at run time, so that a solve is reproducible.
 /// </summary>
 internal sealed record CostModel
 {
+    // A strip of a larger sketch would fall out of the last-level cache.
+    private const int MostSketchRows = 48_000;
+
     public static CostModel Typical { get; } = new();
 
-    /// <summary>One fused product, for each byte of the matrix.</summary>
-    public double SweepPerByte { get; init; } = 0.035;
-
-    /// <summary>A sparse sign sketch, for each entry of the matrix and each byte of its precision.</summary>
-    public double SketchPerByte { get; init; } = 0.15;
+    /// <summary>Streaming one byte through a fused product.</summary>
+    public double PerByte { get; init; } = 0.026;
 
     /// <summary>One operation of a large double-precision matrix product.</summary>
-    public double PerOperation { get; init; } = 1 / 80.0;
+    public double PerOperation { get; init; } = 1 / 160.0;
 
     /// <summary>Below this many entries a matrix lives in cache, and neither a sketch nor a packed copy pays.</summary>
     public long SmallEntries { get; init; } = 1 << 19;
 
-    /// <summary>The cheapest size for a sparse sign sketch, and the cost of the whole solve with it.</summary>
+    /// <summary>The cheapest size for a sparse sign sketch, and what a solve with it costs beyond the scan and two residuals.</summary>
     /// <remarks>Each inner iteration gains a factor √(n/s), so a larger sketch trades sweeps for factorisation.</remarks>
-    public (int Rows, double Cost) BestSketch(long m, int n, Arithmetic working, Arithmetic arithmetic, Factorization factorization)
+    public (int Rows, double Cost) BestSketch(ProblemSize work, Arithmetic arithmetic, Factorization factorization)
     {
         int bytes = arithmetic == Arithmetic.Single ? 4 : 8;
-        double digits = 1.5 - Math.Log10(working.UnitRoundoff());
-        double sweep = SweepPerByte * m * n * (working == Arithmetic.Single ? 4 : bytes);
+        bool isPacked = arithmetic < work.Working && !work.LowMemory;
+        double digits = 1.5 - Math.Log10(work.Working.UnitRoundoff());
+        double sweep = PerByte * (isPacked ? 3.6 * work.Entries : work.SweepBytes);
+        double fixedCost = PerByte * ((5 * work.SweepBytes) + (isPacked ? (3 * work.SweepBytes) + (16 * work.Entries) : 0));
+
+        // Beside a packed copy, or in place of one, the sketch must stay a small part of A.
+        double mostRows = Math.Min(MostSketchRows, work.Rows * (work.LowMemory ? 0.2 : 0.4) * (work.Working == Arithmetic.Single ? 4 : 8) / bytes);
         (int Rows, double Cost) best = (0, double.PositiveInfinity);
-        foreach (int ratio in (ReadOnlySpan<int>)[4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256])
+        foreach (int ratio in (ReadOnlySpan<int>)[4, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256, 384])
         {
-            long rows = Math.Max((long)ratio * n, 64);
-            if (best.Rows > 0 && (rows > m / 4 || rows > 40_000))
+            long rows = Math.Max((long)ratio * work.Columns, 64);
+            if (best.Rows > 0 && rows > mostRows)
             {
                 break;
             }
 
-            double cost = (SketchPerByte * bytes * m * n) + Factoring(rows, n, bytes, factorization) + (sweep * 2 * digits / Math.Log10(ratio));
-            best = cost < best.Cost ? ((int)rows, cost) : best;
+            double cost = fixedCost + Factoring(rows, work.Columns, bytes, factorization) + (sweep * 2 * digits / Math.Log10(ratio));
+            best = cost < best.Cost ? ((int)Math.Min(rows, int.MaxValue), cost) : best;
         }
 
         return best;
     }
 
-    /// <summary>The cost of the whole solve if A itself is factored in double.</summary>
-    public double Direct(long m, int n, Factorization factorization) => Factoring(m, n, 8, factorization) + (2 * SweepPerByte * 8 * m * n);
+    /// <summary>The same if A itself is factored. In double that leaves next to nothing to refine; in single, some five sweeps.</summary>
+    public double Direct(ProblemSize work, Arithmetic arithmetic, Factorization factorization) => arithmetic == Arithmetic.Single
+        ? Factoring(work.Rows, work.Columns, 4, factorization) + (PerByte * work.SweepBytes * (work.Working == Arithmetic.Single ? 3 : 6))
+        : Factoring(work.Rows, work.Columns, 8, factorization);
 
     private double Factoring(long rows, int n, int bytes, Factorization factorization) =>
-        PerOperation * bytes / 8 * rows * n * (factorization == Factorization.Cholesky ? n + 60.0 : 2.6 * (n + 150.0));
+        PerOperation * bytes / 8 * rows * n * (factorization == Factorization.Cholesky ? n + 100.0 : 2.6 * (n + 200.0));
 }

@@ -1,6 +1,6 @@
 namespace NativeLsir;
 
-/// <summary>Norms of R and its inverse by power iteration. Each is an estimate from below, and rarely off by a fifth.</summary>
+/// <summary>Norms of R and its inverse by power iteration. Each is an estimate from below; those of the inverse are rarely off by a fifth.</summary>
 internal sealed class FactorNorms
 {
     /// <summary>Turns an estimate into a bound. Falling this short takes a start all but orthogonal to the top singular vector.</summary>
@@ -50,10 +50,10 @@ internal sealed class FactorNorms
         {
             Weigh(x, weights);
             r.SolveTransposed(x, Arithmetic.Double);
-            VectorMath.Normalize(x.Head);
+            double halfway = step == InverseSteps - 1 ? VectorMath.Norm<double>(x.Head) : 1;
             r.Solve(x, Arithmetic.Double);
             Weigh(x, weights);
-            norm = VectorMath.Normalize(x.Head);
+            norm = VectorMath.Normalize(x.Head) / halfway;
         }
 
         return norm > 0 ? norm : double.PositiveInfinity;
@@ -80,7 +80,7 @@ internal sealed class FactorNorms
     {
         if (weights is not null)
         {
-            VectorMath.Multiply(x.Head, weights);
+            VectorMath.Multiply<double>(x.Head, weights);
         }
     }
 }

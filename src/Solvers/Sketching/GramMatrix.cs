@@ -3,25 +3,68 @@ namespace NativeLsir;
 /// <summary>The upper triangle of YᵀY, as one sum for each worker's share of the rows.</summary>
 internal static class GramMatrix
 {
+    private const int TileRows = 752;
+
     public static void Of<T>(Panel<T> y, Panel<T> gram, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
         SumShares(y.Rows, gram, context, (start, length, sum) => context.Backend.For<T>().Gram(T.One, y.Slice(start, 0, length, y.Columns), T.Zero, sum));
 
-    /// <summary>For a matrix that is never held whole.</summary>
-    public static void OfRows(AugmentedRows source, Panel<double> gram, SolveContext context) =>
+    /// <summary>For a matrix that is never held whole. Each tile's product is formed in the given arithmetic, and summed in double.</summary>
+    public static void OfRows(AugmentedRows source, Arithmetic arithmetic, Panel<double> gram, SolveContext context) =>
         SumShares(source.Rows, gram, context, (start, length, sum) =>
         {
-            int tileRows = Math.Min(length, 504);
-            using var memory = new NativeBuffer<double>((long)tileRows * source.Columns);
-            for (int piece = 0; piece < Partition.Count(length, tileRows); piece++)
+            if (arithmetic == Arithmetic.Single)
             {
-                context.Cancellation.ThrowIfCancellationRequested();
-                (int row, int rows) = Partition.Piece(length, tileRows, piece);
-                Panel<double> tile = memory.AsPanel(rows, source.Columns);
-                source.CopyBlock<double>(start + row, 0, tile);
-                context.Backend.For<double>().Gram(1, tile, piece == 0 ? 0 : 1, sum);
+                AddInSingle(source, start, length, sum, context);
+                return;
+            }
+
+            ForTiles<double>(source, start, length, context, (tile, row) => context.Backend.For<double>().Gram(1, tile, row == start ? 0 : 1, sum));
+        });
+
+    private static void AddInSingle(AugmentedRows source, int start, int length, Panel<double> sum, SolveContext context)
+    {
+        // Rounding errors of regular data, such as a constant column, would add up in step. Random row factors within
+        // 1e-4 of 1 make them random, and change the preconditioned matrix by less than that.
+        CounterRandom random = context.Random(RandomUse.Sketch);
+        var dither = new float[TileRows];
+        using var memory = new NativeBuffer<float>((long)sum.Rows * sum.Columns);
+        Panel<float> product = memory.AsPanel(sum.Rows, sum.Columns);
+        sum.Clear();
+        ForTiles<float>(source, start, length, context, (tile, row) =>
+        {
+            for (int i = 0; i < tile.Rows; i++)
+            {
+                dither[i] = (float)(1 + (1e-4 * random.Uniform((ulong)(row + i))));
+            }
+
+            for (int j = 0; j < tile.Columns; j++)
+            {
+                VectorMath.Multiply<float>(tile.Column(j), dither);
+            }
+
+            context.Backend.For<float>().Gram(1, tile, 0, product);
+            for (int j = 0; j < sum.Columns; j++)
+            {
+                VectorMath.AddWidened(product.Column(j)[..(j + 1)], sum.Column(j));
             }
         });
+    }
+
+    private static void ForTiles<T>(AugmentedRows source, int start, int length, SolveContext context, Action<Panel<T>, int> use)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        int tileRows = Math.Min(length, TileRows);
+        using var memory = new NativeBuffer<T>((long)tileRows * source.Columns);
+        for (int piece = 0; piece < Partition.Count(length, tileRows); piece++)
+        {
+            context.Cancellation.ThrowIfCancellationRequested();
+            (int row, int rows) = Partition.Piece(length, tileRows, piece);
+            Panel<T> tile = memory.AsPanel(rows, source.Columns);
+            source.CopyBlock<T>(start + row, 0, tile);
+            use(tile, start + row);
+        }
+    }
 
     private static void SumShares<T>(int rows, Panel<T> gram, SolveContext context, Action<int, int, Panel<T>> formShare)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>

@@ -21,7 +21,7 @@ internal sealed class HouseholderQr<T>(DenseAlgebra<T> algebra)
             return;
         }
 
-        int size = Math.Clamp(n / 8 / LeafColumns * LeafColumns, 2 * LeafColumns, 128), blocks = Partition.Count(n, size);
+        int size = Math.Clamp(n / 8 / LeafColumns * LeafColumns, 2 * LeafColumns, n < 1500 ? 96 : 128), blocks = Partition.Count(n, size);
         int workers = Math.Min(blocks, context.Team.WorkersFor((double)y.Rows * n * n / 16));
         using var triangles = new NativeBuffer<T>((long)size * n);
         using var scratch = new NativeBuffer<T>(2L * workers * size * (size + 1));

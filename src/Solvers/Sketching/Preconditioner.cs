@@ -34,7 +34,7 @@ public sealed class Preconditioner
     {
         using ScaledProblem problem = ScaledProblem.Open(a, b, options, cancellationToken);
         Recipe recipe = RecipePlanner.Published(problem.Context.Options, a.Rows, a.Columns, problem.Working);
-        using SketchedFactor factor = SketchedFactor.Build(problem, recipe, out _)!;
+        using SketchedFactor factor = SketchedFactor.Build(problem, recipe)!;
         return (From(factor.R, problem.Matrix.Scales), problem.UnscaleSolution<T>(factor.Start.Head));
     }
 

@@ -20,7 +20,7 @@ internal sealed class PreconditionerLadder : IDisposable
     private PreconditionerLadder(ScaledProblem problem, SolveOptions options)
     {
         this.problem = problem;
-        recipes = RecipePlanner.Plan(options, problem.Matrix.Rows, problem.Matrix.Columns, problem.Working);
+        recipes = RecipePlanner.Plan(options, problem);
         rankTolerance = options.RankTolerance ?? (problem.Working == Arithmetic.Single ? 1e-6 : 1e-14);
     }
 
@@ -36,7 +36,7 @@ internal sealed class PreconditionerLadder : IDisposable
 
     /// <summary>Ignores the caller's sketch settings, to get a yardstick that they cannot spoil.</summary>
     public static PreconditionerLadder StartReference(ScaledProblem problem) =>
-        Start(problem, new SolveOptions { RankTolerance = problem.Context.Options.RankTolerance, Costs = problem.Context.Options.Costs });
+        Start(problem, new SolveOptions { RankTolerance = problem.Context.Options.RankTolerance, LowMemory = problem.Context.Options.LowMemory, Costs = problem.Context.Options.Costs });
 
     /// <summary>Moves to the next sound factor, or to the last. Requires <see cref="CanClimb"/>.</summary>
     public void Climb()
@@ -79,15 +79,9 @@ internal sealed class PreconditionerLadder : IDisposable
         int n = problem.Matrix.Columns;
         current?.Dispose();
         measured = null;
-        current = SketchedFactor.Build(problem, recipe, out int factored);
+        current = SketchedFactor.Build(problem, recipe);
         if (current is null)
         {
-            // Singular values that exhaust single precision by mid-way will, at that rate, exhaust double as well.
-            if (recipe.FactorArithmetic == Arithmetic.Single && n >= 256 && factored < 0.4 * n)
-            {
-                next = recipes.FindIndex(next, later => later.Factorization == Factorization.Householder);
-            }
-
             return Reject("Cholesky broke down");
         }
 

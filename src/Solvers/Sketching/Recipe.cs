@@ -17,11 +17,17 @@ internal enum Factorization
 /// <param name="Draw">Tells sketches of the same seed apart.</param>
 internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArithmetic, Factorization Factorization, Arithmetic FactorArithmetic, int Draw = 0)
 {
+    /// <summary>Whether a sparse sign matrix is of the faster, grouped kind, which needs s ≥ 8n to embed as reliably.</summary>
+    public bool IsGrouped { get; init; }
+
     /// <summary>ζ, the nonzeros in each column of a sparse sign matrix.</summary>
-    public int Nonzeros => Math.Min(8, Rows);
+    public int Nonzeros => IsGrouped ? 4 : Math.Min(8, Rows);
 
     /// <summary>What columns of unit length are multiplied by, to use half's range: far from underflow, and 30× short of overflow.</summary>
     public double Gain => SketchArithmetic.IsNarrow() || FactorArithmetic.IsNarrow() ? 1024 : 1;
+
+    /// <summary>Whether R comes from ÂᵀÂ itself. Its products are in the sketch's arithmetic, and all else is in double.</summary>
+    public bool IsDirectGram => this is { Sketch: SketchKind.None, Factorization: Factorization.Cholesky };
 
     /// <summary>Whether no other recipe has much less rounding noise.</summary>
     public bool IsFullPrecision => this is { Factorization: Factorization.Householder, SketchArithmetic: Arithmetic.Double, FactorArithmetic: Arithmetic.Double };
@@ -31,7 +37,7 @@ internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArit
     /// probability 2e-8; the sparse sign's heavier tail is given a quarter more.
     /// </summary>
     public double MostStretch(int columns) => Sketch == SketchKind.None
-        ? 1
+        ? 1.001
         : (1 + ((Math.Sqrt(columns) + 6) / Math.Sqrt(Rows))) * (Sketch == SketchKind.SparseSign ? 1.25 : 1);
 
     /// <summary>
@@ -40,6 +46,11 @@ internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArit
     /// </summary>
     public double NoiseLevel(long matrixRows)
     {
+        if (IsDirectGram && SketchArithmetic == Arithmetic.Single)
+        {
+            return Math.Sqrt(56 * SketchArithmetic.UnitRoundoff());
+        }
+
         double terms = Sketch switch
         {
             SketchKind.SparseSign => 1 + ((double)matrixRows * Nonzeros / Rows),
@@ -54,5 +65,5 @@ internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArit
         return sketchNoise + (Factorization == Factorization.Cholesky ? Math.Sqrt((48 + (Math.Sqrt(Rows) / 8) + (16 * drift)) * u) : ((16 * Math.Sqrt(Rows)) + drift) * u);
     }
 
-    public override string ToString() => $"{Sketch} sketch of {Rows} rows in {SketchArithmetic}, {Factorization} in {FactorArithmetic}";
+    public override string ToString() => $"{(IsGrouped ? "Grouped" : "")}{Sketch} sketch of {Rows} rows in {SketchArithmetic}, {Factorization} in {FactorArithmetic}";
 }

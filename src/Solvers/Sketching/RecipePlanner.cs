@@ -3,8 +3,10 @@ namespace NativeLsir;
 /// <summary>Lists the ways to get R that the caller's settings allow, from the cheapest to the most robust.</summary>
 internal static class RecipePlanner
 {
-    public static List<Recipe> Plan(SolveOptions options, int m, int n, Arithmetic working)
+    public static List<Recipe> Plan(SolveOptions options, ScaledProblem problem)
     {
+        (int m, int n, Arithmetic working) = (problem.Matrix.Rows, problem.Matrix.Columns, problem.Working);
+        var size = new ProblemSize(m, n, working, problem.Matrix.SweepBytes, options.LowMemory);
         List<Recipe> recipes = [];
         void Add(Recipe recipe)
         {
@@ -21,16 +23,20 @@ internal static class RecipePlanner
         {
             if (options.QrPrecision is null && !sketching.IsNarrow())
             {
-                Recipe quick = Cheapest(options, m, n, working, Arithmetic.Single, Factorization.Cholesky);
-                if (quick.Sketch != SketchKind.None && options.SketchPrecision != Precision.Double)
+                double guess = size.Entries < options.Costs.SmallEntries ? 1 : problem.Matrix.GuessInverseNorm();
+                (Recipe quick, double quickCost) = Cheapest(options, size, Arithmetic.Single, Factorization.Cholesky);
+                (Recipe middling, double middlingCost) = Cheapest(options, size, Arithmetic.Double, Factorization.Cholesky);
+                bool triesSingle = options.SketchPrecision is null ? quickCost < middlingCost : sketching == Arithmetic.Single;
+                foreach (Recipe recipe in triesSingle ? [quick, middling with { SketchArithmetic = sketching }] : (Recipe[])[middling])
                 {
-                    Add(quick);
+                    if (guess * recipe.NoiseLevel(m) < 1)
+                    {
+                        Add(recipe);
+                    }
                 }
-
-                Add(Cheapest(options, m, n, working, Arithmetic.Double, Factorization.Cholesky) with { SketchArithmetic = sketching });
             }
 
-            robust = Cheapest(options, m, n, working, Arithmetic.Double, Factorization.Householder) with { SketchArithmetic = sketching, FactorArithmetic = factoring };
+            robust = Cheapest(options, size, Arithmetic.Double, Factorization.Householder).Recipe with { SketchArithmetic = sketching, FactorArithmetic = factoring };
         }
         else
         {
@@ -43,10 +49,10 @@ internal static class RecipePlanner
         if (robust.Sketch != SketchKind.None)
         {
             // For a sketch that lost a direction by bad luck.
-            Add(robust with { Draw = 1, Rows = options.SketchRows ?? (int)Math.Min(2L * robust.Rows, int.MaxValue) });
-            if (!InsistsOnSketch(options) && (m <= 8L * robust.Rows || (long)m * n <= 1 << 24))
+            Add(robust with { Draw = 1, IsGrouped = false, Rows = options.SketchRows ?? (int)Math.Min(2L * robust.Rows, int.MaxValue) });
+            if (!InsistsOnSketch(options) && ((m <= 8L * robust.Rows && !options.LowMemory) || size.Entries <= 1 << 24))
             {
-                Add(robust with { Sketch = SketchKind.None, Rows = m });
+                Add(robust with { Sketch = SketchKind.None, Rows = m, IsGrouped = false });
             }
         }
 
@@ -68,23 +74,26 @@ internal static class RecipePlanner
 
     private static bool InsistsOnSketch(SolveOptions options) => options.SketchRows is not null || options.Sketch is SketchKind.SparseSign or SketchKind.Gaussian;
 
-    private static Recipe Cheapest(SolveOptions options, int m, int n, Arithmetic working, Arithmetic arithmetic, Factorization factorization)
+    private static (Recipe Recipe, double Cost) Cheapest(SolveOptions options, ProblemSize size, Arithmetic arithmetic, Factorization factorization)
     {
-        var direct = new Recipe(SketchKind.None, m, arithmetic, factorization, arithmetic);
+        var direct = new Recipe(SketchKind.None, (int)size.Rows, arithmetic, factorization, Arithmetic.Double);
+        double directCost = options.Costs.Direct(size, arithmetic, factorization);
         bool isFree = !InsistsOnSketch(options);
-        if (options.Sketch == SketchKind.None || (isFree && (long)m * n < options.Costs.SmallEntries))
+        if (options.Sketch == SketchKind.None || (isFree && size.Entries < options.Costs.SmallEntries))
         {
-            return direct;
+            return (direct, directCost);
         }
 
-        (int rows, double cost) = options.Costs.BestSketch(m, n, working, arithmetic, factorization);
-        if (isFree && (2L * rows > m || options.Costs.Direct(m, n, factorization) < cost))
+        (int rows, double cost) = options.Costs.BestSketch(size, arithmetic, factorization);
+        bool mayFactorA = factorization == Factorization.Cholesky || !options.LowMemory;
+        if (isFree && (2L * rows > size.Rows || (mayFactorA && directCost < cost)))
         {
-            return direct;
+            return (direct, directCost);
         }
 
-        return options.Sketch == SketchKind.Gaussian
-            ? direct with { Sketch = SketchKind.Gaussian, Rows = options.SketchRows ?? Math.Max(4 * n, 32) }
-            : direct with { Sketch = SketchKind.SparseSign, Rows = options.SketchRows ?? rows };
+        SketchKind sketch = options.Sketch ?? SketchKind.SparseSign;
+        rows = options.SketchRows ?? (sketch == SketchKind.Gaussian ? Math.Max(4 * size.Columns, 32) : rows);
+        bool isGrouped = isFree && rows >= 8L * size.Columns && options.SketchPrecision?.ToArithmetic().IsNarrow() != true;
+        return (new Recipe(sketch, rows, arithmetic, factorization, arithmetic) { IsGrouped = isGrouped }, cost);
     }
 }

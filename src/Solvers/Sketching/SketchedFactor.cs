@@ -9,11 +9,11 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
 
     public WordVector Start => start;
 
-    /// <summary>Sketches and factors, or returns null if Cholesky breaks down, after <paramref name="factored"/> columns.</summary>
-    public static SketchedFactor? Build(ScaledProblem problem, Recipe recipe, out int factored)
+    /// <summary>Sketches and factors, or returns null if Cholesky breaks down.</summary>
+    public static SketchedFactor? Build(ScaledProblem problem, Recipe recipe)
     {
         problem.Context.Logger.Building(recipe);
-        return recipe.FactorArithmetic == Arithmetic.Single ? Build<float>(problem, recipe, out factored) : Build<double>(problem, recipe, out factored);
+        return recipe.FactorArithmetic == Arithmetic.Single ? Build<float>(problem, recipe) : Build<double>(problem, recipe);
     }
 
     /// <summary>Ω[Â b] in <typeparamref name="T"/>, with zeros after each column and spare columns, as the kernels need.</summary>
@@ -23,11 +23,11 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
         int columns = problem.Matrix.Columns + 1;
         Input.Require(recipe.Sketch == SketchKind.None || recipe.Rows < 1 << 26, $"A sketch of {recipe.Rows} rows is too large: the limit is {(1 << 26) - 1}.");
         int stride = checked(LineKernels.Padded(Math.Min(recipe.Rows, int.MaxValue - 64)));
-        var memory = new NativeBuffer<T>((long)stride * (recipe.Sketch == SketchKind.SparseSign ? Partition.Count(columns, LineKernels.Padding) * LineKernels.Padding : columns));
+        var memory = new NativeBuffer<T>((long)stride * (recipe.Sketch == SketchKind.SparseSign ? SparseSign.PaddedColumns<T>(columns) : columns));
         try
         {
             sketch = memory.AsPanel(recipe.Rows, columns, stride);
-            memory.Clear();
+            Clear(memory, problem.Context.Team);
             if ((recipe.SketchArithmetic == Arithmetic.Single) == (typeof(T) == typeof(float)))
             {
                 problem.Matrix.Sketch(recipe, problem.B, sketch);
@@ -52,6 +52,18 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
 
     public void Dispose() => r.Dispose();
 
+    /// <summary>On all threads, since the first touch of each page is costly.</summary>
+    private static void Clear<T>(NativeBuffer<T> memory, WorkerTeam team)
+        where T : unmanaged
+    {
+        const int Piece = 1 << 19;
+        team.Run((int)((memory.Length + Piece - 1) / Piece), team.WorkersFor(memory.Length), (piece, _) =>
+        {
+            int length = (int)Math.Min(Piece, memory.Length - ((long)piece * Piece));
+            memory.AsPanel(length, 1, length, (long)piece * Piece).Clear();
+        });
+    }
+
     private static void SketchAndConvert<TSketch, T>(ScaledProblem problem, Recipe recipe, Panel<T> destination)
         where TSketch : unmanaged, IBinaryFloatingPointIeee754<TSketch>
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
@@ -60,14 +72,13 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
         BlockCopy.Copy<TSketch, T>(sketch, [], destination);
     }
 
-    private static SketchedFactor? Build<T>(ScaledProblem problem, Recipe recipe, out int factored)
+    private static SketchedFactor? Build<T>(ScaledProblem problem, Recipe recipe)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         int n = problem.Matrix.Columns;
         using var memory = new NativeBuffer<T>((n + 1L) * (n + 1));
         Panel<T> augmented = memory.AsPanel(n + 1, n + 1);
-        factored = Factor(problem, recipe, augmented);
-        if (factored < n)
+        if (!TryFactor(problem, recipe, augmented))
         {
             return null;
         }
@@ -77,6 +88,7 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
         var start = new WordVector(n);
         start.Set<T>(augmented.Column(n)[..n]);
         start.ScaleExactly(1 / recipe.Gain);
+        VectorMath.Scale(start.Head, Shrinkage(problem, recipe, VectorMath.Norm<double>(start.Head)));
         r.Solve(start, Arithmetic.Double);
         if (!double.IsFinite(VectorMath.Norm<double>(start.Head)))
         {
@@ -86,17 +98,27 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
         return new SketchedFactor(recipe, r, start);
     }
 
-    /// <summary>Writes [R QᵀΩb] and returns the number of columns that could be factored.</summary>
-    private static int Factor<T>(ScaledProblem problem, Recipe recipe, Panel<T> augmented)
+    /// <summary>
+    /// Where most of b is residual, so is most of QᵀΩb: about n/s of ‖r‖² leaks into it. James and Stein's factor takes
+    /// that out, and saves an iteration. The published method starts unshrunk.
+    /// </summary>
+    private static double Shrinkage(ScaledProblem problem, Recipe recipe, double fitNorm)
+    {
+        double fit = fitNorm * fitNorm, rest = (problem.BNorm * problem.BNorm) - fit;
+        return recipe.IsGrouped && rest > fit ? Math.Max(0.1, 1 - (rest / fit * problem.Matrix.Columns / recipe.Rows)) : 1;
+    }
+
+    /// <summary>Writes [R QᵀΩb].</summary>
+    private static bool TryFactor<T>(ScaledProblem problem, Recipe recipe, Panel<T> augmented)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         SolveContext context = problem.Context;
         int n = problem.Matrix.Columns;
-        if (recipe is { Sketch: SketchKind.None, Factorization: Factorization.Cholesky, SketchArithmetic: Arithmetic.Double } && augmented is Panel<double> gram)
+        if (recipe.IsDirectGram && augmented is Panel<double> gram)
         {
             context.Enter(SolveStage.Factoring);
-            problem.Matrix.Gram(problem.B, gram);
-            return CholeskyQr.Factor(gram, context);
+            problem.Matrix.Gram(recipe.SketchArithmetic, problem.B, gram);
+            return CholeskyQr.TryFactor(gram, context);
         }
 
         context.Enter(SolveStage.Sketching);
@@ -105,7 +127,7 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
         if (recipe.Factorization == Factorization.Cholesky)
         {
             GramMatrix.Of(y, augmented, context);
-            return CholeskyQr.Factor(augmented, context);
+            return CholeskyQr.TryFactor(augmented, context);
         }
 
         if (recipe.FactorArithmetic.IsNarrow() && y is Panel<double> wide)
@@ -118,6 +140,6 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
             new HouseholderQr<T>(context.Backend.For<T>()).Factor(y, augmented, context);
         }
 
-        return n;
+        return true;
     }
 }

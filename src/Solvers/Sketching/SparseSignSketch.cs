@@ -4,60 +4,94 @@ namespace NativeLsir;
 /// Y = ΩA for a sparse sign Ω: the rows of Y form ζ bands, and each row of A is added to one row of each band, times ±1/√ζ.
 /// </summary>
 /// <remarks>
-/// Work is split into strips of columns, one register wide, so that a strip of Y stays in cache while rows are scattered
-/// into it. Each entry of Y is summed in row order, whatever the threads or the register width.
+/// Work is split into strips of columns, so that a strip of Y stays in cache while rows are scattered into it. Each
+/// entry of Y is summed in a fixed order, whatever the threads or the register width.
+/// <para>
+/// In a grouped sketch four rows share their four targets, with orthogonal patterns of signs: a quarter of the traffic
+/// to Y. They come from distant, randomly shifted parts of A, so that rows of high leverage seldom meet in a group.
+/// </para>
 /// </remarks>
-internal static unsafe class SparseSignSketch
+internal sealed unsafe class SparseSignSketch<T>(AugmentedRows source, Recipe recipe, Panel<T> sketch, SolveContext context)
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
+    private const int Group = 4;
     private const int TileRows = 256;
     private const int PanelRows = 1 << 17;
 
-    public static void Apply<T>(AugmentedRows source, Recipe recipe, Panel<T> sketch, SolveContext context)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    private readonly LineKernels<T, T> kernels = context.Kernels<T, T>(recipe.SketchArithmetic);
+    private readonly CounterRandom random = context.Random(RandomUse.Sketch, recipe.Draw);
+    private readonly int stripColumns = SparseSign.StripColumns<T>(source.Columns);
+
+    public void Apply()
     {
-        LineKernels<T, T> kernels = context.Kernels<T, T>(recipe.SketchArithmetic);
-        int lanes = kernels.LaneCount, strips = Partition.Count(source.Columns, lanes), zeta = recipe.Nonzeros;
+        int strips = Partition.Count(source.Columns, stripColumns), zeta = recipe.Nonzeros;
         int workers = context.Team.WorkersFor((double)source.Rows * source.Columns);
-        long workerLength = (long)Math.Max(TileRows, recipe.Rows) * lanes;
+        long workerLength = (long)Math.Max(Group * TileRows, recipe.Rows) * stripColumns;
         using var scratch = new NativeBuffer<T>(Math.Min(workers, strips) * workerLength);
         using var targets = new NativeBuffer<uint>((long)Math.Min(PanelRows, source.Rows) * zeta);
-        scratch.Clear();
-        CounterRandom random = context.Random(RandomUse.Sketch, recipe.Draw);
-        T entry = T.CreateTruncating(1 / Math.Sqrt(zeta));
-
         for (int panel = 0; panel < Partition.Count(source.Rows, PanelRows); panel++)
         {
             (int top, int height) = Partition.Piece(source.Rows, PanelRows, panel);
+            int groups = recipe.IsGrouped ? height / Group : 0, draws = height - ((Group - 1) * groups);
             context.Team.Run(workers, workers, (share, _) =>
             {
-                (int start, int length) = Partition.Share(height, workers, share);
-                DrawTargets(random, top + start, recipe.Rows, zeta, targets.Span.Slice(start * zeta, length * zeta));
+                (int start, int length) = Partition.Share(draws, workers, share);
+                SparseSign.DrawTargets(random, top + start, recipe.Rows, zeta, targets.Span.Slice(start * zeta, length * zeta));
             });
-            context.Team.Run(strips, workers, (strip, worker) =>
-            {
-                (int column, int width) = Partition.Piece(source.Columns, lanes, strip);
-                T* tile = scratch.First + (worker * workerLength), factors = stackalloc T[] { entry, -entry };
-                for (int row = 0; row < height; row += TileRows)
-                {
-                    int rows = Math.Min(TileRows, height - row);
-                    source.CopyBlock(top + row, column, new Block<T>(tile, rows, width, lanes, isRowMajor: true));
-                    kernels.Scatter(tile, rows, targets.First + (row * zeta), zeta, factors, sketch.SliceColumns(column, width).First);
-                }
-            });
+            context.Team.Run(strips, workers, (strip, worker) => AddStrip(strip, top, height, groups, targets.First, scratch.First + (worker * workerLength)));
         }
 
         // Each strip lies row by row in the memory of its own columns.
         context.Team.Run(strips, workers, (strip, worker) =>
         {
-            (int column, int width) = Partition.Piece(source.Columns, lanes, strip);
-            Panel<T> columns = sketch.SliceColumns(column, width);
+            Panel<T> columns = Strip(strip);
             T* copy = scratch.First + (worker * workerLength);
-            var stored = new Span<T>(columns.First, recipe.Rows * lanes);
+            var stored = new Span<T>(columns.First, recipe.Rows * stripColumns);
             stored.CopyTo(new Span<T>(copy, stored.Length));
             stored.Clear();
-            BlockCopy.Copy<T, T>(new Block<T>(copy, recipe.Rows, width, lanes, isRowMajor: true), [], columns);
+            BlockCopy.Copy<T, T>(new Block<T>(copy, recipe.Rows, columns.Columns, stripColumns, isRowMajor: true), [], columns);
         });
     }
+
+    private Panel<T> Strip(int strip) => sketch.SliceColumns(strip * stripColumns, Partition.Piece(source.Columns, stripColumns, strip).Length);
+
+    /// <summary>Adds one panel of rows: first its groups, then any rows that are in none.</summary>
+    private void AddStrip(int strip, int top, int height, int groups, uint* targets, T* scratch)
+    {
+        Panel<T> sums = Strip(strip);
+        T entry = T.CreateTruncating(1 / Math.Sqrt(recipe.Nonzeros));
+        T* factors = stackalloc T[] { entry, -entry };
+        var tile = new Block<T>(scratch, Group * TileRows, sums.Columns, stripColumns, isRowMajor: true);
+        new Span<T>(scratch, tile.Rows * stripColumns).Clear();
+        for (int first = 0; first < groups; first += TileRows)
+        {
+            int count = Math.Min(TileRows, groups - first);
+            for (int member = 0; member < Group; member++)
+            {
+                int start = (first + (int)(random.Uniform(~(ulong)(top + member + 1)) * groups)) % groups, unwrapped = Math.Min(count, groups - start);
+                source.CopyBlock(top + (member * groups) + start, strip * stripColumns, tile.SliceRows(member * count, unwrapped));
+                source.CopyBlock(top + (member * groups), strip * stripColumns, tile.SliceRows((member * count) + unwrapped, count - unwrapped));
+            }
+
+            kernels.ScatterGroups(new(scratch, count, stripColumns, stripColumns), targets + (first * Group), factors, sums.First);
+        }
+
+        for (int row = Group * groups; row < height; row += TileRows)
+        {
+            int count = Math.Min(TileRows, height - row);
+            source.CopyBlock(top + row, strip * stripColumns, tile.SliceRows(0, count));
+            kernels.Scatter(new(scratch, count, stripColumns, stripColumns), targets + ((row - ((Group - 1) * groups)) * recipe.Nonzeros), recipe.Nonzeros, factors, sums.First);
+        }
+    }
+}
+
+internal static class SparseSign
+{
+    /// <summary>Wider strips read A faster, but there must be enough of them to share out.</summary>
+    public static int StripColumns<T>(int columns) => Math.Clamp(columns * Unsafe.SizeOf<T>() / 200, 1, 8) * 64 / Unsafe.SizeOf<T>();
+
+    /// <summary>The columns that a sketch's memory must have room for: a whole number of strips.</summary>
+    public static int PaddedColumns<T>(int columns) => Partition.Count(columns, StripColumns<T>(columns)) * StripColumns<T>(columns);
 
     /// <summary>For each row of A from <paramref name="firstRow"/> on, ζ values: twice a row of Y, plus one for a minus sign.</summary>
     [MethodImpl(AggressiveOptimization)]

@@ -5,6 +5,9 @@ namespace NativeLsir;
 /// <summary>The preconditioner R for Â, with solves in any precision.</summary>
 internal sealed unsafe class TriangularFactor : IDisposable
 {
+    // Up to this order, plain loops finish before a vector kernel has got going.
+    private const int TinyOrder = 12;
+
     private readonly NativeBuffer<double> memory;
     private readonly VectorWidth width;
     private NativeBuffer<float>? singles;
@@ -97,6 +100,13 @@ internal sealed unsafe class TriangularFactor : IDisposable
 
     private void Solve(WordVector x, Arithmetic arithmetic, bool transposed)
     {
+        if (arithmetic == Arithmetic.Double && Order <= TinyOrder)
+        {
+            x.Truncate(1);
+            Substitute(x.Head, transposed);
+            return;
+        }
+
         if (arithmetic == Arithmetic.Single)
         {
             float[] rounded = ArrayPool<float>.Shared.Rent(x.Stride);
@@ -119,6 +129,24 @@ internal sealed unsafe class TriangularFactor : IDisposable
         }
 
         Solve(kernels, Entries, x.Storage, x.Stride, transposed);
+    }
+
+    private void Substitute(Span<double> x, bool transposed)
+    {
+        (nint across, nint down) = transposed ? ((nint)1, (nint)Entries.Stride) : (Entries.Stride, 1);
+        for (int done = 0; done < x.Length; done++)
+        {
+            int i = transposed ? done : x.Length - 1 - done;
+            double* row = Entries.First + (i * down);
+            double sum = x[i], reciprocal = 1 / row[i * across];
+            for (int k = 0; k < done; k++)
+            {
+                int j = transposed ? k : x.Length - 1 - k;
+                sum -= row[j * across] * x[j];
+            }
+
+            x[i] = sum * reciprocal;
+        }
     }
 
     private Panel<float> InSingle()

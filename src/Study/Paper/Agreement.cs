@@ -6,7 +6,7 @@ internal static class Agreement
     public const string Criteria = """
         - κ(AR̂⁻¹) is between 2.5 and 3.5 where κ·u_s < 0.1, and within 2× of the published value elsewhere.
         - LSQR's iterations are within 30%, and its errors within 30×.
-        - Refinement reaches 4u wherever the paper's does; for κ·u_s < 1, in at most two more steps.
+        - Refinement reaches 4u wherever the paper's does; for κ·u_s < 1, in at most two more steps at the paper's precisions.
         - `auto` reaches 4u on every problem.
         """;
 
@@ -48,9 +48,9 @@ internal static class Agreement
             yield return "refinement does not reach 4u";
         }
 
-        if (cell.Strain < 1 && ours.Refinement?.Steps > paper.Refinement?.Steps + 2)
+        if (cell.Strain < 1 && (ours.Rerun ?? ours.Refinement)?.Steps > paper.Refinement?.Steps + 2)
         {
-            yield return Against("refinement steps are", ours.Refinement!.Steps, paper.Refinement!.Steps);
+            yield return Against("refinement steps are", (ours.Rerun ?? ours.Refinement)!.Steps, paper.Refinement!.Steps);
         }
     }
 }

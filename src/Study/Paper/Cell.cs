@@ -28,7 +28,14 @@ internal sealed record Outcome(
     int LsqrIterations,
     double SolutionError,
     double ResidualError,
-    Refinement? Refinement);
+    Refinement? Refinement)
+{
+    /// <summary>
+    /// Refinement in precision u², where the paper needed it and we did not. Near its limit the plain iteration wanders
+    /// about a few u, and dips under 4u or not by chance; this is the run to compare with the paper's.
+    /// </summary>
+    public Refinement? Rerun { get; init; }
+}
 
 /// <summary>The work that brought x and r to 4u, and whether FGMRES needed precision u².</summary>
 internal sealed record Refinement(int Steps, int Inner, bool IsRaised);

@@ -58,7 +58,10 @@ internal sealed class PaperProblem<T>
             lsqr.Iterations.Lsqr,
             reference.SolutionError<T>(lsqr.X),
             reference.ResidualError<T>(lsqr.Residual),
-            refinement);
+            refinement)
+        {
+            Rerun = refinement is { IsRaised: false } && Published.Outcomes[new(Working, sketch, condition)].Refinement is { IsRaised: true } ? Refine(r, lsqr.X, isRaised: true) : null,
+        };
     }
 
     public AutoOutcome RunAuto(SketchKind? sketch)

@@ -40,7 +40,7 @@ internal sealed class PaperReport(PaperResults results)
     ];
 
     private static string Counted(Outcome outcome, Func<Refinement, int> count) =>
-        outcome.Refinement is { } refinement ? Show.Count(count(refinement)) + (refinement.IsRaised ? "*" : "") : "-";
+        outcome.Refinement is null ? "-" : string.Join(" or ", new[] { outcome.Refinement, outcome.Rerun }.OfType<Refinement>().Select(run => Show.Count(count(run)) + (run.IsRaised ? "*" : "")));
 
     private string Page(Figure[] figures) => $"""
         # The paper's experiments, rerun
@@ -51,7 +51,7 @@ internal sealed class PaperReport(PaperResults results)
         Gaussian with 400 rows. u_QR = u and u_r = u². x and r are stored in the working precision. Errors are measured
         against a solution of more than 64 digits.
         **Each cell gives our value, then the published one in brackets.** "-" means that 30 steps did not reach 4u; "\*"
-        that u_A, u_L and u_R were raised to u².
+        that u_A, u_L and u_R were raised to u². Where only the paper needed that, both our runs are given.
 
         ## Agreement
 

@@ -1,0 +1,52 @@
+namespace NativeLsir;
+
+/// <summary>
+/// Guesses ‖Â†‖ from a small sample, at about 1% of the cost of a solve, so that routes which would fail can be skipped.
+/// A wrong guess costs time and nothing else.
+/// </summary>
+internal static class ConditionPilot
+{
+    private const int RowsPerColumn = 4;
+    private const int RunLength = 8;
+
+    /// <summary>Returns 1 where the matrix is too small for a pilot to pay, or the sample does not look like the whole.</summary>
+    public static double Guess(RowBlockMatrix a)
+    {
+        int k = Math.Min(a.Columns, Math.Max(200, a.Columns / 4)), runs = Math.Max(64, RowsPerColumn * k / RunLength), rows = runs * RunLength;
+        if (a.Rows < 8L * rows && 25.0 * rows * k * k > (double)a.Rows * a.Columns * a.Columns)
+        {
+            return 1;
+        }
+
+        using var memory = new NativeBuffer<double>((long)(rows + k) * k);
+        Panel<double> sample = memory.AsPanel(rows, k), gram = memory.AsPanel(k, k, k, (long)rows * k);
+        CounterRandom random = a.Context.Random(RandomUse.Pilot);
+        for (int run = 0; run < runs; run++)
+        {
+            (int start, int length) = Partition.Share(a.Rows - RunLength + 1, runs, run);
+            a.CopyBlock<double>(start + (int)(random.Uniform((ulong)run) * length), 0, sample.Slice(run * RunLength, 0, RunLength, k));
+        }
+
+        DenseAlgebra<double> algebra = a.Context.Backend.For<double>();
+        algebra.Gram((double)a.Rows / rows, sample, 0, gram);
+        for (int j = 0; j < k; j++)
+        {
+            // Whole columns have length near 1. A sample that misses that has missed rows that matter.
+            if (gram[j, j] is not (> 0.25 and < 4))
+            {
+                return 1;
+            }
+        }
+
+        return algebra.TryFactorCholesky(gram) ? Extrapolate(gram, a.Columns) : double.PositiveInfinity;
+    }
+
+    /// <summary>1/pivot bounds ‖R⁻¹‖ from below. Later pivots are taken to keep falling as those of the second half do.</summary>
+    private static double Extrapolate(Panel<double> r, int columns)
+    {
+        int k = r.Columns, quarter = k / 4;
+        double[] logs = [.. Enumerable.Range(0, k).Select(j => -Math.Log(r[j, j]))];
+        double slope = k == columns ? 0 : (logs[^quarter..].Average() - logs[^(2 * quarter)..^quarter].Average()) / quarter;
+        return Math.Exp(logs.Max() + (Math.Max(0, slope) * (columns - k)));
+    }
+}
