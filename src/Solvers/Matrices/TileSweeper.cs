@@ -99,7 +99,7 @@ internal sealed unsafe class TileSweeper<TStored, T> : ISweeper, ITeamWork
     /// <summary>Column-major tiles are as large as the second-level cache allows, since memory is slow to deliver short runs.</summary>
     private static int TileRows(int columns, bool isRowMajor)
     {
-        (int bytes, int fewest) = isRowMajor ? (128 << 10, 4) : (1 << 20, 64);
+        (int bytes, int fewest) = isRowMajor ? (128 << 10, 4) : (1 << 20, 256);
         long fitting = Math.Clamp(bytes / ((long)columns * sizeof(TStored)), fewest, RowsPerExtendedSum);
         return 1 << BitOperations.Log2((ulong)fitting);
     }
