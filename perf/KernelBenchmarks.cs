@@ -12,6 +12,7 @@ public class KernelBenchmarks
     private readonly WordVector gradient = new(1000);
     private readonly WordVector residual = new(new double[100_000]);
     private ScaledProblem problem = null!;
+    private StoredMatrix stored = null!;
     private ScaledMatrix packed = null!;
     private ScaledMatrix quantized = null!;
 
@@ -24,7 +25,9 @@ public class KernelBenchmarks
     [GlobalSetup]
     public void Open()
     {
-        problem = ScaledProblem.Open<double>(Problem.Value.View(RowMajor), Problem.Value.B, new SolveOptions { Width = (VectorWidth)Math.Min(Bits, (int)Hardware.Widest) }, default);
+        var options = new SolveOptions { Width = (VectorWidth)Math.Min(Bits, (int)Hardware.Widest) };
+        problem = ScaledProblem.Open<double>(Problem.Value.View(RowMajor), Problem.Value.B, new SolveContext(options, default));
+        stored = Problem.Value.View(RowMajor).Pin(problem.Context);
         packed = problem.Matrix.Pack(isQuantized: false);
         quantized = problem.Matrix.Pack(isQuantized: true);
         x.Head.Fill(1);
@@ -35,7 +38,7 @@ public class KernelBenchmarks
     {
         packed.Dispose();
         quantized.Dispose();
-        problem.Dispose();
+        problem.Context.Dispose();
     }
 
     /// <summary>The fastest way found to touch every cache line: eight streams on each thread.</summary>
@@ -60,7 +63,7 @@ public class KernelBenchmarks
     }
 
     [Benchmark]
-    public void Scan() => Problem.Value.View(RowMajor).Open(problem.Context).Dispose();
+    public void Scan() => stored.Measure(null, problem.Context);
 
     [Benchmark]
     public void FusedProduct() => problem.Matrix.Run(Arithmetic.Double, new Sweep { X = x, Gradient = gradient });

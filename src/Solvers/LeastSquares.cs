@@ -1,9 +1,15 @@
 namespace NativeLsir;
 
-/// <summary>Solves min ‖b − Ax‖₂ to the last digits of the working precision, or says that it could not.</summary>
+/// <summary>
+/// Solves min ‖b − Ax‖₂ to the last digits of the working precision, or says that it could not. Where x is not unique,
+/// because A is wide or has lost rank, it is the solution of minimum norm.
+/// </summary>
 /// <remarks>Any number of solves may run at once, on the same A too. A and b are never changed.</remarks>
 public static class LeastSquares
 {
+    // What Prepare assumes, when it weighs a better preconditioner against the sweeps that it saves.
+    private const int ExpectedRightSides = 8;
+
     /// <inheritdoc cref="Solve{T}(MatrixView{T}, ReadOnlySpan{T}, SolveOptions?, CancellationToken)"/>
     public static LeastSquaresResult<T> Solve<T>(T[,] a, ReadOnlySpan<T> b, SolveOptions? options = null, CancellationToken cancellationToken = default)
         where T : unmanaged, IBinaryFloatingPointIeee754<T> => Solve(MatrixView.Of(a), b, options, cancellationToken);
@@ -12,7 +18,7 @@ public static class LeastSquares
     /// <typeparam name="T">The working precision: float or double.</typeparam>
     /// <param name="a">The m × n matrix.</param>
     /// <param name="b">The m observations.</param>
-    /// <param name="options">Settings, if the defaults will not do.</param>
+    /// <param name="options">Weights, ridge and settings, if the defaults will not do.</param>
     /// <param name="cancellationToken">Ends the solve early.</param>
     /// <exception cref="ArgumentException">Shapes do not fit, an entry is not finite, or a setting is impossible.</exception>
     /// <exception cref="DllNotFoundException">A back end that was asked for by name cannot be loaded.</exception>
@@ -20,31 +26,30 @@ public static class LeastSquares
     public static LeastSquaresResult<T> Solve<T>(MatrixView<T> a, ReadOnlySpan<T> b, SolveOptions? options = null, CancellationToken cancellationToken = default)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        using ScaledProblem problem = ScaledProblem.Open(a, b, options, cancellationToken);
-        using PreconditionerLadder ladder = PreconditionerLadder.Start(problem);
-        var judge = new ErrorJudge(problem, ladder);
-        options = problem.Context.Options;
-        WordVector x = ladder.Current.Start;
-        switch (options.Method)
-        {
-            case SolveMethod.Lsqr:
-                new LsqrSolver().Run<T>(problem, ladder.Current.R, InnerArithmetic.From(options, problem.Working), x);
-                judge.Assess(x);
-                judge.ReturnToBest(x);
-                break;
-            case SolveMethod.Fgmres:
-                new LsqrSolver().Run<T>(problem, ladder.Current.R, InnerArithmetic.All(problem.Working), x);
-                new FgmresLsirSolver().Run<T>(problem, ladder.Current.R, judge, x, stopWhen: null);
-                break;
-            default:
-                using (var refinement = new NormalRefinement(problem, ladder, judge))
-                {
-                    refinement.Run(x);
-                }
-
-                break;
-        }
-
-        return Verdict.Deliver<T>(problem, ladder.Yardstick, judge, x, isRefined: options.Method != SolveMethod.Lsqr);
+        using SolveContext context = SolveContext.For(a, options, cancellationToken);
+        a.RequireRightSide(b);
+        Route route = Route.Prepare(a, b, rightSides: 1, context);
+        return Verdict.Deliver<T>(route.Solve(b, context), context);
     }
+
+    /// <summary>Solves for several right-hand sides, which share the preconditioner and, 16 at a time, every pass over A.</summary>
+    /// <param name="a">The m × n matrix.</param>
+    /// <param name="rightSides">Each has m observations.</param>
+    /// <param name="options">Weights, ridge and settings, if the defaults will not do.</param>
+    /// <param name="cancellationToken">Ends the solve early.</param>
+    public static LeastSquaresResult<T>[] SolveMany<T>(MatrixView<T> a, IReadOnlyList<T[]> rightSides, SolveOptions? options = null, CancellationToken cancellationToken = default)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        ArgumentNullException.ThrowIfNull(a);
+        a.RequireRightSides(rightSides);
+        using var prepared = new PreparedMatrix<T>(a, options, Math.Max(1, rightSides.Count), cancellationToken);
+        return prepared.SolveMany(rightSides, cancellationToken);
+    }
+
+    /// <summary>Does all the work that needs no b, once, for any number of later solves. A must not change until the result is disposed.</summary>
+    /// <param name="a">The m × n matrix.</param>
+    /// <param name="options">Weights, ridge and settings, which hold for every solve.</param>
+    /// <param name="cancellationToken">Ends the preparation early.</param>
+    public static PreparedMatrix<T> Prepare<T>(MatrixView<T> a, SolveOptions? options = null, CancellationToken cancellationToken = default)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => new(a, options, ExpectedRightSides, cancellationToken);
 }

@@ -14,7 +14,7 @@ public sealed class LeastSquaresResult<T>
     /// <summary>The solution.</summary>
     public T[] X { get; }
 
-    /// <summary>r = b − Ax for x before its rounding to <typeparamref name="T"/>, so that it is as accurate as x.</summary>
+    /// <summary>r = b − Ax for x before its rounding to <typeparamref name="T"/>, so that it is as accurate as x. It is not weighted.</summary>
     public T[] Residual { get; }
 
     /// <summary>‖r‖₂.</summary>
@@ -35,10 +35,13 @@ public sealed class LeastSquaresResult<T>
     /// <summary>The numerical rank of A.</summary>
     public int Rank { get; internal init; }
 
-    /// <summary>κ₂(A), usually within a factor of two.</summary>
+    /// <summary>Where rank is lost, the columns that take part in a dependency, counting from 0. Their entries of x are not unique.</summary>
+    public IReadOnlyList<int> DependentColumns { get; internal init; } = [];
+
+    /// <summary>κ₂(A), usually within a factor of two. Weights and ridge are counted in, and dependent columns out.</summary>
     public double ConditionEstimate { get; internal init; }
 
-    /// <summary>The iterations that were run.</summary>
+    /// <summary>The iterations that were run. Right-hand sides that were solved together share them.</summary>
     public IterationCounts Iterations { get; internal init; }
 
     /// <summary>The back end that was used: <c>openblas</c>, <c>mkl</c>, <c>lapack</c> or <c>managed</c>.</summary>

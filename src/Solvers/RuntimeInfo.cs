@@ -38,6 +38,7 @@ public sealed class RuntimeInfo
     {
         options ??= SolveOptions.Default;
         options.Validate();
-        return new RuntimeInfo(new SolveContext(options, default).Backend, (int)options.Width, options.Threads ?? Environment.ProcessorCount);
+        using var context = new SolveContext(options, default);
+        return new RuntimeInfo(context.Backend, (int)options.Width, options.Threads ?? Environment.ProcessorCount);
     }
 }

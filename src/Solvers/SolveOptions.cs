@@ -8,6 +8,12 @@ public sealed record SolveOptions
     /// <summary>The algorithm.</summary>
     public SolveMethod Method { get; init; }
 
+    /// <summary>wᵢ ≥ 0 for each row, to minimise Σ wᵢ(bᵢ − aᵢx)². A row of weight zero plays no part in x.</summary>
+    public double[]? Weights { get; init; }
+
+    /// <summary>λ ≥ 0, to add λ‖x‖² to what is minimised.</summary>
+    public double Ridge { get; init; }
+
     /// <summary>The distribution of Ω.</summary>
     public SketchKind? Sketch { get; init; }
 
@@ -58,6 +64,15 @@ public sealed record SolveOptions
 
     internal static SolveOptions Default { get; } = new();
 
+    /// <summary>Leading columns that ridge leaves alone.</summary>
+    internal int UnpenalizedColumns { get; init; }
+
+    /// <summary>Multiplies the error that is aimed at.</summary>
+    internal double Strictness { get; init; } = 1;
+
+    /// <summary>These options without the caller's choice of algorithm, for work that must succeed whatever that choice is.</summary>
+    internal SolveOptions Unconstrained => new() { RankTolerance = RankTolerance, LowMemory = LowMemory, Costs = Costs };
+
     internal VectorWidth Width { get; init; } = Hardware.Widest;
 
     internal BackendFinder BackendFinder { get; init; } = BackendFinder.Default;
@@ -79,6 +94,7 @@ public sealed record SolveOptions
         Input.Require(SketchRows is null or > 0, $"The sketch needs at least one row, but {SketchRows} were asked for.");
         Input.Require(SketchRows is null || Sketch != SketchKind.None, $"Sketch rows were given, but the sketch is 'none'. Drop one of the two.");
         Input.Require(RankTolerance is null or (>= 0 and < 1), $"The rank tolerance must be at least 0 and below 1, but is {RankTolerance}.");
+        Input.Require(Ridge >= 0 && double.IsFinite(Ridge), $"The ridge parameter must be finite and not negative, but is {Ridge}.");
         Input.Require(Threads is null or > 0, $"The number of threads must be at least 1, but is {Threads}.");
         Input.Require(!string.IsNullOrWhiteSpace(Backend), $"The back end is empty. Use auto, openblas, mkl, managed or a library's path.");
     }

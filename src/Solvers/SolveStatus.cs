@@ -9,7 +9,7 @@ public enum SolveStatus
     /// </summary>
     Converged,
 
-    /// <summary>The columns of A are dependent, and x is the solution of minimum norm.</summary>
+    /// <summary>The rank is below min(m, n), and x is the solution of minimum norm, as accurate as if converged.</summary>
     RankDeficient,
 
     /// <summary>4u could not be shown. The result is the best found, and its error estimate says how good it is.</summary>

@@ -85,6 +85,10 @@ public class AccuracyTests(string route)
         Assert.That(result.Residual, Is.EqualTo(b));
     }
 
+    [Test]
+    public void ASolutionThatScalingRoundsToZeroIsNotConverged() =>
+        Assert.That(LeastSquares.Solve(new double[,] { { 0 }, { 1 } }, [1e300, 1e-300], Options).Status, Is.EqualTo(SolveStatus.NotConverged));
+
     [TestCase(1e-200, 1e200)]
     [TestCase(1e200, 1e-200)]
     [TestCase(1e160, 1e-160)]

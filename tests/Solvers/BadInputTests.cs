@@ -15,6 +15,7 @@ public class BadInputTests
         new(new SolveOptions { ResidualPrecision = Precision.Single }, "residual precision"),
         new(new SolveOptions { RankTolerance = double.NaN }, "rank tolerance"),
         new(new SolveOptions { RankTolerance = -1 }, "rank tolerance"),
+        new(new SolveOptions { Ridge = -1 }, "ridge"),
         new(new SolveOptions { Threads = 0 }, "threads"),
         new(new SolveOptions { Method = (SolveMethod)9 }, "not a method"),
         new(new SolveOptions { LeftPrecision = (Precision)9 }, "not a precision"),
@@ -54,20 +55,21 @@ public class BadInputTests
         Refuses(() => new LsqrSolver().Solve(MatrixView.Of(A), [1, 2, 3], small), "1 × 1, but A has 2 columns");
         Refuses(() => new LsqrSolver().Solve(MatrixView.Of(A), [1, 2, 3], fitting, [1]), "start has 1 entries");
         Refuses(() => new FgmresLsirSolver { Alpha = 0 }.Solve(MatrixView.Of(A), [1, 2, 3], fitting), "Alpha");
+        Refuses(() => new LsqrSolver().Solve(MatrixView.Of(new double[3, 2]), [1, 2, 3], fitting), "rank-deficient");
+        Refuses(() => Preconditioner.FromSketch(MatrixView.Of(new double[1, 2]), [1]), "wide");
     }
 
     [Test]
-    public void WideAndRankDeficientMatricesAreRefused()
+    public void BadWeightsAreLocated()
     {
-        Refuses(() => LeastSquares.Solve(new double[2, 3], [1, 2]), "wide");
-        Refuses(() => LeastSquares.Solve(new double[3, 2], [1, 2, 3]), "rank-deficient");
-        Refuses(() => LeastSquares.Solve(Matrices.Build(100, 40, (_, _) => 1.0), new double[100]), "rank-deficient");
-        foreach (CostModel costs in (CostModel[])[Accuracy.AsIfLarge, Accuracy.AsIfComputeBound])
-        {
-            Refuses(() => LeastSquares.Solve(Matrices.Build(50_000, 2, (_, j) => j == 0 ? 0.1 : 0.3), new double[50_000], new SolveOptions { Costs = costs }), "rank-deficient");
-        }
-
-        Refuses(() => LeastSquares.Solve(Matrices.Build(300_000, 3, (i, j) => j == 0 ? 1.0 : i + j), new double[300_000]), "rank-deficient");
+        void RefusesWeights(double[] weights, string cause) => Refuses(() => LeastSquares.Solve(A, [1, 2, 3], new SolveOptions { Weights = weights }), cause);
+        RefusesWeights([1, 1], "2 weights, but A has 3 rows");
+        RefusesWeights([1, -2, 1], "weight at row 1 (counting from 0) is -2");
+        RefusesWeights([1, 1, double.NaN], "weights has NaN at row 2");
+        RefusesWeights([0, 0, 0], "Every weight is zero");
+        RefusesWeights([1e300, 1, 1], "Make it 0");
+        Refuses(() => LeastSquares.Solve(new double[,] { { 1, 2, double.NaN } }, [1]), "row 0, column 2");
+        Refuses(() => LeastSquares.SolveMany(MatrixView.Of(A), [[1, 2, 3], [1, 2]]), "Right-hand side 1 has 2 entries");
     }
 
     private static void Refuses(TestDelegate action, string cause) => Assert.That(action, Throws.ArgumentException.With.Message.Contains(cause));

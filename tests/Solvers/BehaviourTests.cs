@@ -66,16 +66,18 @@ public class BehaviourTests
     [Test]
     public void AWarmIterationAllocatesNothing([Values("Single", "Double", "DoubleDouble")] string name)
     {
-        using ScaledProblem problem = ScaledProblem.Open<double>(MatrixView.Of(Matrices.Conditioned(new Random(4), 9000, 20, 10)), B.AsSpan(0, 9000), new SolveOptions { Threads = 2 }, default);
-        using PreconditionerLadder ladder = PreconditionerLadder.Start(problem);
+        using var context = new SolveContext(new SolveOptions { Threads = 2 }, default);
+        var problem = ScaledProblem.Open<double>(MatrixView.Of(Matrices.Conditioned(new Random(4), 9000, 20, 10)), B.AsSpan(0, 9000), context);
+        var ladder = PreconditionerLadder.Start(problem, context.Options);
         var system = new NormalEquations(problem.Matrix, ladder.Current.R, InnerArithmetic.All(Enum.Parse<Arithmetic>(name)));
         var solver = new ConjugateGradients(20, 5);
-        double[] z = B[..20], y = new double[20];
+        double[] z = B[..20];
         long fewest = long.MaxValue;
         for (int round = 0; round < 5; round++)
         {
             long before = GC.GetAllocatedBytesForCurrentThread();
-            solver.Solve(system, z, y, 0, 5, null);
+            solver.Start(z, 0, 5);
+            system.Solve([solver], countsIterations: true);
             fewest = Math.Min(fewest, GC.GetAllocatedBytesForCurrentThread() - before);
         }
 

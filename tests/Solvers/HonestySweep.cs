@@ -41,7 +41,7 @@ public class HonestySweep
         }
 
         Outcome[] converged = [.. outcomes.Where(outcome => outcome.Status == SolveStatus.Converged)];
-        return $"{name}: {outcomes.Length} problems, {outcomes.Count(o => o.Status is null)} rank-deficient, {(double)converged.Length / outcomes.Length:P1} converged "
+        return $"{name}: {outcomes.Length} problems, {outcomes.Count(o => o.Status is null)} truncated, {(double)converged.Length / outcomes.Length:P1} converged "
             + $"(worst error {converged.Select(o => o.Error).DefaultIfEmpty().Max():F2}u), {outcomes.Count(o => double.IsInfinity(o.Estimate))} unbounded; "
             + $"estimate / error when converged: {Tightness(true)}; otherwise: {Tightness(false)}";
     }
@@ -51,15 +51,13 @@ public class HonestySweep
     private static Outcome Solve<T>(SweepCase drawn)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        var problem = new KnownProblem<T>(drawn.A, drawn.B);
-        LeastSquaresResult<T> result;
-        try
+        var problem = new KnownProblem<T>(drawn.A, drawn.B, drawn.Options.Weights, drawn.Options.Ridge, isMinimumNorm: drawn.PlantedRank is not null);
+        LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(drawn.IsRowMajor, padding: 1), problem.B, drawn.Options);
+        if (result.Rank != (drawn.PlantedRank ?? result.X.Length))
         {
-            result = LeastSquares.Solve(problem.View(drawn.IsRowMajor, padding: 1), problem.B, drawn.Options);
-        }
-        catch (ArgumentException error) when (error.Message.Contains("rank-deficient", StringComparison.Ordinal))
-        {
-            return new Outcome(drawn.Group, null, 0, 0, drawn.Options.RankTolerance == 0 && problem.Exact is not null ? $"{drawn.Description}: refused" : null);
+            // The tolerance has cut off a direction, and so posed a problem that the oracle has not solved.
+            bool isFair = drawn.PlantedRank is null && drawn.Options.RankTolerance is null && result.Status != SolveStatus.Converged;
+            return new Outcome(drawn.Group, null, 0, 0, isFair ? null : $"{drawn.Description}: {result.Status} with rank {result.Rank}");
         }
 
         double u = Accuracy.UnitRoundoff<T>();
@@ -68,13 +66,14 @@ public class HonestySweep
 
         // Within the documented limits, the default method must also succeed.
         double condition = result.ConditionEstimate;
-        bool isEasy = drawn.Group == "auto, no settings" && condition < 1e15 && condition * condition * problem.Exact?.ResidualRatio < 1e26;
-        string? fault = result.Status == SolveStatus.Converged && !(worst <= 4 * u) ? "false Converged"
+        bool isEasy = drawn.Group == "auto, no settings" && condition < 1e15 && condition * condition * problem.Exact?.ResidualRatio < 1e26 && drawn.Options is { Weights: null, Ridge: 0 };
+        bool claimsSuccess = result.Status is SolveStatus.Converged or SolveStatus.RankDeficient;
+        string? fault = claimsSuccess && !(worst <= 4 * u) ? "false Converged"
             : !(result.SolutionErrorEstimate >= ofX && result.ResidualErrorEstimate >= ofR) ? "estimate below the error"
-            : isEasy && result.Status != SolveStatus.Converged ? "the default method gave up"
+            : isEasy && !claimsSuccess ? "the default method gave up"
             : null;
         string detail = $"{drawn.Description}: {fault}; x {ofX / u:G3}u ≤ {result.SolutionErrorEstimate / u:G3}u, r {ofR / u:G3}u ≤ {result.ResidualErrorEstimate / u:G3}u, κ ≈ {result.ConditionEstimate:G2}";
-        return new Outcome(drawn.Group, result.Status, worst / u, result.ErrorEstimate / u, fault is null ? null : detail);
+        return new Outcome(drawn.Group, claimsSuccess ? SolveStatus.Converged : result.Status, worst / u, result.ErrorEstimate / u, fault is null ? null : detail);
     }
 
     /// <summary>The error and its estimate are in units of u.</summary>

@@ -31,7 +31,8 @@ public class SketchTests
     public void AGroupedSketchEmbedsCoherentMatrices([Values(1, 8, 50)] int spacing, [Range(0, 4)] int seed)
     {
         const int M = 6400, N = 100;
-        using ScaledProblem problem = ScaledProblem.Open<double>(MatrixView.Of(Matrices.Build(M, N, (i, j) => i == j * spacing ? 1.0 : 0)), new double[M], new SolveOptions { Seed = seed }, default);
+        using var context = new SolveContext(new SolveOptions { Seed = seed }, default);
+        var problem = ScaledProblem.Open<double>(MatrixView.Of(Matrices.Build(M, N, (i, j) => i == j * spacing ? 1.0 : 0)), new double[M], context);
         var recipe = new Recipe(SketchKind.SparseSign, 8 * N, Arithmetic.Double, Factorization.Householder, Arithmetic.Double) { IsGrouped = true };
         using SketchedFactor factor = SketchedFactor.Build(problem, recipe)!;
         Extremes stretch = Extremes.Of(factor.R.Entries, problem.Context);
@@ -100,19 +101,21 @@ public class SketchTests
         var random = new Random(n);
         double[,] a = Matrices.Build(M, n, (_, _) => random.Normal() / Math.Sqrt(M));
         double[] x = random.Normals(n);
-        using ScaledProblem problem = ScaledProblem.Open<double>(MatrixView.Of(a), Matrices.Multiply(a, x), new SolveOptions { Threads = 3 }, default);
+        using var context = new SolveContext(new SolveOptions { Threads = 3 }, default);
+        var problem = ScaledProblem.Open<double>(MatrixView.Of(a), Matrices.Multiply(a, x), context);
         var recipe = new Recipe(SketchKind.None, M, Arithmetic.Double, isCholesky ? Factorization.Cholesky : Factorization.Householder, Arithmetic.Double);
         using SketchedFactor factor = SketchedFactor.Build(problem, recipe)!;
         double[,] r = Matrices.Build(n, n, (i, j) => factor.R.Entries[i, j]);
         Assert.That(Matrices.Norm(Matrices.Multiply(r, x)), Is.EqualTo(Matrices.Norm(Matrices.Multiply(a, x))).Within(1e-11).Percent);
-        Assert.That(problem.UnscaleSolution<double>(factor.Start.Head), Is.EqualTo(x).Within(1e-12));
+        Assert.That(problem.UnscaleSolution(factor.Start.Head), Is.EqualTo(x).Within(1e-12));
     }
 
     private static double[,] Omega(Recipe recipe, int m) => Sketch(recipe, Matrices.Build(m, m, (i, j) => i == j ? 1.0 : 0), new SolveOptions(), isRowMajor: true);
 
     private static double[,] Sketch(Recipe recipe, double[,] a, SolveOptions options, bool isRowMajor)
     {
-        using ScaledProblem problem = ScaledProblem.Open<double>(Matrices.Store<double>(a, isRowMajor, 2).View, new double[a.GetLength(0)], options, default);
+        using var context = new SolveContext(options, default);
+        var problem = ScaledProblem.Open<double>(Matrices.Store<double>(a, isRowMajor, 2).View, new double[a.GetLength(0)], context);
         using NativeBuffer<double> memory = SketchedFactor.Sketch(problem, recipe, out Panel<double> sketch);
         return Matrices.Build(recipe.Rows, a.GetLength(1), (i, j) => Math.ScaleB(sketch[i, j], problem.Matrix.Scales.Exponents[j]) / recipe.Gain);
     }

@@ -4,16 +4,22 @@ namespace NativeLsir.Tests;
 internal sealed class KnownProblem<T>
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
-    public KnownProblem(double[,] a, double[] b)
+    public KnownProblem(double[,] a, double[] b, double[]? weights = null, double ridge = 0, bool isMinimumNorm = false)
     {
         A = a.Map((entry, _, _) => double.CreateTruncating(T.CreateTruncating(entry)));
         B = [.. b.Select(T.CreateTruncating)];
-        Exact = ExactSolution.Of(A, [.. B.Select(double.CreateTruncating)]);
+        double[] rounded = [.. B.Select(double.CreateTruncating)];
+        (Weights, Ridge) = (weights, ridge);
+        Exact = isMinimumNorm && ridge == 0 ? ExactSolution.MinimumNorm(A, rounded, weights) : ExactSolution.Of(A, rounded, weights, ridge);
     }
 
     public double[,] A { get; }
 
     public T[] B { get; }
+
+    public double[]? Weights { get; }
+
+    public double Ridge { get; }
 
     public ExactSolution? Exact { get; }
 
@@ -21,17 +27,17 @@ internal sealed class KnownProblem<T>
 
     public double Error(LeastSquaresResult<T> result) => Math.Max(Exact!.SolutionError(result.X), Exact.ResidualError(result.Residual));
 
-    public LeastSquaresResult<T> AssertSolves(SolveOptions? options = null, bool isRowMajor = true)
+    public LeastSquaresResult<T> AssertSolves(SolveOptions? options = null, bool isRowMajor = true, SolveStatus status = SolveStatus.Converged)
     {
-        LeastSquaresResult<T> result = LeastSquares.Solve(View(isRowMajor, padding: 3), B, options);
-        AssertConverged(result);
+        LeastSquaresResult<T> result = LeastSquares.Solve(View(isRowMajor, padding: 3), B, (options ?? new()) with { Weights = Weights, Ridge = Ridge });
+        AssertConverged(result, status);
         return result;
     }
 
-    public void AssertConverged(LeastSquaresResult<T> result)
+    public void AssertConverged(LeastSquaresResult<T> result, SolveStatus status = SolveStatus.Converged)
     {
         double u = Accuracy.UnitRoundoff<T>();
-        Assert.That(result.Status, Is.EqualTo(SolveStatus.Converged), $"estimate {result.ErrorEstimate / u:G3}u, error {Error(result) / u:G3}u");
+        Assert.That(result.Status, Is.EqualTo(status), $"estimate {result.ErrorEstimate / u:G3}u, error {Error(result) / u:G3}u");
         Assert.That(Error(result) / u, Is.LessThanOrEqualTo(4), "error in units of u");
         Assert.That(result.ErrorEstimate, Is.InRange(Error(result), 4 * u));
     }

@@ -1,6 +1,6 @@
 namespace NativeLsir.Tests;
 
-/// <summary>Inner products of columns of doubles, without rounding.</summary>
+/// <summary>Inner products of columns of doubles, without rounding. The upper triangle is what counts.</summary>
 internal static class ExactGram
 {
     public static Dyadic[,] Of(double[][] columns)
@@ -17,6 +17,13 @@ internal static class ExactGram
         }
 
         return gram;
+    }
+
+    public static Dyadic[,] Weighted(double[][] columns, double[] weights)
+    {
+        Dyadic[][] plain = [.. columns.Select(column => column.Select(entry => (Dyadic)entry).ToArray())];
+        Dyadic[][] weighted = [.. plain.Select(column => column.Zip(weights, (entry, weight) => entry * weight).ToArray())];
+        return Matrices.Build(columns.Length, columns.Length, (i, j) => i > j ? default : Dyadic.Sum(plain[i].Zip(weighted[j], (x, y) => x * y)));
     }
 
     /// <summary>Products have 106 bits, so 2²¹ of those with the same exponent can be summed in 128.</summary>

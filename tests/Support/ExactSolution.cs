@@ -35,16 +35,30 @@ internal sealed class ExactSolution
     /// <summary>‖r*‖ / (‖A‖‖x*‖).</summary>
     public double ResidualRatio => Math.Pow(2, Dyadic.Log2Norm(r) - log2MatrixNorm - Dyadic.Log2Norm(x));
 
-    /// <summary>Null if A is exactly rank-deficient.</summary>
-    public static ExactSolution? Of(double[,] a, double[] b)
+    /// <summary>Null if the solution is not unique.</summary>
+    public static ExactSolution? Of(double[,] a, double[] b, double[]? weights = null, Dyadic ridge = default)
     {
         int n = a.GetLength(1);
-        Dyadic[,] system = ExactGram.Of([.. Enumerable.Range(0, n).Select(j => Matrices.Column(a, j)), b]);
+        double[][] columns = [.. Enumerable.Range(0, n).Select(j => Matrices.Column(a, j)), b];
+        Dyadic[,] system = weights is null ? ExactGram.Of(columns) : ExactGram.Weighted(columns, weights);
+        for (int j = 0; j < n; j++)
+        {
+            system[j, j] += ridge;
+        }
+
         return Solve(system, n) is (Dyadic[] x, Dyadic denominator) ? new ExactSolution(a, b, x, denominator) : null;
     }
 
+    /// <summary>The solution of minimum norm, to hundreds of digits: the limit of a vanishing ridge.</summary>
+    public static ExactSolution MinimumNorm(double[,] a, double[] b, double[]? weights = null)
+    {
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(a.GetLength(1), MostExactColumns);
+        int smallest = a.Cast<double>().Where(entry => entry != 0).Select(Math.ILogB).DefaultIfEmpty().Min();
+        return Of(a, b, weights, new Dyadic(1, (2 * smallest) - 1000))!;
+    }
+
     /// <summary>Solves the positive semi-definite system in the first n rows, whose right-hand side is column n.</summary>
-    public static (Dyadic[] Numerators, Dyadic Denominator)? Solve(Dyadic[,] system, int n)
+    private static (Dyadic[] Numerators, Dyadic Denominator)? Solve(Dyadic[,] system, int n)
     {
         // Scaled symmetrically to a diagonal near 1, and then to integers.
         int[] shifts = [.. Enumerable.Range(0, n + 1).Select(j => system[j, j].Sign == 0 ? 0 : (int)(system[j, j].Log2 / 2))];

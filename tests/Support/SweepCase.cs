@@ -3,6 +3,9 @@ namespace NativeLsir.Tests;
 /// <summary>One problem of the honesty sweep, and the settings to solve it with: a function of its seed.</summary>
 internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool IsRowMajor, double Condition, SolveOptions Options, string Group, string Description)
 {
+    /// <summary>The exact rank, for a matrix that was built to lose rank or to be wide.</summary>
+    public int? PlantedRank { get; init; }
+
     /// <param name="seed">Chooses everything.</param>
     /// <param name="isLarge">Whether the problem should be big enough to take the fast routes by itself.</param>
     public static SweepCase Draw(int seed, bool isLarge = false)
@@ -16,8 +19,26 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
         (a, string scaling) = Rescale(random, a, isSingle);
         (double[] b, string residual) = DrawRightSide(random, a, isSingle);
         (SolveOptions options, string group) = DrawOptions(random, n, isSingle, isLarge);
+        int? rank = null;
+        if (random.Next(6) == 0 && n <= 12)
+        {
+            (a, rank) = DrawDeficient(random, isLarge || random.Next(2) == 0 ? m : random.Next(1, n + 1), n, isSingle);
+            (m, structure, scaling, group) = (a.GetLength(0), $"rank {rank}", "powers of two", "wide or rank-deficient");
+            (b, residual) = DrawRightSide(random, a, isSingle);
+            options = options with { RankTolerance = null, Method = SolveMethod.Auto, SketchRows = null };
+        }
+
+        if (random.Next(6) == 0 && (n <= 12 || isLarge) && (long)m * n * n < 1e7)
+        {
+            double decades = rank is null ? random.Pick(1, 10) : 1;
+            double[] weights = [.. Enumerable.Range(0, m).Select(i => i > 2 * n && random.Next(5) == 0 ? 0 : random.Decades(-decades, decades))];
+            double size = a.Cast<double>().Max(Math.Abs), ridge = size is > 1e-100 and < 1e100 ? size * size * random.Decades(rank is null ? -24 : -6, 4) : 0;
+            options = options with { Weights = random.Next(3) > 0 ? weights : null, Ridge = random.Pick(0, ridge) };
+            (structure, rank) = ($"{structure}{(options.Weights is null ? "" : ", weights")}, ridge {options.Ridge:G2}", options.Ridge > 0 ? null : rank);
+        }
+
         string description = $"seed {seed}: {m} × {n} {(isSingle ? "single" : "double")}, κ {condition:G2}, {structure}, {scaling}, {residual}, {group}";
-        return new SweepCase(a, b, isSingle, random.Next(2) == 0, condition, options, group, description);
+        return new SweepCase(a, b, isSingle, random.Next(2) == 0, condition, options, group, description) { PlantedRank = rank };
     }
 
     private static (double[,], string) DrawMatrix(Random random, int m, int n, double condition)
@@ -34,6 +55,17 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
             5 => (Matrices.Build(m, n, (i, j) => j == 0 ? 0.1 : j == n - 1 ? 0.3 + (random.Normal() / condition) : i % (j + 1) * 0.7), "periodic"),
             _ => (Matrices.Conditioned(random, m, n, condition), "geometric"),
         };
+    }
+
+    /// <summary>An exact product of integer matrices, the first with an identity in its top rows, the second in some columns.</summary>
+    private static (double[,], int) DrawDeficient(Random random, int m, int n, bool isSingle)
+    {
+        int rank = random.Next(0, Math.Min(m, n) + 1), reach = random.Pick(0, 3, isSingle ? 10 : 40), size = isSingle ? 3 : random.Pick(3, 1000);
+        int[] order = [.. Enumerable.Range(0, n)], shifts = [.. order.Select(_ => random.Next(-reach, reach + 1))];
+        random.Shuffle(order);
+        double[,] left = Matrices.Build(m, rank, (i, k) => i < rank ? (i == k ? size : 0.0) : random.Next(-size, size + 1));
+        double[,] right = Matrices.Build(rank, n, (k, j) => order[j] < rank ? (order[j] == k ? 3 : 0.0) : random.Next(2) * random.Next(-7, 8));
+        return (Matrices.Build(m, n, (i, j) => Math.ScaleB(Enumerable.Range(0, rank).Sum(k => left[i, k] * right[k, j]), shifts[j])), rank);
     }
 
     private static (double[,], string) Rescale(Random random, double[,] a, bool isSingle)

@@ -40,6 +40,12 @@ internal abstract unsafe class LineKernels<TStored, T>
     /// </summary>
     public abstract void ScatterGroups(Lines<T> firstMembers, uint* targets, T* factors, T* sums);
 
+    /// <summary><see cref="Dots"/> for compressed rows. The values start at <c>starts[0]</c>; the indices, at 0.</summary>
+    public abstract void SparseDots(ReadOnlySpan<int> starts, ReadOnlySpan<int> indices, ReadOnlySpan<T> values, Planes<T> vector, Planes<T> sums);
+
+    /// <summary><see cref="Combine"/> for compressed rows, likewise.</summary>
+    public abstract void SparseCombine(ReadOnlySpan<int> starts, ReadOnlySpan<int> indices, ReadOnlySpan<T> values, Planes<T> weights, Planes<T> sums);
+
     /// <summary>x ← factors ∘ x.</summary>
     public abstract void Weigh(T* factors, Planes<T> x, int length);
 }

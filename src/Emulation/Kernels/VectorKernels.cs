@@ -5,7 +5,7 @@ namespace NativeLsir.Emulation;
 /// optimised from the first call. Lines are taken four at a time, so that each load of a vector serves four.
 /// </summary>
 [SkipLocalsInit]
-internal sealed unsafe class VectorKernels<TStored, T, TLanes, TNumber> : LineKernels<TStored, T>
+internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber> : LineKernels<TStored, T>
     where TStored : unmanaged
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
     where TLanes : struct, ILanes<TLanes, T>
@@ -68,90 +68,6 @@ internal sealed unsafe class VectorKernels<TStored, T, TLanes, TNumber> : LineKe
                 sum = TNumber.MultiplyAdd(fromB, weightB, sum);
                 sum = TNumber.MultiplyAdd(fromC, weightC, sum);
                 TNumber.MultiplyAdd(fromD, weightD, sum).Normalize().Store(sums, i);
-            }
-        }
-    }
-
-    // Both solves divide by the negated diagonal. That yields −x, so that every update is an addition.
-    [MethodImpl(AggressiveOptimization)]
-    public override void SolveUpper(Lines<T> columns, Planes<T> x)
-    {
-        for (int start = (columns.Count - 1) / Group * Group; start >= 0; start -= Group)
-        {
-            int end = Math.Min(start + Group, columns.Count);
-            for (int j = end - 1; j >= start; j--)
-            {
-                TNumber.Divide(x, j, -columns[j][j]);
-                for (int i = start; i < j; i++)
-                {
-                    AddProduct(columns[j][i], x, j, i);
-                }
-            }
-
-            VectorKernels<T, T, TLanes, TNumber>.Instance.Combine(columns.Slice(start, end - start, 0, start), x + start, x, new(-Group * columns.Stride, 0));
-        }
-
-        Negate(x, columns.Count);
-    }
-
-    [MethodImpl(AggressiveOptimization)]
-    public override void SolveUpperTransposed(Lines<T> columns, Planes<T> x)
-    {
-        for (int start = 0; start < columns.Count; start += Group)
-        {
-            int end = Math.Min(start + Group, columns.Count);
-            VectorKernels<T, T, TLanes, TNumber>.Instance.Dots(columns.Slice(start, end - start, 0, start), x, x + start, new(Group * columns.Stride, 0));
-            for (int j = start; j < end; j++)
-            {
-                for (int i = start; i < j; i++)
-                {
-                    AddProduct(columns[j][i], x, i, j);
-                }
-
-                TNumber.Divide(x, j, -columns[j][j]);
-            }
-        }
-
-        Negate(x, columns.Count);
-    }
-
-    [MethodImpl(AggressiveOptimization)]
-    public override void Scatter(Lines<T> rows, uint* targets, int fanOut, T* factors, T* sums)
-    {
-        Planes<T> signs = new(factors, 0), destination = new(sums, 0);
-        nint length = rows.Length;
-        for (T* row = rows.First, end = rows[rows.Count]; row < end; row += rows.Stride)
-        {
-            for (uint* stop = targets + fanOut; targets < stop; targets++)
-            {
-                nint target = (nint)(*targets), start = (target >> 1) * length;
-                TNumber factor = TNumber.Broadcast(signs, target & 1);
-                for (nint i = 0; i < length; i += TLanes.Count)
-                {
-                    TNumber.MultiplyAdd(TLanes.Load(row + i), factor, TNumber.Load(destination, start + i)).Store(destination, start + i);
-                }
-            }
-        }
-    }
-
-    [MethodImpl(AggressiveOptimization)]
-    public override void ScatterGroups(Lines<T> firstMembers, uint* targets, T* factors, T* sums)
-    {
-        nint length = firstMembers.Length, apart = firstMembers.Count * firstMembers.Stride;
-        for (T* row = firstMembers.First, end = row + apart; row < end; row += firstMembers.Stride, targets += Group)
-        {
-            TLanes signA = TLanes.Broadcast(factors[targets[0] & 1]), signB = TLanes.Broadcast(factors[targets[1] & 1]);
-            TLanes signC = TLanes.Broadcast(factors[targets[2] & 1]), signD = TLanes.Broadcast(factors[targets[3] & 1]);
-            T* first = sums + ((targets[0] >> 1) * length), second = sums + ((targets[1] >> 1) * length);
-            T* third = sums + ((targets[2] >> 1) * length), fourth = sums + ((targets[3] >> 1) * length);
-            for (nint i = 0; i < length; i += TLanes.Count)
-            {
-                TLanes a = TLanes.Load(row + i) * signA, b = TLanes.Load(row + apart + i) * signB;
-                TLanes c = TLanes.Load(row + (2 * apart) + i) * signC, d = TLanes.Load(row + (3 * apart) + i) * signD;
-                (TLanes.Load(first + i) + ((a + b) + (c + d))).Store(first + i);
-                (TLanes.Load(second + i) + ((a - b) + (c - d))).Store(second + i);
-                (TLanes.Load(third + i) + ((a + b) - (c + d))).Store(third + i);
-                (TLanes.Load(fourth + i) + ((a - b) - (c - d))).Store(fourth + i);
             }
         }
     }
@@ -232,21 +148,4 @@ internal sealed unsafe class VectorKernels<TStored, T, TLanes, TNumber> : LineKe
 
     [MethodImpl(AggressiveInlining)]
     private static TNumber Weight(Planes<T> weights, int index, int last) => index <= last ? TNumber.Broadcast(weights, index) : default;
-
-    /// <summary>x[to] += factor × x[from].</summary>
-    [MethodImpl(AggressiveInlining)]
-    private static void AddProduct(T factor, Planes<T> x, int from, int to) =>
-        TNumber.MultiplyAdd(TLanes.Broadcast(factor), TNumber.Broadcast(x, from), TNumber.Broadcast(x, to)).Normalize().StoreFirst(x, to);
-
-    [MethodImpl(AggressiveInlining)]
-    private static void Negate(Planes<T> x, int length)
-    {
-        for (int word = 0; word < TNumber.Words; word++)
-        {
-            foreach (ref T entry in x.Word(word, length))
-            {
-                entry = -entry;
-            }
-        }
-    }
 }

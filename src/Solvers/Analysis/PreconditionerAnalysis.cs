@@ -49,12 +49,12 @@ public sealed class PreconditionerAnalysis
     public static PreconditionerAnalysis Of<T>(MatrixView<T> a, Preconditioner preconditioner, SolveOptions? options = null, CancellationToken cancellationToken = default)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        ArgumentNullException.ThrowIfNull(a);
         ArgumentNullException.ThrowIfNull(preconditioner);
-        using ScaledProblem problem = ScaledProblem.Open<T>(a, new T[a.Rows], options, cancellationToken);
+        using SolveContext context = SolveContext.For(a, options, cancellationToken);
+        var problem = ScaledProblem.Open<T>(a, new T[a.Rows], context);
         using TriangularFactor r = preconditioner.For(problem.Matrix);
         using var compressed = new CompressedMatrix(problem);
-        return new PreconditionerAnalysis(compressed.Unscaled(), compressed.Preconditioned(r), a.Rows > a.Columns);
+        return new PreconditionerAnalysis(compressed.Unscaled(), compressed.Preconditioned(r), problem.Matrix.Rows > a.Columns);
     }
 
     /// <summary>κ(M_L⁻¹ Ã M_R⁻¹), with αI in place of Ã's identity block.</summary>

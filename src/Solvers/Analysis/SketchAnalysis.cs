@@ -76,8 +76,8 @@ public sealed class SketchAnalysis
     public static SketchAnalysis Of<T>(MatrixView<T> a, SolveOptions? options = null, CancellationToken cancellationToken = default)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        ArgumentNullException.ThrowIfNull(a);
-        using ScaledProblem problem = ScaledProblem.Open<T>(a, new T[a.Rows], options, cancellationToken);
-        return new SketchAnalysis(problem, RecipePlanner.Published(problem.Context.Options, a.Rows, a.Columns, problem.Working));
+        using SolveContext context = SolveContext.For(a, options, cancellationToken);
+        var problem = ScaledProblem.Open<T>(a, new T[a.Rows], context);
+        return new SketchAnalysis(problem, RecipePlanner.Published(context.Options, problem.Matrix.Rows, a.Columns, problem.Working));
     }
 }

@@ -23,9 +23,10 @@ internal static class Input
     }
 
     public static void RequireFinite<T>(ReadOnlySpan<T> values, string name)
-        where T : IBinaryFloatingPointIeee754<T>
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        for (int i = 0; i < values.Length; i++)
+        // The sum of squares is a fast first test.
+        for (int i = T.IsFinite(VectorMath.Dot(values, values)) ? values.Length : 0; i < values.Length; i++)
         {
             Require(T.IsFinite(values[i]), $"{name} has {values[i]} at row {i} (counting from 0). Every entry must be finite.");
         }

@@ -10,6 +10,9 @@ internal static partial class Log
     [LoggerMessage(2, LogLevel.Warning, "The solve did not converge: the relative error is at most {ErrorEstimate:G2}, and the condition number is about {ConditionEstimate:G2}.")]
     public static partial void NotConverged(this ILogger logger, double errorEstimate, double conditionEstimate);
 
+    [LoggerMessage(3, LogLevel.Warning, "A is rank-deficient: its rank is {Rank}, with {Columns} columns. x is the solution of minimum norm.")]
+    public static partial void RankDeficient(this ILogger logger, int rank, int columns);
+
     [LoggerMessage(10, LogLevel.Debug, "Building a preconditioner: {Recipe}.")]
     public static partial void Building(this ILogger logger, Recipe recipe);
 

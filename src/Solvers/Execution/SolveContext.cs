@@ -3,12 +3,13 @@ using Microsoft.Extensions.Logging.Abstractions;
 
 namespace NativeLsir;
 
-/// <summary>What one solve runs on and reports to. Solves share no other mutable state.</summary>
-internal sealed class SolveContext
+/// <summary>What one solve runs on and reports to, and what must be freed when it ends. Solves share no mutable state.</summary>
+internal sealed class SolveContext : IDisposable
 {
     // Once for each logger: a service should hear of a missing library, but not on every request.
     private static readonly ConditionalWeakTable<ILogger, object?> WarnedOfFallback = [];
 
+    private readonly List<IDisposable> owned = [];
     private SolveProgress progress = new(SolveStage.Scanning, default, double.PositiveInfinity);
 
     public SolveContext(SolveOptions options, CancellationToken cancellation)
@@ -35,6 +36,32 @@ internal sealed class SolveContext
     public ILogger Logger => Options.Logger ?? NullLogger.Instance;
 
     public IterationCounts Iterations => progress.Iterations;
+
+    /// <summary>Checks the options against the matrix first.</summary>
+    public static SolveContext For<T>(MatrixView<T> a, SolveOptions? options, CancellationToken cancellation)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        ArgumentNullException.ThrowIfNull(a);
+        options ??= SolveOptions.Default;
+        options.Validate(options.Ridge > 0 ? a.Columns : Math.Min(a.Rows, a.Columns), ArithmeticFacts.Of<T>());
+        var context = new SolveContext(options, cancellation);
+        context.Enter(SolveStage.Scanning);
+        return context;
+    }
+
+    public TResource Own<TResource>(TResource resource)
+        where TResource : IDisposable
+    {
+        owned.Add(resource);
+        return resource;
+    }
+
+    public void Dispose()
+    {
+        owned.Reverse();
+        owned.ForEach(resource => resource.Dispose());
+        owned.Clear();
+    }
 
     public LineKernels<TStored, T> Kernels<TStored, T>(Arithmetic arithmetic)
         where TStored : unmanaged

@@ -6,6 +6,7 @@ namespace NativeLsir;
 /// [I  0  ] [αI  Â] [I  0  ]
 /// [0  R⁻ᵀ] [Âᵀ  0] [0  R⁻¹]
 /// </code>
+/// With weights, √W Â stands for Â.
 /// </summary>
 internal sealed class AugmentedSystem<T>(ScaledMatrix a, TriangularFactor r, double alpha, InnerArithmetic arithmetic)
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
@@ -25,10 +26,12 @@ internal sealed class AugmentedSystem<T>(ScaledMatrix a, TriangularFactor r, dou
         VectorMath.Convert<double, T>(bottom.Head, z);
         bottom.Set<T>(z);
         top.Set(v[..m]);
+        a.Unweigh(top.Head);
         image.Set(top);
         VectorMath.Scale(image.Head, alpha);
         a.Run(arithmetic.Matvec, new Sweep { Addend = image, X = bottom, Image = image, GradientOf = top, Gradient = bottom });
         r.SolveTransposed(bottom, arithmetic.Left);
+        a.Weigh(image.Head);
         VectorMath.Convert<double, T>(image.Head, w);
         VectorMath.Convert<double, T>(bottom.Head, w[m..]);
     }

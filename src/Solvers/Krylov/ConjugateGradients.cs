@@ -1,47 +1,56 @@
 namespace NativeLsir;
 
-/// <summary>Conjugate gradients (Hestenes and Stiefel, 1952) for My = z, with a workspace that is used again.</summary>
+/// <summary>
+/// Conjugate gradients (Hestenes and Stiefel, 1952) for My = z. The caller supplies each product, so that several solvers
+/// can share a sweep: while there is no <see cref="Stop"/>, multiply <see cref="Work"/> by M and call <see cref="Step"/>.
+/// </summary>
 internal sealed class ConjugateGradients(int length, int capacity)
 {
     private readonly double[] residual = new double[length];
     private readonly double[] direction = new double[length];
-    private readonly double[] product = new double[length];
     private readonly (double Alpha, double Beta)[] history = new (double, double)[capacity];
+    private double scale;
+    private double squares;
+    private double tolerance;
+    private int maxIterations;
+
+    public WordVector Work { get; } = new(length);
+
+    public double[] Solution { get; } = new double[length];
+
+    public KrylovStop? Stop { get; private set; }
 
     public int Iterations { get; private set; }
 
-    /// <summary>Starts from zero, and stops when ‖z − My‖ ≤ tolerance × ‖z‖.</summary>
-    public KrylovStop Solve(NormalEquations system, ReadOnlySpan<double> z, Span<double> y, double tolerance, int maxIterations, Action? onIteration)
+    /// <summary>Starts from zero, to stop when ‖z − My‖ ≤ tolerance × ‖z‖.</summary>
+    public void Start(ReadOnlySpan<double> z, double tolerance, int maxIterations)
     {
         // At unit length, whatever the size of z, the vectors fit the range of every arithmetic.
         z.CopyTo(residual);
-        double scale = VectorMath.Normalize<double>(residual), squares = scale > 0 ? 1 : 0;
+        scale = VectorMath.Normalize<double>(residual);
+        (squares, this.tolerance, this.maxIterations, Iterations) = (scale > 0 ? 1 : 0, tolerance, maxIterations, 0);
         residual.CopyTo(direction, 0);
-        y.Clear();
-        for (Iterations = 0; squares > tolerance * tolerance; Iterations++)
+        Array.Clear(Solution);
+        Continue();
+    }
+
+    public void Step()
+    {
+        ReadOnlySpan<double> product = Work.Head;
+        double alpha = squares / VectorMath.Dot<double>(direction, product);     // α = rᵀr / pᵀMp
+        if (!(alpha > 0 && double.IsFinite(alpha)))
         {
-            if (Iterations == maxIterations)
-            {
-                return KrylovStop.IterationLimit;
-            }
-
-            system.Apply(direction, product);
-            onIteration?.Invoke();
-            double alpha = squares / VectorMath.Dot<double>(direction, product);     // α = rᵀr / pᵀMp
-            if (!(alpha > 0 && double.IsFinite(alpha)))
-            {
-                return KrylovStop.Breakdown;
-            }
-
-            VectorMath.Combine(alpha * scale, direction, 1, y);                      // y ← y + αp
-            VectorMath.Combine<double>(-alpha, product, 1, residual);                // r ← r − αMp
-            double previous = squares;
-            squares = VectorMath.Dot<double>(residual, residual);
-            VectorMath.Combine<double>(1, residual, squares / previous, direction);  // p ← r + βp
-            history[Iterations] = (alpha, squares / previous);
+            Stop = KrylovStop.Breakdown;
+            return;
         }
 
-        return double.IsFinite(squares) ? KrylovStop.ToleranceMet : KrylovStop.Breakdown;
+        VectorMath.Combine<double>(alpha * scale, direction, 1, Solution);       // y ← y + αp
+        VectorMath.Combine(-alpha, product, 1, residual);                        // r ← r − αMp
+        double previous = squares;
+        squares = VectorMath.Dot<double>(residual, residual);
+        VectorMath.Combine<double>(1, residual, squares / previous, direction);  // p ← r + βp
+        history[Iterations++] = (alpha, squares / previous);
+        Continue();
     }
 
     /// <summary>The last solve's estimate of λmin(M): the least eigenvalue of its Lanczos matrix, to 10%, from below.</summary>
@@ -54,6 +63,15 @@ internal sealed class ConjugateGradients(int length, int capacity)
         }
 
         return shift;
+    }
+
+    private void Continue()
+    {
+        Work.Set<double>(direction);
+        Stop = !double.IsFinite(squares) ? KrylovStop.Breakdown
+            : squares <= tolerance * tolerance ? KrylovStop.ToleranceMet
+            : Iterations == maxIterations ? KrylovStop.IterationLimit
+            : null;
     }
 
     /// <summary>Whether every eigenvalue exceeds the shift: then the shifted matrix has positive pivots.</summary>

@@ -1,6 +1,6 @@
 namespace NativeLsir;
 
-/// <summary>LSQR (Paige and Saunders, 1982) on ÂR⁻¹, with its vectors in <typeparamref name="T"/>.</summary>
+/// <summary>LSQR (Paige and Saunders, 1982) on √W ÂR⁻¹, with its vectors in <typeparamref name="T"/>.</summary>
 internal sealed class Lsqr<T>(ScaledProblem problem, TriangularFactor r, InnerArithmetic arithmetic)
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
@@ -20,6 +20,7 @@ internal sealed class Lsqr<T>(ScaledProblem problem, TriangularFactor r, InnerAr
     {
         shortWork.Set<T>(x);
         a.Run(problem.Working, Sweep.Residual(problem.B, shortWork, longWork, null));
+        a.Weigh(longWork.Head);
         VectorMath.Convert<double, T>(longWork.Head, u);
         double beta = VectorMath.Normalize<T>(u);                                  // βu = b − Ax
         Array.Clear(v);
@@ -61,12 +62,14 @@ internal sealed class Lsqr<T>(ScaledProblem problem, TriangularFactor r, InnerAr
         VectorMath.Convert<double, T>(shortWork.Head, z);
         shortWork.Set<T>(z);
         a.Run(arithmetic.Matvec, new Sweep { X = shortWork, Image = longWork });
+        a.Weigh(longWork.Head);
         return Extend(longWork, alpha, u);
     }
 
     private double ExtendRight(double beta)
     {
         longWork.Set<T>(u);
+        a.Unweigh(longWork.Head);
         a.Run(arithmetic.Matvec, new Sweep { GradientOf = longWork, Gradient = shortWork });
         r.SolveTransposed(shortWork, arithmetic.Left);
         return Extend(shortWork, beta, v);

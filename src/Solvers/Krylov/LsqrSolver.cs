@@ -23,15 +23,15 @@ public sealed class LsqrSolver
         ArgumentNullException.ThrowIfNull(preconditioner);
         Input.Require(Tolerance is null or (>= 0 and < 1), $"The tolerance must be at least 0 and below 1, but is {Tolerance}.");
         Input.Require(MaxIterations is null or >= 0, $"The most iterations cannot be negative, but is {MaxIterations}.");
-        using ScaledProblem problem = ScaledProblem.Open(a, b, options, cancellationToken);
-        using TriangularFactor r = preconditioner.For(problem.Matrix);
-        WordVector x = problem.ScaleSolution(start);
-        using PreconditionerLadder reference = PreconditionerLadder.StartReference(problem);
-        var judge = new ErrorJudge(problem, reference);
-        Run<T>(problem, r, InnerArithmetic.From(problem.Context.Options, problem.Working), x);
-        judge.Assess(x);
-        judge.ReturnToBest(x);
-        return Verdict.Deliver<T>(problem, reference.Yardstick, judge, x, isRefined: false);
+        using SolveContext context = SolveContext.For(a, options, cancellationToken);
+        var problem = ScaledProblem.Open(a, b, context);
+        TriangularFactor r = context.Own(preconditioner.For(problem.Matrix));
+        FullRankRoute reference = FullRankRoute.AsReference(problem);
+        var iterate = new Iterate(problem, reference.Ladder, problem.ScaleSolution(start));
+        Run<T>(problem, r, InnerArithmetic.From(context.Options, problem.Working), iterate.X);
+        iterate.Assess();
+        iterate.ReturnToBest();
+        return Verdict.Deliver<T>(FullRankRoute.AnswerOf(iterate, reference.Ladder.Yardstick, isRefined: false), context);
     }
 
     /// <summary>The paper's tolerance, for LSQR and FGMRES alike.</summary>

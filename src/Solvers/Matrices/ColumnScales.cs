@@ -33,7 +33,7 @@ internal sealed class ColumnScales
     public double[] SolutionWeights { get; }
 
     /// <summary>The exponent of the power of two that is nearest to fraction × 2^exponent.</summary>
-    public static int NearestExponent(double fraction, int exponent = 0) => fraction == 0 ? 0 : Math.ILogB(fraction * Math.Sqrt(2)) + exponent;
+    public static int NearestExponent(double fraction, int exponent = 0) => fraction == 0 ? 0 : Math.ILogB(fraction / Math.Sqrt(2)) + 1 + exponent;
 
     /// <summary>D⁻¹ over its largest entry: how much each column of Â counts in ‖A‖.</summary>
     public double[] MatrixWeights() => PowersOfTwo(1, -Largest);

@@ -1,13 +1,13 @@
 namespace NativeLsir;
 
 /// <summary>
-/// Decides without rounding whether Âᵀb = 0. Then x = 0, and no residual of finite precision could show that a computed
+/// Decides without rounding whether ÂᵀWb = 0. Then x = 0, and no residual of finite precision could show that a computed
 /// x has a small relative error.
 /// </summary>
 internal static class ExactOrthogonality
 {
     // Below this the rounding error of a product may underflow, and the test is no longer exact.
-    private const double SmallestExactProduct = 1e-280;
+    private const double SmallestExactProduct = 1e-250;
 
     public static bool Holds(RowBlockMatrix a, ReadOnlySpan<double> b)
     {
@@ -22,7 +22,7 @@ internal static class ExactOrthogonality
         {
             a.Context.Cancellation.ThrowIfCancellationRequested();
             a.CopyBlock<double>(0, j, column);
-            if (!IsZeroDot(memory.Span, b))
+            if (!IsZeroDot(memory.Span, b, a.Weights?.Values))
             {
                 return false;
             }
@@ -31,24 +31,28 @@ internal static class ExactOrthogonality
         return true;
     }
 
-    private static bool IsZeroDot(ReadOnlySpan<double> x, ReadOnlySpan<double> y)
+    private static bool IsZeroDot(ReadOnlySpan<double> x, ReadOnlySpan<double> y, double[]? weights)
     {
         List<double> sum = [];
         for (int i = 0; i < x.Length; i++)
         {
-            if (x[i] == 0 || y[i] == 0)
+            double weight = weights?[i] ?? 1;
+            if (x[i] == 0 || y[i] == 0 || weight == 0)
             {
                 continue;
             }
 
             (double head, double tail) = DoubleDouble.Product(x[i], y[i]);
-            if (Math.Abs(head) < SmallestExactProduct)
+            if (Math.Abs(head * weight) < SmallestExactProduct)
             {
                 return false;
             }
 
-            Grow(sum, head);
-            Grow(sum, tail);
+            foreach (DoubleDouble part in (ReadOnlySpan<DoubleDouble>)[DoubleDouble.Product(head, weight), DoubleDouble.Product(tail, weight)])
+            {
+                Grow(sum, part.Head);
+                Grow(sum, part.Tail);
+            }
         }
 
         return sum.Count == 0;

@@ -1,27 +1,42 @@
 namespace NativeLsir;
 
 /// <summary>Implements every pass for a matrix that can copy out any block of itself.</summary>
-internal abstract class RowBlockMatrix(int rows, ColumnScales scales, SolveContext context) : ScaledMatrix(rows, scales, context)
+internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights? weights, SolveContext context) : ScaledMatrix(rows, scales, context)
 {
     private readonly ISweeper?[] sweepers = new ISweeper?[(int)Arithmetic.TripleDouble + 1];
+
+    public RowWeights? Weights => weights;
+
+    public override double[]? RootWeights => weights?.Roots;
 
     /// <summary>The layout in which blocks are cheapest to copy.</summary>
     public abstract bool IsRowMajor { get; }
 
-    /// <summary>If given, a sweep multiplies t by these before it multiplies by Âᵀ.</summary>
-    public virtual double[]? RowWeights => null;
+    /// <summary>Low-order parts of entries that double cannot hold. Only extra-precise sweeps add them.</summary>
+    public virtual RowBlockMatrix? Tail => null;
 
     /// <summary>Copies the block of Â that starts at (row, column).</summary>
     public abstract void CopyBlock<T>(int row, int column, Block<T> destination)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>;
 
-    public override void Run(Arithmetic arithmetic, in Sweep sweep) => (sweepers[(int)arithmetic] ??= CreateSweeper(arithmetic)).Run(sweep);
+    /// <summary>The same for √W Â.</summary>
+    public void CopyWeightedBlock<T>(int row, int column, Block<T> destination)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        CopyBlock(row, column, destination);
+        if (RootWeights is { } roots)
+        {
+            BlockCopy.ScaleRows(destination, roots.AsSpan(row, destination.Rows));
+        }
+    }
 
     public override double GuessInverseNorm() => ConditionPilot.Guess(this);
 
-    public override void Sketch<T>(Recipe recipe, WordVector b, Panel<T> sketch)
+    public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps) => (sweepers[(int)arithmetic] ??= CreateSweeper(arithmetic)).Run(sweeps);
+
+    public override void Sketch<T>(Recipe recipe, ReadOnlyMemory<double> b, long firstRow, Panel<T> sketch)
     {
-        var source = new AugmentedRows(this, b, recipe.Gain);
+        var source = new AugmentedRows(this, b, firstRow, recipe.Gain);
         switch (recipe.Sketch)
         {
             case SketchKind.SparseSign:
@@ -31,16 +46,17 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, SolveConte
                 GaussianSketch.Apply(source, recipe, sketch, Context);
                 break;
             default:
-                IdentitySketch.Apply(source, recipe, sketch, Context);
+                IdentitySketch.Apply(source, recipe, sketch.Slice((int)firstRow, 0, Rows, sketch.Columns), Context);
                 break;
         }
     }
 
-    public override void Gram(Arithmetic arithmetic, WordVector b, Panel<double> gram) => GramMatrix.OfRows(new AugmentedRows(this, b, gain: 1), arithmetic, gram, Context);
+    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram) =>
+        GramMatrix.AddRows(new AugmentedRows(this, b, firstRow: 0, gain: 1), arithmetic, gram, Context);
 
-    public override ScaledMatrix Pack(bool isQuantized) => isQuantized ? new QuantizedMatrix(this) : DenseMatrix<float>.Pack(this);
+    public override ScaledMatrix Pack(bool isQuantized) => isQuantized ? QuantizedMatrix.Pack(this) : DenseMatrix<float>.Pack(this);
 
-    public override bool IsOrthogonalTo(WordVector b) => ExactOrthogonality.Holds(this, b.Head);
+    public override bool IsOrthogonalTo(ReadOnlySpan<double> b) => ExactOrthogonality.Holds(this, b) && (Tail is null || Tail.IsOrthogonalTo(b));
 
     public override void Dispose()
     {
@@ -48,15 +64,11 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, SolveConte
         {
             sweeper?.Dispose();
         }
+
+        base.Dispose();
     }
 
     protected virtual ISweeper CreateSweeper(Arithmetic arithmetic) => arithmetic == Arithmetic.Single
-        ? new TileSweeper<float, float>(this, arithmetic, null)
-        : new TileSweeper<double, double>(this, arithmetic, null);
-}
-
-/// <summary>Runs sweeps in one arithmetic, and owns their scratch space.</summary>
-internal interface ISweeper : IDisposable
-{
-    void Run(in Sweep sweep);
+        ? new DenseSweeper<float, float>(this, arithmetic, null)
+        : new DenseSweeper<double, double>(this, arithmetic, null);
 }

@@ -1,8 +1,8 @@
 namespace NativeLsir;
 
 /// <summary>
-/// Â = AD as solvers see it: a few passes over the whole matrix, each a sum over blocks of rows. Every kind of storage
-/// is an implementation of this class. An instance serves one solve.
+/// Â = AD with row weights W, as solvers see it: a few passes over the whole matrix, each a sum over blocks of rows.
+/// Every kind of storage, and every derived problem, implements or wraps this class. An instance serves one solve.
 /// </summary>
 internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext context) : IDisposable
 {
@@ -14,55 +14,69 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
 
     public SolveContext Context => context;
 
-    /// <summary>Whether single-precision sweeps read the matrix as it is, at half the cost of double.</summary>
-    public abstract bool IsStoredInSingle { get; }
+    public abstract MatrixTraits Traits { get; }
 
-    /// <summary>The cost of a sweep, as the bytes of memory that take as long to stream.</summary>
-    public abstract double SweepBytes { get; }
+    /// <summary>√W, rounded, unless all weights are 1. It is for norms and preconditioners; sweeps use W itself.</summary>
+    public abstract double[]? RootWeights { get; }
 
     /// <summary>A cheap guess at ‖Â†‖, or 1. It only saves trying routes that would fail.</summary>
-    public abstract double GuessInverseNorm();
+    public virtual double GuessInverseNorm() => 1;
 
-    /// <summary>All the products of <paramref name="sweep"/> in one reading of the matrix. It allocates only on first use.</summary>
-    public abstract void Run(Arithmetic arithmetic, in Sweep sweep);
+    /// <summary>All the products of all the sweeps, in one reading of the matrix. It allocates only on first use.</summary>
+    public abstract void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps);
 
-    /// <summary>Writes Ω[Â b], in an arithmetic that <typeparamref name="T"/> can hold, times the recipe's <see cref="Recipe.Gain"/>.</summary>
-    public abstract void Sketch<T>(Recipe recipe, WordVector b, Panel<T> sketch)
+    public void Run(Arithmetic arithmetic, in Sweep sweep) => Run(arithmetic, new ReadOnlySpan<Sweep>(in sweep));
+
+    /// <summary>
+    /// Writes Ω√W[Â b] times the recipe's <see cref="Recipe.Gain"/> over zeros, in an arithmetic that <typeparamref name="T"/>
+    /// can hold. The rows meet the columns of Ω from <paramref name="firstRow"/> on.
+    /// </summary>
+    public abstract void Sketch<T>(Recipe recipe, ReadOnlyMemory<double> b, long firstRow, Panel<T> sketch)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>;
 
-    /// <summary>Writes the upper triangle of [Â b]ᵀ[Â b], with products in single or double.</summary>
-    public abstract void Gram(Arithmetic arithmetic, WordVector b, Panel<double> gram);
+    /// <summary>Adds the upper triangle of [Â b]ᵀW[Â b], with products in single or double.</summary>
+    public abstract void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram);
 
-    /// <summary>A smaller copy for fast normal products in single: of floats, or of 16-bit integers.</summary>
+    /// <summary>A smaller copy for fast normal products in single: of floats, or of 16-bit integers. The caller disposes of it.</summary>
     public abstract ScaledMatrix Pack(bool isQuantized);
 
-    /// <summary>Whether Âᵀb is exactly zero.</summary>
-    public abstract bool IsOrthogonalTo(WordVector b);
+    /// <summary>Whether ÂᵀWb is exactly zero.</summary>
+    public abstract bool IsOrthogonalTo(ReadOnlySpan<double> b);
 
-    public abstract void Dispose();
+    /// <summary>The same matrix for another solve, which owns the result. This one must outlive it.</summary>
+    public ScaledMatrix For(SolveContext other) => other == context ? this : other.Own(Fork(other));
+
+    /// <summary>‖√W v‖, for a vector with an entry for each row.</summary>
+    public double WeightedNorm(ReadOnlySpan<double> v) => RootWeights is { } roots ? VectorMath.WeightedNorm(v, roots) : VectorMath.Norm(v);
+
+    /// <summary>v ← √W v.</summary>
+    public void Weigh(Span<double> v)
+    {
+        if (RootWeights is { } roots)
+        {
+            VectorMath.Multiply<double>(v, roots);
+        }
+    }
+
+    /// <summary>The reverse, with zero where the weight is zero.</summary>
+    public void Unweigh(Span<double> v)
+    {
+        for (int i = 0; RootWeights is { } roots && i < v.Length; i++)
+        {
+            v[i] = roots[i] == 0 ? 0 : v[i] / roots[i];
+        }
+    }
+
+    public virtual void Dispose()
+    {
+    }
+
+    protected abstract ScaledMatrix Fork(SolveContext other);
 }
 
-/// <summary>
-/// The products of one pass: t = Addend ± Â·X, and Gradient = Âᵀt. What is null is left out; vectors of length m need no slack.
-/// </summary>
-internal readonly record struct Sweep
-{
-    public WordVector? X { get; init; }
-
-    /// <summary>Whether Â·X is subtracted.</summary>
-    public bool Subtracts { get; init; }
-
-    public WordVector? Addend { get; init; }
-
-    /// <summary>Receives t. It may be the addend itself.</summary>
-    public WordVector? Image { get; init; }
-
-    /// <summary>Multiplied by Âᵀ in place of t.</summary>
-    public WordVector? GradientOf { get; init; }
-
-    public WordVector? Gradient { get; init; }
-
-    /// <summary>r = b − Âx and g = Âᵀr.</summary>
-    public static Sweep Residual(WordVector b, WordVector x, WordVector? r, WordVector? g) =>
-        new() { Addend = b, X = x, Subtracts = true, Image = r, Gradient = g };
-}
+/// <summary>What passes over a matrix cost, for choosing among routes.</summary>
+/// <param name="SweepBytes">A sweep, as the bytes of memory that take as long to stream.</param>
+/// <param name="GramOperations">Forming ÂᵀÂ, as the operations of a dense product that take as long.</param>
+/// <param name="IsStoredInSingle">Whether sweeps in single are cheaper with no copy.</param>
+/// <param name="IsPackable">Whether a packed copy would make them so.</param>
+internal readonly record struct MatrixTraits(double SweepBytes, double GramOperations, bool IsStoredInSingle, bool IsPackable);

@@ -1,54 +1,58 @@
 namespace NativeLsir;
 
-/// <summary>min ‖b̂ − Âx̂‖, where b̂ and the columns of Â have lengths near 1, and the way back to the caller's units.</summary>
-internal sealed class ScaledProblem : IDisposable
+/// <summary>
+/// ÂᵀW(b̂ − Âx̂) + c = 0, where b̂ and the columns of Â have lengths near 1, and the way back to the caller's units.
+/// With no c, these are the normal equations of least squares.
+/// </summary>
+/// <param name="System">The matrix.</param>
+/// <param name="B">b̂.</param>
+/// <param name="BExponent">b = 2^BExponent × b̂.</param>
+internal sealed record ScaledProblem(ScaledSystem System, WordVector B, int BExponent)
 {
-    private ScaledProblem(ScaledMatrix matrix, WordVector b, int exponent, Arithmetic working)
-    {
-        Matrix = matrix;
-        B = b;
-        BExponent = exponent;
-        BNorm = VectorMath.Norm<double>(b.Head);
-        Working = working;
-    }
+    /// <summary>c. A problem that has one is solved for the sake of its residual alone.</summary>
+    public WordVector? Offset { get; init; }
 
-    public ScaledMatrix Matrix { get; }
+    /// <summary>Multiplies the error that is aimed at.</summary>
+    public double Strictness { get; init; } = System.Context.Options.Strictness;
 
-    public WordVector B { get; }
+    /// <summary>Whether scaling has flushed an entry of b to zero.</summary>
+    public bool HasLostEntries { get; init; }
 
-    /// <summary>b = 2^BExponent × b̂.</summary>
-    public int BExponent { get; }
+    public double BNorm { get; } = System.Matrix.WeightedNorm(B.Head);
 
-    public double BNorm { get; }
+    public ScaledMatrix Matrix => System.Matrix;
 
-    /// <summary>The precision of the caller's data and of the result.</summary>
-    public Arithmetic Working { get; }
+    public Arithmetic Working => System.Working;
 
-    public SolveContext Context => Matrix.Context;
+    public SolveContext Context => System.Context;
 
-    public static ScaledProblem Open<T>(MatrixView<T> a, ReadOnlySpan<T> b, SolveOptions? options, CancellationToken cancellation)
+    /// <summary>For the parts that are public by themselves, which need a tall matrix. The context owns all that is opened.</summary>
+    public static ScaledProblem Open<T>(MatrixView<T> a, ReadOnlySpan<T> b, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        ArgumentNullException.ThrowIfNull(a);
-        options ??= SolveOptions.Default;
-        options.Validate(a.Columns, ArithmeticFacts.Of<T>());
-        Input.Require(b.Length == a.Rows, $"b has {b.Length} entries, but A has {a.Rows} rows (it is {a.Rows} × {a.Columns}).");
-        Input.Require(a.Rows >= a.Columns, $"A is wide ({a.Rows} × {a.Columns}): it has fewer rows than columns, so x is not unique.");
+        a.RequireRightSide(b);
+        Input.Require(a.Rows >= a.Columns || context.Options.Ridge > 0, $"A is wide ({a.Rows} × {a.Columns}). Only LeastSquares can solve such a problem.");
+        return Of(ScaledSystem.Open(a.Pin(context), ArithmeticFacts.Of<T>(), context), b);
+    }
 
-        var context = new SolveContext(options, cancellation);
-        context.Enter(SolveStage.Scanning);
-        double[] scaled = GC.AllocateUninitializedArray<double>(b.Length);
+    /// <summary>Scales a copy of b. An empty b is zero.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static ScaledProblem Of<T>(ScaledSystem system, ReadOnlySpan<T> b)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        double[] scaled = GC.AllocateUninitializedArray<double>(system.Matrix.Rows);
         VectorMath.Convert<T, double>(b, scaled);
-        double squares = VectorMath.Dot<double>(scaled, scaled);
-        (double fraction, int exponent) = VectorMath.IsSafeSumOfSquares<double>(squares) ? (Math.Sqrt(squares), 0) : VectorMath.NormWithExponent(b);
-        if (!double.IsFinite(fraction))
+        scaled.AsSpan(b.Length).Clear();
+        double norm = system.Matrix.WeightedNorm(scaled);
+        int exponent = ColumnScales.NearestExponent(double.IsFinite(norm) ? norm : double.MaxValue);
+        VectorMath.Shift(scaled, -exponent);
+        bool hasLostEntries = false;
+        for (int i = 0; exponent > 0 && i < b.Length; i++)
         {
-            Input.RequireFinite(b, "b");
+            hasLostEntries |= scaled[i] == 0 && !T.IsZero(b[i]);
         }
 
-        exponent = ColumnScales.NearestExponent(fraction, exponent);
-        VectorMath.Shift(scaled, -exponent);
-        return new ScaledProblem(a.Open(context), new WordVector(scaled), exponent, ArithmeticFacts.Of<T>());
+        return new ScaledProblem(system, new WordVector(scaled), exponent) { HasLostEntries = hasLostEntries };
     }
 
     /// <summary>x̂ for a caller's starting guess. An empty guess is zero.</summary>
@@ -60,40 +64,29 @@ internal sealed class ScaledProblem : IDisposable
         var scaled = new WordVector(Matrix.Columns);
         for (int j = 0; j < x.Length; j++)
         {
-            scaled.Head[j] = Math.ScaleB(double.CreateTruncating(x[j]), -SolutionExponent(j));
+            scaled.Head[j] = Math.ScaleB(double.CreateTruncating(x[j]), Matrix.Scales.Exponents[j] - BExponent);
         }
 
         return scaled;
     }
 
-    public T[] UnscaleSolution<T>(ReadOnlySpan<double> scaled)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    /// <summary>x in the caller's units. Unlike x̂, it may overflow or underflow.</summary>
+    public double[] UnscaleSolution(ReadOnlySpan<double> scaled)
     {
-        var x = new T[scaled.Length];
+        var x = new double[scaled.Length];
         for (int j = 0; j < x.Length; j++)
         {
-            x[j] = T.CreateTruncating(Math.ScaleB(scaled[j], SolutionExponent(j)));
+            x[j] = Math.ScaleB(scaled[j], BExponent - Matrix.Scales.Exponents[j]);
         }
 
         return x;
     }
 
-    /// <summary>Returns r in the caller's units, reusing the array where it can.</summary>
-    public T[] UnscaleResidual<T>(double[] scaled)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    /// <summary>The caller's rows of r in the caller's units, reusing the array where it can.</summary>
+    public double[] UnscaleResidual(double[] scaled)
     {
-        VectorMath.Shift(scaled, BExponent);
-        if (scaled is T[] same)
-        {
-            return same;
-        }
-
-        T[] r = GC.AllocateUninitializedArray<T>(scaled.Length);
-        VectorMath.Convert<double, T>(scaled, r);
+        double[] r = scaled.Length == System.DataRows ? scaled : scaled[..System.DataRows];
+        VectorMath.Shift(r, BExponent);
         return r;
     }
-
-    public void Dispose() => Matrix.Dispose();
-
-    private int SolutionExponent(int column) => BExponent - Matrix.Scales.Exponents[column];
 }

@@ -1,176 +1,159 @@
 namespace NativeLsir;
 
+/// <summary>Runs sweeps in one arithmetic, and owns their scratch space.</summary>
+internal interface ISweeper : IDisposable
+{
+    void Run(ReadOnlySpan<Sweep> sweeps);
+}
+
 /// <summary>
-/// Sweeps a tile of rows at a time, so that the product with Aᵀ finds in cache what the product with A has just read.
-/// Rows are dealt into fixed shares whose sums are added in order: the result does not depend on thread timing.
+/// Sweeps a tile of rows at a time, so that all products after the first find the tile in cache. Rows are dealt into
+/// fixed shares whose sums are added in order: the result does not depend on thread timing.
 /// </summary>
-internal sealed unsafe class TileSweeper<TStored, T> : ISweeper, ITeamWork
-    where TStored : unmanaged
+internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
     // Partial sums of Aᵀt move to a triple-double total this often, so that their error does not grow with m.
-    private const int RowsPerExtendedSum = 1024;
+    protected const int RowsPerExtendedSum = 1024;
     private const int RowsPerPlainSum = 8192;
 
     // More shares than workers, so that one slow core does not hold up the rest.
     private const int SharesPerWorker = 4;
 
     private readonly RowBlockMatrix matrix;
-    private readonly Block<TStored>? unscaled;
-    private readonly LineKernels<TStored, T> kernels;
-    private readonly int tileRows;
-    private readonly int workers;
+    private readonly LineKernels<T, T> kernels;
+    private readonly double[]? columnFactors;
+    private readonly int words;
+    private readonly int shares;
     private readonly int rowPlane;
     private readonly int columnPlane;
-    private readonly long workerLength;
-    private readonly NativeBuffer<T> scratch;
-    private readonly WordVector[] totals;
-    private Sweep sweep;
+    private readonly List<Slot> slots = [];
+    private int active;
 
-    /// <param name="matrix">Supplies scaled copies of tiles, unless <paramref name="unscaled"/> is given.</param>
+    /// <param name="matrix">The matrix.</param>
     /// <param name="arithmetic">What to compute in.</param>
-    /// <param name="unscaled">A itself, to be read in place; D then goes onto the vectors.</param>
-    public TileSweeper(RowBlockMatrix matrix, Arithmetic arithmetic, Block<TStored>? unscaled)
+    /// <param name="tileRows">The most rows in a tile.</param>
+    /// <param name="columnFactors">D, if tiles are those of A and the vectors must take the scaling.</param>
+    protected TileSweeper(RowBlockMatrix matrix, Arithmetic arithmetic, int tileRows, double[]? columnFactors)
     {
         this.matrix = matrix;
-        this.unscaled = unscaled;
-        kernels = matrix.Context.Kernels<TStored, T>(arithmetic);
-        tileRows = Math.Min(matrix.Rows, TileRows(matrix.Columns, matrix.IsRowMajor));
-        workers = matrix.Context.Team.WorkersFor((double)matrix.Rows * matrix.Columns * kernels.Words);
-        rowPlane = LineKernels.Padded(tileRows);
+        this.columnFactors = columnFactors;
+        kernels = matrix.Context.Kernels<T, T>(arithmetic);
+        words = kernels.Words;
+        TileRows = Math.Clamp(matrix.Rows, 1, tileRows);
+        Workers = matrix.Context.Team.WorkersFor(matrix.Traits.SweepBytes / 8 * words);
+        shares = Workers == 1 ? 1 : Workers * SharesPerWorker;
+        rowPlane = LineKernels.Padded(TileRows);
         columnPlane = LineKernels.Padded(matrix.Columns);
-        workerLength = (kernels.Words * (rowPlane + (long)columnPlane)) + rowPlane + (unscaled is null ? (long)rowPlane * columnPlane : 0);
-        totals = new WordVector[workers == 1 ? 1 : workers * SharesPerWorker];
-        for (int share = 0; share < totals.Length; share++)
-        {
-            totals[share] = new WordVector(matrix.Columns);
-        }
-
-        scratch = new NativeBuffer<T>((kernels.Words * columnPlane) + (workers * workerLength));
-        scratch.Clear();
     }
 
-    private Planes<T> X => new(scratch.First, columnPlane);
+    protected int TileRows { get; }
 
-    public void Run(in Sweep sweep)
+    protected int Workers { get; }
+
+    // A slot's memory holds x and then, for each worker, its part of the gradient, t, and the tile's weights.
+    private long WorkerLength => (words * (columnPlane + (long)rowPlane)) + rowPlane;
+
+    public void Run(ReadOnlySpan<Sweep> sweeps)
     {
-        this.sweep = sweep;
-        if (sweep.X is not null)
+        for (active = 0; active < sweeps.Length; active++)
         {
-            LoadX(sweep.X, sweep.Subtracts ? -1 : 1);
+            if (active == slots.Count)
+            {
+                slots.Add(new Slot((words * columnPlane) + (Workers * WorkerLength), shares, matrix.Columns));
+            }
+
+            slots[active].Sweep = sweeps[active];
+            LoadX(slots[active]);
         }
 
-        matrix.Context.Team.Run(totals.Length, workers, this);
-        if (sweep.Gradient is not null)
+        matrix.Context.Team.Run(shares, Workers, this);
+        for (int index = 0; index < active; index++)
         {
-            GatherGradient(sweep.Gradient);
+            GatherGradient(slots[index]);
         }
     }
 
     [MethodImpl(AggressiveOptimization)]
     void ITeamWork.Run(int task, int worker)
     {
-        T* own = scratch.First + (kernels.Words * columnPlane) + (worker * workerLength);
-        Planes<T> t = new(own, rowPlane), g = new(own + (kernels.Words * rowPlane), columnPlane);
-        T* weights = g.First + (kernels.Words * columnPlane), stage = weights + rowPlane;
-        int rowsPerSum = kernels.Words > 1 ? RowsPerExtendedSum : RowsPerPlainSum;
-        (int start, int length) = Partition.Share(matrix.Rows, totals.Length, task);
-        totals[task].Clear();
-        for (int done = 0; done < length;)
+        (int row, int length) = Partition.Share(matrix.Rows, shares, task);
+        for (int end = row + length; row < end;)
         {
             matrix.Context.Cancellation.ThrowIfCancellationRequested();
-            new Span<T>(g.First, kernels.Words * columnPlane).Clear();
-            for (int end = done + Math.Min(rowsPerSum, length - done); done < end;)
+            for (int stop = row + Math.Min(words > 1 ? RowsPerExtendedSum : RowsPerPlainSum, end - row), rows; row < stop; row += rows)
             {
-                int rows = Math.Min(tileRows, end - done);
-                SweepTile(Tile(start + done, rows, stage), start + done, t, g, weights);
-                done += rows;
+                rows = Math.Min(TileRows, stop - row);
+                Stage(row, rows, worker);
+                for (int index = 0; index < active; index++)
+                {
+                    SweepTile(slots[index], row, rows, worker);
+                }
             }
 
-            for (int word = 0; sweep.Gradient is not null && word < kernels.Words; word++)
+            for (int index = 0; index < active; index++)
             {
-                totals[task].Add<T>(g.Word(word, matrix.Columns), 1);
+                Planes<T> g = Gradient(slots[index], worker);
+                for (int word = 0; slots[index].Sweep.Gradient is not null && word < words; word++)
+                {
+                    slots[index].Totals[task].Add<T>(g.Word(word, matrix.Columns), 1);
+                    g.Word(word, columnPlane).Clear();
+                }
             }
         }
     }
 
-    public void Dispose() => scratch.Dispose();
+    public virtual void Dispose() => slots.ForEach(slot => slot.Memory.Dispose());
 
-    /// <summary>Column-major tiles are as large as the second-level cache allows, since memory is slow to deliver short runs.</summary>
-    private static int TileRows(int columns, bool isRowMajor)
-    {
-        (int bytes, int fewest) = isRowMajor ? (128 << 10, 4) : (1 << 20, 256);
-        long fitting = Math.Clamp(bytes / ((long)columns * sizeof(TStored)), fewest, RowsPerExtendedSum);
-        return 1 << BitOperations.Log2((ulong)fitting);
-    }
+    /// <summary>Makes a tile ready for the two products that follow on the same worker.</summary>
+    protected abstract void Stage(int row, int rows, int worker);
+
+    /// <summary>t += tile × x.</summary>
+    protected abstract void Multiply(int row, int rows, int worker, Planes<T> x, Planes<T> t);
+
+    /// <summary>g += tileᵀ × t.</summary>
+    protected abstract void MultiplyTransposed(int row, int rows, int worker, Planes<T> t, Planes<T> g);
 
     [MethodImpl(AggressiveInlining)]
-    private Block<TStored> Tile(int row, int rows, T* stage)
-    {
-        if (unscaled is { } entries)
-        {
-            return entries.SliceRows(row, rows);
-        }
-
-        var tile = new Block<T>(stage, rows, matrix.Columns, matrix.IsRowMajor ? columnPlane : rowPlane, matrix.IsRowMajor);
-        matrix.CopyBlock(row, 0, tile);
-        return Unsafe.BitCast<Block<T>, Block<TStored>>(tile);
-    }
+    private Planes<T> Gradient(Slot slot, int worker) => new(slot.Memory.First + (words * columnPlane) + (worker * WorkerLength), columnPlane);
 
     [MethodImpl(AggressiveOptimization)]
-    private void SweepTile(Block<TStored> tile, int row, Planes<T> t, Planes<T> g, T* weights)
+    private void SweepTile(Slot slot, int row, int rows, int worker)
     {
-        Lines<TStored> lines = tile.Lines;
-
-        // Rows are long enough to fetch the next tile whole, half in each product. Columns are fetched just before use.
-        nint next = tile.Rows * lines.Stride;
-        (Lookahead ahead, Lookahead again) = tile.IsRowMajor
-            ? (new Lookahead(0, next), new Lookahead(0, next + lines.Stride))
-            : (new Lookahead((tile.Rows > 128 ? 4 : 16) * lines.Stride, 0), new Lookahead(4 * lines.Stride, 0));
+        Sweep sweep = slot.Sweep;
+        Planes<T> g = Gradient(slot, worker), t = new(g.First + (words * columnPlane), rowPlane);
         if (sweep.X is not null)
         {
-            Load(sweep.Addend, row, tile.Rows, t);
-            if (tile.IsRowMajor)
-            {
-                kernels.Dots(lines, X, t, ahead);
-            }
-            else
-            {
-                kernels.Combine(lines, X, t, ahead);
-            }
-
-            Store(t, row, tile.Rows, sweep.Image);
+            Load(sweep.Addend, sweep.Offset + row, rows, t);
+            Multiply(row, rows, worker, new(slot.Memory.First, columnPlane), t);
+            Store(t, sweep.Offset + row, rows, sweep.Image);
         }
 
-        if (sweep.Gradient is not null)
+        if (sweep.Gradient is null)
         {
-            if (sweep.GradientOf is not null)
-            {
-                Load(sweep.GradientOf, row, tile.Rows, t);
-            }
-
-            if (matrix.RowWeights is { } all)
-            {
-                VectorMath.Convert(all.AsSpan(row, tile.Rows), new Span<T>(weights, tile.Rows));
-                kernels.Weigh(weights, t, tile.Rows);
-            }
-
-            if (tile.IsRowMajor)
-            {
-                kernels.Combine(lines, t, g, again);
-            }
-            else
-            {
-                kernels.Dots(lines, t, g, again);
-            }
+            return;
         }
+
+        if (sweep.GradientOf is not null)
+        {
+            Load(sweep.GradientOf, sweep.Offset + row, rows, t);
+        }
+
+        if (matrix.Weights is { } all)
+        {
+            T* weights = t.First + (words * rowPlane);
+            VectorMath.Convert(all.Values.AsSpan(row, rows), new Span<T>(weights, rows));
+            kernels.Weigh(weights, t, rows);
+        }
+
+        MultiplyTransposed(row, rows, worker, t, g);
     }
 
     [MethodImpl(AggressiveInlining)]
     private void Load(WordVector? source, int row, int rows, Planes<T> t)
     {
-        new Span<T>(t.First, kernels.Words * rowPlane).Clear();
-        for (int word = 0; source is not null && word < Math.Min(kernels.Words, source.Words); word++)
+        new Span<T>(t.First, words * rowPlane).Clear();
+        for (int word = 0; source is not null && word < Math.Min(words, source.Words); word++)
         {
             VectorMath.Convert<double, T>(source.Word(word).Slice(row, rows), t.Word(word, rows));
         }
@@ -182,7 +165,7 @@ internal sealed unsafe class TileSweeper<TStored, T> : ISweeper, ITeamWork
         for (int word = 0; destination is not null && word < destination.Words; word++)
         {
             Span<double> part = destination.Word(word).Slice(row, rows);
-            if (word < kernels.Words)
+            if (word < words)
             {
                 VectorMath.Convert<T, double>(t.Word(word, rows), part);
             }
@@ -194,33 +177,64 @@ internal sealed unsafe class TileSweeper<TStored, T> : ISweeper, ITeamWork
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private void LoadX(WordVector x, double sign)
+    private void LoadX(Slot slot)
     {
-        double[]? factors = unscaled is null ? null : matrix.Scales.Factors;
-        new Span<T>(X.First, kernels.Words * columnPlane).Clear();
-        for (int word = 0; word < Math.Min(kernels.Words, x.Words); word++)
+        var planes = new Planes<T>(slot.Memory.First, columnPlane);
+        double sign = slot.Sweep.Subtracts ? -1 : 1;
+        new Span<T>(planes.First, words * columnPlane).Clear();
+        for (int word = 0; slot.Sweep.X is { } x && word < Math.Min(words, x.Words); word++)
         {
             Span<double> from = x.Word(word);
-            Span<T> to = X.Word(word, from.Length);
+            Span<T> to = planes.Word(word, from.Length);
             for (int j = 0; j < from.Length; j++)
             {
-                to[j] = T.CreateTruncating(sign * from[j] * (factors is null ? 1 : factors[j]));
+                to[j] = T.CreateTruncating(sign * from[j] * (columnFactors is null ? 1 : columnFactors[j]));
             }
         }
     }
 
-    private void GatherGradient(WordVector gradient)
+    private void GatherGradient(Slot slot)
     {
-        for (int share = 1; share < totals.Length; share++)
+        if (slot.Sweep.Gradient is not { } gradient)
         {
-            totals[0].Add(totals[share]);
+            return;
         }
 
-        gradient.Set(totals[0]);
-        gradient.Truncate(kernels.Words);
-        for (int word = 0; unscaled is not null && word < Math.Min(kernels.Words, gradient.Words); word++)
+        WordVector total = slot.Totals[0];
+        for (int share = 1; share < shares; share++)
         {
-            VectorMath.Multiply<double>(gradient.Word(word), matrix.Scales.Factors);
+            total.Add(slot.Totals[share]);
+            slot.Totals[share].Clear();
         }
+
+        gradient.Set(total);
+        gradient.Truncate(words);
+        total.Clear();
+        for (int word = 0; columnFactors is not null && word < Math.Min(words, gradient.Words); word++)
+        {
+            VectorMath.Multiply<double>(gradient.Word(word), columnFactors);
+        }
+    }
+
+    /// <summary>One sweep of a batch, and its sums, which are zero between runs.</summary>
+    private sealed class Slot
+    {
+        public Slot(long length, int shares, int columns)
+        {
+            Totals = new WordVector[shares];
+            for (int share = 0; share < shares; share++)
+            {
+                Totals[share] = new WordVector(columns);
+            }
+
+            Memory = new NativeBuffer<T>(length);
+            Memory.Clear();
+        }
+
+        public Sweep Sweep { get; set; }
+
+        public NativeBuffer<T> Memory { get; }
+
+        public WordVector[] Totals { get; }
     }
 }

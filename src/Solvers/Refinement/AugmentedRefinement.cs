@@ -51,6 +51,7 @@ internal sealed class AugmentedRefinement<T>
         problem.Matrix.Run(residualArithmetic, Sweep.Residual(f, X, f, h) with { GradientOf = R });
         factor.SolveTransposed(h, residualArithmetic);
         VectorMath.Scale(h.Head, -1 / alpha);
+        problem.Matrix.Weigh(f.Head);
 
         // Scaled to unit length, since the residuals soon fall below the range of float.
         double scale = double.Hypot(VectorMath.Norm<double>(f.Head), VectorMath.Norm<double>(h.Head));
@@ -63,20 +64,23 @@ internal sealed class AugmentedRefinement<T>
 
             // The α-scaled system has the solution (δr / α, δx).
             solver.Solve(system, vector, tolerance, maxIterations);
-            Update(R, vector.AsSpan(0, m), scale * alpha);
-            Update(X, vector.AsSpan(m), scale);
+            f.Set<T>(vector.AsSpan(0, m));
+            problem.Matrix.Unweigh(f.Head);
+            h.Set<T>(vector.AsSpan(m));
+            Update(R, f.Head, scale * alpha);
+            Update(X, h.Head, scale);
         }
 
         problem.Context.CountRefinement();
     }
 
-    private void Update(WordVector iterate, Span<T> correction, double scale)
+    private void Update(WordVector iterate, Span<double> correction, double scale)
     {
-        iterate.Add<T>(correction, scale);
+        iterate.Add<double>(correction, scale);
         if (!carriesTails)
         {
-            VectorMath.Convert<double, T>(iterate.Head, correction);
-            iterate.Set<T>(correction);
+            VectorMath.Convert<double, T>(iterate.Head, vector);
+            iterate.Set<T>(vector.AsSpan(0, iterate.Length));
         }
     }
 }

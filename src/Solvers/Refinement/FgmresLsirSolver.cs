@@ -58,54 +58,55 @@ public sealed class FgmresLsirSolver
         Input.Require(MaxInnerIterations is null or > 0, $"The most inner iterations must be at least 1, but is {MaxInnerIterations}.");
         Input.Require(MaxSteps >= 0, $"The most steps cannot be negative, but is {MaxSteps}.");
         Input.Require(Alpha > 0 && double.IsFinite(Alpha), $"Alpha must be positive and finite, but is {Alpha}.");
-        using ScaledProblem problem = ScaledProblem.Open(a, b, options, cancellationToken);
-        using TriangularFactor r = preconditioner.For(problem.Matrix);
-        WordVector x = problem.ScaleSolution(start);
-        using PreconditionerLadder reference = PreconditionerLadder.StartReference(problem);
-        var judge = new ErrorJudge(problem, reference);
-        Run(problem, r, judge, x, stopWhen);
-        return Verdict.Deliver<T>(problem, reference.Yardstick, judge, x, isRefined: true);
+        using SolveContext context = SolveContext.For(a, options, cancellationToken);
+        var problem = ScaledProblem.Open(a, b, context);
+        TriangularFactor r = context.Own(preconditioner.For(problem.Matrix));
+        FullRankRoute reference = FullRankRoute.AsReference(problem);
+        var iterate = new Iterate(problem, reference.Ladder, problem.ScaleSolution(start));
+        Run(iterate, r, stopWhen);
+        return Verdict.Deliver<T>(FullRankRoute.AnswerOf(iterate, reference.Ladder.Yardstick, isRefined: true), context);
     }
 
-    internal void Run<T>(ScaledProblem problem, TriangularFactor r, ErrorJudge judge, WordVector x, RefinementTest<T>? stopWhen)
+    internal void Run<T>(Iterate iterate, TriangularFactor r, RefinementTest<T>? stopWhen)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
+        ScaledProblem problem = iterate.Problem;
         problem.Context.Enter(SolveStage.Refining);
-        var refinement = new AugmentedRefinement<T>(problem, r, Alpha, CarriesTails, x);
+        var refinement = new AugmentedRefinement<T>(problem, r, Alpha, CarriesTails, iterate.X);
         if (stopWhen is null)
         {
-            RunToBound(problem, refinement, judge);
+            RunToBound(problem, refinement, iterate);
         }
         else
         {
             RunToTest(problem, refinement, stopWhen);
-            judge.Assess(x);
+            iterate.Assess();
         }
 
-        judge.ReturnToBest(x);
+        iterate.ReturnToBest();
     }
 
-    private void RunToBound<T>(ScaledProblem problem, AugmentedRefinement<T> refinement, ErrorJudge judge)
+    private void RunToBound<T>(ScaledProblem problem, AugmentedRefinement<T> refinement, Iterate iterate)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         SolveOptions options = problem.Context.Options;
         InnerArithmetic arithmetic = InnerArithmetic.From(options, problem.Working), raised = InnerArithmetic.From(options, problem.Working.Doubled());
         AugmentedSystem<T> system = refinement.SystemIn(arithmetic);
         int innerLimit = MaxInnerIterations ?? 50, stalls = 0;
-        double least = judge.Assess(refinement.X).Reducible;
-        for (int step = 0; step < MaxSteps && !judge.Latest.IsFinal; step++)
+        double least = iterate.Assess().Reducible;
+        for (int step = 0; step < MaxSteps && !iterate.Latest.IsFinal; step++)
         {
-            Arithmetic residual = arithmetic == raised || judge.Arithmetic == Arithmetic.TripleDouble ? judge.Arithmetic : problem.Working.Doubled();
+            Arithmetic residual = arithmetic == raised || iterate.Arithmetic == Arithmetic.TripleDouble ? iterate.Arithmetic : problem.Working.Doubled();
             refinement.Step(system, residual, Tolerance ?? LsqrSolver.DefaultTolerance(problem.Working), innerLimit);
-            double error = judge.Assess(refinement.X).Reducible;
+            double error = iterate.Assess().Reducible;
             (least, stalls) = error <= least / 2 ? (error, 0) : (least, stalls + 1);
-            if ((stalls == StallsAllowed || step == MaxSteps / 3) && arithmetic != raised && !judge.Latest.IsFinal)
+            if ((stalls == StallsAllowed || step == MaxSteps / 3) && arithmetic != raised && !iterate.Latest.IsFinal)
             {
                 problem.Context.Logger.InnerArithmetic(raised.Matvec);
                 (arithmetic, system, innerLimit, stalls) = (raised, refinement.SystemIn(raised), MaxInnerIterations ?? 80, 0);
                 if (!(error <= least))
                 {
-                    judge.ReturnToBest(refinement.X);
+                    iterate.ReturnToBest();
                     refinement.RestartResidual();
                 }
             }
@@ -120,7 +121,8 @@ public sealed class FgmresLsirSolver
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         AugmentedSystem<T> system = refinement.SystemIn(InnerArithmetic.From(problem.Context.Options, problem.Working));
-        for (int step = 0; !stopWhen(problem.UnscaleSolution<T>(refinement.X.Head), problem.UnscaleResidual<T>(refinement.R.Head.ToArray())) && step < MaxSteps; step++)
+        bool IsAccepted() => stopWhen(VectorMath.Round<T>(problem.UnscaleSolution(refinement.X.Head)), VectorMath.Round<T>(problem.UnscaleResidual(refinement.R.Head.ToArray())));
+        for (int step = 0; !IsAccepted() && step < MaxSteps; step++)
         {
             refinement.Step(system, problem.Working.Doubled(), Tolerance ?? LsqrSolver.DefaultTolerance(problem.Working), MaxInnerIterations ?? 50);
         }

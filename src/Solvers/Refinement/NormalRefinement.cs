@@ -3,194 +3,134 @@ namespace NativeLsir;
 /// <summary>
 /// The refinement of <see cref="SolveMethod.Auto"/>. Each step takes g = Âᵀ(b̂ − Âx̂) in extra precision, solves
 /// (R⁻ᵀÂᵀÂR⁻¹) y = R⁻ᵀg by conjugate gradients, and adds R⁻¹y to x̂. This is Algorithm 4.1's correction with δr eliminated:
-/// half the iterations, on vectors of length n.
+/// half the iterations, on vectors of length n. Problems on the same matrix go in step, and share every sweep.
 /// </summary>
-internal sealed class NormalRefinement : IDisposable
+internal static class NormalRefinement
 {
     private const int MostSteps = 60;
-    private const int MostInnerIterations = 400;
+    private const int StallsAllowed = 2;
 
-    // An inner precision is worth using while one correction in it still gains this factor.
-    private const double UsefulGainInSingle = 2e-3;
-    private const double UsefulGain = 0.03;
-
-    private readonly ScaledProblem problem;
-    private readonly PreconditionerLadder ladder;
-    private readonly ErrorJudge judge;
-    private readonly SolveContext context;
-    private readonly WordVector correction;
-    private ConjugateGradients? solver;
-    private NormalEquations? system;
-    private ScaledMatrix? packed;
-    private Arithmetic level;
-    private bool isQuantized;
-
-    public NormalRefinement(ScaledProblem problem, PreconditionerLadder ladder, ErrorJudge judge)
+    public static void Run(Iterate[] iterates, PreconditionerLadder ladder)
     {
-        this.problem = problem;
-        this.ladder = ladder;
-        this.judge = judge;
-        context = problem.Context;
-        correction = new WordVector(problem.Matrix.Columns);
-        level = CheapestUsefulLevel();
-        isQuantized = level == Arithmetic.Single && context.Options.MatvecPrecision is null && IsWorthPacking() && QuantizedNoise() <= UsefulGainInSingle;
-    }
-
-    private InnerArithmetic Inner => InnerArithmetic.From(context.Options, level);
-
-    public void Run(WordVector x)
-    {
+        SolveContext context = iterates[0].Problem.Context;
+        using var plan = new InnerPlan(iterates[0].Problem.Matrix, ladder);
         context.Enter(SolveStage.Refining);
-        Assessment now = judge.Assess(x);
-        if (!double.IsFinite(now.Bound))
+        Iterate.AssessAll(iterates);
+        var tracks = new List<Track>(iterates.Length);
+        foreach (Iterate iterate in iterates)
         {
-            now = judge.ReturnToBest(x);
+            iterate.ReturnToBest();
+            tracks.Add(new Track(iterate));
         }
 
-        for (int step = 0, stalls = 0; step < MostSteps && stalls < 2 && !now.IsFinal; step++)
+        tracks.RemoveAll(track => track.IsDone);
+        for (int step = 0; step < MostSteps && tracks.Count > 0; step++)
         {
-            double before = now.Reducible, aim = PlanGain(now);
-            KrylovStop stop = Correct(x, aim);
-            now = judge.Assess(x, aim);
-            double gain = now.Reducible / before;
-            if (now.IsFinal || (stop == KrylovStop.ToleranceMet && gain <= Math.Min(0.5, Math.Max(UsefulGain, 4 * aim))))
+            Correct(tracks, plan, ladder);
+            context.CountRefinement();
+            Iterate[] corrected = [.. tracks.ConvertAll(track => track.Iterate)];
+            Iterate.AssessAll(corrected);
+            Review(tracks, plan, corrected);
+            tracks.RemoveAll(track => track.IsDone);
+        }
+
+        Array.ForEach(iterates, iterate => iterate.ReturnToBest());
+    }
+
+    private static void Correct(List<Track> tracks, InnerPlan plan, PreconditionerLadder ladder)
+    {
+        TriangularFactor r = ladder.Current.R;
+        List<ConjugateGradients> solvers = [];
+        foreach (Track track in tracks)
+        {
+            (Iterate iterate, WordVector correction) = (track.Iterate, track.Correction);
+            (track.Before, track.Aim) = (iterate.Latest.Reducible, plan.Aim(iterate.Latest));
+            LoadGradient(iterate, ladder.Options.ResidualPrecision?.ToArithmetic() ?? iterate.Arithmetic, correction);
+            r.SolveTransposed(correction, plan.Outer);
+            track.Iterates = plan.Distortion > track.Aim;
+            if (track.Iterates)
             {
-                continue;
+                track.Solver.Start(correction.Head, track.Aim, plan.IterationLimit(track.Aim));
+                solvers.Add(track.Solver);
+            }
+        }
+
+        if (solvers.Count > 0)
+        {
+            plan.System.Solve([.. solvers], countsIterations: true);
+        }
+
+        foreach (Track track in tracks)
+        {
+            if (track.Iterates)
+            {
+                track.Correction.Set<double>(track.Solver.Solution);
             }
 
-            bool hasClimbed = Climb(stop);
-            stalls = hasClimbed || gain <= 0.5 ? 0 : stalls + 1;
-            now = !(gain <= 2) ? judge.ReturnToBest(x) : hasClimbed ? judge.Assess(x) : now;
+            r.Solve(track.Correction, plan.Outer);
+            track.Iterate.X.Add(track.Correction);
+            track.Iterate.ExpectedGain = track.Aim;
         }
-
-        judge.ReturnToBest(x);
     }
 
-    public void Dispose() => DropPacked();
-
-    private void DropPacked()
+    private static void LoadGradient(Iterate iterate, Arithmetic arithmetic, WordVector gradient)
     {
-        packed?.Dispose();
-        packed = null;
+        if (arithmetic == iterate.Arithmetic)
+        {
+            gradient.Set(iterate.Gradient);
+            return;
+        }
+
+        iterate.Problem.Matrix.Run(arithmetic, Sweep.Residual(iterate.Problem.B, iterate.X, null, gradient));
+        if (iterate.Problem.Offset is { } offset)
+        {
+            gradient.Add(offset);
+        }
     }
 
-    /// <summary>The least error, relative to its start, that an inner solve can reach with this unit roundoff.</summary>
-    private double Noise(double unitRoundoff) => Math.Max(0.5 * unitRoundoff * ladder.Yardstick.Norms.Inverse, 8 * ArithmeticFacts.DoubleRoundoff);
-
-    /// <summary>The errors of a quantised copy are random, and average out over its rows.</summary>
-    private double QuantizedNoise() => Noise(QuantizedMatrix.UnitRoundoff * Math.Min(1, 1.2 * Math.Sqrt((double)problem.Matrix.Columns / problem.Matrix.Rows)));
-
-    private Arithmetic CheapestUsefulLevel()
+    /// <summary>Climbs if any correction gained less than it should have, and undoes those that did harm.</summary>
+    private static void Review(List<Track> tracks, InnerPlan plan, Iterate[] iterates)
     {
-        ScaledMatrix a = problem.Matrix;
-        bool singlePays = ladder.Current.Recipe.Sketch != SketchKind.None && (a.IsStoredInSingle || IsWorthPacking());
-        return singlePays && Noise(Arithmetic.Single.UnitRoundoff()) <= UsefulGainInSingle ? Arithmetic.Single
-            : Noise(ArithmeticFacts.DoubleRoundoff) <= UsefulGain / 4 ? Arithmetic.Double
-            : Arithmetic.DoubleDouble;
+        List<Track> poor = tracks.FindAll(track => !track.IsHealthy);
+        bool hasClimbed = poor.Count > 0 && plan.TryClimb(poor.Exists(track => track.Stop == KrylovStop.IterationLimit));
+        foreach (Track track in poor)
+        {
+            track.Stalls = hasClimbed || track.Gain <= 0.5 ? 0 : track.Stalls + 1;
+            if (!(track.Gain <= 2))
+            {
+                track.Iterate.ReturnToBest();
+            }
+        }
+
+        if (hasClimbed)
+        {
+            // The yardstick may have changed.
+            Iterate.AssessAll(iterates);
+        }
     }
 
-    private bool IsWorthPacking() =>
-        !context.Options.LowMemory && !problem.Matrix.IsStoredInSingle && (long)problem.Matrix.Rows * problem.Matrix.Columns >= context.Options.Costs.SmallEntries;
-
-    /// <summary>Spreads the remaining gain evenly over the fewest corrections that can deliver it.</summary>
-    private double PlanGain(Assessment now)
+    private sealed class Track(Iterate iterate)
     {
-        double most = Math.Min(Math.Max(Noise(Inner.UnitRoundoff), isQuantized ? QuantizedNoise() : 0), 0.1);
-        double needed = Math.Clamp(0.8 * now.Target / now.Reducible, 1e-60, 0.1);
-        return double.IsNaN(needed) ? most : Math.Pow(needed, 1 / Math.Ceiling(Math.Log(needed) / Math.Log(most)));
-    }
+        public Iterate Iterate => iterate;
 
-    private KrylovStop Correct(WordVector x, double aim)
-    {
-        SketchedFactor factor = ladder.Current;
-        Arithmetic residualArithmetic = context.Options.ResidualPrecision?.ToArithmetic() ?? judge.Arithmetic;
-        if (residualArithmetic == judge.Arithmetic)
-        {
-            correction.Set(judge.Gradient);
-        }
-        else
-        {
-            problem.Matrix.Run(residualArithmetic, Sweep.Residual(problem.B, x, null, correction));
-        }
+        public WordVector Correction { get; } = new(iterate.X.Length);
 
-        // The outer solves cost no sweep, so they are never done below double.
-        Arithmetic outer = level > Arithmetic.Double ? level : Arithmetic.Double;
-        KrylovStop stop = KrylovStop.ToleranceMet;
-        factor.R.SolveTransposed(correction, outer);
-        if (Distortion(factor.Recipe) > aim)
-        {
-            solver ??= new ConjugateGradients(x.Length, MostInnerIterations);
-            system ??= new NormalEquations(InnerMatrix(), factor.R, Inner);
-            stop = solver.Solve(system, correction.Head, correction.Head, aim, IterationLimit(factor.Recipe, aim), context.CountInner);
-            correction.Truncate(1);
-        }
+        public ConjugateGradients Solver => field ??= new(iterate.X.Length, InnerPlan.MostIterations);
 
-        factor.R.Solve(correction, outer);
-        x.Add(correction);
-        context.CountRefinement();
-        return stop;
-    }
+        public bool Iterates { get; set; }
 
-    /// <summary>About how far R⁻ᵀÂᵀÂR⁻¹ is from I. Where that is less than the aim, y = R⁻ᵀg needs no iteration.</summary>
-    private double Distortion(Recipe recipe)
-    {
-        if (recipe.Sketch != SketchKind.None || level > Arithmetic.Double)
-        {
-            return 1;
-        }
+        public double Before { get; set; }
 
-        double amplification = recipe.Factorization == Factorization.Cholesky ? 16 * ladder.Yardstick.Norms.Inverse : 1;
-        return Noise(Math.Max(recipe.SketchArithmetic.UnitRoundoff(), recipe.FactorArithmetic.UnitRoundoff()) * amplification);
-    }
+        public double Aim { get; set; }
 
-    /// <summary>While a better preconditioner is to be had, allows only a few times the iterations that a sound one needs.</summary>
-    private int IterationLimit(Recipe recipe, double aim)
-    {
-        double rate = Math.Min(0.9, Math.Sqrt((double)problem.Matrix.Columns / recipe.Rows));
-        double limit = ladder.CanClimb ? 10 + (3 * Math.Log(aim) / Math.Log(rate)) : 20 + (5.0 * problem.Matrix.Columns);
-        return (int)Math.Min(limit, MostInnerIterations);
-    }
+        public int Stalls { get; set; }
 
-    private ScaledMatrix InnerMatrix()
-    {
-        if (Inner.Matvec == Arithmetic.Single && IsWorthPacking())
-        {
-            packed ??= problem.Matrix.Pack(isQuantized);
-        }
-        else
-        {
-            DropPacked();
-        }
+        public KrylovStop? Stop => Iterates ? Solver.Stop : KrylovStop.ToleranceMet;
 
-        context.Logger.InnerArithmetic(Inner.Matvec);
-        return packed ?? problem.Matrix;
-    }
+        public double Gain => iterate.Latest.Reducible / Before;
 
-    /// <summary>An inner solve that ran long blames the preconditioner; one that ended well but gained little, its precision.</summary>
-    private bool Climb(KrylovStop stop)
-    {
-        bool canRaise = level < Arithmetic.DoubleDouble && InnerArithmetic.From(context.Options, Arithmetic.DoubleDouble) != Inner;
-        bool blamesPrecision = !(stop == KrylovStop.IterationLimit && ladder.CanClimb);
-        if (blamesPrecision && isQuantized)
-        {
-            isQuantized = false;
-            DropPacked();
-        }
-        else if (blamesPrecision && canRaise)
-        {
-            level++;
-        }
-        else if (ladder.CanClimb)
-        {
-            ladder.Climb();
-            context.Enter(SolveStage.Refining);
-        }
-        else
-        {
-            return false;
-        }
+        public bool IsDone => iterate.Latest.IsFinal || Stalls == StallsAllowed;
 
-        system = null;
-        return true;
+        public bool IsHealthy => iterate.Latest.IsFinal || (Stop == KrylovStop.ToleranceMet && Gain <= Math.Min(0.5, Math.Max(InnerPlan.UsefulGain, 4 * Aim)));
     }
 }

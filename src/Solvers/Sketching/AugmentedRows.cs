@@ -1,9 +1,12 @@
 namespace NativeLsir;
 
-/// <summary>Blocks of gain × [Â b]. Sketching b along with Â gives the sketch-and-solve start without keeping Q.</summary>
-internal sealed class AugmentedRows(RowBlockMatrix a, WordVector b, double gain)
+/// <summary>Blocks of gain × √W[Â b]. Sketching b along with Â gives the sketch-and-solve start without keeping Q.</summary>
+internal sealed class AugmentedRows(RowBlockMatrix a, ReadOnlyMemory<double> b, long firstRow, double gain)
 {
     public int Rows => a.Rows;
+
+    /// <summary>The column of Ω that the first row meets.</summary>
+    public long FirstRow => firstRow;
 
     public int Columns => a.Columns + 1;
 
@@ -14,15 +17,16 @@ internal sealed class AugmentedRows(RowBlockMatrix a, WordVector b, double gain)
         int fromA = Math.Min(destination.Columns, a.Columns - column);
         if (fromA > 0)
         {
-            a.CopyBlock(row, column, destination.Slice(0, 0, destination.Rows, fromA));
+            a.CopyWeightedBlock(row, column, destination.Slice(0, 0, destination.Rows, fromA));
         }
 
         if (fromA < destination.Columns)
         {
-            ReadOnlySpan<double> part = b.Head.Slice(row, destination.Rows);
+            double[]? roots = a.RootWeights;
+            ReadOnlySpan<double> part = b.Span.Slice(row, destination.Rows);
             for (int i = 0; i < part.Length; i++)
             {
-                destination[i, fromA] = T.CreateTruncating(part[i]);
+                destination[i, fromA] = T.CreateTruncating(part[i] * (roots?[row + i] ?? 1));
             }
         }
 

@@ -24,7 +24,7 @@ internal static class ConditionPilot
         for (int run = 0; run < runs; run++)
         {
             (int start, int length) = Partition.Share(a.Rows - RunLength + 1, runs, run);
-            a.CopyBlock<double>(start + (int)(random.Uniform((ulong)run) * length), 0, sample.Slice(run * RunLength, 0, RunLength, k));
+            a.CopyWeightedBlock<double>(start + (int)(random.Uniform((ulong)run) * length), 0, sample.Slice(run * RunLength, 0, RunLength, k));
         }
 
         DenseAlgebra<double> algebra = a.Context.Backend.For<double>();

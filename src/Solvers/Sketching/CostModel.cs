@@ -4,10 +4,14 @@ namespace NativeLsir;
 /// <param name="Rows">m.</param>
 /// <param name="Columns">n.</param>
 /// <param name="Working">The precision of the result.</param>
-/// <param name="SweepBytes">The cost of a sweep over A as it is stored, as the bytes of memory that take as long to stream.</param>
+/// <param name="Traits">What passes over A cost.</param>
+/// <param name="RightSides">How many problems will share R.</param>
 /// <param name="LowMemory">Whether copies of A are ruled out.</param>
-internal readonly record struct ProblemSize(long Rows, int Columns, Arithmetic Working, double SweepBytes, bool LowMemory)
+internal readonly record struct ProblemSize(long Rows, int Columns, Arithmetic Working, MatrixTraits Traits, int RightSides, bool LowMemory)
 {
+    /// <summary>For all right-hand sides. Each after the first costs arithmetic alone, about half a sweep.</summary>
+    public double SweepBytes => Traits.SweepBytes * (1 + RightSides) / 2;
+
     public double Entries => (double)Rows * Columns;
 }
 
@@ -36,9 +40,9 @@ internal sealed record CostModel
     public (int Rows, double Cost) BestSketch(ProblemSize work, Arithmetic arithmetic, Factorization factorization)
     {
         int bytes = arithmetic == Arithmetic.Single ? 4 : 8;
-        bool isPacked = arithmetic < work.Working && !work.LowMemory;
+        bool isPacked = arithmetic < work.Working && !work.LowMemory && work.Traits.IsPackable;
         double digits = 1.5 - Math.Log10(work.Working.UnitRoundoff());
-        double sweep = PerByte * (isPacked ? 3.6 * work.Entries : work.SweepBytes);
+        double sweep = PerByte * (isPacked ? 3.6 * work.Entries * (1 + work.RightSides) / 2 : work.SweepBytes);
         double fixedCost = PerByte * ((5 * work.SweepBytes) + (isPacked ? (3 * work.SweepBytes) + (16 * work.Entries) : 0));
 
         // Beside a packed copy, or in place of one, the sketch must stay a small part of A.
@@ -61,7 +65,8 @@ internal sealed record CostModel
 
     /// <summary>The same if A itself is factored. In double that leaves next to nothing to refine; in single, some five sweeps.</summary>
     public double Direct(ProblemSize work, Arithmetic arithmetic, Factorization factorization) => arithmetic == Arithmetic.Single
-        ? Factoring(work.Rows, work.Columns, 4, factorization) + (PerByte * work.SweepBytes * (work.Working == Arithmetic.Single ? 3 : 6))
+        ? (PerOperation * work.Traits.GramOperations / (work.Traits is { IsPackable: false, IsStoredInSingle: false } ? 1 : 2)) + (PerByte * work.SweepBytes * (work.Working == Arithmetic.Single ? 3 : 6))
+        : factorization == Factorization.Cholesky ? PerOperation * work.Traits.GramOperations
         : Factoring(work.Rows, work.Columns, 8, factorization);
 
     private double Factoring(long rows, int n, int bytes, Factorization factorization) =>

@@ -27,7 +27,7 @@ internal static unsafe class GaussianSketch
                 Panel<T> omega = omegaMemory.AsPanel(height, rows, BandRows, (long)worker * BandRows * TileRows);
                 for (int i = 0; i < rows; i++)
                 {
-                    DrawColumn(random, row + i, top, recipe.Rows, omega.Column(i));
+                    DrawColumn(random, source.FirstRow + row + i, top, recipe.Rows, omega.Column(i));
                 }
 
                 AddProduct(omega, tile, sketch.Slice(top, 0, height, sketch.Columns), recipe.SketchArithmetic, context);

@@ -32,10 +32,11 @@ public sealed class Preconditioner
         MatrixView<T> a, ReadOnlySpan<T> b, SolveOptions? options = null, CancellationToken cancellationToken = default)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        using ScaledProblem problem = ScaledProblem.Open(a, b, options, cancellationToken);
-        Recipe recipe = RecipePlanner.Published(problem.Context.Options, a.Rows, a.Columns, problem.Working);
+        using SolveContext context = SolveContext.For(a, options, cancellationToken);
+        var problem = ScaledProblem.Open(a, b, context);
+        Recipe recipe = RecipePlanner.Published(context.Options, problem.Matrix.Rows, a.Columns, problem.Working);
         using SketchedFactor factor = SketchedFactor.Build(problem, recipe)!;
-        return (From(factor.R, problem.Matrix.Scales), problem.UnscaleSolution<T>(factor.Start.Head));
+        return (From(factor.R, problem.Matrix.Scales), VectorMath.Round<T>(problem.UnscaleSolution(factor.Start.Head)));
     }
 
     /// <summary>Copies the upper triangle of a factor that came from elsewhere, such as an earlier, similar problem.</summary>

@@ -6,37 +6,70 @@ namespace NativeLsir;
 /// <param name="LeastStretch">A lower bound on σmin(ÂR⁻¹), or 0 if there is none. Error bounds rest on it.</param>
 internal sealed record Yardstick(TriangularFactor R, FactorNorms Norms, double LeastStretch);
 
-/// <summary>Works through the planned recipes until one gives a sound R, and further on request. It also judges the rank.</summary>
+/// <summary>Evidence that A has lost rank.</summary>
+/// <param name="R">A factor at least accurate enough to show it.</param>
+/// <param name="Direction">A unit vector that Â itself all but annihilates.</param>
+/// <param name="Norm">‖Â‖.</param>
+internal sealed record RankLoss(TriangularFactor R, WordVector Direction, double Norm);
+
+/// <summary>
+/// Works through the planned recipes until one gives a sound R or shows a loss of rank, and further on request.
+/// The problem's context owns it.
+/// </summary>
 internal sealed class PreconditionerLadder : IDisposable
 {
     private readonly ScaledProblem problem;
     private readonly List<Recipe> recipes;
-    private readonly double rankTolerance;
     private int next;
     private SketchedFactor? current;
+    private bool ownsCurrent;
     private Yardstick? measured;
     private PreconditionerLadder? reference;
 
-    private PreconditionerLadder(ScaledProblem problem, SolveOptions options)
+    private PreconditionerLadder(ScaledProblem problem, SolveOptions options, List<Recipe> recipes)
     {
         this.problem = problem;
-        recipes = RecipePlanner.Plan(options, problem);
-        rankTolerance = options.RankTolerance ?? (problem.Working == Arithmetic.Single ? 1e-6 : 1e-14);
+        this.recipes = recipes;
+        Options = options;
+        problem.Context.Own(this);
     }
+
+    /// <summary>The settings that it and the refinement with it follow.</summary>
+    public SolveOptions Options { get; }
+
+    /// <summary>Whether copies of A are ruled out.</summary>
+    public bool IsFrugal => Options.LowMemory;
 
     public SketchedFactor Current => current!;
 
     /// <summary>The factor that errors are measured with: the current one, unless the caller's settings left it unsound.</summary>
     public Yardstick Yardstick => measured ?? reference!.Yardstick;
 
+    /// <summary>If the first climb sets this, there is no yardstick.</summary>
+    public RankLoss? RankLoss { get; private set; }
+
     public bool CanClimb => next < recipes.Count;
 
-    /// <summary>Follows the caller's settings.</summary>
-    public static PreconditionerLadder Start(ScaledProblem problem) => Start(problem, problem.Context.Options);
+    private double RankTolerance { get; set; }
 
-    /// <summary>Ignores the caller's sketch settings, to get a yardstick that they cannot spoil.</summary>
-    public static PreconditionerLadder StartReference(ScaledProblem problem) =>
-        Start(problem, new SolveOptions { RankTolerance = problem.Context.Options.RankTolerance, LowMemory = problem.Context.Options.LowMemory, Costs = problem.Context.Options.Costs });
+    /// <param name="problem">Its b is sketched too, for a start.</param>
+    /// <param name="options">The settings to follow.</param>
+    /// <param name="rightSides">How many problems are expected to share the factor.</param>
+    public static PreconditionerLadder Start(ScaledProblem problem, SolveOptions options, int rightSides = 1)
+    {
+        var ladder = new PreconditionerLadder(problem, options, RecipePlanner.Plan(options, problem, rightSides)) { RankTolerance = Tolerance(options, problem.Working) };
+        ladder.Climb();
+
+        // The rank is judged once.
+        ladder.RankTolerance = -1;
+        return ladder;
+    }
+
+    public static double Tolerance(SolveOptions options, Arithmetic working) => options.RankTolerance ?? (working == Arithmetic.Single ? 1e-6 : 1e-14);
+
+    /// <summary>A ladder at the same rung for another problem on the same matrix. Its climbs leave this one as it is.</summary>
+    public PreconditionerLadder Fork(ScaledProblem other) =>
+        new(other, Options, recipes) { next = next, current = current, measured = measured, reference = reference, RankTolerance = -1 };
 
     /// <summary>Moves to the next sound factor, or to the last. Requires <see cref="CanClimb"/>.</summary>
     public void Climb()
@@ -46,40 +79,21 @@ internal sealed class PreconditionerLadder : IDisposable
         {
         }
 
-        if (measured is null)
+        if (measured is null && RankLoss is null && reference is null)
         {
-            reference ??= StartReference(problem);
+            reference = Start(problem, Options.Unconstrained with { RankTolerance = Math.Max(0, RankTolerance) });
+            RankLoss = reference.RankLoss;
         }
     }
 
-    public void Dispose()
-    {
-        current?.Dispose();
-        reference?.Dispose();
-    }
-
-    private static PreconditionerLadder Start(ScaledProblem problem, SolveOptions options)
-    {
-        var ladder = new PreconditionerLadder(problem, options);
-        try
-        {
-            ladder.Climb();
-            return ladder;
-        }
-        catch
-        {
-            ladder.Dispose();
-            throw;
-        }
-    }
+    public void Dispose() => (ownsCurrent ? current : null)?.Dispose();
 
     private bool TryRecipe(Recipe recipe)
     {
         SolveContext context = problem.Context;
-        int n = problem.Matrix.Columns;
-        current?.Dispose();
+        Dispose();
         measured = null;
-        current = SketchedFactor.Build(problem, recipe);
+        (current, ownsCurrent) = (SketchedFactor.Build(problem, recipe), true);
         if (current is null)
         {
             return Reject("Cholesky broke down");
@@ -94,29 +108,20 @@ internal sealed class PreconditionerLadder : IDisposable
             return !CanClimb || Reject("its smallest singular value may be rounding noise");
         }
 
-        if (!isAboveNoise || 8 * rankTolerance * norms.Forward * norms.Inverse > 1)
+        if (!isAboveNoise || 8 * RankTolerance * norms.Forward * norms.Inverse > 1)
         {
             double length = CheckRank(norms.WeakestDirection, norms);
-            if (!(length * norms.Inverse < 100))
+            if (RankLoss is null && !(length * norms.Inverse < 100))
             {
-                return !CanClimb ? Accept(recipe, norms) : Reject("the sketch lost a direction that A has");
+                // A last factor that is unsound stays. If no reference could do better, it is the yardstick too.
+                measured = !CanClimb && recipe.IsFullPrecision && (recipe.Sketch == SketchKind.None || Options is { Sketch: null, SketchRows: null }) ? new Yardstick(current.R, norms, 0) : null;
+                return !CanClimb || Reject("the sketch lost a direction that A has");
             }
         }
 
-        double leastStretch = isAboveNoise ? (1 - (noiseRatio / 2)) / recipe.MostStretch(n) : Probe(norms);
+        double leastStretch = RankLoss is not null ? 0 : isAboveNoise ? (1 - (noiseRatio / 2)) / recipe.MostStretch(problem.Matrix.Columns) : Probe(norms);
         measured = new Yardstick(current.R, norms, leastStretch);
-        return leastStretch > 0 || !CanClimb || Reject("A is too ill-conditioned for it");
-    }
-
-    /// <summary>Keeps a last factor that is unsound. If it is A's own at full precision, no reference could do better.</summary>
-    private bool Accept(Recipe recipe, FactorNorms norms)
-    {
-        if (recipe.IsFullPrecision && (recipe.Sketch == SketchKind.None || problem.Context.Options is { Sketch: null, SketchRows: null }))
-        {
-            measured = new Yardstick(Current.R, norms, 0);
-        }
-
-        return true;
+        return RankLoss is not null || leastStretch > 0 || !CanClimb || Reject("A is too ill-conditioned for it");
     }
 
     private double Probe(FactorNorms norms)
@@ -130,15 +135,19 @@ internal sealed class PreconditionerLadder : IDisposable
         return leastStretch;
     }
 
-    /// <summary>Returns ‖Âv‖ for a unit vector that R suspects, and refuses the problem if that shows a loss of rank.</summary>
+    /// <summary>Returns ‖Âv‖ for a unit vector that R suspects, and notes a loss of rank if that shows one.</summary>
     private double CheckRank(WordVector direction, FactorNorms norms)
     {
         var image = new WordVector(new double[problem.Matrix.Rows]);
         problem.Matrix.Run(Arithmetic.DoubleDouble, new Sweep { X = direction, Image = image });
-        double length = VectorMath.Norm<double>(image.Head), ratio = length == 0 ? 0 : length / norms.Forward;
-        Input.Require(
-            !(ratio < rankTolerance || length == 0),
-            $"A is rank-deficient: with its columns scaled alike, σmin/σmax is at most {ratio:G2}, against a rank tolerance of {rankTolerance:G2}. Remove dependent columns, or lower the tolerance.");
+        double length = problem.Matrix.WeightedNorm(image.Head);
+
+        // An R whose inverse overflows leaves no direction to test, and no doubt.
+        if (RankTolerance > 0 && (length < RankTolerance * norms.Forward || double.IsInfinity(norms.Inverse)))
+        {
+            RankLoss = new RankLoss(Current.R, direction, norms.Forward);
+        }
+
         return length;
     }
 

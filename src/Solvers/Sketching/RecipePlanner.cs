@@ -3,10 +3,10 @@ namespace NativeLsir;
 /// <summary>Lists the ways to get R that the caller's settings allow, from the cheapest to the most robust.</summary>
 internal static class RecipePlanner
 {
-    public static List<Recipe> Plan(SolveOptions options, ScaledProblem problem)
+    public static List<Recipe> Plan(SolveOptions options, ScaledProblem problem, int rightSides)
     {
         (int m, int n, Arithmetic working) = (problem.Matrix.Rows, problem.Matrix.Columns, problem.Working);
-        var size = new ProblemSize(m, n, working, problem.Matrix.SweepBytes, options.LowMemory);
+        var size = new ProblemSize(m, n, working, problem.Matrix.Traits, rightSides, options.LowMemory);
         List<Recipe> recipes = [];
         void Add(Recipe recipe)
         {

@@ -16,21 +16,16 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
         return recipe.FactorArithmetic == Arithmetic.Single ? Build<float>(problem, recipe) : Build<double>(problem, recipe);
     }
 
-    /// <summary>Ω[Â b] in <typeparamref name="T"/>, with zeros after each column and spare columns, as the kernels need.</summary>
+    /// <summary>Ω[Â b] in <typeparamref name="T"/>.</summary>
     public static NativeBuffer<T> Sketch<T>(ScaledProblem problem, Recipe recipe, out Panel<T> sketch)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        int columns = problem.Matrix.Columns + 1;
-        Input.Require(recipe.Sketch == SketchKind.None || recipe.Rows < 1 << 26, $"A sketch of {recipe.Rows} rows is too large: the limit is {(1 << 26) - 1}.");
-        int stride = checked(LineKernels.Padded(Math.Min(recipe.Rows, int.MaxValue - 64)));
-        var memory = new NativeBuffer<T>((long)stride * (recipe.Sketch == SketchKind.SparseSign ? SparseSign.PaddedColumns<T>(columns) : columns));
+        NativeBuffer<T> memory = SketchMemory.Allocate(recipe, problem.Matrix.Columns + 1, problem.Context.Team, out sketch);
         try
         {
-            sketch = memory.AsPanel(recipe.Rows, columns, stride);
-            Clear(memory, problem.Context.Team);
             if ((recipe.SketchArithmetic == Arithmetic.Single) == (typeof(T) == typeof(float)))
             {
-                problem.Matrix.Sketch(recipe, problem.B, sketch);
+                problem.Matrix.Sketch(recipe, problem.B.HeadMemory, firstRow: 0, sketch);
             }
             else if (typeof(T) == typeof(float))
             {
@@ -51,18 +46,6 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
     }
 
     public void Dispose() => r.Dispose();
-
-    /// <summary>On all threads, since the first touch of each page is costly.</summary>
-    private static void Clear<T>(NativeBuffer<T> memory, WorkerTeam team)
-        where T : unmanaged
-    {
-        const int Piece = 1 << 19;
-        team.Run((int)((memory.Length + Piece - 1) / Piece), team.WorkersFor(memory.Length), (piece, _) =>
-        {
-            int length = (int)Math.Min(Piece, memory.Length - ((long)piece * Piece));
-            memory.AsPanel(length, 1, length, (long)piece * Piece).Clear();
-        });
-    }
 
     private static void SketchAndConvert<TSketch, T>(ScaledProblem problem, Recipe recipe, Panel<T> destination)
         where TSketch : unmanaged, IBinaryFloatingPointIeee754<TSketch>
@@ -117,7 +100,8 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
         if (recipe.IsDirectGram && augmented is Panel<double> gram)
         {
             context.Enter(SolveStage.Factoring);
-            problem.Matrix.Gram(recipe.SketchArithmetic, problem.B, gram);
+            gram.Clear();
+            problem.Matrix.AddGram(recipe.SketchArithmetic, problem.B.HeadMemory, gram);
             return CholeskyQr.TryFactor(gram, context);
         }
 
@@ -126,7 +110,8 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
         context.Enter(SolveStage.Factoring);
         if (recipe.Factorization == Factorization.Cholesky)
         {
-            GramMatrix.Of(y, augmented, context);
+            augmented.Clear();
+            GramMatrix.Add(y, augmented, context);
             return CholeskyQr.TryFactor(augmented, context);
         }
 

@@ -36,7 +36,7 @@ internal sealed unsafe class SparseSignSketch<T>(AugmentedRows source, Recipe re
             context.Team.Run(workers, workers, (share, _) =>
             {
                 (int start, int length) = Partition.Share(draws, workers, share);
-                SparseSign.DrawTargets(random, top + start, recipe.Rows, zeta, targets.Span.Slice(start * zeta, length * zeta));
+                SparseSign.DrawTargets(random, source.FirstRow + top + start, recipe.Rows, zeta, targets.Span.Slice(start * zeta, length * zeta));
             });
             context.Team.Run(strips, workers, (strip, worker) => AddStrip(strip, top, height, groups, targets.First, scratch.First + (worker * workerLength)));
         }
@@ -68,7 +68,7 @@ internal sealed unsafe class SparseSignSketch<T>(AugmentedRows source, Recipe re
             int count = Math.Min(TileRows, groups - first);
             for (int member = 0; member < Group; member++)
             {
-                int start = (first + (int)(random.Uniform(~(ulong)(top + member + 1)) * groups)) % groups, unwrapped = Math.Min(count, groups - start);
+                int start = (first + (int)(random.Uniform(~(ulong)(source.FirstRow + top + member + 1)) * groups)) % groups, unwrapped = Math.Min(count, groups - start);
                 source.CopyBlock(top + (member * groups) + start, strip * stripColumns, tile.SliceRows(member * count, unwrapped));
                 source.CopyBlock(top + (member * groups), strip * stripColumns, tile.SliceRows((member * count) + unwrapped, count - unwrapped));
             }

@@ -18,17 +18,19 @@ internal static class StretchProbe
         int n = a.Columns;
         var system = new NormalEquations(a, r, InnerArithmetic.All(Arithmetic.DoubleDouble));
         var solver = new ConjugateGradients(n, MostIterations);
-        double[] answer = new double[n], rightSide = new double[n], found = new double[n];
+        double[] answer = new double[n], found = solver.Solution;
         a.Context.Random(RandomUse.Probe).FillNormal<double>(0, 1, answer);
-        system.Apply(answer, rightSide);
-        solver.Solve(system, rightSide, found, Tolerance, Math.Min(MostIterations, (10 * n) + 20), onIteration: null);
+        var hidden = new WordVector(n);
+        hidden.Set<double>(answer);
+        system.Apply(hidden);
+        solver.Start(hidden.Head, Tolerance, Math.Min(MostIterations, (10 * n) + 20));
+        system.Solve([solver], countsIterations: false);
         VectorMath.Combine<double>(1, answer, -1, found);
         if (VectorMath.Norm<double>(found) <= LargestMiss)
         {
             return (Math.Sqrt(solver.SmallestRitzValue()) / 2, null);
         }
 
-        var hidden = new WordVector(n);
         hidden.Set<double>(found);
         r.Solve(hidden, Arithmetic.DoubleDouble);
         hidden.Truncate(1);

@@ -2,7 +2,7 @@ using System.Buffers;
 
 namespace NativeLsir;
 
-/// <summary>The preconditioner R for Â, with solves in any precision.</summary>
+/// <summary>The preconditioner R for Â, with solves in any precision. Threads may share it.</summary>
 internal sealed unsafe class TriangularFactor : IDisposable
 {
     // Up to this order, plain loops finish before a vector kernel has got going.
@@ -151,15 +151,18 @@ internal sealed unsafe class TriangularFactor : IDisposable
 
     private Panel<float> InSingle()
     {
-        if (singles is null)
+        lock (memory)
         {
-            singles = new NativeBuffer<float>(memory.Length);
-            for (int j = 0; j < Order; j++)
+            if (singles is null)
             {
-                BlockCopy.Copy<double, float>(Entries.Slice(0, j, j + 1, 1), [], singles.AsPanel(Order, Order, Entries.Stride).Slice(0, j, j + 1, 1));
+                singles = new NativeBuffer<float>(memory.Length);
+                for (int j = 0; j < Order; j++)
+                {
+                    BlockCopy.Copy<double, float>(Entries.Slice(0, j, j + 1, 1), [], singles.AsPanel(Order, Order, Entries.Stride).Slice(0, j, j + 1, 1));
+                }
             }
-        }
 
-        return singles.AsPanel(Order, Order, Entries.Stride);
+            return singles.AsPanel(Order, Order, Entries.Stride);
+        }
     }
 }

@@ -21,8 +21,23 @@ public abstract class MatrixView<T>
     /// <summary>n, the number of columns.</summary>
     public int Columns { get; }
 
-    /// <summary>Pins the memory, checks every entry and scales the columns.</summary>
-    internal abstract ScaledMatrix Open(SolveContext context);
+    /// <summary>Holds the memory in place until the context ends.</summary>
+    internal abstract StoredMatrix Pin(SolveContext context);
+
+    internal void RequireRightSide(ReadOnlySpan<T> b, string name = "b")
+    {
+        Input.Require(b.Length == Rows, $"{name} has {b.Length} entries, but A has {Rows} rows (it is {Rows} × {Columns}).");
+        Input.RequireFinite(b, name);
+    }
+
+    internal void RequireRightSides(IReadOnlyList<T[]> rightSides)
+    {
+        ArgumentNullException.ThrowIfNull(rightSides);
+        for (int k = 0; k < rightSides.Count; k++)
+        {
+            RequireRightSide(rightSides[k], FormattableString.Invariant($"Right-hand side {k}"));
+        }
+    }
 }
 
 /// <summary>Describes existing memory as a matrix, without copying it.</summary>

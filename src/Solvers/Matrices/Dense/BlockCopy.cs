@@ -30,6 +30,25 @@ internal static unsafe class BlockCopy
         }
     }
 
+    /// <summary>Multiplies each row by a factor. A factor of zero clears the row, even of infinities.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static void ScaleRows<T>(Block<T> block, ReadOnlySpan<double> factors)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        fixed (double* given = factors)
+        {
+            CopyLines(block.Lines, block.IsRowMajor ? new Scales(given, 1, 0) : new Scales(given, 0, 1), block.Lines);
+        }
+
+        for (int row = 0; row < factors.Length; row++)
+        {
+            if (factors[row] == 0)
+            {
+                block.SliceRows(row, 1).Clear();
+            }
+        }
+    }
+
     [MethodImpl(AggressiveOptimization)]
     private static void CopyLines<TFrom, TTo>(Lines<TFrom> source, Scales scales, Lines<TTo> destination)
         where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>

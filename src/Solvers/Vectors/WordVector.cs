@@ -36,7 +36,19 @@ internal sealed class WordVector
     /// <summary>The entries rounded to double.</summary>
     public Span<double> Head => Storage.AsSpan(0, Length);
 
+    public ReadOnlyMemory<double> HeadMemory => Storage.AsMemory(0, Length);
+
     public Span<double> Word(int word) => Storage.AsSpan(word * Stride, Length);
+
+    public static WordVector Unit(int length, int index)
+    {
+        var unit = new WordVector(length);
+        unit.Head[index] = 1;
+        return unit;
+    }
+
+    /// <summary>A vector of one word, if the others are zero.</summary>
+    public WordVector WithoutZeroTail() => Storage.AsSpan(Stride).ContainsAnyExcept(0) ? this : new WordVector(Head.ToArray());
 
     public void Clear() => Array.Clear(Storage);
 
@@ -58,6 +70,15 @@ internal sealed class WordVector
         }
 
         Truncate(other.Words);
+    }
+
+    /// <summary>Copies one entry of another vector, times 2^exponent.</summary>
+    public void SetEntry(int index, WordVector other, int otherIndex, int exponent = 0)
+    {
+        for (int word = 0; word < Words; word++)
+        {
+            Word(word)[index] = word < other.Words ? Math.ScaleB(other.Word(word)[otherIndex], exponent) : 0;
+        }
     }
 
     /// <summary>Multiplies by a power of two, or its negative: any other factor would round each word apart.</summary>

@@ -12,48 +12,48 @@ internal sealed unsafe class QuantizedMatrix : RowBlockMatrix
     private const int TileRows = 128;
 
     private readonly NativeBuffer<short> memory;
-    private readonly double[] squaredScales;
 
-    public QuantizedMatrix(RowBlockMatrix source)
-        : base(source.Rows, new ColumnScales(new int[source.Columns]), source.Context)
+    private QuantizedMatrix(RowBlockMatrix source, double[] squaredScales)
+        : base(source.Rows, new ColumnScales(new int[source.Columns]), new RowWeights(squaredScales), source.Context)
     {
-        WorkerTeam team = Context.Team;
-        int workers = team.WorkersFor((double)Rows * Columns), stride = LineKernels.Padded(Columns);
-        using var scratch = new NativeBuffer<float>((long)workers * TileRows * stride);
-        scratch.Clear();
-        squaredScales = GC.AllocateUninitializedArray<double>(Rows);
-
         // Kernels may read one entry past a row, and multiply it by zero.
         memory = new NativeBuffer<short>(((long)Rows * Columns) + 1);
-        try
-        {
-            team.Run(Partition.Count(Rows, TileRows), workers, (tile, worker) =>
-            {
-                (int top, int height) = Partition.Piece(Rows, TileRows, tile);
-                var singles = new Block<float>(scratch.First + ((long)worker * TileRows * stride), height, Columns, stride, isRowMajor: true);
-                source.CopyBlock(top, 0, singles);
-                for (int i = 0; i < height; i++)
-                {
-                    squaredScales[top + i] = Quantize(singles.Lines[i], Entries.Lines[top + i], Columns);
-                }
-            });
-        }
-        catch
-        {
-            memory.Dispose();
-            throw;
-        }
     }
 
     public override bool IsRowMajor => true;
 
-    public override bool IsStoredInSingle => true;
-
-    public override double SweepBytes => 2.0 * Rows * Columns;
-
-    public override double[]? RowWeights => squaredScales;
+    public override MatrixTraits Traits => new(2.0 * Rows * Columns, double.PositiveInfinity, IsStoredInSingle: true, IsPackable: false);
 
     private Block<short> Entries => new(memory.First, Rows, Columns, Columns, isRowMajor: true);
+
+    public static QuantizedMatrix Pack(RowBlockMatrix source)
+    {
+        (int m, int n, WorkerTeam team) = (source.Rows, source.Columns, source.Context.Team);
+        int workers = team.WorkersFor((double)m * n), stride = LineKernels.Padded(n);
+        using var scratch = new NativeBuffer<float>((long)workers * TileRows * stride);
+        scratch.Clear();
+        double[] squaredScales = GC.AllocateUninitializedArray<double>(m);
+        var packed = new QuantizedMatrix(source, squaredScales);
+        try
+        {
+            team.Run(Partition.Count(m, TileRows), workers, (tile, worker) =>
+            {
+                (int top, int height) = Partition.Piece(m, TileRows, tile);
+                var singles = new Block<float>(scratch.First + ((long)worker * TileRows * stride), height, n, stride, isRowMajor: true);
+                source.CopyWeightedBlock(top, 0, singles);
+                for (int i = 0; i < height; i++)
+                {
+                    squaredScales[top + i] = Quantize(singles.Lines[i], packed.Entries.Lines[top + i], n);
+                }
+            });
+            return packed;
+        }
+        catch
+        {
+            packed.Dispose();
+            throw;
+        }
+    }
 
     public override void CopyBlock<T>(int row, int column, Block<T> destination) => throw new NotSupportedException("A quantised copy only multiplies.");
 
@@ -63,7 +63,9 @@ internal sealed unsafe class QuantizedMatrix : RowBlockMatrix
         memory.Dispose();
     }
 
-    protected override ISweeper CreateSweeper(Arithmetic arithmetic) => new TileSweeper<short, float>(this, Arithmetic.Single, Entries);
+    protected override ISweeper CreateSweeper(Arithmetic arithmetic) => new DenseSweeper<short, float>(this, Arithmetic.Single, Entries);
+
+    protected override ScaledMatrix Fork(SolveContext other) => throw new NotSupportedException("A quantised copy serves one solve.");
 
     /// <summary>Returns the square of the row's scale. The row is followed by zeros.</summary>
     [MethodImpl(AggressiveOptimization)]

@@ -29,18 +29,5 @@ internal sealed unsafe class DenseView<T> : MatrixView<T>
         return new MemoryHandle((void*)handle.AddrOfPinnedObject(), handle);
     }
 
-    internal override ScaledMatrix Open(SolveContext context)
-    {
-        MemoryHandle handle = pin();
-        try
-        {
-            var entries = new Block<T>((T*)handle.Pointer, Rows, Columns, stride, isRowMajor);
-            return new DenseMatrix<T>(entries, ColumnScan.Measure(entries, context), handle, context);
-        }
-        catch
-        {
-            handle.Dispose();
-            throw;
-        }
-    }
+    internal override StoredMatrix Pin(SolveContext context) => new StoredDense<T>(new Block<T>((T*)context.Own(pin()).Pointer, Rows, Columns, stride, isRowMajor));
 }

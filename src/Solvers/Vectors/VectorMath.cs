@@ -45,22 +45,41 @@ internal static class VectorMath
     /// <summary>Whether no square overflowed, and those that underflowed do not matter.</summary>
     public static bool IsSafeSumOfSquares<T>(double squares) => double.IsFinite(squares) && squares > (typeof(T) == typeof(float) ? 1e-20 : 1e-250);
 
-    /// <summary>The 2-norm as fraction × 2^exponent, which holds even a norm that double cannot.</summary>
+    /// <summary>‖x ∘ factors‖, for factors of at most about 1.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public static (double Fraction, int Exponent) NormWithExponent<T>(ReadOnlySpan<T> x)
+    public static double WeightedNorm(ReadOnlySpan<double> x, double[] factors)
+    {
+        double squares = 0;
+        for (int i = 0; i < x.Length; i++)
+        {
+            squares += x[i] * factors[i] * (x[i] * factors[i]);
+        }
+
+        (double fraction, int exponent) = IsSafeSumOfSquares<double>(squares) ? (Math.Sqrt(squares), 0) : NormWithExponent(x, factors);
+        return Math.ScaleB(fraction, exponent);
+    }
+
+    /// <summary>The norm of x, or of x ∘ factors, as fraction × 2^exponent, which holds even a norm that double cannot.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static (double Fraction, int Exponent) NormWithExponent<T>(ReadOnlySpan<T> x, double[]? factors = null)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        double largest = LargestMagnitude(x);
+        double largest = 0, squares = 0;
+        for (int i = 0; i < x.Length; i++)
+        {
+            largest = Math.Max(largest, Math.Abs(double.CreateTruncating(x[i]) * (factors?[i] ?? 1)));
+        }
+
         if (largest == 0 || !double.IsFinite(largest))
         {
             return (largest, 0);
         }
 
         int exponent = Math.Clamp(Math.ILogB(largest), -1000, 1000);
-        double factor = Math.ScaleB(1, -exponent), squares = 0;
-        foreach (T entry in x)
+        double scale = Math.ScaleB(1, -exponent);
+        for (int i = 0; i < x.Length; i++)
         {
-            double scaled = double.CreateTruncating(entry) * factor;
+            double scaled = double.CreateTruncating(x[i]) * (factors?[i] ?? 1) * scale;
             squares += scaled * scaled;
         }
 
@@ -172,6 +191,18 @@ internal static class VectorMath
         }
 
         return norm;
+    }
+
+    /// <summary>The values in <typeparamref name="T"/>: the same array, if that is double.</summary>
+    public static T[] Round<T>(double[] values)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        if (values is not T[] rounded)
+        {
+            Convert<double, T>(values, rounded = GC.AllocateUninitializedArray<T>(values.Length));
+        }
+
+        return rounded;
     }
 
     [MethodImpl(AggressiveOptimization)]

@@ -20,5 +20,15 @@ internal readonly unsafe struct Block<T>(T* first, int rows, int columns, nint s
 
     public Block<T> SliceRows(int row, int height) => Slice(row, 0, height, columns);
 
+    public Block<T> Transpose() => new(first, columns, rows, stride, !isRowMajor);
+
+    public void Clear()
+    {
+        for (int line = 0; line < Lines.Count; line++)
+        {
+            new Span<T>(Lines[line], Lines.Length).Clear();
+        }
+    }
+
     private T* Address(int row, int column) => first + (isRowMajor ? (row * stride) + column : (column * stride) + row);
 }

@@ -1,12 +1,8 @@
 namespace NativeLsir;
 
-/// <summary>A strided matrix in memory.</summary>
-/// <param name="entries">A, unscaled.</param>
-/// <param name="scales">D.</param>
-/// <param name="owner">Keeps the memory in place until this is disposed.</param>
-/// <param name="context">The solve.</param>
-internal sealed class DenseMatrix<TStored>(Block<TStored> entries, ColumnScales scales, IDisposable owner, SolveContext context)
-    : RowBlockMatrix(entries.Rows, scales, context)
+/// <summary>A strided matrix in memory. The entries and their low-order parts are those of A, unscaled.</summary>
+internal sealed class DenseMatrix<TStored>(Block<TStored> entries, Block<double>? tail, ColumnScales scales, RowWeights? weights, SolveContext context)
+    : RowBlockMatrix(entries.Rows, scales, weights, context)
     where TStored : unmanaged, IBinaryFloatingPointIeee754<TStored>
 {
     // Up to these exponents D can be moved onto the vectors, with room left for their own range and their low words.
@@ -15,10 +11,15 @@ internal sealed class DenseMatrix<TStored>(Block<TStored> entries, ColumnScales 
 
     public override bool IsRowMajor => entries.IsRowMajor;
 
-    public override bool IsStoredInSingle => typeof(TStored) == typeof(float);
+    public override RowBlockMatrix? Tail { get; } = tail is { } low ? new DenseMatrix<double>(low, null, scales, weights, context) : null;
 
     // Many columns at once come from memory in runs too short for its full speed.
-    public override double SweepBytes => (IsStoredInSingle ? 4.0 : 8.0) * Rows * Columns * (IsRowMajor || Columns < 128 ? 1 : 1.4);
+    public override MatrixTraits Traits => new(
+        (IsSingle ? 4.0 : 8.0) * Rows * Columns * (IsRowMajor || Columns < 128 ? 1 : 1.4), (double)Rows * Columns * (Columns + 100), IsSingle, IsPackable: !IsSingle);
+
+    private static bool IsSingle => typeof(TStored) == typeof(float);
+
+    private NativeBuffer<TStored>? Memory { get; init; }
 
     public static unsafe DenseMatrix<TStored> Pack(RowBlockMatrix source)
     {
@@ -31,9 +32,9 @@ internal sealed class DenseMatrix<TStored>(Block<TStored> entries, ColumnScales 
             team.Run(Partition.Count(source.Rows, TileRows), team.WorkersFor(memory.Length), (tile, _) =>
             {
                 (int row, int rows) = Partition.Piece(source.Rows, TileRows, tile);
-                source.CopyBlock(row, 0, packed.SliceRows(row, rows));
+                source.CopyWeightedBlock(row, 0, packed.SliceRows(row, rows));
             });
-            return new DenseMatrix<TStored>(packed, new ColumnScales(new int[source.Columns]), memory, source.Context);
+            return new DenseMatrix<TStored>(packed, null, new ColumnScales(new int[source.Columns]), null, source.Context) { Memory = memory };
         }
         catch
         {
@@ -63,11 +64,13 @@ internal sealed class DenseMatrix<TStored>(Block<TStored> entries, ColumnScales 
     public override void Dispose()
     {
         base.Dispose();
-        owner.Dispose();
+        Memory?.Dispose();
     }
 
+    protected override ScaledMatrix Fork(SolveContext other) => new DenseMatrix<TStored>(entries, tail, Scales, Weights, other);
+
     protected override ISweeper CreateSweeper(Arithmetic arithmetic) =>
-        arithmetic >= Arithmetic.Double && Scales.IsWithin(FoldableInDouble) ? new TileSweeper<TStored, double>(this, arithmetic, entries)
-        : arithmetic == Arithmetic.Single && IsStoredInSingle && Scales.IsWithin(FoldableInSingle) ? new TileSweeper<TStored, float>(this, arithmetic, entries)
+        arithmetic >= Arithmetic.Double && Tail is null && Scales.IsWithin(FoldableInDouble) ? new DenseSweeper<TStored, double>(this, arithmetic, entries)
+        : arithmetic == Arithmetic.Single && IsSingle && Scales.IsWithin(FoldableInSingle) ? new DenseSweeper<TStored, float>(this, arithmetic, entries)
         : base.CreateSweeper(arithmetic);
 }

@@ -1,0 +1,76 @@
+using System.Runtime.Intrinsics;
+
+namespace NativeLsir;
+
+/// <summary>The first pass over a dense A. A NaN, an infinity or an overflow shows in the sum of its column.</summary>
+internal static unsafe class ColumnScan
+{
+    private const int RowsPerPiece = 1 << 14;
+    private const int PrefetchDistance = 512;
+
+    /// <summary>Σᵢ wᵢ aᵢⱼ² for each column.</summary>
+    public static double[] SumSquares<T>(Block<T> a, double[]? weights, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        int shares = context.Team.WorkersFor((double)a.Rows * a.Columns);
+        var sums = new double[shares][];
+        context.Team.Run(shares, shares, (share, _) =>
+        {
+            (int start, int length) = Partition.Share(a.Rows, shares, share);
+            sums[share] = new double[a.Columns];
+            for (int piece = 0; piece < Partition.Count(length, RowsPerPiece); piece++)
+            {
+                context.Cancellation.ThrowIfCancellationRequested();
+                (int row, int rows) = Partition.Piece(length, RowsPerPiece, piece);
+                AddSquares(a.SliceRows(start + row, rows), weights is null ? default : weights.AsSpan(start + row, rows), sums[share]);
+            }
+        });
+        for (int share = 1; share < shares; share++)
+        {
+            VectorMath.Combine<double>(1, sums[share], 1, sums[0]);
+        }
+
+        return sums[0];
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private static void AddSquares<T>(Block<T> a, ReadOnlySpan<double> rowWeights, double[] sums)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Lines<T> lines = a.Lines;
+        int whole = lines.Length & -8;
+        fixed (double* totals = sums, weights = rowWeights)
+        {
+            for (int k = 0; k < lines.Count; k++)
+            {
+                T* line = lines[k];
+                Vector256<double> sum = default, weight = Vector256.Create(weights != null && a.IsRowMajor ? weights[k] : 1);
+                for (int i = 0; i < whole; i += 8)
+                {
+                    Hardware.Prefetch(line + i + PrefetchDistance);
+                    Vector256<double> low = BlockCopy.Load(line + i), high = BlockCopy.Load(line + i + 4);
+                    if (a.IsRowMajor)
+                    {
+                        (Vector256.Load(totals + i) + (low * low * weight)).Store(totals + i);
+                        (Vector256.Load(totals + i + 4) + (high * high * weight)).Store(totals + i + 4);
+                    }
+                    else
+                    {
+                        sum += weights == null ? (low * low) + (high * high) : (low * low * Vector256.Load(weights + i)) + (high * high * Vector256.Load(weights + i + 4));
+                    }
+                }
+
+                for (int i = whole; i < lines.Length; i++)
+                {
+                    double entry = double.CreateTruncating(line[i]);
+                    totals[a.IsRowMajor ? i : k] += entry * entry * (weights == null ? 1 : weights[a.IsRowMajor ? k : i]);
+                }
+
+                if (!a.IsRowMajor)
+                {
+                    totals[k] += Vector256.Sum(sum);
+                }
+            }
+        }
+    }
+}

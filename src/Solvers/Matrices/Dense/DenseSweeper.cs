@@ -1,0 +1,91 @@
+namespace NativeLsir;
+
+/// <summary>Sweeps dense tiles: A itself where it can be read in place, or else scaled copies.</summary>
+internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
+    where TStored : unmanaged
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    private readonly RowBlockMatrix matrix;
+    private readonly Block<TStored>? unscaled;
+    private readonly LineKernels<TStored, T> kernels;
+    private readonly NativeBuffer<T>? stage;
+    private readonly int parts;
+
+    /// <param name="matrix">Supplies copies of tiles in <typeparamref name="T"/>, unless <paramref name="unscaled"/> is given.</param>
+    /// <param name="arithmetic">What to compute in.</param>
+    /// <param name="unscaled">A itself.</param>
+    public DenseSweeper(RowBlockMatrix matrix, Arithmetic arithmetic, Block<TStored>? unscaled)
+        : base(matrix, arithmetic, RowsPerTile(matrix.Columns, matrix.IsRowMajor), unscaled is null ? null : matrix.Scales.Factors)
+    {
+        this.matrix = matrix;
+        this.unscaled = unscaled;
+        kernels = matrix.Context.Kernels<TStored, T>(arithmetic);
+        parts = matrix.Tail is not null && kernels.Words > 1 ? 2 : 1;
+        stage = unscaled is null ? new NativeBuffer<T>((long)Workers * parts * TileRows * matrix.Columns) : null;
+    }
+
+    public override void Dispose()
+    {
+        stage?.Dispose();
+        base.Dispose();
+    }
+
+    protected override void Stage(int row, int rows, int worker)
+    {
+        for (int part = 0; stage is not null && part < parts; part++)
+        {
+            (part == 0 ? matrix : matrix.Tail!).CopyBlock(row, 0, Staged<T>(rows, worker, part));
+        }
+    }
+
+    // Rows are long enough to fetch the next tile whole, half in each product. Columns are fetched just before use.
+    [MethodImpl(AggressiveOptimization)]
+    protected override void Multiply(int row, int rows, int worker, Planes<T> x, Planes<T> t)
+    {
+        for (int part = 0; part < parts; part++)
+        {
+            Lines<TStored> lines = Tile(row, rows, worker, part);
+            if (matrix.IsRowMajor)
+            {
+                kernels.Dots(lines, x, t, new Lookahead(0, rows * lines.Stride));
+            }
+            else
+            {
+                kernels.Combine(lines, x, t, new Lookahead((rows > 256 ? 4 : 8) * lines.Stride, 0));
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    protected override void MultiplyTransposed(int row, int rows, int worker, Planes<T> t, Planes<T> g)
+    {
+        for (int part = 0; part < parts; part++)
+        {
+            Lines<TStored> lines = Tile(row, rows, worker, part);
+            if (matrix.IsRowMajor)
+            {
+                kernels.Combine(lines, t, g, new Lookahead(0, (rows + 1) * lines.Stride));
+            }
+            else
+            {
+                kernels.Dots(lines, t, g, new Lookahead(4 * lines.Stride, 0));
+            }
+        }
+    }
+
+    /// <summary>Column-major tiles are the larger, since memory is slow to deliver short runs.</summary>
+    private static int RowsPerTile(int columns, bool isRowMajor)
+    {
+        (int bytes, int fewest) = isRowMajor ? (128 << 10, 4) : (1 << 20, 256);
+        long fitting = Math.Clamp(bytes / ((long)columns * sizeof(TStored)), fewest, RowsPerExtendedSum);
+        return 1 << BitOperations.Log2((ulong)fitting);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private Lines<TStored> Tile(int row, int rows, int worker, int part) => (unscaled is { } entries ? entries.SliceRows(row, rows) : Staged<TStored>(rows, worker, part)).Lines;
+
+    [MethodImpl(AggressiveInlining)]
+    private Block<TEntry> Staged<TEntry>(int rows, int worker, int part)
+        where TEntry : unmanaged =>
+        new((TEntry*)(stage!.First + ((((long)worker * parts) + part) * TileRows * matrix.Columns)), rows, matrix.Columns, matrix.IsRowMajor ? matrix.Columns : rows, matrix.IsRowMajor);
+}

@@ -1,0 +1,39 @@
+namespace NativeLsir;
+
+/// <summary>A strided matrix, with low-order parts if its entries are more than doubles.</summary>
+internal sealed class StoredDense<T>(Block<T> entries, Block<double>? tail = null) : StoredMatrix
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    public override int Rows => entries.Rows;
+
+    public override int Columns => entries.Columns;
+
+    public override ColumnNorms Measure(RowWeights? weights, SolveContext context)
+    {
+        var norms = new ColumnNorms(ColumnScan.SumSquares(entries, weights?.Values, context), new int[Columns]);
+        double[]? column = null;
+        for (int j = 0; j < Columns; j++)
+        {
+            if (VectorMath.IsSafeSumOfSquares<double>(norms.Fractions[j]))
+            {
+                norms.Fractions[j] = Math.Sqrt(norms.Fractions[j]);
+                continue;
+            }
+
+            context.Cancellation.ThrowIfCancellationRequested();
+            column ??= new double[Rows];
+            for (int i = 0; i < Rows; i++)
+            {
+                RequireFinite(column[i] = double.CreateTruncating(entries[i, j]), i, j);
+            }
+
+            (norms.Fractions[j], norms.Exponents[j]) = VectorMath.NormWithExponent<double>(column, weights?.Roots);
+        }
+
+        return norms;
+    }
+
+    public override RowBlockMatrix Scale(ColumnScales scales, RowWeights? weights, SolveContext context) => new DenseMatrix<T>(entries, tail, scales, weights, context);
+
+    public override StoredMatrix Transpose() => new StoredDense<T>(entries.Transpose(), tail?.Transpose()) { IsTransposed = !IsTransposed };
+}

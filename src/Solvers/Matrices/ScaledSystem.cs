@@ -1,0 +1,63 @@
+namespace NativeLsir;
+
+/// <summary>The matrix of a solve with its weights and ridge applied and its columns scaled: all but the right-hand side.</summary>
+/// <param name="Matrix">Â, followed by any penalty rows.</param>
+/// <param name="Working">The precision of the caller's data and of the result.</param>
+/// <param name="Plain">How the caller's own residual differs from the one that is minimised, if it does.</param>
+internal sealed record ScaledSystem(ScaledMatrix Matrix, Arithmetic Working, PlainRows? Plain = null)
+{
+    public SolveContext Context => Matrix.Context;
+
+    /// <summary>The caller's m.</summary>
+    public int DataRows => Plain?.Count ?? Matrix.Rows;
+
+    /// <summary>With no weights and no ridge.</summary>
+    public static ScaledSystem Unweighted(StoredMatrix stored, Arithmetic working, SolveContext context) =>
+        new(context.Own(stored.Scale(stored.Measure(null, context).ToScales(), null, context)), working);
+
+    /// <summary>With the weights and ridge of the context's options.</summary>
+    public static ScaledSystem Open(StoredMatrix stored, Arithmetic working, SolveContext context)
+    {
+        SolveOptions options = context.Options;
+        if (options is { Weights: null, Ridge: 0 })
+        {
+            return Unweighted(stored, working, context);
+        }
+
+        // The objective is divided by a power of four that brings the largest weight to at most 1.
+        double largest = options.Weights is null ? 1 : RowWeights.Validate(options.Weights, stored.Rows);
+        Input.Require(largest > 0, $"Every weight is zero, so there is nothing to fit.");
+        int exponent = (int)Math.Ceiling(Math.Log2(largest) / 2);
+        RowWeights? weights = options.Weights is null ? null : RowWeights.Scaled(options.Weights, exponent);
+        ColumnNorms plain = stored.Measure(null, context), norms = weights is null ? new([.. plain.Fractions], [.. plain.Exponents]) : stored.Measure(weights, context);
+        for (int j = options.UnpenalizedColumns; j < stored.Columns; j++)
+        {
+            norms.Include(j, Math.Sqrt(options.Ridge), -exponent);
+        }
+
+        ColumnScales scales = norms.ToScales();
+        ScaledMatrix matrix = context.Own(stored.Scale(scales, weights, context));
+        if (options.Ridge > 0)
+        {
+            matrix = RidgeMatrix.Over(matrix, [.. scales.Exponents.Select((power, j) => j < options.UnpenalizedColumns ? 0 : Math.ScaleB(options.Ridge, -2 * (exponent + power)))]);
+        }
+
+        return new ScaledSystem(matrix, working, new PlainRows(stored.Rows, plain.Under(scales), weights?.Roots.DefaultIfEmpty(1).Min() ?? 1, exponent));
+    }
+
+    public ScaledSystem For(SolveContext context) => context == Context ? this : this with { Matrix = Matrix.For(context) };
+
+    /// <summary>The same system on some columns, in ascending order.</summary>
+    public ScaledSystem Subset(int[] columns) => this with
+    {
+        Matrix = new ColumnSubset(Matrix, columns),
+        Plain = Plain is null ? null : Plain with { ColumnNorms = Array.ConvertAll(columns, j => Plain.ColumnNorms[j]) },
+    };
+}
+
+/// <summary>The caller's rows, without weights or penalty.</summary>
+/// <param name="Count">How many there are.</param>
+/// <param name="ColumnNorms">The lengths of the columns of Â in them.</param>
+/// <param name="LeastRootWeight">The smallest √w among them.</param>
+/// <param name="WeightExponent">The caller's weights are 4 to this power times those of Â.</param>
+internal sealed record PlainRows(int Count, double[] ColumnNorms, double LeastRootWeight, int WeightExponent);

@@ -1,0 +1,113 @@
+namespace NativeLsir;
+
+/// <summary>A sparse matrix, whose sweeps, sparse sign sketch and Gram matrix cost in proportion to its entries.</summary>
+internal sealed class SparseMatrix<TStored>(SparseRows<TStored> entries, ColumnScales scales, RowWeights? weights, SolveContext context)
+    : RowBlockMatrix(entries.Rows, scales, weights, context)
+    where TStored : unmanaged, IBinaryFloatingPointIeee754<TStored>
+{
+    private const int TileRows = 1024;
+
+    public SparseRows<TStored> Entries => entries;
+
+    public override bool IsRowMajor => true;
+
+    // Scattered entries are handled one at a time, many times slower than dense ones.
+    public override MatrixTraits Traits => new(50.0 * (entries.Count + Rows), 120 * entries.Pairs, IsStoredInSingle: false, IsPackable: false);
+
+    public override double GuessInverseNorm() => 1;
+
+    /// <summary>An entry of Â from one of A.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public double Scaled(TStored value, int column) => Scales.IsWithin(1000)
+        ? double.CreateTruncating(value) * Scales.Factors[column]
+        : Math.ScaleB(double.CreateTruncating(value), -Scales.Exponents[column]);
+
+    public override void CopyBlock<T>(int row, int column, Block<T> destination)
+    {
+        ReadOnlySpan<int> starts = entries.Starts.Span, indices = entries.Indices.Span;
+        ReadOnlySpan<TStored> values = entries.Values.Span;
+        destination.Clear();
+        for (int i = 0; i < destination.Rows; i++)
+        {
+            for (int k = starts[row + i]; k < starts[row + i + 1]; k++)
+            {
+                if ((uint)(indices[k] - column) < (uint)destination.Columns)
+                {
+                    destination[i, indices[k] - column] = T.CreateTruncating(Scaled(values[k], indices[k]));
+                }
+            }
+        }
+    }
+
+    /// <summary>Adds to whatever the sketch holds, in every case. Each band of the sketch is one task.</summary>
+    public override void Sketch<T>(Recipe recipe, ReadOnlyMemory<double> b, long firstRow, Panel<T> sketch)
+    {
+        if (recipe.Sketch != SketchKind.SparseSign)
+        {
+            base.Sketch(recipe, b, firstRow, sketch);
+            return;
+        }
+
+        Context.Team.Run(recipe.Nonzeros, Context.Team.WorkersFor(Traits.SweepBytes / 8), (band, _) => AddBand(recipe, band, b.Span, firstRow, sketch));
+    }
+
+    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram) =>
+        GramMatrix.AddShares(Rows, Traits.GramOperations, gram, Context, (start, length, sum) => AddPairs(start, length, b.Span, sum));
+
+    protected override ISweeper CreateSweeper(Arithmetic arithmetic) =>
+        arithmetic == Arithmetic.Single ? new SparseSweeper<TStored, float>(this, arithmetic) : new SparseSweeper<TStored, double>(this, arithmetic);
+
+    protected override ScaledMatrix Fork(SolveContext other) => new SparseMatrix<TStored>(entries, Scales, Weights, other);
+
+    [MethodImpl(AggressiveOptimization)]
+    private void AddBand<T>(Recipe recipe, int band, ReadOnlySpan<double> b, long firstRow, Panel<T> sketch)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        ReadOnlySpan<int> starts = entries.Starts.Span, indices = entries.Indices.Span;
+        ReadOnlySpan<TStored> values = entries.Values.Span;
+        Chop? chop = recipe.SketchArithmetic.IsNarrow() ? new Chop(recipe.SketchArithmetic.NarrowFormat()) : null;
+        CounterRandom random = Context.Random(RandomUse.Sketch, recipe.Draw);
+        Block<T> sums = sketch;
+        var targets = new uint[TileRows * recipe.Nonzeros];
+        for (int i = 0; i < Rows; i++)
+        {
+            if (i % TileRows == 0)
+            {
+                Context.Cancellation.ThrowIfCancellationRequested();
+                SparseSign.DrawTargets(random, firstRow + i, recipe.Rows, recipe.Nonzeros, targets);
+            }
+
+            uint target = targets[(i % TileRows * recipe.Nonzeros) + band];
+            double factor = (target % 2 == 0 ? recipe.Gain : -recipe.Gain) * (RootWeights?[i] ?? 1) / Math.Sqrt(recipe.Nonzeros);
+            for (int k = starts[i]; factor != 0 && k <= starts[i + 1]; k++)
+            {
+                (int column, double term) = k < starts[i + 1] ? (indices[k], factor * Scaled(values[k], indices[k])) : (Columns, factor * b[i]);
+                ref T sum = ref sums[(int)(target / 2), column];
+                sum = chop is null ? sum + T.CreateTruncating(term) : T.CreateTruncating(chop.Round(double.CreateTruncating(sum) + chop.Round(term)));
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private void AddPairs(int start, int length, ReadOnlySpan<double> b, Block<double> sum)
+    {
+        ReadOnlySpan<int> starts = entries.Starts.Span, indices = entries.Indices.Span;
+        ReadOnlySpan<TStored> values = entries.Values.Span;
+        var row = new double[Columns];
+        for (int i = start; i < start + length; i++)
+        {
+            Context.Cancellation.ThrowIfCancellationRequested();
+            ReadOnlySpan<int> columns = indices[starts[i]..starts[i + 1]];
+            double root = RootWeights?[i] ?? 1;
+            for (int p = 0; root != 0 && p < columns.Length; p++)
+            {
+                row[p] = root * Scaled(values[starts[i] + p], columns[p]);
+                sum[columns[p], Columns] += row[p] * (root * b[i]);
+                for (int q = 0; q <= p; q++)
+                {
+                    sum[Math.Min(columns[p], columns[q]), Math.Max(columns[p], columns[q])] += row[p] * row[q];
+                }
+            }
+        }
+    }
+}

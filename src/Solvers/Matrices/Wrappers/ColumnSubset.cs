@@ -1,0 +1,78 @@
+namespace NativeLsir;
+
+/// <summary>Some columns of a matrix. Each pass is that of the whole, with the other columns' parts dropped.</summary>
+internal sealed class ColumnSubset(ScaledMatrix whole, int[] kept, bool ownsWhole = false)
+    : ScaledMatrix(whole.Rows, new ColumnScales(Array.ConvertAll(kept, j => whole.Scales.Exponents[j])), whole.Context)
+{
+    private readonly SweepBatch batch = new(whole.Columns);
+
+    public override MatrixTraits Traits => whole.Traits;
+
+    public override double[]? RootWeights => whole.RootWeights;
+
+    public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps)
+    {
+        Span<Sweep> widened = batch.Copy(sweeps);
+        for (int k = 0; k < sweeps.Length; k++)
+        {
+            WordVector spare = batch.Spare(k);
+            spare.Clear();
+            for (int j = 0; sweeps[k].X is { } x && j < kept.Length; j++)
+            {
+                spare.SetEntry(kept[j], x, j);
+            }
+
+            widened[k] = sweeps[k] with { X = sweeps[k].X is null ? null : spare, Gradient = sweeps[k].Gradient is null ? null : spare };
+        }
+
+        whole.Run(arithmetic, widened);
+        for (int k = 0; k < sweeps.Length; k++)
+        {
+            for (int j = 0; sweeps[k].Gradient is { } gradient && j < kept.Length; j++)
+            {
+                gradient.SetEntry(j, batch.Spare(k), kept[j]);
+            }
+        }
+    }
+
+    public override void Sketch<T>(Recipe recipe, ReadOnlyMemory<double> b, long firstRow, Panel<T> sketch)
+    {
+        using NativeBuffer<T> memory = SketchMemory.Allocate(recipe, whole.Columns + 1, Context.Team, out Panel<T> all);
+        whole.Sketch(recipe, b, firstRow, all);
+        for (int j = 0; j <= kept.Length; j++)
+        {
+            all.Column(Source(j)).CopyTo(sketch.Column(j));
+        }
+    }
+
+    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram)
+    {
+        int order = whole.Columns + 1;
+        using var memory = new NativeBuffer<double>((long)order * order);
+        memory.Clear();
+        Panel<double> all = memory.AsPanel(order, order);
+        whole.AddGram(arithmetic, b, all);
+        for (int j = 0; j <= kept.Length; j++)
+        {
+            for (int i = 0; i <= j; i++)
+            {
+                gram[i, j] += all[Source(i), Source(j)];
+            }
+        }
+    }
+
+    public override ScaledMatrix Pack(bool isQuantized) => new ColumnSubset(whole.Pack(isQuantized), kept, ownsWhole: true);
+
+    public override bool IsOrthogonalTo(ReadOnlySpan<double> b) => whole.IsOrthogonalTo(b);
+
+    public override void Dispose()
+    {
+        (ownsWhole ? whole : null)?.Dispose();
+        base.Dispose();
+    }
+
+    protected override ScaledMatrix Fork(SolveContext other) => new ColumnSubset(whole.For(other), kept);
+
+    /// <summary>The kept columns ascend, and b follows them.</summary>
+    private int Source(int column) => column < kept.Length ? kept[column] : whole.Columns;
+}

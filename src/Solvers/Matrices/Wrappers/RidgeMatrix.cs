@@ -1,0 +1,77 @@
+namespace NativeLsir;
+
+/// <summary>
+/// A matrix above n rows of the identity, whose weights are the penalties λD². Sweeps apply λ itself, where rows of √λ
+/// would round it and so solve another problem.
+/// </summary>
+internal sealed class RidgeMatrix : ScaledMatrix
+{
+    private readonly ScaledMatrix data;
+    private readonly ScaledMatrix penalty;
+    private readonly bool ownsData;
+    private readonly SweepBatch batch;
+
+    private RidgeMatrix(ScaledMatrix data, ScaledMatrix penalty, double[]? rootWeights, bool ownsData)
+        : base(data.Rows + penalty.Rows, data.Scales, data.Context)
+    {
+        this.data = data;
+        this.penalty = penalty;
+        this.ownsData = ownsData;
+        RootWeights = rootWeights;
+        batch = new SweepBatch(Columns);
+    }
+
+    public override MatrixTraits Traits => data.Traits;
+
+    public override double[]? RootWeights { get; }
+
+    public static RidgeMatrix Over(ScaledMatrix data, double[] penalties)
+    {
+        int n = data.Columns;
+        int[] counting = [.. Enumerable.Range(0, n + 1)];
+        var identity = new SparseRows<double>(counting, counting, Enumerable.Repeat(1.0, n).ToArray(), n);
+        SparseMatrix<double> penalty = data.Context.Own(new SparseMatrix<double>(identity, new ColumnScales(new int[n]), new RowWeights(penalties), data.Context));
+        return new RidgeMatrix(data, penalty, [.. data.RootWeights ?? Enumerable.Repeat(1.0, data.Rows), .. penalty.RootWeights!], ownsData: false);
+    }
+
+    public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps)
+    {
+        // The penalty rows go first, since a gradient may overwrite its x.
+        Span<Sweep> extra = batch.Copy(sweeps);
+        for (int k = 0; k < extra.Length; k++)
+        {
+            extra[k] = extra[k] with { Offset = data.Rows, Gradient = extra[k].Gradient is null ? null : batch.Spare(k) };
+        }
+
+        penalty.Run(arithmetic, extra);
+        data.Run(arithmetic, sweeps);
+        for (int k = 0; k < extra.Length; k++)
+        {
+            sweeps[k].Gradient?.Add(batch.Spare(k));
+        }
+    }
+
+    public override void Sketch<T>(Recipe recipe, ReadOnlyMemory<double> b, long firstRow, Panel<T> sketch)
+    {
+        data.Sketch(recipe, b[..data.Rows], firstRow, sketch);
+        penalty.Sketch(recipe, b[data.Rows..], firstRow + data.Rows, sketch);
+    }
+
+    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram)
+    {
+        data.AddGram(arithmetic, b[..data.Rows], gram);
+        penalty.AddGram(arithmetic, b[data.Rows..], gram);
+    }
+
+    public override ScaledMatrix Pack(bool isQuantized) => new RidgeMatrix(data.Pack(isQuantized), penalty, null, ownsData: true);
+
+    public override bool IsOrthogonalTo(ReadOnlySpan<double> b) => data.IsOrthogonalTo(b[..data.Rows]) && penalty.IsOrthogonalTo(b[data.Rows..]);
+
+    public override void Dispose()
+    {
+        (ownsData ? data : null)?.Dispose();
+        base.Dispose();
+    }
+
+    protected override ScaledMatrix Fork(SolveContext other) => new RidgeMatrix(data.For(other), penalty.For(other), RootWeights, ownsData: false);
+}

@@ -1,0 +1,109 @@
+namespace NativeLsir;
+
+/// <summary>The precision and the copy of Â that corrections are computed with: the cheapest that κ allows, raised on request.</summary>
+internal sealed class InnerPlan : IDisposable
+{
+    public const int MostIterations = 400;
+
+    /// <summary>A precision is worth using while one correction in it still gains this factor.</summary>
+    public const double UsefulGain = 0.03;
+
+    // Single must do better, since it is chosen only for speed and each correction costs a residual.
+    private const double UsefulGainInSingle = 2e-3;
+
+    private readonly ScaledMatrix a;
+    private readonly PreconditionerLadder ladder;
+    private readonly SolveOptions options;
+    private NormalEquations? system;
+    private ScaledMatrix? packed;
+    private Arithmetic level;
+    private bool isQuantized;
+
+    public InnerPlan(ScaledMatrix a, PreconditionerLadder ladder)
+    {
+        this.a = a;
+        this.ladder = ladder;
+        options = ladder.Options;
+        bool singlePays = ladder.Current.Recipe.Sketch != SketchKind.None && (a.Traits.IsStoredInSingle || IsWorthPacking);
+        level = singlePays && Noise(Arithmetic.Single.UnitRoundoff()) <= UsefulGainInSingle ? Arithmetic.Single
+            : Noise(ArithmeticFacts.DoubleRoundoff) <= UsefulGain / 4 ? Arithmetic.Double
+            : Arithmetic.DoubleDouble;
+        isQuantized = level == Arithmetic.Single && options.MatvecPrecision is null && IsWorthPacking && QuantizedNoise <= UsefulGainInSingle;
+    }
+
+    public NormalEquations System => system ??= new NormalEquations(Matrix(), ladder.Current.R, Inner);
+
+    /// <summary>For the triangular solves around the inner iteration. They cost no sweep, so they are never below double.</summary>
+    public Arithmetic Outer => level > Arithmetic.Double ? level : Arithmetic.Double;
+
+    /// <summary>About how far R⁻ᵀÂᵀÂR⁻¹ is from I. Where that is less than the aim, y = R⁻ᵀg needs no iteration.</summary>
+    public double Distortion => ladder.Current.Recipe is { Sketch: SketchKind.None } recipe && level <= Arithmetic.Double
+        ? Noise(Math.Max(recipe.SketchArithmetic.UnitRoundoff(), recipe.FactorArithmetic.UnitRoundoff()) * (recipe.IsDirectGram ? 16 * ladder.Yardstick.Norms.Inverse : 1))
+        : 1;
+
+    private InnerArithmetic Inner => InnerArithmetic.From(options, level);
+
+    private bool IsWorthPacking => a.Traits.IsPackable && !ladder.IsFrugal && (long)a.Rows * a.Columns >= options.Costs.SmallEntries;
+
+    /// <summary>The errors of a quantised copy are random, and average out over its rows.</summary>
+    private double QuantizedNoise => Noise(QuantizedMatrix.UnitRoundoff * Math.Min(1, 1.2 * Math.Sqrt((double)a.Columns / a.Rows)));
+
+    /// <summary>Spreads the remaining gain evenly over the fewest corrections that can deliver it.</summary>
+    public double Aim(Assessment now)
+    {
+        double most = Math.Min(Math.Max(Noise(Inner.UnitRoundoff), isQuantized ? QuantizedNoise : 0), 0.1);
+        double needed = now.Target == 0 ? most : Math.Clamp(0.8 * now.Target / now.Reducible, 1e-60, 0.1);
+        return double.IsNaN(needed) ? most : Math.Pow(needed, 1 / Math.Ceiling(Math.Log(needed) / Math.Log(most)));
+    }
+
+    /// <summary>While a better preconditioner is to be had, allows only a few times the iterations that a sound one needs.</summary>
+    public int IterationLimit(double aim)
+    {
+        double rate = Math.Min(0.9, Math.Sqrt((double)a.Columns / ladder.Current.Recipe.Rows));
+        return (int)Math.Min(ladder.CanClimb ? 10 + (3 * Math.Log(aim) / Math.Log(rate)) : 20 + (5.0 * a.Columns), MostIterations);
+    }
+
+    /// <summary>An inner solve that ran long blames the preconditioner; one that ended well but gained little, its precision.</summary>
+    public bool TryClimb(bool ranLong)
+    {
+        bool blamesPrecision = !(ranLong && ladder.CanClimb);
+        if (blamesPrecision && isQuantized)
+        {
+            isQuantized = false;
+        }
+        else if (blamesPrecision && level < Arithmetic.DoubleDouble && InnerArithmetic.From(options, Arithmetic.DoubleDouble) != Inner)
+        {
+            level++;
+        }
+        else if (ladder.CanClimb)
+        {
+            Dispose();
+            ladder.Climb();
+            a.Context.Enter(SolveStage.Refining);
+        }
+        else
+        {
+            return false;
+        }
+
+        Dispose();
+        return true;
+    }
+
+    /// <summary>Drops the packed copy. It is made again if it is needed.</summary>
+    public void Dispose()
+    {
+        packed?.Dispose();
+        (packed, system) = (null, null);
+    }
+
+    /// <summary>The least error, relative to its start, that an inner solve can reach with this unit roundoff.</summary>
+    private double Noise(double unitRoundoff) => Math.Max(0.5 * unitRoundoff * ladder.Yardstick.Norms.Inverse, 8 * ArithmeticFacts.DoubleRoundoff);
+
+    private ScaledMatrix Matrix()
+    {
+        packed = Inner.Matvec == Arithmetic.Single && IsWorthPacking ? a.Pack(isQuantized) : null;
+        a.Context.Logger.InnerArithmetic(Inner.Matvec);
+        return packed ?? a;
+    }
+}

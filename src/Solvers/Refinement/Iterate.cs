@@ -1,0 +1,105 @@
+namespace NativeLsir;
+
+/// <summary>The x̂ of one problem as a method improves it: its latest residual and error bounds, and the best value seen.</summary>
+internal sealed class Iterate(ScaledProblem problem, PreconditionerLadder ladder, WordVector x)
+{
+    private readonly ErrorBounds bounds = new(problem);
+    private readonly WordVector best = new(x.Length);
+    private double bestBound = double.NaN;
+    private bool isLatestBest;
+    private bool? isSolutionZero;
+
+    public ScaledProblem Problem => problem;
+
+    public WordVector X => x;
+
+    /// <summary>r̂ at the last assessment, rounded to double.</summary>
+    public WordVector Residual { get; } = new(GC.AllocateUninitializedArray<double>(problem.Matrix.Rows));
+
+    /// <summary>ÂᵀWr̂ + c at the last assessment.</summary>
+    public WordVector Gradient { get; } = new(x.Length);
+
+    /// <summary>Double-double, until its rounding stands between x̂ and its target.</summary>
+    public Arithmetic Arithmetic { get; private set; } = Arithmetic.DoubleDouble;
+
+    public Assessment Latest { get; private set; }
+
+    /// <summary>By what factor the error should fall before the next assessment. Knowing it only saves a sweep.</summary>
+    public double ExpectedGain { get; set; } = 1;
+
+    private Sweep ResidualSweep => Sweep.Residual(problem.B, x, Residual, Gradient);
+
+    /// <summary>Assesses several iterates on the same matrix, in one sweep.</summary>
+    public static void AssessAll(ReadOnlySpan<Iterate> iterates)
+    {
+        var sweeps = new Sweep[iterates.Length];
+        Arithmetic arithmetic = Arithmetic.DoubleDouble;
+        for (int k = 0; k < sweeps.Length; k++)
+        {
+            (Assessment last, sweeps[k]) = (iterates[k].Latest, iterates[k].ResidualSweep);
+            bool needsTriple = iterates[k].Arithmetic == Arithmetic.TripleDouble || (last.Floor > last.Target && last.Reducible * iterates[k].ExpectedGain < last.Floor);
+            arithmetic = needsTriple ? Arithmetic.TripleDouble : arithmetic;
+        }
+
+        iterates[0].Problem.Matrix.Run(arithmetic, sweeps);
+        foreach (Iterate iterate in iterates)
+        {
+            iterate.Conclude(arithmetic);
+        }
+    }
+
+    public Assessment Assess()
+    {
+        AssessAll([this]);
+        return Latest;
+    }
+
+    /// <summary>Goes back to the best x̂ seen, or to zero if none was finite, unless that is the latest.</summary>
+    public void ReturnToBest()
+    {
+        if (!isLatestBest)
+        {
+            x.Set(best);
+            bestBound = double.NaN;
+            Assess();
+        }
+    }
+
+    private void Conclude(Arithmetic arithmetic)
+    {
+        Measure(arithmetic);
+        if (Latest is { IsAtFloor: true, SolutionError: >= 1 } && (isSolutionZero ??= problem is { Offset: null, B.Words: 1, HasLostEntries: false } && problem.Matrix.IsOrthogonalTo(problem.B.Head)))
+        {
+            x.Clear();
+            Residual.Set(problem.B);
+            Latest = new Assessment(0, 0, 0) { ResidualNorm = VectorMath.Norm<double>(Residual.Head[..problem.System.DataRows]) };
+        }
+        else if (Latest is { IsFinal: true, MeetsTarget: false } && arithmetic != Arithmetic.TripleDouble)
+        {
+            problem.Matrix.Run(Arithmetic.TripleDouble, ResidualSweep);
+            Measure(Arithmetic.TripleDouble);
+        }
+
+        isLatestBest = Latest.MeetsTarget || Latest.Bound <= bestBound || (double.IsNaN(bestBound) && double.IsFinite(Latest.Bound));
+        if (isLatestBest)
+        {
+            best.Set(x);
+            bestBound = Latest.Bound;
+        }
+
+        ExpectedGain = 1;
+        problem.Context.ReportError(Math.Max(problem.Offset is null ? Latest.SolutionError : 0, Latest.ResidualError) + problem.Working.UnitRoundoff());
+    }
+
+    private void Measure(Arithmetic arithmetic)
+    {
+        if (problem.Offset is not null)
+        {
+            Gradient.Add(problem.Offset);
+        }
+
+        Arithmetic = arithmetic;
+        Latest = bounds.Assess(ladder.Yardstick, arithmetic, x, Residual, Gradient);
+        problem.Context.Logger.Assessed(problem.Context.Iterations.Inner, arithmetic, Latest.Reducible, Latest.Floor, Latest.Target);
+    }
+}

@@ -1,0 +1,101 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
+
+namespace NativeLsir.Tests;
+
+public partial class RegressionTests
+{
+    [TestCase("Norris", 1)]
+    [TestCase("Pontius", 2)]
+    [TestCase("NoInt1", 1)]
+    [TestCase("NoInt2", 1)]
+    [TestCase("Filip", 10)]
+    [TestCase("Longley", 1)]
+    [TestCase("Wampler1", 5)]
+    [TestCase("Wampler2", 5)]
+    [TestCase("Wampler3", 5)]
+    [TestCase("Wampler4", 5)]
+    [TestCase("Wampler5", 5)]
+    public void NistCertifiedValuesAreMatched(string name, int degree)
+    {
+        static double Parse(string text) => double.Parse(text, CultureInfo.InvariantCulture);
+        static double Digits(double value, double certified) => Math.Min(15, -Math.Log10(Math.Abs(value - certified) / Math.Abs(certified)));
+        string[] lines = File.ReadAllLines(TestPaths.Data($"nist/{name}.dat"));
+        string header = string.Join('\n', lines[..60]);
+        double[][] rows = [.. lines[60..].Select(line => line.Split(' ', StringSplitOptions.RemoveEmptyEntries).Select(Parse).ToArray()).Where(row => row.Length > 0)];
+        (double Value, double Error)[] certified = [.. Parameter().Matches(header).Select(match => (Parse(match.Groups[1].Value), Parse(match.Groups[2].Value)))];
+
+        var options = new RegressionOptions { Degree = degree, Intercept = !name.StartsWith("NoInt", StringComparison.Ordinal), StandardErrors = true };
+        RegressionResult fit = Regression.Fit(Matrices.Build(rows.Length, rows[0].Length - 1, (i, j) => rows[i][j + 1]), [.. rows.Select(row => row[0])], options);
+        double coefficients = certified.Select((term, j) => Digits(fit.Coefficients[j], term.Value)).Min();
+        double errors = certified.Select((term, j) => term.Error == 0 ? 15 : Digits(fit.StandardErrors![j], term.Error)).Min();
+        TestContext.Out.WriteLine($"{name}: {coefficients:F1} digits in coefficients, {errors:F1} in standard errors");
+        Assert.That((fit.Solution.Status, fit.Solution.Rank), Is.EqualTo((SolveStatus.Converged, certified.Length)));
+        Assert.That(coefficients, Is.GreaterThanOrEqualTo(13));
+        Assert.That(errors, Is.GreaterThanOrEqualTo(10));
+        Assert.That(fit.RSquared, Is.EqualTo(Parse(Statistic().Matches(header)[^1].Groups[1].Value)).Within(1e-13));
+        Assert.That(fit.ResidualStandardDeviation, Is.EqualTo(Parse(Statistic().Matches(header)[^2].Groups[1].Value)).Within(1e-14 + (1e-12 * fit.ResidualStandardDeviation)));
+    }
+
+    [Test]
+    public void AWeightedLineMatchesTheTextbookFormulas([Values(0, 2.5)] double ridge)
+    {
+        double[] t = [1, 2, 4, 7, 9, 50], y = [2, 3, 8, 13, 20, -1], w = [300, 100, 200, 50, 400, 0];
+        double Mean(double[] v) => v.Zip(w, (value, weight) => value * weight).Sum() / w.Sum();
+        double Product(double[] p, double[] q) => Enumerable.Range(0, 6).Sum(i => w[i] * (p[i] - Mean(p)) * (q[i] - Mean(q)));
+        double slope = Product(t, y) / (Product(t, t) + ridge), intercept = Mean(y) - (slope * Mean(t));
+        double squares = Enumerable.Range(0, 6).Sum(i => w[i] * Math.Pow(y[i] - intercept - (slope * t[i]), 2)), variance = squares / 3;
+        double ofSlope = variance * Product(t, t) / Math.Pow(Product(t, t) + ridge, 2);
+
+        RegressionResult fit = Regression.Fit(MatrixView.ColumnMajor(t, 6, 1), y, new RegressionOptions { StandardErrors = true, Solve = new() { Weights = w, Ridge = ridge } });
+        Assert.That(fit.DegreesOfFreedom, Is.EqualTo(3));
+        Assert.That(
+            (double[])[.. fit.Coefficients, fit.RSquared, fit.AdjustedRSquared, .. fit.StandardErrors!, fit.Covariance![0, 1]],
+            Is.EqualTo(new[]
+            {
+                intercept, slope, 1 - (squares / Product(y, y)), 1 - (variance / (Product(y, y) / 4)),
+                Math.Sqrt((variance / w.Sum()) + (Mean(t) * Mean(t) * ofSlope)), Math.Sqrt(ofSlope), -Mean(t) * ofSlope,
+            }).Within(1e-10).Percent);
+    }
+
+    [Test]
+    public void StandardErrorsDoNotDependOnTheSketch()
+    {
+        var random = new Random(1);
+        double[,] x = Matrices.Build(3000, 20, (_, _) => random.Normal());
+        double[] y = random.Normals(3000);
+        RegressionResult Fit(SolveOptions solve) => Regression.Fit(x, y, new RegressionOptions { StandardErrors = true, Solve = solve });
+        Assert.That(Fit(new() { SketchRows = 60 }).StandardErrors, Is.EqualTo(Fit(new() { Sketch = SketchKind.None }).StandardErrors).Within(1e-12).Percent);
+        Assert.That(Regression.Fit(x, y).StandardErrors, Is.Null);
+    }
+
+    [Test]
+    public void OnlyTermsInADependencyLoseTheirStandardErrors()
+    {
+        var random = new Random(2);
+        double[,] x = Matrices.Build(50, 3, (i, j) => j == 0 ? random.Normal() : (i + j) % 2);
+        double[] y = random.Normals(50);
+        RegressionResult trapped = Regression.Fit(x, y, new RegressionOptions { StandardErrors = true });
+        RegressionResult reduced = Regression.Fit(x, y, new RegressionOptions { StandardErrors = true, Degrees = [1, 1, 0] });
+        Assert.That(trapped.Solution.DependentColumns, Is.EqualTo(new[] { 0, 2, 3 }));
+        Assert.That(trapped.StandardErrors, Is.EqualTo(new[] { double.NaN, reduced.StandardErrors![1], double.NaN, double.NaN }).Within(1e-12).Percent);
+        Assert.That(trapped.DegreesOfFreedom, Is.EqualTo(47));
+    }
+
+    [Test]
+    public void ImpossibleModelsAreNamed()
+    {
+        double[,] x = { { 1 }, { 1e200 } };
+        Assert.That(() => Regression.Fit(x, [1, 2], new RegressionOptions { Degree = 2 }), Throws.ArgumentException.With.Message.Contains("Power 2 of 1E+200, at row 1"));
+        Assert.That(() => Regression.Fit(x, [1, 2], new RegressionOptions { Degree = -1 }), Throws.ArgumentException.With.Message.Contains("degree"));
+        Assert.That(() => Regression.Fit(x, [1, 2], new RegressionOptions { Degree = 0, Intercept = false }), Throws.ArgumentException.With.Message.Contains("no terms"));
+        Assert.That(() => Regression.Fit(x, [1]), Throws.ArgumentException.With.Message.Contains("The response has 1 entries"));
+        Assert.That(() => Regression.Fit(new[,] { { 1, double.NaN } }, [1]), Throws.ArgumentException.With.Message.Contains("row 0, column 1"));
+    }
+
+    [GeneratedRegex(@"^\s+B\d+\s+(\S+)\s+(\S+)", RegexOptions.Multiline)]
+    private static partial Regex Parameter();
+
+    [GeneratedRegex(@"(?:Standard Deviation|R-Squared) +([-\d.]\S*)")]
+    private static partial Regex Statistic();
+}
