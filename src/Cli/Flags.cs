@@ -7,6 +7,8 @@ internal static class Flags
 {
     public static Option<bool> Json() => new("--json") { Description = "Print one JSON object instead of the report." };
 
+    public static Option<double?> Ridge() => Number<double>("--ridge", "LAMBDA", "Add λ‖x‖² to what is minimised.");
+
     public static Option<T?> Choice<T>(string name, string description, params (string Word, T Value)[] choices)
         where T : struct
     {
@@ -15,7 +17,7 @@ internal static class Flags
         {
             Description = description,
             HelpName = words,
-            CustomParser = result => Array.FindIndex(choices, choice => choice.Word.Equals(result.Tokens[0].Value, StringComparison.OrdinalIgnoreCase)) is >= 0 and var index
+            CustomParser = result => Array.FindIndex(choices, choice => Fits(choice, result.Tokens[0].Value)) is >= 0 and var index
                 ? choices[index].Value
                 : Reject<T>(result, name, $"one of {words.Replace("|", ", ", StringComparison.Ordinal)}"),
         };
@@ -34,6 +36,10 @@ internal static class Flags
                 : Reject<T>(result, name, isWhole ? $"a whole number of at most {(typeof(T) == typeof(int) ? 9 : 18)} digits" : "a number, with a point for decimals"),
         };
     }
+
+    /// <summary>A character may be given by its name or as itself.</summary>
+    private static bool Fits<T>((string Word, T Value) choice, string given) =>
+        choice.Word.Equals(given, StringComparison.OrdinalIgnoreCase) || (choice.Value is char character && given == character.ToString());
 
     private static T? Reject<T>(ArgumentResult result, string name, string expected)
         where T : struct

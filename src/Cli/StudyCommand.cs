@@ -13,6 +13,7 @@ internal sealed class StudyCommand : Command
     private readonly Option<string> output = new("--output", "-o") { HelpName = "FOLDER", Description = $"Where to write Markdown, CSV and SVG. Default for the paper's experiments: {DefaultFolder}." };
     private readonly Option<bool> json = Flags.Json();
     private readonly Option<Precision?> precision = ProblemFiles.PrecisionFlag();
+    private readonly TableFlags tables;
     private readonly Terminal terminal;
     private readonly CancellationToken cancellation;
 
@@ -26,6 +27,7 @@ internal sealed class StudyCommand : Command
         Add(output);
         Add(json);
         Add(precision);
+        tables = new TableFlags(this);
         var sketch = new SketchFlags(this);
         var machine = new MachineFlags(this);
         SetAction(parsed =>
@@ -100,7 +102,7 @@ internal sealed class StudyCommand : Command
     private void StudyFiles(ParseResult parsed, SolveOptions options)
     {
         string vectorPath = parsed.GetValue(vector) ?? throw new ArgumentException("The observations are missing. Give both files, lsir study A b, or neither.");
-        using var files = new ProblemFiles(parsed.GetValue(matrix)!, vectorPath, terminal, cancellation);
+        using var files = new ProblemFiles(parsed.GetValue(matrix)!, vectorPath, tables.Read(parsed, terminal), terminal, cancellation);
         string? folder = parsed.GetValue(output) is { } path ? OutputFile.CreateFolder(path) : null;
         PrecisionStudy Run<T>((MatrixView<T> A, T[] B) problem)
             where T : unmanaged, IBinaryFloatingPointIeee754<T> => PrecisionStudy.Run(problem.A, problem.B, options, step => terminal.ShowProgress(step), cancellation);

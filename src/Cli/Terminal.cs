@@ -13,6 +13,7 @@ internal sealed class Terminal(TextWriter output, TextWriter messages, bool show
     private TimeSpan drawnAt;
     private string drawnStage = "";
     private int drawnLength;
+    private bool hasReadInput;
 
     /// <summary>Clears the progress line, and gives the stream for results.</summary>
     public TextWriter Output
@@ -25,6 +26,8 @@ internal sealed class Terminal(TextWriter output, TextWriter messages, bool show
     }
 
     public TextWriter Messages => messages;
+
+    public Func<Stream> OpenInput { get; init; } = Console.OpenStandardInput;
 
     /// <summary>Whether the solver's decisions are shown as well as its warnings.</summary>
     public bool IsVerbose { get; set; }
@@ -58,12 +61,23 @@ internal sealed class Terminal(TextWriter output, TextWriter messages, bool show
         ShowProgress(value.Stage == SolveStage.Lsqr ? "LSQR" : value.Stage.ToString(), detail);
     }
 
-    /// <summary>Makes reading a file show its progress, and heed cancellation.</summary>
-    public void Watch(InputFile file, CancellationToken cancellation) => file.OnProgress = fraction =>
+    /// <summary>Opens a file, or standard input for "-", so that reading it shows progress and heeds cancellation.</summary>
+    public InputFile Open(string path, CancellationToken cancellation)
     {
-        cancellation.ThrowIfCancellationRequested();
-        ShowProgress($"Reading {Path.GetFileName(file.Name)}", double.IsFinite(fraction) ? $", {(int)(100 * fraction)}%" : "");
-    };
+        if (path == "-" && hasReadInput)
+        {
+            throw new ArgumentException("Only one file can come from standard input.");
+        }
+
+        hasReadInput |= path == "-";
+        InputFile file = path == "-" ? new InputFile(OpenInput(), "standard input") : InputFile.Open(path);
+        file.OnProgress = fraction =>
+        {
+            cancellation.ThrowIfCancellationRequested();
+            ShowProgress($"Reading {Path.GetFileName(file.Name)}", double.IsFinite(fraction) ? $", {(int)(100 * fraction)}%" : "");
+        };
+        return file;
+    }
 
     public bool IsEnabled(LogLevel logLevel) => logLevel >= (IsVerbose ? LogLevel.Debug : LogLevel.Warning);
 

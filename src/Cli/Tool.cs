@@ -18,6 +18,7 @@ internal static class Tool
         var root = new RootCommand("Solves min ‖b − Ax‖ to the last digits, or says that it cannot.")
         {
             new SolveCommand(terminal, cancellation),
+            new FitCommand(terminal, cancellation),
             new StudyCommand(terminal, cancellation),
             new InfoCommand(terminal),
         };

@@ -5,7 +5,9 @@ namespace NativeLsir.Formats;
 /// <summary>Chooses the format of an output vector by the file's name.</summary>
 internal static class VectorFile
 {
-    /// <summary>.npy, or else Matrix Market; a further .gz compresses either.</summary>
+    public static string[] Endings => [".mtx", ".mtx.gz", ".npy", ".csv", ".txt"];
+
+    /// <summary>.npy, Matrix Market, or else one number to a line; a further .gz compresses any of them.</summary>
     public static void Write<T>(Stream stream, string name, ReadOnlySpan<T> values)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -20,17 +22,19 @@ internal static class VectorFile
         }
         else
         {
-            MatrixMarketWriter.WriteVector(stream, values);
+            WriteText(stream, values, hasBanner: name.EndsWith(".mtx", StringComparison.OrdinalIgnoreCase));
         }
     }
 
-    /// <summary>Refuses a name that promises a format which is not written.</summary>
-    public static void RequireKnownFormat(string name)
+    /// <summary>Floats are widened first, so that a reader of either precision gets the same value.</summary>
+    private static void WriteText<T>(Stream stream, ReadOnlySpan<T> values, bool hasBanner)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        string plain = name.EndsWith(".gz", StringComparison.OrdinalIgnoreCase) ? name[..^3] : name;
-        if (Path.GetExtension(plain).ToLowerInvariant() is not (".npy" or ".mtx" or ".mm"))
+        using var writer = new StreamWriter(stream, bufferSize: 1 << 16, leaveOpen: true) { NewLine = "\n" };
+        writer.Write(hasBanner ? FormattableString.Invariant($"%%MatrixMarket matrix array real general\n{values.Length} 1\n") : "");
+        foreach (T value in values)
         {
-            throw new BadFileException($"{name}: the name of an output file must end in .mtx, .mtx.gz or .npy, which sets its format.");
+            writer.WriteLine(double.CreateTruncating(value).ToString("R", CultureInfo.InvariantCulture));
         }
     }
 }

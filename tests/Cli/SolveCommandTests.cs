@@ -68,7 +68,7 @@ public class SolveCommandTests
     [Test]
     public void ProgressShowsOnATerminalOnlyAndIsErased()
     {
-        Assert.That(ToolRun.Of(showsProgress: true, "solve", A, B, "--backend", "managed").Messages, Does.Contain("Refining").And.Match(@"\r +\r$"));
+        Assert.That(ToolRun.Of(showsProgress: true, [], "solve", A, B, "--backend", "managed").Messages, Does.Contain("Refining").And.Match(@"\r +\r$"));
         Assert.That(ToolRun.Of("solve", A, B, "--backend", "managed").Messages, Is.Empty);
     }
 
@@ -98,6 +98,28 @@ public class SolveCommandTests
         ToolRun.Of("solve", A).AssertRefused("lsir solve --help");
         Assert.That(File.ReadAllText(old), Is.EqualTo("old"));
         Assert.That(folder.FileNames, Is.EquivalentTo(new[] { "x.mtx", "b.mtx" }));
+    }
+
+    [Test]
+    public void TablesWeightsAndRidgeReachTheSolver()
+    {
+        using var folder = new TemporaryFolder();
+        string a = folder.Write("a.csv", "one;t\n1;0,5\n1;1,5\n1;4\n"), b = folder.Write("b.txt", "1\n3\n2\n"), w = folder.Write("w.txt", "2 0.5 1\n");
+        var run = ToolRun.Of("solve", a, b, "--weights", w, "--ridge", "0.25", "--json", "-o", folder["x.csv"]);
+        Assert.That(ExactSolution.Of(new[,] { { 1, 0.5 }, { 1, 1.5 }, { 1, 4 } }, [1, 3, 2], [2, 0.5, 1], 0.25)!.SolutionError(run.X), Is.LessThan(4 * Accuracy.UnitRoundoff<double>()));
+        Assert.That(Read(folder["x.csv"]).Values, Is.EqualTo(run.X));
+        ToolRun.Of("solve", a, folder.Write("gap.csv", "y\n1\nNA\n2\n")).AssertRefused("line 3, column 'y': the value is missing");
+        ToolRun.Of("solve", a, b, "--weights", folder.Write("minus.txt", "1\n-1\n1\n")).AssertRefused("cannot be negative");
+    }
+
+    [Test]
+    public void LostRankIsSolvedWithAWarning()
+    {
+        using var folder = new TemporaryFolder();
+        var run = ToolRun.Of("solve", folder.Write("a.txt", "1 1\n2 2\n3 3\n"), folder.Write("b.txt", "2\n4\n6\n"), "--json");
+        Assert.That((run.ExitCode, run.Status), Is.EqualTo((0, "rank-deficient")));
+        Assert.That(run.X.Concat(run.Numbers("dependentColumns")), Is.EqualTo(new[] { 1, 1, 0, 1 }));
+        Assert.That(run.Messages, Does.Contain("warning: A is rank-deficient"));
     }
 
     [Test]

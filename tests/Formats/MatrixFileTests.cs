@@ -93,7 +93,7 @@ public class MatrixFileTests
     public void DamagedFilesEndInAResultOrAClearError()
     {
         var random = new Random(3);
-        byte[][] samples = [Encoding.ASCII.GetBytes(Small), Encoding.ASCII.GetBytes(Banner + "coordinate real symmetric\n3 3 2\n2 1 4\n3 3 1\n"), Write("x.npy", new double[4]), Write("x.mtx.gz", new double[4])];
+        byte[][] samples = [Encoding.ASCII.GetBytes(Small), Encoding.ASCII.GetBytes(Banner + "coordinate real symmetric\n3 3 2\n2 1 4\n3 3 1\n"), Write("x.npy", new double[4]), Write("x.mtx.gz", new double[4]), "a,b\n1,\"2.5\"\n3,4\n"u8.ToArray()];
         int refused = 0;
         for (int round = 0; round < 3000; round++)
         {

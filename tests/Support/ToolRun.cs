@@ -12,12 +12,17 @@ internal sealed record ToolRun(int ExitCode, string Output, string Messages)
 
     public double[] X => Numbers("x");
 
-    public static ToolRun Of(params string[] arguments) => Of(showsProgress: false, arguments);
+    public static ToolRun Of(params string[] arguments) => Of(showsProgress: false, [], arguments);
 
-    public static ToolRun Of(bool showsProgress, params string[] arguments)
+    /// <summary>Fits a table that comes from standard input.</summary>
+    public static ToolRun Fit(byte[] table, params string[] arguments) => Of(showsProgress: false, table, ["fit", "-", .. arguments]);
+
+    public static ToolRun Fit(string table, params string[] arguments) => Fit(System.Text.Encoding.UTF8.GetBytes(table), arguments);
+
+    public static ToolRun Of(bool showsProgress, byte[] input, params string[] arguments)
     {
         using StringWriter output = new(), messages = new();
-        int code = Tool.Run(arguments, new Terminal(output, messages, showsProgress), default);
+        int code = Tool.Run(arguments, new Terminal(output, messages, showsProgress) { OpenInput = () => new MemoryStream(input) }, default);
         return new ToolRun(code, output.ToString(), messages.ToString());
     }
 

@@ -6,15 +6,14 @@ internal sealed class ResultFiles : IDisposable
     private readonly string? residualPath;
     private readonly OutputFile? solution;
     private readonly OutputFile? residual;
-    private readonly HashSet<string> taken = new(OperatingSystem.IsLinux() ? StringComparer.Ordinal : StringComparer.OrdinalIgnoreCase);
 
     public ResultFiles(string? solutionPath, string? residualPath, IEnumerable<string> inputs)
     {
         SolutionPath = solutionPath;
         this.residualPath = residualPath;
-        taken.UnionWith(inputs.Where(File.Exists).Select(OutputFile.Resolve));
-        solution = Prepare(solutionPath);
-        residual = Prepare(residualPath);
+        var guard = new OutputGuard(inputs);
+        solution = solutionPath is null ? null : guard.Prepare(solutionPath, VectorFile.Endings);
+        residual = residualPath is null ? null : guard.Prepare(residualPath, VectorFile.Endings);
     }
 
     public string? SolutionPath { get; }
@@ -34,16 +33,5 @@ internal sealed class ResultFiles : IDisposable
     {
         solution?.Dispose();
         residual?.Dispose();
-    }
-
-    private OutputFile? Prepare(string? path)
-    {
-        if (path is null)
-        {
-            return null;
-        }
-
-        VectorFile.RequireKnownFormat(path);
-        return taken.Add(OutputFile.Resolve(path)) ? new OutputFile(path) : throw new BadFileException($"{path}: this would overwrite an input or the other output.");
     }
 }

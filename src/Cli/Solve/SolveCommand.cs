@@ -4,10 +4,12 @@ namespace NativeLsir.Cli;
 
 internal sealed class SolveCommand : Command
 {
-    private readonly Argument<string> matrix = new("A") { Description = "The matrix: Matrix Market (gzip too) or .npy." };
+    private readonly Argument<string> matrix = new("A") { Description = "The matrix: Matrix Market, .npy or a delimited table, gzipped or not; - for standard input." };
     private readonly Argument<string> vector = new("b") { Description = "The observations, one for each row of A." };
-    private readonly Option<string> output = new("--output", "-o") { HelpName = "FILE", Description = "Write x to a .mtx, .mtx.gz or .npy file." };
+    private readonly Option<string> output = new("--output", "-o") { HelpName = "FILE", Description = "Write x to a .mtx, .mtx.gz, .npy, .csv or .txt file." };
     private readonly Option<string> residual = new("--residual") { HelpName = "FILE", Description = "Write r = b − Ax likewise." };
+    private readonly Option<string> weights = new("--weights") { HelpName = "FILE", Description = "A weight for each row, to minimise Σ wᵢrᵢ²." };
+    private readonly Option<double?> ridge = Flags.Ridge();
     private readonly Option<bool> json = Flags.Json();
     private readonly Option<Precision?> precision = ProblemFiles.PrecisionFlag();
     private readonly Terminal terminal;
@@ -20,23 +22,25 @@ internal sealed class SolveCommand : Command
         this.cancellation = cancellation;
         Add(matrix);
         Add(vector);
-        foreach (Option option in (Option[])[output, residual, json, precision])
+        foreach (Option option in (Option[])[output, residual, weights, ridge, json, precision])
         {
             Add(option);
         }
 
         var method = new MethodFlags(this);
+        var tables = new TableFlags(this);
         var machine = new MachineFlags(this);
-        SetAction(parsed => (int)Run(parsed, method.Apply(parsed, machine.Read(parsed, terminal))));
+        SetAction(parsed => (int)Run(parsed, tables.Read(parsed, terminal), method.Apply(parsed, machine.Read(parsed, terminal)) with { Ridge = parsed.GetValue(ridge) ?? 0 }));
     }
 
-    private ExitCode Run(ParseResult parsed, SolveOptions options)
+    private ExitCode Run(ParseResult parsed, TableOptions tables, SolveOptions options)
     {
         // Whatever can be refused without reading A is refused first.
         RuntimeInfo.For(options);
-        string[] inputs = [parsed.GetRequiredValue(matrix), parsed.GetRequiredValue(vector)];
+        string[] inputs = [parsed.GetRequiredValue(matrix), parsed.GetRequiredValue(vector), .. parsed.GetValue(weights) is { } path ? [path] : (string[])[]];
         using var outputs = new ResultFiles(parsed.GetValue(output), parsed.GetValue(residual), inputs);
-        using var files = new ProblemFiles(inputs[0], inputs[1], terminal, cancellation);
+        using var files = new ProblemFiles(inputs[0], inputs[1], tables, terminal, cancellation);
+        options = options with { Weights = inputs.Length > 2 ? files.ReadVector(inputs[2], "the vector of weights") : null };
         return (parsed.GetValue(precision) ?? files.NaturalPrecision) == Precision.Single
             ? Solve<float>(files, options, outputs, parsed.GetValue(json))
             : Solve<double>(files, options, outputs, parsed.GetValue(json));

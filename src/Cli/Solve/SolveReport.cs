@@ -17,6 +17,7 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, double second
         json.WriteOutcome(result.Status, result.ErrorEstimate, result.Iterations);
         json.WriteVector("x", result.X);
         json.WriteNumber("rank", result.Rank);
+        json.WriteVector("dependentColumns", result.DependentColumns.Select(column => (double)column));
         json.WriteBound("residualNorm", result.ResidualNorm);
         json.WriteBound("conditionEstimate", result.ConditionEstimate);
         json.WriteString("precision", PrecisionName);
@@ -24,19 +25,27 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, double second
         json.WriteNumber("seconds", seconds);
     }
 
-    public string AsText(string? solutionPath)
+    /// <summary>The status, digits, condition and time, with the given names for dependent columns.</summary>
+    public IEnumerable<string> Summary(Func<int, string> columnName)
     {
         IterationCounts counts = result.Iterations;
-        List<string> lines =
-        [
-            $"Status          {Verdict()}",
-            $"Correct digits  {Digits()}",
-            $"Problem         {result.Residual.Length} × {result.X.Length}, rank {result.Rank}, {PrecisionName} precision",
-            $"Condition       about {Numbers.Rough(result.ConditionEstimate)}",
-            $"Residual norm   {result.ResidualNorm.ToString("g8", CultureInfo.InvariantCulture)}",
-            $"Iterations      {(counts.Lsqr > 0 ? $"{counts.Lsqr} LSQR, " : "")}{counts.Refinement} refinement, {counts.Inner} inner",
-            $"Time            {Numbers.Seconds(seconds)} on {result.Backend}",
-        ];
+        yield return $"Status          {Verdict()}";
+        yield return $"Correct digits  {Digits()}";
+        yield return $"Problem         {result.Residual.Length} × {result.X.Length}, rank {result.Rank}, {PrecisionName} precision";
+        if (result.DependentColumns.Count is > 0 and var count)
+        {
+            yield return $"Dependent       {string.Join(", ", result.DependentColumns.Take(MostEntriesShown).Select(columnName))}{(count > MostEntriesShown ? $" and {count - MostEntriesShown} more" : "")}";
+        }
+
+        yield return $"Condition       about {Numbers.Rough(result.ConditionEstimate)}";
+        yield return $"Residual norm   {result.ResidualNorm.ToString("g8", CultureInfo.InvariantCulture)}";
+        yield return $"Iterations      {(counts.Lsqr > 0 ? $"{counts.Lsqr} LSQR, " : "")}{counts.Refinement} refinement, {counts.Inner} inner";
+        yield return $"Time            {Numbers.Seconds(seconds)} on {result.Backend}";
+    }
+
+    public string AsText(string? solutionPath)
+    {
+        List<string> lines = [.. Summary(column => $"x[{column + 1}]")];
         if (solutionPath is not null)
         {
             lines.Add($"Solution        written to {solutionPath}");
@@ -58,6 +67,7 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, double second
 
     private string Verdict() => result.Status switch
     {
+        SolveStatus.Converged when result.Rank < result.X.Length => "Converged: x is the solution of minimum norm, right to the last digits",
         SolveStatus.Converged => "Converged: x and the residual are right to the last digits",
         SolveStatus.RankDeficient => "Rank-deficient: x is the solution of minimum norm",
         SolveStatus.NotConverged => "NOT CONVERGED: this is the best answer found",

@@ -113,7 +113,7 @@ internal sealed class MatrixMarketReader : MatrixReader
 
         return tokens.NextKeyword() is "%%matrixmarket" or "%matrixmarket"
             ? tokens
-            : throw File.Error($"this is neither a Matrix Market file (which starts with %%MatrixMarket) nor a NumPy .npy file.");
+            : throw File.Error($"a Matrix Market file must start with %%MatrixMarket.");
     }
 
     private string Choose(string word, string what, string[] choices) =>
