@@ -26,6 +26,11 @@ private_apt() {
 private_apt update || true
 # shellcheck disable=SC2086
 private_apt download $packages
+
+# The GCC runtime's licence is in another package, to which its own notice is a link.
+dpkg-deb --extract libgfortran5_*.deb root
+gcc_base=$(basename "$(readlink root/usr/share/doc/libgfortran5)")
+private_apt download "$gcc_base"
 for archive in ./*.deb; do
     dpkg-deb --extract "$archive" root
 done
@@ -34,6 +39,17 @@ for library in libopenblas.so.0 libgfortran.so.5 libquadmath.so.0; do
     cp -L "$(find root -name "$library" | head -n 1)" "staged/$library"
 done
 cp root/usr/share/doc/libopenblas0-pthread/copyright staged/notices/OpenBLAS.txt
+cp "root/usr/share/doc/$gcc_base/copyright" staged/notices/GCC.txt
+for licence in GPL-3 LGPL-2.1; do
+    cp "/usr/share/common-licenses/$licence" "staged/notices/$licence.txt"
+done
+{
+    echo "These are unmodified Debian or Ubuntu binaries. 'apt-get source NAME=VERSION' fetches their source."
+    for archive in ./lib*.deb; do
+        dpkg-deb --show "$archive"
+    done
+} >staged/notices/SOURCES.txt
+cat staged/*.so.* | grep -aoE 'GLIBC_[0-9]+\.[0-9]+' | sort -V | tail -n 1 | cut -d_ -f2 >staged/glibc-floor
 
 # A rename, so that an interrupted or concurrent build never sees half a folder.
 cd - >/dev/null

@@ -71,10 +71,13 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
     {
         string system = OperatingSystem.IsWindows() ? "win" : OperatingSystem.IsMacOS() ? "osx" : "linux";
         string runtime = $"{system}-{RuntimeInformation.ProcessArchitecture.ToString().ToLowerInvariant()}";
-        string[] folders = [appFolder, Path.Combine(appFolder, "runtimes", runtime, "native")];
-        IEnumerable<string> bundled = files.SelectMany(file => folders.Select(folder => Path.Combine(folder, file)));
+        string[] folders = [appFolder, Path.Combine(appFolder, "runtimes", runtime, "native"), .. searchSystem ? HostFolders() : []];
+        IEnumerable<string> bundled = files.SelectMany(file => folders.Select(folder => Path.Combine(folder, file))).Distinct();
         return searchSystem ? bundled.Concat(files) : bundled;
     }
+
+    /// <summary>Where the host has put packages' native files, which for a single-file or framework-dependent app may be elsewhere.</summary>
+    private static string[] HostFolders() => (AppContext.GetData("NATIVE_DLL_SEARCH_DIRECTORIES") as string ?? "").Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries);
 
     private static Backend Load(string candidate)
     {

@@ -32,6 +32,24 @@ public static class LeastSquares
         return Verdict.Deliver<T>(route.Solve(b, context), context);
     }
 
+    /// <summary>Solves with a matrix in a span, which has a row for each entry of b. It is not copied.</summary>
+    /// <param name="a">The entries, with no gaps.</param>
+    /// <param name="columns">n.</param>
+    /// <param name="layout">The order of the entries.</param>
+    /// <param name="b">The m observations.</param>
+    /// <param name="options">Weights, ridge and settings, if the defaults will not do.</param>
+    /// <param name="cancellationToken">Ends the solve early.</param>
+    public static unsafe LeastSquaresResult<T> Solve<T>(
+        ReadOnlySpan<T> a, int columns, MatrixLayout layout, ReadOnlySpan<T> b, SolveOptions? options = null, CancellationToken cancellationToken = default)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Input.Require(!a.IsEmpty && a.Length == (long)b.Length * columns, $"A has {a.Length} entries, but b's {b.Length} rows and {columns} columns call for {(long)b.Length * columns}, and at least one.");
+        fixed (T* entries = a)
+        {
+            return Solve(MatrixView.FromAddress<T>((nint)entries, a.Length, b.Length, columns, layout), b, options, cancellationToken);
+        }
+    }
+
     /// <summary>Solves for several right-hand sides, which share the preconditioner and, 16 at a time, every pass over A.</summary>
     /// <param name="a">The m × n matrix.</param>
     /// <param name="rightSides">Each has m observations.</param>

@@ -12,13 +12,14 @@ public sealed class PreparedMatrix<T> : IDisposable
 
     internal PreparedMatrix(MatrixView<T> a, SolveOptions? options, int rightSides, CancellationToken cancellation)
     {
-        SolveContext context = SolveContext.For(a, options, cancellation);
+        SolveContext context = SolveContext.For(a, options, cancellation, "Prepare");
         this.a = a;
         this.options = context.Options;
         lifetime = new SharedLifetime(context);
         try
         {
-            route = Route.Prepare(a, [], rightSides, context);
+            route = context.Complete(Route.Prepare(a, [], rightSides, context));
+            context.EndCall();
         }
         catch
         {
@@ -33,9 +34,10 @@ public sealed class PreparedMatrix<T> : IDisposable
     /// <summary>Solves for one right-hand side, as <see cref="LeastSquares"/> does.</summary>
     public LeastSquaresResult<T> Solve(ReadOnlySpan<T> b, CancellationToken cancellationToken = default)
     {
-        a.RequireRightSide(b);
         using SharedLifetime.Lease lease = lifetime.Borrow();
-        using var context = new SolveContext(options, cancellationToken);
+        using SolveContext context = SolveContext.For(a, options, cancellationToken);
+        a.RequireRightSide(b);
+        context.Memory.Reserve(MemoryModel.Refinement(a.Rows, a.Columns, 1, context), "its vectors");
         return Verdict.Deliver<T>(route.Solve(b, context), context);
     }
 
@@ -47,7 +49,8 @@ public sealed class PreparedMatrix<T> : IDisposable
         List<LeastSquaresResult<T>> results = [];
         foreach (T[][] block in rightSides.Chunk(Route.BlockSize))
         {
-            using var context = new SolveContext(options, cancellationToken);
+            using SolveContext context = SolveContext.For(a, options, cancellationToken);
+            context.Memory.Reserve(MemoryModel.Refinement(a.Rows, a.Columns, block.Length, context) + (8.0 * results.Count * a.Rows), "its vectors");
             results.AddRange(route.Solve(block, context).Select(answer => Verdict.Deliver<T>(answer, context)));
         }
 

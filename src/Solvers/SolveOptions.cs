@@ -44,8 +44,14 @@ public sealed record SolveOptions
     /// </summary>
     public double? RankTolerance { get; init; }
 
-    /// <summary>Makes no single-precision copy of A, and keeps the sketch under a quarter of A's size where A is tall enough.</summary>
+    /// <summary>Makes no packed copy of A, and keeps the sketch under a quarter of A's size where A is tall enough.</summary>
     public bool LowMemory { get; init; }
+
+    /// <summary>
+    /// The most bytes that a solve may allocate, beyond A and b and a BLAS's own buffers. It takes a leaner route where it
+    /// can, and otherwise throws <see cref="InsufficientMemoryException"/> before allocating.
+    /// </summary>
+    public long? MemoryLimit { get; init; }
 
     /// <summary>Fixes every random choice. The same seed, thread count, back end and processor give the same bits.</summary>
     public long Seed { get; init; }
@@ -79,8 +85,9 @@ public sealed record SolveOptions
 
     internal CostModel Costs { get; init; } = CostModel.Typical;
 
-    /// <summary>The checks that need no problem.</summary>
-    internal void Validate()
+    /// <summary>Makes the checks that need no problem. Every solve does so too; a service can do it at start-up.</summary>
+    /// <exception cref="ArgumentException">A setting is impossible. The message names it.</exception>
+    public void Validate()
     {
         Input.Require(Enum.IsDefined(Method), $"{Method} is not a method.");
         Input.Require(Sketch is null || Enum.IsDefined(Sketch.Value), $"{Sketch} is not a kind of sketch.");
@@ -95,6 +102,7 @@ public sealed record SolveOptions
         Input.Require(SketchRows is null || Sketch != SketchKind.None, $"Sketch rows were given, but the sketch is 'none'. Drop one of the two.");
         Input.Require(RankTolerance is null or (>= 0 and < 1), $"The rank tolerance must be at least 0 and below 1, but is {RankTolerance}.");
         Input.Require(Ridge >= 0 && double.IsFinite(Ridge), $"The ridge parameter must be finite and not negative, but is {Ridge}.");
+        Input.Require(MemoryLimit is null or > 0, $"The memory limit must be a positive number of bytes, but is {MemoryLimit}.");
         Input.Require(Threads is null or > 0, $"The number of threads must be at least 1, but is {Threads}.");
         Input.Require(!string.IsNullOrWhiteSpace(Backend), $"The back end is empty. Use auto, openblas, mkl, managed or a library's path.");
     }

@@ -24,6 +24,27 @@ public class BackendFinderTests
     }
 
     [Test]
+    public void MklInItsPackagesFolderIsPreferredWithNoCode()
+    {
+        string? mkl = Environment.GetEnvironmentVariable("LSIR_TEST_MKL");
+        if (mkl is null || !OperatingSystem.IsLinux())
+        {
+            Assert.Ignore("Set LSIR_TEST_MKL to an MKL for Linux.");
+        }
+
+        using var app = new TemporaryFolder();
+        string native = Directory.CreateDirectory(app["runtimes/linux-x64/native"]).FullName;
+        File.CreateSymbolicLink(Path.Combine(native, "libopenblas.so.0"), BackendFinder.Default.Find("openblas").Location!);
+        foreach (string file in Directory.GetFiles(Path.GetDirectoryName(mkl)!))
+        {
+            File.CreateSymbolicLink(Path.Combine(native, file == mkl ? "libmkl_rt.so" : Path.GetFileName(file)), file);
+        }
+
+        var options = new SolveOptions { BackendFinder = new BackendFinder(app.Path, searchSystem: false) };
+        Assert.That(LeastSquares.Solve(new double[,] { { 1 }, { 1 } }, [1, 3], options).Backend, Is.EqualTo("mkl"));
+    }
+
+    [Test]
     public void AFileThatIsNoLibraryIsRefused()
     {
         using var folder = new TemporaryFolder();

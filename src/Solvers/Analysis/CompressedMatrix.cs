@@ -13,6 +13,7 @@ internal sealed class CompressedMatrix : IDisposable
     public CompressedMatrix(ScaledProblem problem)
     {
         a = problem.Matrix;
+        a.Context.Memory.Require((8.0 * a.Rows * (a.Columns + 1)) + (64.0 * a.Columns * a.Columns), "a copy of A");
         var whole = new Recipe(SketchKind.None, a.Rows, Arithmetic.Double, Factorization.Householder, Arithmetic.Double);
         first = SketchedFactor.Build(problem, whole)!.R;
         try

@@ -50,11 +50,11 @@ public sealed class PreconditionerAnalysis
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         ArgumentNullException.ThrowIfNull(preconditioner);
-        using SolveContext context = SolveContext.For(a, options, cancellationToken);
+        using SolveContext context = SolveContext.For(a, options, cancellationToken, "Analyze");
         var problem = ScaledProblem.Open<T>(a, new T[a.Rows], context);
         using TriangularFactor r = preconditioner.For(problem.Matrix);
         using var compressed = new CompressedMatrix(problem);
-        return new PreconditionerAnalysis(compressed.Unscaled(), compressed.Preconditioned(r), problem.Matrix.Rows > a.Columns);
+        return context.Complete(new PreconditionerAnalysis(compressed.Unscaled(), compressed.Preconditioned(r), problem.Matrix.Rows > a.Columns));
     }
 
     /// <summary>κ(M_L⁻¹ Ã M_R⁻¹), with αI in place of Ã's identity block.</summary>

@@ -76,8 +76,8 @@ public sealed class SketchAnalysis
     public static SketchAnalysis Of<T>(MatrixView<T> a, SolveOptions? options = null, CancellationToken cancellationToken = default)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        using SolveContext context = SolveContext.For(a, options, cancellationToken);
+        using SolveContext context = SolveContext.For(a, options, cancellationToken, "Analyze");
         var problem = ScaledProblem.Open<T>(a, new T[a.Rows], context);
-        return new SketchAnalysis(problem, RecipePlanner.Published(context.Options, problem.Matrix.Rows, a.Columns, problem.Working));
+        return context.Complete(new SketchAnalysis(problem, RecipePlanner.Published(context.Options, problem.Matrix.Rows, a.Columns, problem.Working)));
     }
 }

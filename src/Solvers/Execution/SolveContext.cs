@@ -10,6 +10,8 @@ internal sealed class SolveContext : IDisposable
     private static readonly ConditionalWeakTable<ILogger, object?> WarnedOfFallback = [];
 
     private readonly List<IDisposable> owned = [];
+    private Telemetry.Call? call;
+    private bool hasCompleted;
     private SolveProgress progress = new(SolveStage.Scanning, default, double.PositiveInfinity);
 
     public SolveContext(SolveOptions options, CancellationToken cancellation)
@@ -18,6 +20,7 @@ internal sealed class SolveContext : IDisposable
         Options = options;
         Cancellation = cancellation;
         Backend = options.BackendFinder.Find(options.Backend);
+        Memory = new MemoryBudget(options.MemoryLimit);
         Team = new WorkerTeam(options.Threads ?? Environment.ProcessorCount, cancellation);
         if (Backend == Backend.Managed && BackendFinder.IsAuto(options.Backend) && WarnedOfFallback.TryAdd(Logger, null))
         {
@@ -33,20 +36,31 @@ internal sealed class SolveContext : IDisposable
 
     public WorkerTeam Team { get; }
 
+    public MemoryBudget Memory { get; }
+
     public ILogger Logger => Options.Logger ?? NullLogger.Instance;
 
     public IterationCounts Iterations => progress.Iterations;
 
-    /// <summary>Checks the options against the matrix first.</summary>
-    public static SolveContext For<T>(MatrixView<T> a, SolveOptions? options, CancellationToken cancellation)
+    /// <summary>For one call of the public API. It checks the options against the matrix first.</summary>
+    public static SolveContext For<T>(MatrixView<T> a, SolveOptions? options, CancellationToken cancellation, [CallerMemberName] string operation = "")
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         ArgumentNullException.ThrowIfNull(a);
         options ??= SolveOptions.Default;
-        options.Validate(options.Ridge > 0 ? a.Columns : Math.Min(a.Rows, a.Columns), ArithmeticFacts.Of<T>());
-        var context = new SolveContext(options, cancellation);
-        context.Enter(SolveStage.Scanning);
-        return context;
+        Telemetry.Call call = Telemetry.Begin(operation);
+        try
+        {
+            options.Validate(options.Ridge > 0 ? a.Columns : Math.Min(a.Rows, a.Columns), ArithmeticFacts.Of<T>());
+            var context = new SolveContext(options, cancellation) { call = call };
+            context.Enter(SolveStage.Scanning);
+            return context;
+        }
+        catch
+        {
+            call.End(cancellation.IsCancellationRequested ? "cancelled" : "failed");
+            throw;
+        }
     }
 
     public TResource Own<TResource>(TResource resource)
@@ -56,8 +70,29 @@ internal sealed class SolveContext : IDisposable
         return resource;
     }
 
+    /// <summary>Marks the call as a success, and passes its result on.</summary>
+    public TResult Complete<TResult>(TResult result)
+    {
+        hasCompleted = true;
+        return result;
+    }
+
+    public LeastSquaresResult<T> Record<T>(LeastSquaresResult<T> result)
+    {
+        Telemetry.Record(result, call?.Activity);
+        return Complete(result);
+    }
+
+    /// <summary>Ends the call's trace, which may be long before its resources are freed.</summary>
+    public void EndCall()
+    {
+        call?.End(hasCompleted ? "completed" : Cancellation.IsCancellationRequested ? "cancelled" : "failed");
+        call = null;
+    }
+
     public void Dispose()
     {
+        EndCall();
         owned.Reverse();
         owned.ForEach(resource => resource.Dispose());
         owned.Clear();

@@ -32,6 +32,7 @@ internal sealed record ScaledProblem(ScaledSystem System, WordVector B, int BExp
     {
         a.RequireRightSide(b);
         Input.Require(a.Rows >= a.Columns || context.Options.Ridge > 0, $"A is wide ({a.Rows} × {a.Columns}). Only LeastSquares can solve such a problem.");
+        Route.Reserve(a.Rows, a.Columns, context);
         return Of(ScaledSystem.Open(a.Pin(context), ArithmeticFacts.Of<T>(), context), b);
     }
 

@@ -43,7 +43,8 @@ internal sealed class InnerPlan : IDisposable
 
     private InnerArithmetic Inner => InnerArithmetic.From(options, level);
 
-    private bool IsWorthPacking => a.Traits.IsPackable && !ladder.IsFrugal && (long)a.Rows * a.Columns >= options.Costs.SmallEntries;
+    private bool IsWorthPacking => a.Traits.IsPackable && !options.LowMemory && (long)a.Rows * a.Columns >= options.Costs.SmallEntries
+        && MemoryModel.PackedCopy(a.Rows, a.Columns, a.Context.Team) <= a.Context.Memory.Available;
 
     /// <summary>The errors of a quantised copy are random, and average out over its rows.</summary>
     private double QuantizedNoise => Noise(QuantizedMatrix.UnitRoundoff * Math.Min(1, 1.2 * Math.Sqrt((double)a.Columns / a.Rows)));

@@ -68,7 +68,7 @@ internal sealed class Iterate(ScaledProblem problem, PreconditionerLadder ladder
     private void Conclude(Arithmetic arithmetic)
     {
         Measure(arithmetic);
-        if (Latest is { IsAtFloor: true, SolutionError: >= 1 } && (isSolutionZero ??= problem is { Offset: null, B.Words: 1, HasLostEntries: false } && problem.Matrix.IsOrthogonalTo(problem.B.Head)))
+        if (Latest is { IsAtFloor: true, SolutionError: >= 1 } && (isSolutionZero ??= ladder.Yardstick.LeastStretch > 0 && problem is { Offset: null, B.Words: 1, HasLostEntries: false } && problem.Matrix.IsOrthogonalTo(problem.B.Head)))
         {
             x.Clear();
             Residual.Set(problem.B);

@@ -14,6 +14,7 @@ internal sealed class DesignMatrix(MatrixView<double> predictors, int[] degrees,
         using RowBlockMatrix source = stored.Scale(new ColumnScales(new int[stored.Columns]), null, context);
         Panel<double> Allocate()
         {
+            context.Memory.Reserve(8.0 * Rows * Columns, "the matrix of the model's terms");
             NativeBuffer<double> memory = context.Own(new NativeBuffer<double>((long)Rows * Columns));
             memory.Clear();
             return memory.AsPanel(Rows, Columns);

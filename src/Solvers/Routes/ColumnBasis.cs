@@ -30,7 +30,10 @@ internal sealed class ColumnBasis
         this.whole = whole;
         options = whole.Context.Options.Unconstrained;
         tolerance = PreconditionerLadder.Tolerance(options, whole.Working);
-        double norm = loss?.Norm ?? 1;
+        double norm = loss?.Norm ?? 1, m = whole.Matrix.Rows, n = whole.Matrix.Columns;
+
+        // The copy to pivot, the coefficients, the constraints and their factors.
+        whole.Context.Memory.Reserve(104 * (n + 48) * (Math.Min(m, n) + 48), "the dependencies between columns");
         Basic = Propose(loss, norm);
         HashSet<int> dropped = [];
         if (loss is not null && Basic.Count == whole.Matrix.Columns)
@@ -99,6 +102,7 @@ internal sealed class ColumnBasis
     private IEnumerable<Dependency> Express(int[] columns)
     {
         ScaledMatrix a = whole.Matrix;
+        a.Context.Memory.Require(2 * MemoryModel.Refinement(a.Rows, a.Columns, columns.Length, a.Context), "the dependent columns");
         WordVector[] entries = Array.ConvertAll(columns, _ => new WordVector(a.Rows, words: 2));
         a.Run(Arithmetic.DoubleDouble, [.. columns.Select((j, k) => new Sweep { X = WordVector.Unit(a.Columns, j), Image = entries[k] })]);
         if (Route is null)

@@ -54,6 +54,7 @@ internal sealed class FullRankRoute(ScaledProblem first, SolveOptions options, i
         ScaledSystem system = System.For(context);
         int n = system.Matrix.Columns;
         int[] exponents = system.Matrix.Scales.Exponents;
+        context.Memory.Reserve(MemoryModel.Refinement(system.Matrix.Rows, n, Math.Min(n, BlockSize), context) + (32.0 * n * n), "the covariance");
         var zero = ScaledProblem.Of<double>(system, []);
         var inverse = new double[n, n];
         foreach (int[] block in Enumerable.Range(0, n).Chunk(BlockSize))

@@ -37,8 +37,9 @@ internal abstract class Route
     public static Route Prepare<T>(MatrixView<T> a, ReadOnlySpan<T> first, int rightSides, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        StoredMatrix stored = a.Pin(context);
         SolveOptions options = context.Options;
+        Reserve(a.Rows, a.Columns, context);
+        StoredMatrix stored = a.Pin(context);
         bool isWide = a.Rows < a.Columns && options.Ridge == 0;
         if (isWide && (options.Weights is null || (RowWeights.Validate(options.Weights, a.Rows) > 0 && !options.Weights.Contains(0))))
         {
@@ -53,6 +54,14 @@ internal abstract class Route
         ScaledProblem problem = ScaledProblem.Of(ScaledSystem.Open(stored, ArithmeticFacts.Of<T>(), context), first);
         FullRankRoute? full = isWide ? null : new FullRankRoute(problem, options, rightSides) { IsForOneProblem = !first.IsEmpty };
         return full is { Ladder.RankLoss: null } ? full : new DeficientRoute(problem, full?.Ladder.RankLoss);
+    }
+
+    /// <summary>Claims memory for the vectors and the factor of one problem.</summary>
+    public static void Reserve(int m, int n, SolveContext context)
+    {
+        (int longer, int shorter) = context.Options.Ridge > 0 ? (m, n) : (Math.Max(m, n), Math.Min(m, n));
+        double weights = context.Options is { Weights: null, Ridge: 0 } ? 0 : 40.0 * ((double)m + n);
+        context.Memory.Reserve(MemoryModel.Refinement(longer, shorter, 1, context) + weights + MemoryModel.Factor(shorter), "its vectors and its triangular factor");
     }
 
     /// <summary>The context may be the one that prepared the route, or another.</summary>

@@ -41,7 +41,7 @@ internal static class Verdict
             context.Logger.NotConverged(result.ErrorEstimate, result.ConditionEstimate);
         }
 
-        return result;
+        return context.Record(result);
     }
 
     /// <summary>Adds the error of storing the values: u of each, more if they are subnormal, and all if one overflowed.</summary>

@@ -13,7 +13,8 @@ internal static class ConditionPilot
     public static double Guess(RowBlockMatrix a)
     {
         int k = Math.Min(a.Columns, Math.Max(200, a.Columns / 4)), runs = Math.Max(64, RowsPerColumn * k / RunLength), rows = runs * RunLength;
-        if (a.Rows < 8L * rows && 25.0 * rows * k * k > (double)a.Rows * a.Columns * a.Columns)
+        bool isDear = a.Rows < 8L * rows && 25.0 * rows * k * k > (double)a.Rows * a.Columns * a.Columns;
+        if (isDear || 8.0 * (rows + k) * k > a.Context.Memory.Available)
         {
             return 1;
         }

@@ -36,7 +36,7 @@ public sealed class Preconditioner
         var problem = ScaledProblem.Open(a, b, context);
         Recipe recipe = RecipePlanner.Published(context.Options, problem.Matrix.Rows, a.Columns, problem.Working);
         using SketchedFactor factor = SketchedFactor.Build(problem, recipe)!;
-        return (From(factor.R, problem.Matrix.Scales), VectorMath.Round<T>(problem.UnscaleSolution(factor.Start.Head)));
+        return context.Complete((From(factor.R, problem.Matrix.Scales), VectorMath.Round<T>(problem.UnscaleSolution(factor.Start.Head))));
     }
 
     /// <summary>Copies the upper triangle of a factor that came from elsewhere, such as an earlier, similar problem.</summary>

@@ -37,9 +37,6 @@ internal sealed class PreconditionerLadder : IDisposable
     /// <summary>The settings that it and the refinement with it follow.</summary>
     public SolveOptions Options { get; }
 
-    /// <summary>Whether copies of A are ruled out.</summary>
-    public bool IsFrugal => Options.LowMemory;
-
     public SketchedFactor Current => current!;
 
     /// <summary>The factor that errors are measured with: the current one, unless the caller's settings left it unsound.</summary>

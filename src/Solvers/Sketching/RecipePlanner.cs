@@ -6,7 +6,10 @@ internal static class RecipePlanner
     public static List<Recipe> Plan(SolveOptions options, ScaledProblem problem, int rightSides)
     {
         (int m, int n, Arithmetic working) = (problem.Matrix.Rows, problem.Matrix.Columns, problem.Working);
-        var size = new ProblemSize(m, n, working, problem.Matrix.Traits, rightSides, options.LowMemory);
+        SolveContext context = problem.Context;
+        bool Fits(Recipe recipe) => context.Options.MemoryLimit is null || MemoryModel.Building(recipe, m, n, context.Team) <= context.Memory.Available;
+        bool isFrugal = options.LowMemory || MemoryModel.PackedCopy(m, n, context.Team) > context.Memory.Available;
+        var size = new ProblemSize(m, n, working, problem.Matrix.Traits, rightSides, isFrugal);
         List<Recipe> recipes = [];
         void Add(Recipe recipe)
         {
@@ -24,19 +27,19 @@ internal static class RecipePlanner
             if (options.QrPrecision is null && !sketching.IsNarrow())
             {
                 double guess = size.Entries < options.Costs.SmallEntries ? 1 : problem.Matrix.GuessInverseNorm();
-                (Recipe quick, double quickCost) = Cheapest(options, size, Arithmetic.Single, Factorization.Cholesky);
-                (Recipe middling, double middlingCost) = Cheapest(options, size, Arithmetic.Double, Factorization.Cholesky);
+                (Recipe quick, double quickCost) = Cheapest(options, size, Fits, Arithmetic.Single, Factorization.Cholesky);
+                (Recipe middling, double middlingCost) = Cheapest(options, size, Fits, Arithmetic.Double, Factorization.Cholesky);
                 bool triesSingle = options.SketchPrecision is null ? quickCost < middlingCost : sketching == Arithmetic.Single;
                 foreach (Recipe recipe in triesSingle ? [quick, middling with { SketchArithmetic = sketching }] : (Recipe[])[middling])
                 {
-                    if (guess * recipe.NoiseLevel(m) < 1)
+                    if (guess * recipe.NoiseLevel(m) < 1 && Fits(recipe))
                     {
                         Add(recipe);
                     }
                 }
             }
 
-            robust = Cheapest(options, size, Arithmetic.Double, Factorization.Householder).Recipe with { SketchArithmetic = sketching, FactorArithmetic = factoring };
+            robust = Cheapest(options, size, Fits, Arithmetic.Double, Factorization.Householder).Recipe with { SketchArithmetic = sketching, FactorArithmetic = factoring };
         }
         else
         {
@@ -49,10 +52,12 @@ internal static class RecipePlanner
         if (robust.Sketch != SketchKind.None)
         {
             // For a sketch that lost a direction by bad luck.
-            Add(robust with { Draw = 1, IsGrouped = false, Rows = options.SketchRows ?? (int)Math.Min(2L * robust.Rows, int.MaxValue) });
-            if (!InsistsOnSketch(options) && ((m <= 8L * robust.Rows && !options.LowMemory) || size.Entries <= 1 << 24))
+            Recipe fresh = robust with { Draw = 1, IsGrouped = false }, larger = fresh with { Rows = options.SketchRows ?? (int)Math.Min(2L * robust.Rows, int.MaxValue) };
+            Recipe whole = robust with { Sketch = SketchKind.None, Rows = m, IsGrouped = false };
+            Add(Fits(larger) && !isFrugal ? larger : fresh);
+            if (!InsistsOnSketch(options) && ((m <= 8L * robust.Rows && !isFrugal) || size.Entries <= 1 << 24) && Fits(whole))
             {
-                Add(robust with { Sketch = SketchKind.None, Rows = m, IsGrouped = false });
+                Add(whole);
             }
         }
 
@@ -74,18 +79,18 @@ internal static class RecipePlanner
 
     private static bool InsistsOnSketch(SolveOptions options) => options.SketchRows is not null || options.Sketch is SketchKind.SparseSign or SketchKind.Gaussian;
 
-    private static (Recipe Recipe, double Cost) Cheapest(SolveOptions options, ProblemSize size, Arithmetic arithmetic, Factorization factorization)
+    private static (Recipe Recipe, double Cost) Cheapest(SolveOptions options, ProblemSize size, Func<Recipe, bool> fits, Arithmetic arithmetic, Factorization factorization)
     {
         var direct = new Recipe(SketchKind.None, (int)size.Rows, arithmetic, factorization, Arithmetic.Double);
         double directCost = options.Costs.Direct(size, arithmetic, factorization);
         bool isFree = !InsistsOnSketch(options);
-        if (options.Sketch == SketchKind.None || (isFree && size.Entries < options.Costs.SmallEntries))
+        if (options.Sketch == SketchKind.None || (isFree && size.Entries < options.Costs.SmallEntries && fits(direct)))
         {
             return (direct, directCost);
         }
 
         (int rows, double cost) = options.Costs.BestSketch(size, arithmetic, factorization);
-        bool mayFactorA = factorization == Factorization.Cholesky || !options.LowMemory;
+        bool mayFactorA = (factorization == Factorization.Cholesky || !size.LowMemory) && fits(direct);
         if (isFree && (2L * rows > size.Rows || (mayFactorA && directCost < cost)))
         {
             return (direct, directCost);
@@ -93,7 +98,12 @@ internal static class RecipePlanner
 
         SketchKind sketch = options.Sketch ?? SketchKind.SparseSign;
         rows = options.SketchRows ?? (sketch == SketchKind.Gaussian ? Math.Max(4 * size.Columns, 32) : rows);
-        bool isGrouped = isFree && rows >= 8L * size.Columns && options.SketchPrecision?.ToArithmetic().IsNarrow() != true;
-        return (new Recipe(sketch, rows, arithmetic, factorization, arithmetic) { IsGrouped = isGrouped }, cost);
+        var recipe = new Recipe(sketch, rows, arithmetic, factorization, arithmetic);
+        while (options.SketchRows is null && !fits(recipe) && 0.8 * recipe.Rows >= Math.Max(3 * size.Columns, 32))
+        {
+            recipe = recipe with { Rows = (int)(0.8 * recipe.Rows) };
+        }
+
+        return (recipe with { IsGrouped = isFree && recipe.Rows >= 8L * size.Columns && options.SketchPrecision?.ToArithmetic().IsNarrow() != true }, cost);
     }
 }

@@ -12,6 +12,7 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
     /// <summary>Sketches and factors, or returns null if Cholesky breaks down.</summary>
     public static SketchedFactor? Build(ScaledProblem problem, Recipe recipe)
     {
+        problem.Context.Memory.Require(MemoryModel.Building(recipe, problem.Matrix.Rows, problem.Matrix.Columns, problem.Context.Team), "what a preconditioner is built in");
         problem.Context.Logger.Building(recipe);
         return recipe.FactorArithmetic == Arithmetic.Single ? Build<float>(problem, recipe) : Build<double>(problem, recipe);
     }

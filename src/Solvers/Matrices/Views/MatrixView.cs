@@ -1,3 +1,5 @@
+using System.Buffers;
+
 namespace NativeLsir;
 
 /// <summary>
@@ -81,6 +83,25 @@ public static class MatrixView
     {
         ArgumentNullException.ThrowIfNull(array);
         return new DenseView<T>(() => DenseView<T>.Pin(array), array.LongLength, array.GetLength(0), array.GetLength(1), null, isRowMajor: true);
+    }
+
+    /// <summary>Entry (i, j) is <c>rows[i][j]</c>. This is the one dense layout that a solve has to copy.</summary>
+    public static MatrixView<T> FromRows<T>(IReadOnlyList<T[]> rows)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => new JaggedView<T>(rows ?? throw new ArgumentNullException(nameof(rows)));
+
+    /// <summary>A matrix in native or mapped memory, of any size. The memory must stay valid while solves use the view.</summary>
+    /// <param name="address">Where the first entry lies.</param>
+    /// <param name="length">How many entries the memory holds.</param>
+    /// <param name="rows">The number of rows.</param>
+    /// <param name="columns">The number of columns.</param>
+    /// <param name="layout">Their order.</param>
+    /// <param name="stride">The distance between rows or columns, in entries. The default leaves no gap.</param>
+    public static unsafe MatrixView<T> FromAddress<T>(nint address, long length, int rows, int columns, MatrixLayout layout, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Input.Require(address != 0, $"The address of A is null.");
+        Input.Require(Enum.IsDefined(layout), $"{layout} is not a layout.");
+        return new DenseView<T>(() => new MemoryHandle((void*)address), length, rows, columns, stride, layout == MatrixLayout.RowMajor);
     }
 
     private static ReadOnlyMemory<T> AsMemory<T>(T[] data) => data ?? throw new ArgumentNullException(nameof(data));

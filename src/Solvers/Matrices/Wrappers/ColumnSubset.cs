@@ -37,6 +37,7 @@ internal sealed class ColumnSubset(ScaledMatrix whole, int[] kept, bool ownsWhol
 
     public override void Sketch<T>(Recipe recipe, ReadOnlyMemory<double> b, long firstRow, Panel<T> sketch)
     {
+        Context.Memory.Require(2 * MemoryModel.Building(recipe, Rows, whole.Columns, Context.Team), "a sketch of all columns and of some");
         using NativeBuffer<T> memory = SketchMemory.Allocate(recipe, whole.Columns + 1, Context.Team, out Panel<T> all);
         whole.Sketch(recipe, b, firstRow, all);
         for (int j = 0; j <= kept.Length; j++)

@@ -1,0 +1,33 @@
+// Every C# snippet in the README and in docs/api.md is a part of this file.
+using NativeLsir;
+
+double[,] a = { { 1, 0 }, { 1, 1 }, { 1, 2 }, { 1, 3 } };
+double[] b = [1, 3, 2, 5];
+var result = LeastSquares.Solve(a, b);
+Console.WriteLine($"{result.Status}: x = {result.X[0]}, {result.X[1]}");   // Converged: x = 1.1, 1.1
+
+double[] data = [1, 1, 1, 1, 0, 1, 2, 3];
+var view = MatrixView.ColumnMajor(data, rows: 4, columns: 2);
+var options = new SolveOptions { Weights = [1, 1, 0.5, 2], Ridge = 0.01, Threads = 2 };
+var weighted = LeastSquares.Solve(view, b, options);
+Console.WriteLine($"Weighted: error at most {weighted.ErrorEstimate:G2}, on {weighted.Backend}");
+
+using var prepared = LeastSquares.Prepare(view);
+var one = prepared.Solve(b);
+var block = prepared.SolveMany([b, [2, 2, 4, 4]]);
+Console.WriteLine($"Prepared: {one.X[1]} and {block[1].X[1]}");
+
+double[,] times = { { 0 }, { 1 }, { 2 }, { 3 }, { 4 } };
+var fit = Regression.Fit(times, [0.1, 1.2, 3.9, 9.1, 15.8], new RegressionOptions { Degree = 2, StandardErrors = true });
+Console.WriteLine($"t² has {fit.Coefficients[2]:F3} ± {fit.StandardErrors![2]:F3}; R² = {fit.RSquared:F4}");
+
+var tall = MatrixView.Of(RandSvd.Generate(rows: 1000, columns: 20, condition: 1e5));
+double[] ones = [.. Enumerable.Repeat(1.0, 1000)];
+var sketch = new SolveOptions { Sketch = SketchKind.Gaussian, SketchPrecision = Precision.Single };
+var (preconditioner, start) = Preconditioner.FromSketch(tall, ones, sketch);
+var rough = new LsqrSolver { Tolerance = 1e-8 }.Solve(tall, ones, preconditioner, start);
+var refined = new FgmresLsirSolver().Solve(tall, ones, preconditioner, rough.X);
+var analysis = SketchAnalysis.Of(tall, sketch);
+Console.WriteLine($"κ(AR⁻¹) = {analysis.Quality.Condition:F1}; LSQR {rough.ErrorEstimate:G2}, refined {refined.ErrorEstimate:G2}");
+
+return new[] { result, weighted, one, block[1], fit.Solution, refined }.All(solved => solved.Status == SolveStatus.Converged) ? 0 : 1;

@@ -1,0 +1,44 @@
+#!/usr/bin/env bash
+# Packs, then uses the packages as a stranger would: from a local feed, outside the checkout.
+# With --aot, the library is also compiled ahead of time, which needs clang or gcc and zlib.
+set -euo pipefail
+repository=$(cd "$(dirname "$0")/.." && pwd)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+# A version of its own, so that no cached package can stand in.
+version=0.0.0-check$$
+cache=${NUGET_PACKAGES:-$HOME/.nuget/packages}
+trap 'rm -rf "$work" "$cache"/nativelsir*/"$version"' EXIT
+dotnet pack "$repository/NativeLsir.sln" -c Release -o "$work/feed" -p:PackageVersion="$version" --verbosity quiet
+ls "$work/feed"
+
+mkdir "$work/app"
+cd "$work/app"
+cp "$repository/samples/Console/Program.cs" .
+cat >app.csproj <<PROJECT
+<Project Sdk="Microsoft.NET.Sdk">
+  <PropertyGroup>
+    <OutputType>Exe</OutputType>
+    <TargetFramework>net10.0</TargetFramework>
+    <ImplicitUsings>enable</ImplicitUsings>
+    <InvariantGlobalization>true</InvariantGlobalization>
+    <RestoreAdditionalProjectSources>$work/feed</RestoreAdditionalProjectSources>
+  </PropertyGroup>
+  <ItemGroup>
+    <PackageReference Include="NativeLsir" Version="$version" />
+    <PackageReference Include="NativeLsir.OpenBlas.linux-x64" Version="$version" />
+  </ItemGroup>
+</Project>
+PROJECT
+dotnet run | tee output
+grep -q 'on openblas' output
+
+if [ "${1:-}" = --aot ]; then
+    dotnet publish -r linux-x64 -p:PublishAot=true -p:TrimmerSingleWarn=false -warnaserror -o native --verbosity quiet
+    native/app | grep 'on openblas'
+fi
+
+dotnet tool install NativeLsir.Cli --version "$version" --add-source "$work/feed" --tool-path "$work/tools"
+"$work/tools/lsir" info | grep "$work/tools"
+"$work/tools/lsir" solve "$repository/samples/data/A.mtx" "$repository/samples/data/b.mtx" | grep 'Converged'
