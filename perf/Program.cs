@@ -12,13 +12,13 @@ if (Child.IsOpenBlasPinned)
     return Child.Run(args);
 }
 
-var parts = new Argument<string[]>("parts") { Description = "Any of compare, scaling and kernels. Default: all, or compare alone with --quick or --case." };
+var parts = new Argument<string[]>("parts") { Description = "Any of compare, block, sparse, scaling and kernels. Default: all, or compare alone with --quick or --case." };
 var quick = new Option<bool>("--quick") { Description = "Three smaller problems, beside LAPACK alone: under a minute." };
 var chosen = new Option<string[]>("--case") { Description = "A problem of your own, such as 100000x1000x1e3 or 100000x1000x1e3xsingle. May be repeated." };
 var mkl = new Option<string>("--mkl") { Description = "The path of an MKL to time as well. Default: one beside the program or on the system." };
 var backend = new Option<string>("--backend") { Description = "What Solve runs on.", DefaultValueFactory = _ => "auto" };
 var plot = new Option<string>("--plot") { Description = "Write an SVG of the speeds to this file." };
-parts.AcceptOnlyFromAmong("compare", "scaling", "kernels", "first-call");
+parts.AcceptOnlyFromAmong("compare", "block", "sparse", "scaling", "kernels", "first-call");
 var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, mkl, backend, plot };
 command.SetAction(Run);
 try
@@ -34,7 +34,7 @@ catch (Exception error) when (error is FormatException or DllNotFoundException)
 void Run(ParseResult parsed)
 {
     Case[] cases = parsed.GetValue(chosen) is { Length: > 0 } given ? [.. given.Select(Case.Parse)] : parsed.GetValue(quick) ? Case.Quick : Case.Full;
-    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "scaling", "kernels"] : ["compare"];
+    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "block", "sparse", "scaling", "kernels"] : ["compare"];
     var options = new SolveOptions { Backend = parsed.GetRequiredValue(backend) };
     if (wanted is ["first-call"])
     {
@@ -47,6 +47,16 @@ void Run(ParseResult parsed)
     if (wanted.Contains("compare"))
     {
         Compare(cases, libraries.Length > 0 ? libraries : throw new DllNotFoundException("Neither OpenBLAS nor MKL was found, so there is nothing to compare with."), options, parsed.GetValue(plot));
+    }
+
+    if (wanted.Contains("block"))
+    {
+        ManyRightSides.Run(options);
+    }
+
+    if (wanted.Contains("sparse"))
+    {
+        SparseComparison.Run(options);
     }
 
     if (wanted.Contains("scaling"))

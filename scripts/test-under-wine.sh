@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 command -v wine >/dev/null || { echo "Wine is not installed." >&2; exit 1; }
 
-dotnet publish tests -r win-x64 --self-contained -p:StageOpenBlas=false --artifacts-path artifacts/wine/build -o artifacts/wine/tests --verbosity quiet
+dotnet publish tests -r win-x64 --self-contained -p:UseAppHost=true -p:StageOpenBlas=false --artifacts-path "$PWD/artifacts/wine/build" -o "$PWD/artifacts/wine/tests" --verbosity quiet
 
 # Libraries that these variables name are Linux ones.
 unset LSIR_TEST_MKL LSIR_TEST_ILP64 LSIR_TEST_LAPACK

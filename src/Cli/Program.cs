@@ -1,8 +1,13 @@
 using System.Runtime.InteropServices;
 using System.Text;
+using Microsoft.Win32.SafeHandles;
 using NativeLsir.Cli;
 
-Console.OutputEncoding = new UTF8Encoding(encoderShouldEmitUTF8Identifier: false);
+// On Unix, Console.Out first sends a terminal its control codes. Under mpirun they would end up in front of the JSON.
+var utf8 = new UTF8Encoding(encoderShouldEmitUTF8Identifier: false);
+TextWriter Unix(int descriptor) => new StreamWriter(new FileStream(new SafeFileHandle(descriptor, ownsHandle: false), FileAccess.Write, bufferSize: 0), utf8) { AutoFlush = true };
+Console.OutputEncoding = utf8;
+bool isRelayed = !OperatingSystem.IsWindows() && args.Contains("--mpi") && !Console.IsOutputRedirected;
 
 // The first signal cancels, so that no temporary file is left behind. A second one ends the process at once.
 using var cancellation = new CancellationTokenSource();
@@ -14,4 +19,8 @@ void Cancel(PosixSignalContext signal)
 
 using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Cancel);
 using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Cancel);
-return Tool.Run(args, new Terminal(Console.Out, Console.Error, showsProgress: !Console.IsErrorRedirected), cancellation.Token);
+using var terminal = new Terminal(isRelayed ? Unix(1) : Console.Out, isRelayed ? Unix(2) : Console.Error, showsProgress: !Console.IsErrorRedirected)
+{
+    IsSilent = Ranks.IsLaterRank(args),
+};
+return Tool.Run(args, terminal, cancellation.Token);

@@ -102,10 +102,10 @@ internal sealed class StudyCommand : Command
     private void StudyFiles(ParseResult parsed, SolveOptions options)
     {
         string vectorPath = parsed.GetValue(vector) ?? throw new ArgumentException("The observations are missing. Give both files, lsir study A b, or neither.");
-        using var files = new ProblemFiles(parsed.GetValue(matrix)!, vectorPath, tables.Read(parsed, terminal), terminal, cancellation);
+        using var files = new ProblemFiles(parsed.GetValue(matrix)!, vectorPath, RowShare.All, tables.Read(parsed, terminal), terminal, cancellation);
         string? folder = parsed.GetValue(output) is { } path ? OutputFile.CreateFolder(path) : null;
-        PrecisionStudy Run<T>((MatrixView<T> A, T[] B) problem)
-            where T : unmanaged, IBinaryFloatingPointIeee754<T> => PrecisionStudy.Run(problem.A, problem.B, options, step => terminal.ShowProgress(step), cancellation);
+        PrecisionStudy Run<T>((MatrixView<T>? A, T[] B) problem)
+            where T : unmanaged, IBinaryFloatingPointIeee754<T> => PrecisionStudy.Run(problem.A!, problem.B, options, step => terminal.ShowProgress(step), cancellation);
 
         PrecisionStudy study = (parsed.GetValue(precision) ?? files.NaturalPrecision) == Precision.Single ? Run(files.Read<float>()) : Run(files.Read<double>());
         var report = new PrecisionReport(study);

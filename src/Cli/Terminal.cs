@@ -1,10 +1,11 @@
 using System.Diagnostics;
 using Microsoft.Extensions.Logging;
+using NativeLsir.Distributed;
 
 namespace NativeLsir.Cli;
 
 /// <summary>Results go to one stream; warnings and a self-erasing line of progress go to the other.</summary>
-internal sealed class Terminal(TextWriter output, TextWriter messages, bool showsProgress) : ILogger, IProgress<SolveProgress>
+internal sealed class Terminal(TextWriter output, TextWriter messages, bool showsProgress) : ILogger, IProgress<SolveProgress>, IDisposable
 {
     private static readonly TimeSpan RedrawInterval = TimeSpan.FromSeconds(0.1);
 
@@ -14,6 +15,7 @@ internal sealed class Terminal(TextWriter output, TextWriter messages, bool show
     private string drawnStage = "";
     private int drawnLength;
     private bool hasReadInput;
+    private MpiSession? session;
 
     /// <summary>Clears the progress line, and gives the stream for results.</summary>
     public TextWriter Output
@@ -21,23 +23,40 @@ internal sealed class Terminal(TextWriter output, TextWriter messages, bool show
         get
         {
             Draw("");
-            return output;
+            return IsSilent ? TextWriter.Null : output;
         }
     }
 
-    public TextWriter Messages => messages;
+    public TextWriter Messages => IsSilent ? TextWriter.Null : messages;
+
+    /// <summary>Whether this is an MPI rank other than the first, which speaks for all.</summary>
+    public bool IsSilent { get; set; }
+
+    /// <summary>Whether the flags have been accepted, and MPI is starting or has started.</summary>
+    public bool IsJoining { get; private set; }
 
     public Func<Stream> OpenInput { get; init; } = Console.OpenStandardInput;
 
     /// <summary>Whether the solver's decisions are shown as well as its warnings.</summary>
     public bool IsVerbose { get; set; }
 
+    /// <summary>Starts MPI. It ends with the terminal: a rank that left sooner could get the first killed before it has spoken.</summary>
+    public MpiSession JoinRanks()
+    {
+        IsJoining = true;
+        session = new MpiSession();
+        IsSilent = session.Rank > 0;
+        return session;
+    }
+
+    public void Dispose() => session?.Dispose();
+
     public void Say(string message)
     {
         lock (turn)
         {
             Draw("");
-            messages.WriteLine(message);
+            Messages.WriteLine(message);
         }
     }
 
@@ -96,7 +115,7 @@ internal sealed class Terminal(TextWriter output, TextWriter messages, bool show
             if (drawnLength > 0 || line.Length > 0)
             {
                 line = line[..Math.Min(line.Length, Widest)];
-                messages.Write($"\r{line.PadRight(drawnLength)}\r");
+                Messages.Write($"\r{line.PadRight(drawnLength)}\r");
                 drawnLength = line.Length;
             }
         }

@@ -64,6 +64,8 @@ internal static class Tool
     private static int Fail(Terminal terminal, ExitCode code, string message)
     {
         terminal.Say($"error: {message}");
-        return (int)code;
+
+        // The first rank meets the same bad flag. If this one failed sooner, mpirun could end that one before it has spoken.
+        return terminal is { IsSilent: true, IsJoining: false } ? 0 : (int)code;
     }
 }

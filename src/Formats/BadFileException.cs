@@ -1,7 +1,7 @@
 namespace NativeLsir.Formats;
 
 /// <summary>A file cannot be used. The message names the file, the place in it and the cause.</summary>
-internal sealed class BadFileException(string message, Exception? cause = null) : Exception(message, cause)
+internal sealed class BadFileException(string message, Exception? cause = null) : IOException(message, cause)
 {
     /// <summary>Text from a file, made short and safe to show on a terminal.</summary>
     public static string Quote(string text)

@@ -54,7 +54,7 @@ internal sealed class InputFile : IDisposable
             file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.Read, bufferSize: 0, FileOptions.SequentialScan);
             return new InputFile(file, path);
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException or BadFileException)
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
             file?.Dispose();
             string cause = Directory.Exists(path) ? "it is a folder, not a file"

@@ -59,6 +59,15 @@ internal abstract class MatrixReader(InputFile file) : IDisposable
     public abstract DenseArray<T> Read<T>()
         where T : unmanaged, IBinaryFloatingPointIeee754<T>;
 
+    /// <summary>Reads the file, once, for some consecutive rows in whichever form is cheapest to solve with.</summary>
+    public virtual MatrixView<T> ReadRows<T>(int first, int rows)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        DenseArray<T> dense = Read<T>();
+        Memory<T> values = dense.Values.AsMemory(dense.IsRowMajor ? first * Columns : first);
+        return new DenseView<T>(values.Pin, values.Length, rows, Columns, dense.IsRowMajor ? Columns : Rows, dense.IsRowMajor) { FirstRow = first };
+    }
+
     public void Dispose() => file.Dispose();
 
     protected static string PrecisionName<T>() => typeof(T) == typeof(float) ? "single" : "double";
@@ -91,6 +100,6 @@ internal abstract class MatrixReader(InputFile file) : IDisposable
 
         return count <= Array.MaxLength
             ? new T[count]
-            : throw file.Error($"a {Rows} × {Columns} matrix has more than the {Array.MaxLength} entries that can be read into memory.");
+            : throw file.Error($"a {Rows} × {Columns} matrix has more than the {Array.MaxLength} entries that can be read into memory. A plain .npy file is mapped instead, if it is solved in its own precision.");
     }
 }

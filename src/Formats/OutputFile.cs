@@ -23,7 +23,7 @@ internal sealed class OutputFile : IDisposable
 
             File.Create(temporary, 1, FileOptions.DeleteOnClose).Dispose();
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        catch (Exception error) when (error is (IOException or UnauthorizedAccessException or ArgumentException) and not BadFileException)
         {
             string cause = error is DirectoryNotFoundException ? "its folder does not exist" : error is UnauthorizedAccessException ? "permission is denied" : error.Message.Replace(temporary, name, StringComparison.Ordinal);
             throw new BadFileException($"{name} cannot be written: {cause.TrimEnd('.')}.", error);

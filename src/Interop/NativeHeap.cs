@@ -10,9 +10,11 @@ internal static unsafe partial class NativeHeap
     private const int HugePage = 2 << 20;
     private const int AdviseHugePages = 14;
 
-    private static readonly long MachineBytes = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
     private static long outstandingBytes;
     private static long peakBytes;
+
+    /// <summary>The memory of the machine, or of the container.</summary>
+    public static long MachineBytes { get; } = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
 
     /// <summary>Bytes allocated and not yet freed, over all threads.</summary>
     public static long OutstandingBytes => Interlocked.Read(ref outstandingBytes);

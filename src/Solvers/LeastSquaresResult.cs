@@ -44,6 +44,9 @@ public sealed class LeastSquaresResult<T>
     /// <summary>The iterations that were run. Right-hand sides that were solved together share them.</summary>
     public IterationCounts Iterations { get; internal init; }
 
+    /// <summary>How many times the whole of A, or a packed copy, was read: what counts when A is on disk.</summary>
+    public int Sweeps { get; internal init; }
+
     /// <summary>The back end that was used: <c>openblas</c>, <c>mkl</c>, <c>lapack</c> or <c>managed</c>.</summary>
     public string Backend { get; }
 }

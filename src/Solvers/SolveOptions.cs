@@ -79,6 +79,9 @@ public sealed record SolveOptions
     /// <summary>These options without the caller's choice of algorithm, for work that must succeed whatever that choice is.</summary>
     internal SolveOptions Unconstrained => new() { RankTolerance = RankTolerance, LowMemory = LowMemory, Costs = Costs };
 
+    /// <summary>The processes that hold the other rows, if any.</summary>
+    internal IPeers? Peers { get; init; }
+
     internal VectorWidth Width { get; init; } = Hardware.Widest;
 
     internal BackendFinder BackendFinder { get; init; } = BackendFinder.Default;

@@ -65,7 +65,9 @@ public class GeneralProblemTests(string route)
         double[,] tall = Matrices.Conditioned(random, 16, 5, condition), wide = Matrices.Build(5, 16, (i, j) => tall[j, i] * Math.Pow(1e3, i));
         Assert.That(new KnownProblem<double>(wide, random.Normals(5), isMinimumNorm: true).AssertSolves(Options).Rank, Is.EqualTo(5));
         new KnownProblem<double>(wide, random.Normals(5), ridge: 0.1).AssertSolves(Options);
-        new KnownProblem<double>(wide, random.Normals(5), [1, 2, 0, 3, 4], isMinimumNorm: true).AssertSolves(Options, status: SolveStatus.RankDeficient);
+
+        // A weight of zero acts like deleting the row, which leaves four independent ones.
+        Assert.That(new KnownProblem<double>(wide, random.Normals(5), [1, 2, 0, 3, 4], isMinimumNorm: true).AssertSolves(Options).Rank, Is.EqualTo(4));
     }
 
     [Test]

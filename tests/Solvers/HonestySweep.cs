@@ -52,7 +52,8 @@ public class HonestySweep
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         var problem = new KnownProblem<T>(drawn.A, drawn.B, drawn.Options.Weights, drawn.Options.Ridge, isMinimumNorm: drawn.PlantedRank is not null);
-        LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(drawn.IsRowMajor, padding: 1), problem.B, drawn.Options);
+        MatrixView<T> a = drawn.Options.Seed % 8 == 0 ? SparseTests.Compress<T>(problem.A, drawn.IsRowMajor) : problem.View(drawn.IsRowMajor, padding: 1);
+        LeastSquaresResult<T> result = LeastSquares.Solve(a, problem.B, drawn.Options);
         if (result.Rank != (drawn.PlantedRank ?? result.X.Length))
         {
             // The tolerance has cut off a direction, and so posed a problem that the oracle has not solved.

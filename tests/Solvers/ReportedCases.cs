@@ -40,10 +40,8 @@ public class ReportedCases
     {
         double[,] a = Matrices.Build(100_000, 3, (i, j) => j == 0 ? 1.0 : i % (j == 1 ? 7 : 11));
         double[] b = Matrices.Multiply(a, [5, 2, -3]);
-        NativeHeap.TakePeakBytes();
-        long before = GC.GetAllocatedBytesForCurrentThread() + NativeHeap.OutstandingBytes;
-        LeastSquaresResult<double> result = LeastSquares.Solve(a, b, new SolveOptions { Threads = 1 });
-        Assert.That(GC.GetAllocatedBytesForCurrentThread() + NativeHeap.TakePeakBytes() - before, Is.LessThan(8 * a.Length));
+        (LeastSquaresResult<double> result, long bytes) = Allocations.Of(() => LeastSquares.Solve(a, b, new SolveOptions { Threads = 1 }));
+        Assert.That(bytes, Is.LessThan(8 * a.Length));
         Expect(result, 3, [5, 2, -3]);
     }
 

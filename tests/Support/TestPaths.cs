@@ -1,3 +1,5 @@
+using NativeLsir.Formats;
+
 namespace NativeLsir.Tests;
 
 internal static class TestPaths
@@ -39,6 +41,15 @@ internal sealed class TemporaryFolder : IDisposable
     public string Write(string name, string text)
     {
         File.WriteAllText(this[name], text);
+        return this[name];
+    }
+
+    public string WriteNpy<T>(string name, double[,] a, bool isRowMajor = true)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        using FileStream file = File.Create(this[name]);
+        NpyWriter.WriteHeader<T>(file, $"({a.GetLength(0)}, {a.GetLength(1)})", isRowMajor);
+        NpyWriter.WriteValues<T>(file, Matrices.Store<T>(a, isRowMajor).Data);
         return this[name];
     }
 

@@ -22,7 +22,8 @@ internal sealed record ToolRun(int ExitCode, string Output, string Messages)
     public static ToolRun Of(bool showsProgress, byte[] input, params string[] arguments)
     {
         using StringWriter output = new(), messages = new();
-        int code = Tool.Run(arguments, new Terminal(output, messages, showsProgress) { OpenInput = () => new MemoryStream(input) }, default);
+        using var terminal = new Terminal(output, messages, showsProgress) { OpenInput = () => new MemoryStream(input) };
+        int code = Tool.Run(arguments, terminal, default);
         return new ToolRun(code, output.ToString(), messages.ToString());
     }
 

@@ -13,7 +13,7 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
         .. frame.Predictors.SelectMany((predictor, index) => Enumerable.Range(1, settings.Degrees![index]).Select(power => power == 1 ? predictor.Name : $"{predictor.Name}^{power}")),
     ];
 
-    public SolveReport<double> Solve { get; } = new(fit.Solution, seconds);
+    public SolveReport<double> Solve { get; } = new(fit.Solution, frame.Response.Length, seconds);
 
     /// <summary>A ridge estimate is biased, so its t value follows no t distribution.</summary>
     private bool HasTests => fit.StandardErrors is not null && settings.Solve!.Ridge == 0;

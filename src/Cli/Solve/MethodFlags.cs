@@ -14,7 +14,7 @@ internal sealed class MethodFlags
         ("lsqr", SolveMethod.Lsqr));
 
     private readonly SketchFlags sketch;
-    private readonly Option<bool> lowMemory = new("--low-memory") { Description = "Make no single-precision copy of A, and keep the sketch small." };
+    private readonly Option<bool> lowMemory = new("--low-memory") { Description = "Make no packed copy of A, and keep the sketch small." };
     private readonly Option<Precision?> sketchPrecision = PrecisionFlag("sketch", "forming the sketch (u_s): half, bfloat16, single or double");
     private readonly Option<Precision?> qrPrecision = PrecisionFlag("qr", "its Householder QR (u_QR): half, bfloat16, single or double");
     private readonly Option<Precision?> residualPrecision = PrecisionFlag("residual", "refinement residuals (u_r): single, double or quad");

@@ -7,23 +7,25 @@ internal sealed class ResultFiles : IDisposable
     private readonly OutputFile? solution;
     private readonly OutputFile? residual;
 
-    public ResultFiles(string? solutionPath, string? residualPath, IEnumerable<string> inputs)
+    public ResultFiles(string? solutionPath, string? residualPath, IEnumerable<string> inputs, bool writes)
     {
         SolutionPath = solutionPath;
         this.residualPath = residualPath;
         var guard = new OutputGuard(inputs);
-        solution = solutionPath is null ? null : guard.Prepare(solutionPath, VectorFile.Endings);
-        residual = residualPath is null ? null : guard.Prepare(residualPath, VectorFile.Endings);
+        solution = solutionPath is null || !writes ? null : guard.Prepare(solutionPath, VectorFile.Endings);
+        residual = residualPath is null || !writes ? null : guard.Prepare(residualPath, VectorFile.Endings);
     }
 
     public string? SolutionPath { get; }
 
-    public void Write<T>(LeastSquaresResult<T> result, Terminal terminal, CancellationToken cancellation)
+    public bool WantsResidual => residualPath is not null;
+
+    public void Write<T>(T[] x, T[] r, Terminal terminal, CancellationToken cancellation)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         terminal.ShowProgress("Writing");
-        solution?.Write(stream => VectorFile.Write<T>(stream, SolutionPath!, result.X));
-        residual?.Write(stream => VectorFile.Write<T>(stream, residualPath!, result.Residual));
+        solution?.Write(stream => VectorFile.Write<T>(stream, SolutionPath!, x));
+        residual?.Write(stream => VectorFile.Write<T>(stream, residualPath!, r));
         cancellation.ThrowIfCancellationRequested();
         solution?.Commit();
         residual?.Commit();

@@ -10,6 +10,7 @@ internal sealed class SolveCommand : Command
     private readonly Option<string> residual = new("--residual") { HelpName = "FILE", Description = "Write r = b − Ax likewise." };
     private readonly Option<string> weights = new("--weights") { HelpName = "FILE", Description = "A weight for each row, to minimise Σ wᵢrᵢ²." };
     private readonly Option<double?> ridge = Flags.Ridge();
+    private readonly Option<bool> mpi = new("--mpi") { Description = "Share the rows among the ranks that mpirun started. Rank 0 reports." };
     private readonly Option<bool> json = Flags.Json();
     private readonly Option<Precision?> precision = ProblemFiles.PrecisionFlag();
     private readonly Terminal terminal;
@@ -22,7 +23,7 @@ internal sealed class SolveCommand : Command
         this.cancellation = cancellation;
         Add(matrix);
         Add(vector);
-        foreach (Option option in (Option[])[output, residual, weights, ridge, json, precision])
+        foreach (Option option in (Option[])[output, residual, weights, ridge, json, precision, mpi])
         {
             Add(option);
         }
@@ -35,26 +36,37 @@ internal sealed class SolveCommand : Command
 
     private ExitCode Run(ParseResult parsed, TableOptions tables, SolveOptions options)
     {
-        // Whatever can be refused without reading A is refused first.
-        RuntimeInfo.For(options);
+        var ranks = new Ranks(parsed.GetValue(mpi) ? terminal.JoinRanks() : null);
         string[] inputs = [parsed.GetRequiredValue(matrix), parsed.GetRequiredValue(vector), .. parsed.GetValue(weights) is { } path ? [path] : (string[])[]];
-        using var outputs = new ResultFiles(parsed.GetValue(output), parsed.GetValue(residual), inputs);
-        using var files = new ProblemFiles(inputs[0], inputs[1], tables, terminal, cancellation);
-        options = options with { Weights = inputs.Length > 2 ? files.ReadVector(inputs[2], "the vector of weights") : null };
-        return (parsed.GetValue(precision) ?? files.NaturalPrecision) == Precision.Single
-            ? Solve<float>(files, options, outputs, parsed.GetValue(json))
-            : Solve<double>(files, options, outputs, parsed.GetValue(json));
+
+        // Whatever can be refused without reading A is refused first.
+        using ResultFiles outputs = ranks.Together(() =>
+        {
+            RuntimeInfo.For(options);
+            return new ResultFiles(parsed.GetValue(output), parsed.GetValue(residual), inputs, writes: ranks.IsFirst);
+        });
+        using ProblemFiles files = ranks.Together(() => new ProblemFiles(inputs[0], inputs[1], ranks.Share, tables, terminal, cancellation));
+        options = options with { Weights = inputs.Length > 2 ? ranks.Together(() => files.ReadVector(inputs[2], "the vector of weights")) : null };
+        return ranks.AllAgree((parsed.GetValue(precision) ?? files.NaturalPrecision) == Precision.Single)
+            ? Solve<float>(ranks, files, options, outputs, parsed.GetValue(json))
+            : Solve<double>(ranks, files, options, outputs, parsed.GetValue(json));
     }
 
-    private ExitCode Solve<T>(ProblemFiles files, SolveOptions options, ResultFiles outputs, bool asJson)
+    private ExitCode Solve<T>(Ranks ranks, ProblemFiles files, SolveOptions options, ResultFiles outputs, bool asJson)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        (MatrixView<T> a, T[] b) = files.Read<T>();
+        (MatrixView<T>? a, T[] b) = ranks.Together(files.Read<T>);
         long start = Stopwatch.GetTimestamp();
-        LeastSquaresResult<T> result = LeastSquares.Solve(a, b, options, cancellation);
-        var report = new SolveReport<T>(result, Stopwatch.GetElapsedTime(start).TotalSeconds);
-        outputs.Write(result, terminal, cancellation);
-        terminal.Output.WriteLine(asJson ? Numbers.Json(report.WriteJson) : report.AsText(outputs.SolutionPath));
-        return report.ExitCode;
+        LeastSquaresResult<T> result = ranks.Solve(a, b, options, cancellation);
+        var report = new SolveReport<T>(result, files.Rows, Stopwatch.GetElapsedTime(start).TotalSeconds)
+        {
+            Traffic = ranks.Session is { } session ? (session.Size, session.Messages, session.Bytes) : null,
+        };
+        return ranks.Together(() =>
+        {
+            outputs.Write(result.X, outputs.WantsResidual ? ranks.Concatenate(result.Residual) : [], terminal, cancellation);
+            terminal.Output.WriteLine(asJson ? Numbers.Json(report.WriteJson) : report.AsText(outputs.SolutionPath));
+            return report.ExitCode;
+        });
     }
 }

@@ -3,10 +3,13 @@ using System.Text.Json;
 namespace NativeLsir.Cli;
 
 /// <summary>A result as people and as programs want it.</summary>
-internal sealed class SolveReport<T>(LeastSquaresResult<T> result, double seconds)
+internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, double seconds)
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
     private const int MostEntriesShown = 20;
+
+    /// <summary>For a solve across MPI ranks.</summary>
+    public (int Ranks, long Messages, long Bytes)? Traffic { get; init; }
 
     public ExitCode ExitCode => result.Status == SolveStatus.NotConverged ? ExitCode.NotConverged : ExitCode.Solved;
 
@@ -20,9 +23,18 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, double second
         json.WriteVector("dependentColumns", result.DependentColumns.Select(column => (double)column));
         json.WriteBound("residualNorm", result.ResidualNorm);
         json.WriteBound("conditionEstimate", result.ConditionEstimate);
+        json.WriteNumber("sweeps", result.Sweeps);
         json.WriteString("precision", PrecisionName);
         json.WriteString("backend", result.Backend);
         json.WriteNumber("seconds", seconds);
+        if (Traffic is var (ranks, messages, bytes))
+        {
+            json.WriteStartObject("mpi");
+            json.WriteNumber("ranks", ranks);
+            json.WriteNumber("messages", messages);
+            json.WriteNumber("bytes", bytes);
+            json.WriteEndObject();
+        }
     }
 
     /// <summary>The status, digits, condition and time, with the given names for dependent columns.</summary>
@@ -31,7 +43,7 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, double second
         IterationCounts counts = result.Iterations;
         yield return $"Status          {Verdict()}";
         yield return $"Correct digits  {Digits()}";
-        yield return $"Problem         {result.Residual.Length} × {result.X.Length}, rank {result.Rank}, {PrecisionName} precision";
+        yield return $"Problem         {rows} × {result.X.Length}, rank {result.Rank}, {PrecisionName} precision";
         if (result.DependentColumns.Count is > 0 and var count)
         {
             yield return $"Dependent       {string.Join(", ", result.DependentColumns.Take(MostEntriesShown).Select(columnName))}{(count > MostEntriesShown ? $" and {count - MostEntriesShown} more" : "")}";
@@ -39,8 +51,12 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, double second
 
         yield return $"Condition       about {Numbers.Rough(result.ConditionEstimate)}";
         yield return $"Residual norm   {result.ResidualNorm.ToString("g8", CultureInfo.InvariantCulture)}";
-        yield return $"Iterations      {(counts.Lsqr > 0 ? $"{counts.Lsqr} LSQR, " : "")}{counts.Refinement} refinement, {counts.Inner} inner";
+        yield return $"Iterations      {(counts.Lsqr > 0 ? $"{counts.Lsqr} LSQR, " : "")}{counts.Refinement} refinement, {counts.Inner} inner; {result.Sweeps} sweeps over A";
         yield return $"Time            {Numbers.Seconds(seconds)} on {result.Backend}";
+        if (Traffic is var (ranks, messages, bytes))
+        {
+            yield return $"MPI             {ranks} ranks; each put {bytes} bytes into {messages} collective calls";
+        }
     }
 
     public string AsText(string? solutionPath)

@@ -5,6 +5,9 @@ namespace NativeLsir.Formats;
 /// <summary>Reads real, integer and pattern Matrix Market files, as arrays or coordinates, with any symmetry.</summary>
 internal sealed class MatrixMarketReader : MatrixReader
 {
+    // A sparse entry costs as much as ten or so dense ones.
+    private const double DensestSparse = 0.08;
+
     private readonly bool isVector;
     private readonly bool isPattern;
 
@@ -63,6 +66,30 @@ internal sealed class MatrixMarketReader : MatrixReader
             entry = T.IsZero(entry) ? value : entry + value;
         });
         return new DenseArray<T>(values, Rows, Columns, IsRowMajor: false);
+    }
+
+    public override MatrixView<T> ReadRows<T>(int first, int rows)
+    {
+        long most = entries * (mirror == 0 ? 1 : 2);
+        if (!isCoordinate || most > DensestSparse * Rows * Columns)
+        {
+            return base.ReadRows<T>(first, rows);
+        }
+
+        if (most > Math.Min(Array.MaxLength, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 32))
+        {
+            throw File.Error($"the header claims {entries} entries, more than memory holds.");
+        }
+
+        var list = new CoordinateList<T>(rows, Columns, (int)(most * rows / Rows));
+        ReadEntries<T>((row, column, value) =>
+        {
+            if (row >= first && row - first < rows)
+            {
+                list.Add(row - first, column, value);
+            }
+        });
+        return list.ToRows();
     }
 
     /// <summary>Yields each entry, and its mirror image, by row and column from 0.</summary>

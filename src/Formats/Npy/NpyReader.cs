@@ -22,6 +22,11 @@ internal sealed class NpyReader : MatrixReader
 
     public override bool IsSingle => Header is { Kind: 'f', ItemSize: 4 };
 
+    /// <summary>Whether the entries can be used as they lie in a file.</summary>
+    public bool IsMappable =>
+        Header is { Kind: 'f', ItemSize: 4 or 8 } && Header.IsBigEndian != BitConverter.IsLittleEndian && !File.IsCompressed
+        && File.MostBytes == ((long)Rows * Columns * Header.ItemSize) + Header.DataOffset && System.IO.File.Exists(File.Name);
+
     public override DenseArray<T> Read<T>() => (Header.Kind, Header.ItemSize) switch
     {
         ('f', 2) => Read<Half, T>(),

@@ -40,6 +40,8 @@ internal sealed class SolveContext : IDisposable
 
     public ILogger Logger => Options.Logger ?? NullLogger.Instance;
 
+    public int Passes { get; private set; }
+
     public IterationCounts Iterations => progress.Iterations;
 
     /// <summary>For one call of the public API. It checks the options against the matrix first.</summary>
@@ -51,8 +53,8 @@ internal sealed class SolveContext : IDisposable
         Telemetry.Call call = Telemetry.Begin(operation);
         try
         {
-            options.Validate(options.Ridge > 0 ? a.Columns : Math.Min(a.Rows, a.Columns), ArithmeticFacts.Of<T>());
-            var context = new SolveContext(options, cancellation) { call = call };
+            options.Validate(options.Ridge > 0 || options.Peers is not null ? a.Columns : Math.Min(a.Rows, a.Columns), ArithmeticFacts.Of<T>());
+            var context = new SolveContext(a.IsMapped || options.Peers is not null ? ForLargeMatrix(a, options) : options, cancellation) { call = call };
             context.Enter(SolveStage.Scanning);
             return context;
         }
@@ -106,6 +108,9 @@ internal sealed class SolveContext : IDisposable
 
     public void Enter(SolveStage stage) => Report(progress with { Stage = stage });
 
+    /// <summary>Notes readings of the whole of A, or of a packed copy.</summary>
+    public void CountPasses(int count = 1) => Passes += count;
+
     public void CountLsqr() => Report(progress with { Iterations = Iterations with { Lsqr = Iterations.Lsqr + 1 } });
 
     public void CountInner() => Report(progress with { Iterations = Iterations with { Inner = Iterations.Inner + 1 } });
@@ -113,6 +118,20 @@ internal sealed class SolveContext : IDisposable
     public void CountRefinement() => Report(progress with { Iterations = Iterations with { Refinement = Iterations.Refinement + 1 } });
 
     public void ReportError(double estimate) => Report(progress with { ErrorEstimate = estimate });
+
+    /// <summary>A mapped matrix is not copied; and if memory cannot cache it, each sweep is paid for in disk time.</summary>
+    private static SolveOptions ForLargeMatrix<T>(MatrixView<T> a, SolveOptions options)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        bool isMapped = a.IsMapped, isOnDisk = isMapped && (double)a.Rows * a.Columns * Unsafe.SizeOf<T>() > 0.7 * NativeHeap.MachineBytes;
+        if (options.Peers is { } peers)
+        {
+            double most = peers.Gather([isOnDisk ? 2 : isMapped ? 1 : 0]).Max();
+            (isMapped, isOnDisk) = (most >= 1, most == 2);
+        }
+
+        return options with { LowMemory = options.LowMemory || isMapped, Costs = isOnDisk ? CostModel.OnDisk : options.Costs };
+    }
 
     private void Report(SolveProgress next)
     {

@@ -4,9 +4,10 @@ namespace NativeLsir;
 /// Flexible GMRES (Saad, 1993) with modified Gram–Schmidt, split-preconditioned as in Carson and Daužickaitė (2024).
 /// Basis vectors are allocated when first needed, and kept for later solves.
 /// </summary>
-internal sealed class Fgmres<T>(int rows, int columns, SolveContext context)
+internal sealed class Fgmres<T>(ScaledMatrix a)
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
+    private readonly int rows = a.Rows;
     private readonly List<Step> steps = [];
 
     /// <summary>Replaces the preconditioned right-hand side, of unit length, by the solution M_R⁻¹y. It starts from zero.</summary>
@@ -25,7 +26,7 @@ internal sealed class Fgmres<T>(int rows, int columns, SolveContext context)
             }
 
             (steps[k].Y, residual) = (steps[k].Cosine * residual, -steps[k].Sine * residual);
-            context.CountInner();
+            a.Context.CountInner();
         }
 
         // Back substitution for y, and the solution Zy.
@@ -53,11 +54,12 @@ internal sealed class Fgmres<T>(int rows, int columns, SolveContext context)
         system.Apply(step.V, step.Z, w);
         for (int i = 0; i <= k; i++)
         {
-            h[i] = VectorMath.Dot<T>(steps[i].V, w);                  // hᵢₖ = vᵢᵀw
+            h[i] = Dot(steps[i].V, w);                                // hᵢₖ = vᵢᵀw
             VectorMath.Combine<T>(-h[i], steps[i].V, T.One, w);       // w ← w − hᵢₖvᵢ
         }
 
-        T below = T.CreateTruncating(VectorMath.Normalize<T>(w));     // vₖ₊₁ = w / hₖ₊₁,ₖ
+        T below = T.CreateTruncating(double.Hypot(a.Norm<T>(w.AsSpan(0, rows)), VectorMath.Norm<T>(w.AsSpan(rows))));
+        VectorMath.Scale<T>(w, T.IsZero(below) ? T.One : T.One / below); // vₖ₊₁ = w / hₖ₊₁,ₖ
         for (int i = 0; i < k; i++)
         {
             (T cosine, T sine) = (steps[i].Cosine, steps[i].Sine);
@@ -69,11 +71,15 @@ internal sealed class Fgmres<T>(int rows, int columns, SolveContext context)
         return T.IsNormal(diagonal);
     }
 
+    /// <summary>Other processes may hold more of the first block; all hold the same second.</summary>
+    private T Dot(T[] x, T[] y) =>
+        T.CreateTruncating(a.Combine(double.CreateTruncating(VectorMath.Dot<T>(x.AsSpan(0, rows), y)), static (left, right) => left + right)) + VectorMath.Dot<T>(x.AsSpan(rows), y.AsSpan(rows));
+
     private Step StepAt(int k)
     {
         if (k == steps.Count)
         {
-            steps.Add(new Step(new T[rows + columns], new T[columns], new T[k + 1]));
+            steps.Add(new Step(new T[rows + a.Columns], new T[a.Columns], new T[k + 1]));
         }
 
         return steps[k];

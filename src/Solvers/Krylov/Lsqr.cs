@@ -22,7 +22,7 @@ internal sealed class Lsqr<T>(ScaledProblem problem, TriangularFactor r, InnerAr
         a.Run(problem.Working, Sweep.Residual(problem.B, shortWork, longWork, null));
         a.Weigh(longWork.Head);
         VectorMath.Convert<double, T>(longWork.Head, u);
-        double beta = VectorMath.Normalize<T>(u);                                  // βu = b − Ax
+        double beta = NormalizeLeft();                                             // βu = b − Ax
         Array.Clear(v);
         Array.Clear(w);
         double alpha = ExtendRight(beta);                                          // αv = R⁻ᵀAᵀu
@@ -63,7 +63,8 @@ internal sealed class Lsqr<T>(ScaledProblem problem, TriangularFactor r, InnerAr
         shortWork.Set<T>(z);
         a.Run(arithmetic.Matvec, new Sweep { X = shortWork, Image = longWork });
         a.Weigh(longWork.Head);
-        return Extend(longWork, alpha, u);
+        Extend(longWork, alpha, u);
+        return NormalizeLeft();
     }
 
     private double ExtendRight(double beta)
@@ -72,12 +73,20 @@ internal sealed class Lsqr<T>(ScaledProblem problem, TriangularFactor r, InnerAr
         a.Unweigh(longWork.Head);
         a.Run(arithmetic.Matvec, new Sweep { GradientOf = longWork, Gradient = shortWork });
         r.SolveTransposed(shortWork, arithmetic.Left);
-        return Extend(shortWork, beta, v);
+        Extend(shortWork, beta, v);
+        return VectorMath.Normalize<T>(v);
     }
 
-    /// <summary>Replaces a basis vector by product − coefficient × itself at unit length, and returns the length.</summary>
+    private double NormalizeLeft()
+    {
+        double norm = a.Norm<T>(u);
+        VectorMath.Scale<T>(u, Round(norm > 0 ? 1 / norm : 1));
+        return norm;
+    }
+
+    /// <summary>Replaces a basis vector by product − coefficient × itself.</summary>
     [MethodImpl(AggressiveOptimization)]
-    private static double Extend(WordVector product, double coefficient, Span<T> basis)
+    private static void Extend(WordVector product, double coefficient, Span<T> basis)
     {
         ReadOnlySpan<double> values = product.Head;
         T factor = Round(coefficient);
@@ -85,7 +94,5 @@ internal sealed class Lsqr<T>(ScaledProblem problem, TriangularFactor r, InnerAr
         {
             basis[i] = Round(values[i]) - (factor * basis[i]);
         }
-
-        return VectorMath.Normalize(basis);
     }
 }

@@ -13,6 +13,26 @@ internal readonly record struct ColumnNorms(double[] Fractions, int[] Exponents)
         Exponents[j] = common;
     }
 
+    /// <summary>The norms over the rows of all processes.</summary>
+    public ColumnNorms Across(IPeers? peers)
+    {
+        if (peers is null)
+        {
+            return this;
+        }
+
+        ColumnNorms total = Zero(Fractions.Length);
+        foreach (double[] rank in peers.Gather([.. Fractions, .. Exponents.Select(exponent => (double)exponent)]).Chunk(2 * Fractions.Length))
+        {
+            for (int j = 0; j < Fractions.Length; j++)
+            {
+                total.Include(j, rank[j], (int)rank[Fractions.Length + j]);
+            }
+        }
+
+        return total;
+    }
+
     public ColumnScales ToScales()
     {
         var exponents = new int[Fractions.Length];

@@ -30,9 +30,14 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
         }
     }
 
-    public override double GuessInverseNorm() => ConditionPilot.Guess(this);
+    public override double GuessInverseNorm(double share = 1) => ConditionPilot.Guess(this, share);
 
-    public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps) => (sweepers[(int)arithmetic] ??= CreateSweeper(arithmetic)).Run(sweeps);
+    public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps)
+    {
+        // Penalty rows lie further down, and belong to the same pass.
+        Context.CountPasses(sweeps[0].Offset == 0 ? 1 : 0);
+        (sweepers[(int)arithmetic] ??= CreateSweeper(arithmetic)).Run(sweeps);
+    }
 
     public override void Sketch<T>(Recipe recipe, ReadOnlyMemory<double> b, long firstRow, Panel<T> sketch)
     {

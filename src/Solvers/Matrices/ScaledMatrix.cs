@@ -6,7 +6,11 @@ namespace NativeLsir;
 /// </summary>
 internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext context) : IDisposable
 {
+    /// <summary>The rows that this process holds.</summary>
     public int Rows => rows;
+
+    /// <summary>The rows of all processes.</summary>
+    public virtual long TotalRows => rows;
 
     public int Columns => scales.Exponents.Length;
 
@@ -20,7 +24,11 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
     public abstract double[]? RootWeights { get; }
 
     /// <summary>A cheap guess at ‖Â†‖, or 1. It only saves trying routes that would fail.</summary>
-    public virtual double GuessInverseNorm() => 1;
+    /// <param name="share">The part of all rows that these are.</param>
+    public virtual double GuessInverseNorm(double share = 1) => 1;
+
+    /// <summary>Merges a value that comes from this process's rows with those of any others.</summary>
+    public virtual double Combine(double own, Func<double, double, double> merge) => own;
 
     /// <summary>All the products of all the sweeps, in one reading of the matrix. It allocates only on first use.</summary>
     public abstract void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps);
@@ -47,7 +55,11 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
     public ScaledMatrix For(SolveContext other) => other == context ? this : other.Own(Fork(other));
 
     /// <summary>‖√W v‖, for a vector with an entry for each row.</summary>
-    public double WeightedNorm(ReadOnlySpan<double> v) => RootWeights is { } roots ? VectorMath.WeightedNorm(v, roots) : VectorMath.Norm(v);
+    public double WeightedNorm(ReadOnlySpan<double> v) => RootWeights is { } roots ? Combine(VectorMath.WeightedNorm(v, roots), double.Hypot) : Norm(v);
+
+    /// <summary>‖v‖, for a vector with entries for this process's rows.</summary>
+    public double Norm<T>(ReadOnlySpan<T> v)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => Combine(VectorMath.Norm(v), double.Hypot);
 
     /// <summary>v ← √W v.</summary>
     public void Weigh(Span<double> v)
@@ -79,4 +91,8 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
 /// <param name="GramOperations">Forming ÂᵀÂ, as the operations of a dense product that take as long.</param>
 /// <param name="IsStoredInSingle">Whether sweeps in single are cheaper with no copy.</param>
 /// <param name="IsPackable">Whether a packed copy would make them so.</param>
-internal readonly record struct MatrixTraits(double SweepBytes, double GramOperations, bool IsStoredInSingle, bool IsPackable);
+internal readonly record struct MatrixTraits(double SweepBytes, double GramOperations, bool IsStoredInSingle, bool IsPackable)
+{
+    /// <summary>The processes that share the rows. The costs are those of one.</summary>
+    public int Parts { get; init; } = 1;
+}

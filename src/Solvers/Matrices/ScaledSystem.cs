@@ -8,7 +8,7 @@ internal sealed record ScaledSystem(ScaledMatrix Matrix, Arithmetic Working, Pla
 {
     public SolveContext Context => Matrix.Context;
 
-    /// <summary>The caller's m.</summary>
+    /// <summary>The caller's rows in this process.</summary>
     public int DataRows => Plain?.Count ?? Matrix.Rows;
 
     /// <summary>With no weights and no ridge.</summary>
@@ -19,17 +19,20 @@ internal sealed record ScaledSystem(ScaledMatrix Matrix, Arithmetic Working, Pla
     public static ScaledSystem Open(StoredMatrix stored, Arithmetic working, SolveContext context)
     {
         SolveOptions options = context.Options;
-        if (options is { Weights: null, Ridge: 0 })
+        IPeers? peers = options.Peers;
+        if (options is { Weights: null, Ridge: 0, Peers: null })
         {
             return Unweighted(stored, working, context);
         }
 
         // The objective is divided by a power of four that brings the largest weight to at most 1.
         double largest = options.Weights is null ? 1 : RowWeights.Validate(options.Weights, stored.Rows);
+        largest = peers?.Gather([largest]).Max() ?? largest;
         Input.Require(largest > 0, $"Every weight is zero, so there is nothing to fit.");
         int exponent = (int)Math.Ceiling(Math.Log2(largest) / 2);
         RowWeights? weights = options.Weights is null ? null : RowWeights.Scaled(options.Weights, exponent);
-        ColumnNorms plain = stored.Measure(null, context), norms = weights is null ? new([.. plain.Fractions], [.. plain.Exponents]) : stored.Measure(weights, context);
+        ColumnNorms plain = stored.Measure(null, context).Across(peers);
+        ColumnNorms norms = weights is null ? new([.. plain.Fractions], [.. plain.Exponents]) : stored.Measure(weights, context).Across(peers);
         for (int j = options.UnpenalizedColumns; j < stored.Columns; j++)
         {
             norms.Include(j, Math.Sqrt(options.Ridge), -exponent);
@@ -37,12 +40,17 @@ internal sealed record ScaledSystem(ScaledMatrix Matrix, Arithmetic Working, Pla
 
         ColumnScales scales = norms.ToScales();
         ScaledMatrix matrix = context.Own(stored.Scale(scales, weights, context));
-        if (options.Ridge > 0)
+
+        // Among several processes, the last holds the penalty rows.
+        if (options.Ridge > 0 && (peers is null || peers.Rank == peers.Size - 1))
         {
             matrix = RidgeMatrix.Over(matrix, [.. scales.Exponents.Select((power, j) => j < options.UnpenalizedColumns ? 0 : Math.ScaleB(options.Ridge, -2 * (exponent + power)))]);
         }
 
-        return new ScaledSystem(matrix, working, new PlainRows(stored.Rows, plain.Under(scales), weights?.Roots.DefaultIfEmpty(1).Min() ?? 1, exponent));
+        matrix = peers is null ? matrix : new DistributedMatrix(matrix, peers);
+        return options is { Weights: null, Ridge: 0 }
+            ? new ScaledSystem(matrix, working)
+            : new ScaledSystem(matrix, working, new PlainRows(stored.Rows, plain.Under(scales), matrix.Combine(weights?.Roots.DefaultIfEmpty(1).Min() ?? 1, Math.Min), exponent));
     }
 
     public ScaledSystem For(SolveContext context) => context == Context ? this : this with { Matrix = Matrix.For(context) };

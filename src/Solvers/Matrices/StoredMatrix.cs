@@ -10,6 +10,9 @@ internal abstract class StoredMatrix
     /// <summary>Whether rows here are the caller's columns. It matters only to error messages.</summary>
     public bool IsTransposed { get; init; }
 
+    /// <summary>What error messages add to the caller's row numbers.</summary>
+    public int FirstRow { get; init; }
+
     /// <summary>Measures the columns of √W A. It throws on NaN or infinity, before one can reach LAPACK.</summary>
     public abstract ColumnNorms Measure(RowWeights? weights, SolveContext context);
 
@@ -19,5 +22,5 @@ internal abstract class StoredMatrix
 
     public void RequireFinite(double entry, int row, int column) => Input.Require(
         double.IsFinite(entry),
-        $"A has {entry} at row {(IsTransposed ? column : row)}, column {(IsTransposed ? row : column)} (counting from 0). Every entry must be finite.");
+        $"A has {entry} at row {FirstRow + (IsTransposed ? column : row)}, column {(IsTransposed ? row : column)} (counting from 0). Every entry must be finite.");
 }

@@ -20,7 +20,7 @@ internal sealed class AugmentedRefinement<T>
         this.factor = factor;
         this.alpha = alpha;
         this.carriesTails = carriesTails;
-        solver = new Fgmres<T>(m, n, problem.Context);
+        solver = new Fgmres<T>(problem.Matrix);
         f = new WordVector(m);
         h = new WordVector(n);
         vector = new T[m + n];
@@ -54,7 +54,7 @@ internal sealed class AugmentedRefinement<T>
         problem.Matrix.Weigh(f.Head);
 
         // Scaled to unit length, since the residuals soon fall below the range of float.
-        double scale = double.Hypot(VectorMath.Norm<double>(f.Head), VectorMath.Norm<double>(h.Head));
+        double scale = double.Hypot(problem.Matrix.Norm<double>(f.Head), VectorMath.Norm<double>(h.Head));
         if (double.IsNormal(scale))
         {
             VectorMath.Scale(f.Head, 1 / scale);

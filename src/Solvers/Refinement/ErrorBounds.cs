@@ -17,7 +17,7 @@ internal sealed class ErrorBounds(ScaledProblem problem)
     private readonly int n = problem.Matrix.Columns;
     private readonly WordVector work = new(problem.Matrix.Columns);
     private readonly PlainRows? plain = problem.System.Plain;
-    private readonly double plainBNorm = problem.System.Plain is { } rows ? VectorMath.Norm<double>(problem.B.Head[..rows.Count]) : problem.BNorm;
+    private readonly double plainBNorm = problem.System.Plain is { } rows ? problem.Matrix.Norm<double>(problem.B.Head[..rows.Count]) : problem.BNorm;
 
     /// <summary>log₂ of a lower bound on ‖A‖.</summary>
     public static double Log2LeastNorm(ScaledSystem system, Yardstick yardstick) => system.Plain is { } plain
@@ -28,7 +28,7 @@ internal sealed class ErrorBounds(ScaledProblem problem)
     {
         (TriangularFactor r, FactorNorms norms, double leastStretch) = yardstick;
         double u = problem.Working.UnitRoundoff();
-        double weightedResidual = problem.Matrix.WeightedNorm(residual.Head), residualNorm = plain is null ? weightedResidual : VectorMath.Norm<double>(residual.Head[..plain.Count]);
+        double weightedResidual = problem.Matrix.WeightedNorm(residual.Head), residualNorm = plain is null ? weightedResidual : problem.Matrix.Norm<double>(residual.Head[..plain.Count]);
 
         // Without a bound on σ there is no bound on the error, but the iteration still needs something to steer by.
         double sigma = leastStretch > 0 ? leastStretch : 1;

@@ -43,11 +43,11 @@ internal sealed class InnerPlan : IDisposable
 
     private InnerArithmetic Inner => InnerArithmetic.From(options, level);
 
-    private bool IsWorthPacking => a.Traits.IsPackable && !options.LowMemory && (long)a.Rows * a.Columns >= options.Costs.SmallEntries
-        && MemoryModel.PackedCopy(a.Rows, a.Columns, a.Context.Team) <= a.Context.Memory.Available;
+    private bool IsWorthPacking => a.Traits.IsPackable && !options.LowMemory && (double)a.TotalRows * a.Columns >= options.Costs.SmallEntries
+        && MemoryModel.PackedCopy((double)a.TotalRows / a.Traits.Parts, a.Columns, a.Context.Team) <= a.Context.Memory.Available;
 
     /// <summary>The errors of a quantised copy are random, and average out over its rows.</summary>
-    private double QuantizedNoise => Noise(QuantizedMatrix.UnitRoundoff * Math.Min(1, 1.2 * Math.Sqrt((double)a.Columns / a.Rows)));
+    private double QuantizedNoise => Noise(QuantizedMatrix.UnitRoundoff * Math.Min(1, 1.2 * Math.Sqrt((double)a.Columns / a.TotalRows)));
 
     /// <summary>Spreads the remaining gain evenly over the fewest corrections that can deliver it.</summary>
     public double Aim(Assessment now)
@@ -104,6 +104,7 @@ internal sealed class InnerPlan : IDisposable
     private ScaledMatrix Matrix()
     {
         packed = Inner.Matvec == Arithmetic.Single && IsWorthPacking ? a.Pack(isQuantized) : null;
+        a.Context.CountPasses(packed is null ? 0 : 1);
         a.Context.Logger.InnerArithmetic(Inner.Matvec);
         return packed ?? a;
     }

@@ -68,11 +68,11 @@ internal sealed class Iterate(ScaledProblem problem, PreconditionerLadder ladder
     private void Conclude(Arithmetic arithmetic)
     {
         Measure(arithmetic);
-        if (Latest is { IsAtFloor: true, SolutionError: >= 1 } && (isSolutionZero ??= ladder.Yardstick.LeastStretch > 0 && problem is { Offset: null, B.Words: 1, HasLostEntries: false } && problem.Matrix.IsOrthogonalTo(problem.B.Head)))
+        if (Latest is { IsAtFloor: true, SolutionError: >= 1 } && (isSolutionZero ??= IsSolutionZero()))
         {
             x.Clear();
             Residual.Set(problem.B);
-            Latest = new Assessment(0, 0, 0) { ResidualNorm = VectorMath.Norm<double>(Residual.Head[..problem.System.DataRows]) };
+            Latest = new Assessment(0, 0, 0) { ResidualNorm = problem.Matrix.Norm<double>(Residual.Head[..problem.System.DataRows]) };
         }
         else if (Latest is { IsFinal: true, MeetsTarget: false } && arithmetic != Arithmetic.TripleDouble)
         {
@@ -90,6 +90,11 @@ internal sealed class Iterate(ScaledProblem problem, PreconditionerLadder ladder
         ExpectedGain = 1;
         problem.Context.ReportError(Math.Max(problem.Offset is null ? Latest.SolutionError : 0, Latest.ResidualError) + problem.Working.UnitRoundoff());
     }
+
+    private bool IsSolutionZero() =>
+        ladder.Yardstick.LeastStretch > 0
+        && problem.Matrix.Combine(problem is { Offset: null, B.Words: 1, HasLostEntries: false } ? 1 : 0, Math.Min) == 1
+        && problem.Matrix.IsOrthogonalTo(problem.B.Head);
 
     private void Measure(Arithmetic arithmetic)
     {

@@ -30,7 +30,7 @@ internal sealed class ColumnBasis
         this.whole = whole;
         options = whole.Context.Options.Unconstrained;
         tolerance = PreconditionerLadder.Tolerance(options, whole.Working);
-        double norm = loss?.Norm ?? 1, m = whole.Matrix.Rows, n = whole.Matrix.Columns;
+        double norm = loss?.Norm ?? 1, m = whole.Matrix.TotalRows, n = whole.Matrix.Columns;
 
         // The copy to pivot, the coefficients, the constraints and their factors.
         whole.Context.Memory.Reserve(104 * (n + 48) * (Math.Min(m, n) + 48), "the dependencies between columns");
@@ -53,7 +53,7 @@ internal sealed class ColumnBasis
             // A column that a sketch lost by bad luck comes back. One that A's own test has dropped does not.
             Dependencies = [.. Enumerable.Range(0, whole.Matrix.Columns).Except(Basic).Chunk(NativeLsir.Route.BlockSize).SelectMany(Express)];
             Dependency? worst = Dependencies.Where(dependency => !dropped.Contains(dependency.Column)).MaxBy(RelativeMisfit);
-            if (worst is null || Basic.Count == whole.Matrix.Rows || !(RelativeMisfit(worst) > 4 * tolerance * norm))
+            if (worst is null || Basic.Count == whole.Matrix.TotalRows || !(RelativeMisfit(worst) > 4 * tolerance * norm))
             {
                 return;
             }
@@ -83,7 +83,7 @@ internal sealed class ColumnBasis
 
     private List<int> Propose(RankLoss? loss, double norm)
     {
-        (int m, int n) = (whole.Matrix.Rows, whole.Matrix.Columns);
+        (int m, int n) = (int.CreateSaturating(whole.Matrix.TotalRows), whole.Matrix.Columns);
         Panel<double> copy = default;
         using NativeBuffer<double> memory = loss is null
             ? SketchedFactor.Sketch(whole, new Recipe(SketchKind.None, m, Arithmetic.Double, Factorization.Householder, Arithmetic.Double), out copy)

@@ -28,7 +28,7 @@ internal sealed class DeficientRoute : Route
                 .Append(exponents[column]).Max()),
         ];
         shortest = basis.Route is null ? null : new WideRoute(Constraints(), system.Working, system.Context.Options.Unconstrained with { RankTolerance = 0 }, 1, system.Context);
-        bool isLost = basis.Basic.Count < Math.Min(system.DataRows, exponents.Length) || system.Context.Options.Ridge > 0;
+        bool isLost = basis.Basic.Count < Math.Min(system.Matrix.TotalRows, exponents.Length);
         Facts = (basis.Route?.Facts ?? new MatrixFacts(0, 1, double.NegativeInfinity)) with { DependentColumns = isLost && basis.Dependencies.Length > 0 ? basis.Involved() : null };
     }
 
@@ -110,7 +110,7 @@ internal sealed class DeficientRoute : Route
         }
 
         double log2Product = Facts.Log2Norm + Math.Log2((solution.Iterate?.Latest.ResidualNorm ?? 0) * Math.Max(0, 1 - solutionError)) + solution.Exponent;
-        double size = Math.Max(VectorMath.Norm<double>(fit.Residual.Head[..whole.DataRows]) - residualBound, problem.Working.UnitRoundoff() * Math.Pow(2, log2Product));
+        double size = Math.Max(whole.Matrix.Norm<double>(fit.Residual.Head[..whole.DataRows]) - residualBound, problem.Working.UnitRoundoff() * Math.Pow(2, log2Product));
         double[] x = (solution with { Exponent = solution.Exponent + problem.BExponent }).Unscaled(exponents.Length);
         return Finish(x, problem.UnscaleResidual(fit.Residual.Storage), solutionError, Assessment.Relative(residualBound, size), solution.Iterate is null);
     }
@@ -160,7 +160,7 @@ internal sealed class DeficientRoute : Route
 
     private Answer Finish(double[] x, double[] residual, double solutionError, double residualError, bool isSolutionZero)
     {
-        double norm = VectorMath.Norm<double>(residual);
+        double norm = system.Matrix.Norm<double>(residual);
         return new Answer(x, residual, solutionError, residualError, Facts) { IsSolutionZero = isSolutionZero, IsResidualZero = norm == 0, ResidualNorm = norm };
     }
 }

@@ -40,10 +40,9 @@ internal abstract class Route
         SolveOptions options = context.Options;
         Reserve(a.Rows, a.Columns, context);
         StoredMatrix stored = a.Pin(context);
-        bool isWide = a.Rows < a.Columns && options.Ridge == 0;
-        if (isWide && (options.Weights is null || (RowWeights.Validate(options.Weights, a.Rows) > 0 && !options.Weights.Contains(0))))
+        if (a.Rows < a.Columns && options is { Ridge: 0, Peers: null } && (options.Weights is null || RowWeights.Validate(options.Weights, a.Rows) > 0))
         {
-            // If every equation can be met, positive weights change nothing.
+            // If every equation can be met, all that matters of a weight is whether it is zero.
             var wide = new WideRoute(stored.Transpose(), ArithmeticFacts.Of<T>(), options with { Method = SolveMethod.Auto }, rightSides, context);
             if (wide.HasFullRank)
             {
@@ -52,14 +51,14 @@ internal abstract class Route
         }
 
         ScaledProblem problem = ScaledProblem.Of(ScaledSystem.Open(stored, ArithmeticFacts.Of<T>(), context), first);
-        FullRankRoute? full = isWide ? null : new FullRankRoute(problem, options, rightSides) { IsForOneProblem = !first.IsEmpty };
+        FullRankRoute? full = problem.Matrix.TotalRows < a.Columns ? null : new FullRankRoute(problem, options, rightSides) { IsForOneProblem = first.Length == a.Rows };
         return full is { Ladder.RankLoss: null } ? full : new DeficientRoute(problem, full?.Ladder.RankLoss);
     }
 
     /// <summary>Claims memory for the vectors and the factor of one problem.</summary>
     public static void Reserve(int m, int n, SolveContext context)
     {
-        (int longer, int shorter) = context.Options.Ridge > 0 ? (m, n) : (Math.Max(m, n), Math.Min(m, n));
+        (int longer, int shorter) = context.Options is not { Ridge: 0, Peers: null } ? (m, n) : (Math.Max(m, n), Math.Min(m, n));
         double weights = context.Options is { Weights: null, Ridge: 0 } ? 0 : 40.0 * ((double)m + n);
         context.Memory.Reserve(MemoryModel.Refinement(longer, shorter, 1, context) + weights + MemoryModel.Factor(shorter), "its vectors and its triangular factor");
     }

@@ -30,6 +30,7 @@ internal static class Verdict
             DependentColumns = answer.Facts.DependentColumns is { } columns ? Array.AsReadOnly(columns) : [],
             ConditionEstimate = answer.Facts.Condition,
             Iterations = context.Iterations,
+            Sweeps = context.Passes,
         };
         if (answer.Facts.DependentColumns is not null)
         {

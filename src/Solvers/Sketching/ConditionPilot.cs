@@ -10,10 +10,10 @@ internal static class ConditionPilot
     private const int RunLength = 8;
 
     /// <summary>Returns 1 where the matrix is too small for a pilot to pay, or the sample does not look like the whole.</summary>
-    public static double Guess(RowBlockMatrix a)
+    public static double Guess(RowBlockMatrix a, double share)
     {
         int k = Math.Min(a.Columns, Math.Max(200, a.Columns / 4)), runs = Math.Max(64, RowsPerColumn * k / RunLength), rows = runs * RunLength;
-        bool isDear = a.Rows < 8L * rows && 25.0 * rows * k * k > (double)a.Rows * a.Columns * a.Columns;
+        bool isDear = a.Rows < rows || (a.Rows < 8L * rows && 25.0 * rows * k * k > (double)a.Rows * a.Columns * a.Columns);
         if (isDear || 8.0 * (rows + k) * k > a.Context.Memory.Available)
         {
             return 1;
@@ -29,7 +29,7 @@ internal static class ConditionPilot
         }
 
         DenseAlgebra<double> algebra = a.Context.Backend.For<double>();
-        algebra.Gram((double)a.Rows / rows, sample, 0, gram);
+        algebra.Gram(a.Rows / share / rows, sample, 0, gram);
         for (int j = 0; j < k; j++)
         {
             // Whole columns have length near 1. A sample that misses that has missed rows that matter.

@@ -21,10 +21,15 @@ internal readonly record struct ProblemSize(long Rows, int Columns, Arithmetic W
 /// </summary>
 internal sealed record CostModel
 {
-    // A strip of a larger sketch would fall out of the last-level cache.
-    private const int MostSketchRows = 48_000;
+    private const double MostSketchBytes = 1e9;
 
     public static CostModel Typical { get; } = new();
+
+    /// <summary>For a matrix that streams from a fast disk, some 25 times slower than from memory.</summary>
+    public static CostModel OnDisk { get; } = new() { PerByte = 0.65, MostSketchRows = 2_000_000 };
+
+    /// <summary>By default, as many as leave a strip of the sketch in the last-level cache.</summary>
+    public int MostSketchRows { get; init; } = 48_000;
 
     /// <summary>Streaming one byte through a fused product.</summary>
     public double PerByte { get; init; } = 0.026;
@@ -42,13 +47,14 @@ internal sealed record CostModel
         int bytes = arithmetic == Arithmetic.Single ? 4 : 8;
         bool isPacked = arithmetic < work.Working && !work.LowMemory && work.Traits.IsPackable;
         double digits = 1.5 - Math.Log10(work.Working.UnitRoundoff());
-        double sweep = PerByte * (isPacked ? 3.6 * work.Entries * (1 + work.RightSides) / 2 : work.SweepBytes);
-        double fixedCost = PerByte * ((5 * work.SweepBytes) + (isPacked ? (3 * work.SweepBytes) + (16 * work.Entries) : 0));
+        double sweep = PerByte * (isPacked ? 3.6 * work.Entries / work.Traits.Parts * (1 + work.RightSides) / 2 : work.SweepBytes);
+        double fixedCost = PerByte * ((5 * work.SweepBytes) + (isPacked ? (3 * work.SweepBytes) + (16 * work.Entries / work.Traits.Parts) : 0));
 
         // Beside a packed copy, or in place of one, the sketch must stay a small part of A.
-        double mostRows = Math.Min(MostSketchRows, work.Rows * (work.LowMemory ? 0.2 : 0.4) * (work.Working == Arithmetic.Single ? 4 : 8) / bytes);
+        double mostRows = Math.Min(MostSketchRows, work.Rows * (work.LowMemory ? 0.15 : 0.4) * (work.Working == Arithmetic.Single ? 4 : 8) / bytes);
+        mostRows = Math.Min(mostRows, MostSketchBytes / bytes / work.Columns);
         (int Rows, double Cost) best = (0, double.PositiveInfinity);
-        foreach (int ratio in (ReadOnlySpan<int>)[4, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256, 384])
+        foreach (int ratio in (ReadOnlySpan<int>)[4, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256, 384, 1024, 4096])
         {
             long rows = Math.Max((long)ratio * work.Columns, 64);
             if (best.Rows > 0 && rows > mostRows)

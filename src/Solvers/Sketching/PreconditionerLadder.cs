@@ -98,7 +98,7 @@ internal sealed class PreconditionerLadder : IDisposable
 
         context.Enter(SolveStage.Checking);
         var norms = new FactorNorms(current.R, problem.Matrix.Scales, context.Random(RandomUse.NormEstimate));
-        double noiseRatio = recipe.NoiseLevel(problem.Matrix.Rows) * norms.Inverse;
+        double noiseRatio = recipe.NoiseLevel(problem.Matrix.TotalRows) * norms.Inverse;
         bool isAboveNoise = noiseRatio < 1;
         if (!isAboveNoise && !recipe.IsFullPrecision)
         {

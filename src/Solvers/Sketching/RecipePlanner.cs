@@ -5,10 +5,11 @@ internal static class RecipePlanner
 {
     public static List<Recipe> Plan(SolveOptions options, ScaledProblem problem, int rightSides)
     {
-        (int m, int n, Arithmetic working) = (problem.Matrix.Rows, problem.Matrix.Columns, problem.Working);
+        (long m, int n, Arithmetic working) = (problem.Matrix.TotalRows, problem.Matrix.Columns, problem.Working);
         SolveContext context = problem.Context;
-        bool Fits(Recipe recipe) => context.Options.MemoryLimit is null || MemoryModel.Building(recipe, m, n, context.Team) <= context.Memory.Available;
-        bool isFrugal = options.LowMemory || MemoryModel.PackedCopy(m, n, context.Team) > context.Memory.Available;
+        double own = (double)m / problem.Matrix.Traits.Parts;
+        bool Fits(Recipe recipe) => context.Options.MemoryLimit is null || MemoryModel.Building(recipe, own, n, context.Team) <= context.Memory.Available;
+        bool isFrugal = options.LowMemory || MemoryModel.PackedCopy(own, n, context.Team) > context.Memory.Available;
         var size = new ProblemSize(m, n, working, problem.Matrix.Traits, rightSides, isFrugal);
         List<Recipe> recipes = [];
         void Add(Recipe recipe)
@@ -53,7 +54,7 @@ internal static class RecipePlanner
         {
             // For a sketch that lost a direction by bad luck.
             Recipe fresh = robust with { Draw = 1, IsGrouped = false }, larger = fresh with { Rows = options.SketchRows ?? (int)Math.Min(2L * robust.Rows, int.MaxValue) };
-            Recipe whole = robust with { Sketch = SketchKind.None, Rows = m, IsGrouped = false };
+            Recipe whole = robust with { Sketch = SketchKind.None, Rows = int.CreateSaturating(m), IsGrouped = false };
             Add(Fits(larger) && !isFrugal ? larger : fresh);
             if (!InsistsOnSketch(options) && ((m <= 8L * robust.Rows && !isFrugal) || size.Entries <= 1 << 24) && Fits(whole))
             {
@@ -65,13 +66,13 @@ internal static class RecipePlanner
     }
 
     /// <summary>Algorithm 3.1 as the paper runs it: s = 4n, and Householder QR in the working precision.</summary>
-    public static Recipe Published(SolveOptions options, int m, int n, Arithmetic working)
+    public static Recipe Published(SolveOptions options, long m, int n, Arithmetic working)
     {
         int rows = options.SketchRows ?? (int)Math.Clamp(4L * n, 32, int.MaxValue);
         SketchKind sketch = options.Sketch ?? (InsistsOnSketch(options) || rows < m ? SketchKind.SparseSign : SketchKind.None);
         return new Recipe(
             sketch,
-            sketch == SketchKind.None ? m : rows,
+            sketch == SketchKind.None ? int.CreateSaturating(m) : rows,
             options.SketchPrecision?.ToArithmetic() ?? working,
             Factorization.Householder,
             options.QrPrecision?.ToArithmetic() ?? working);
@@ -81,7 +82,7 @@ internal static class RecipePlanner
 
     private static (Recipe Recipe, double Cost) Cheapest(SolveOptions options, ProblemSize size, Func<Recipe, bool> fits, Arithmetic arithmetic, Factorization factorization)
     {
-        var direct = new Recipe(SketchKind.None, (int)size.Rows, arithmetic, factorization, Arithmetic.Double);
+        var direct = new Recipe(SketchKind.None, int.CreateSaturating(size.Rows), arithmetic, factorization, Arithmetic.Double);
         double directCost = options.Costs.Direct(size, arithmetic, factorization);
         bool isFree = !InsistsOnSketch(options);
         if (options.Sketch == SketchKind.None || (isFree && size.Entries < options.Costs.SmallEntries && fits(direct)))
@@ -90,7 +91,9 @@ internal static class RecipePlanner
         }
 
         (int rows, double cost) = options.Costs.BestSketch(size, arithmetic, factorization);
-        bool mayFactorA = (factorization == Factorization.Cholesky || !size.LowMemory) && fits(direct);
+
+        // A Householder QR of A itself needs a copy of it, which would have to cross the wire if its rows are shared.
+        bool mayFactorA = (factorization == Factorization.Cholesky || (!size.LowMemory && options.Peers is null)) && fits(direct);
         if (isFree && (2L * rows > size.Rows || (mayFactorA && directCost < cost)))
         {
             return (direct, directCost);

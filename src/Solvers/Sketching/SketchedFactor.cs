@@ -14,6 +14,7 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
     {
         problem.Context.Memory.Require(MemoryModel.Building(recipe, problem.Matrix.Rows, problem.Matrix.Columns, problem.Context.Team), "what a preconditioner is built in");
         problem.Context.Logger.Building(recipe);
+        problem.Context.CountPasses();
         return recipe.FactorArithmetic == Arithmetic.Single ? Build<float>(problem, recipe) : Build<double>(problem, recipe);
     }
 

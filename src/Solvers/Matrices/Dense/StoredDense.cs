@@ -10,6 +10,7 @@ internal sealed class StoredDense<T>(Block<T> entries, Block<double>? tail = nul
 
     public override ColumnNorms Measure(RowWeights? weights, SolveContext context)
     {
+        context.CountPasses();
         var norms = new ColumnNorms(ColumnScan.SumSquares(entries, weights?.Values, context), new int[Columns]);
         double[]? column = null;
         for (int j = 0; j < Columns; j++)
@@ -35,5 +36,5 @@ internal sealed class StoredDense<T>(Block<T> entries, Block<double>? tail = nul
 
     public override RowBlockMatrix Scale(ColumnScales scales, RowWeights? weights, SolveContext context) => new DenseMatrix<T>(entries, tail, scales, weights, context);
 
-    public override StoredMatrix Transpose() => new StoredDense<T>(entries.Transpose(), tail?.Transpose()) { IsTransposed = !IsTransposed };
+    public override StoredMatrix Transpose() => new StoredDense<T>(entries.Transpose(), tail?.Transpose()) { IsTransposed = !IsTransposed, FirstRow = FirstRow };
 }

@@ -14,7 +14,7 @@ internal sealed class SparseMatrix<TStored>(SparseRows<TStored> entries, ColumnS
     // Scattered entries are handled one at a time, many times slower than dense ones.
     public override MatrixTraits Traits => new(50.0 * (entries.Count + Rows), 120 * entries.Pairs, IsStoredInSingle: false, IsPackable: false);
 
-    public override double GuessInverseNorm() => 1;
+    public override double GuessInverseNorm(double share = 1) => 1;
 
     /// <summary>An entry of Â from one of A.</summary>
     [MethodImpl(AggressiveInlining)]

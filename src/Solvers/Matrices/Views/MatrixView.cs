@@ -9,10 +9,10 @@ namespace NativeLsir;
 public abstract class MatrixView<T>
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
-    private protected MatrixView(int rows, int columns)
+    internal MatrixView(int rows, int columns, bool mayBeEmpty = false)
     {
         Input.RequireWorkingType<T>();
-        Input.Require(rows > 0 && columns > 0, $"A is {rows} × {columns}, but it needs at least one row and one column.");
+        Input.Require((rows > 0 || mayBeEmpty) && columns > 0, $"A is {rows} × {columns}, but it needs at least one row and one column.");
         Rows = rows;
         Columns = columns;
     }
@@ -22,6 +22,12 @@ public abstract class MatrixView<T>
 
     /// <summary>n, the number of columns.</summary>
     public int Columns { get; }
+
+    /// <summary>Whether the entries lie in a file. No copy of such a matrix is made.</summary>
+    internal bool IsMapped { get; init; }
+
+    /// <summary>Where these rows start in a file, for error messages.</summary>
+    internal int FirstRow { get; init; }
 
     /// <summary>Holds the memory in place until the context ends.</summary>
     internal abstract StoredMatrix Pin(SolveContext context);
@@ -88,6 +94,24 @@ public static class MatrixView
     /// <summary>Entry (i, j) is <c>rows[i][j]</c>. This is the one dense layout that a solve has to copy.</summary>
     public static MatrixView<T> FromRows<T>(IReadOnlyList<T[]> rows)
         where T : unmanaged, IBinaryFloatingPointIeee754<T> => new JaggedView<T>(rows ?? throw new ArgumentNullException(nameof(rows)));
+
+    /// <summary>Compressed sparse rows (CSR), read in place. A row's entries may be in any order, but may not repeat a column.</summary>
+    /// <param name="rows">The number of rows.</param>
+    /// <param name="columns">The number of columns.</param>
+    /// <param name="rowStarts">Where each row starts in the next two, from 0, and then where the last ends.</param>
+    /// <param name="columnIndices">The column of each entry, from 0.</param>
+    /// <param name="values">The entries.</param>
+    public static MatrixView<T> SparseRows<T>(int rows, int columns, ReadOnlyMemory<int> rowStarts, ReadOnlyMemory<int> columnIndices, T[] values)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => new SparseView<T>(rows, columns, rowStarts, columnIndices, AsMemory(values), isByRows: true);
+
+    /// <summary>Compressed sparse columns (CSC), likewise. A solve copies them into rows.</summary>
+    /// <param name="rows">The number of rows.</param>
+    /// <param name="columns">The number of columns.</param>
+    /// <param name="columnStarts">Where each column starts in the next two, from 0, and then where the last ends.</param>
+    /// <param name="rowIndices">The row of each entry, from 0.</param>
+    /// <param name="values">The entries.</param>
+    public static MatrixView<T> SparseColumns<T>(int rows, int columns, ReadOnlyMemory<int> columnStarts, ReadOnlyMemory<int> rowIndices, T[] values)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => new SparseView<T>(rows, columns, columnStarts, rowIndices, AsMemory(values), isByRows: false);
 
     /// <summary>A matrix in native or mapped memory, of any size. The memory must stay valid while solves use the view.</summary>
     /// <param name="address">Where the first entry lies.</param>

@@ -10,6 +10,10 @@ internal sealed class ColumnSubset(ScaledMatrix whole, int[] kept, bool ownsWhol
 
     public override double[]? RootWeights => whole.RootWeights;
 
+    public override long TotalRows => whole.TotalRows;
+
+    public override double Combine(double own, Func<double, double, double> merge) => whole.Combine(own, merge);
+
     public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps)
     {
         Span<Sweep> widened = batch.Copy(sweeps);

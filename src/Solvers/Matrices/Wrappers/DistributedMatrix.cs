@@ -1,0 +1,88 @@
+using System.Runtime.InteropServices;
+
+namespace NativeLsir;
+
+/// <summary>The rows of all ranks as one matrix. Each pass is the local one, followed by a sum whose size does not depend on m.</summary>
+internal sealed class DistributedMatrix : ScaledMatrix
+{
+    private readonly ScaledMatrix local;
+    private readonly IPeers peers;
+    private readonly long firstRow;
+    private readonly bool ownsLocal;
+
+    public DistributedMatrix(ScaledMatrix local, IPeers peers, bool ownsLocal = false)
+        : base(local.Rows, local.Scales, local.Context)
+    {
+        this.local = local;
+        this.peers = peers;
+        this.ownsLocal = ownsLocal;
+        MatrixTraits own = local.Traits;
+        double[][] all = [.. peers.Gather([local.Rows, own.SweepBytes, own.GramOperations, own.IsStoredInSingle ? 1 : 0, own.IsPackable ? 1 : 0]).Chunk(5)];
+        (firstRow, TotalRows) = ((long)all[..peers.Rank].Sum(rank => rank[0]), (long)all.Sum(rank => rank[0]));
+
+        // A pass takes as long as its slowest rank, while every rank factors the whole sketch.
+        double[][] holding = [.. all.Where(rank => rank[0] > 0)];
+        Traits = new(all.Max(rank => rank[1]), all.Max(rank => rank[2]), holding.All(rank => rank[3] == 1), holding.All(rank => rank[4] == 1)) { Parts = holding.Length };
+    }
+
+    public override long TotalRows { get; }
+
+    public override MatrixTraits Traits { get; }
+
+    public override double[]? RootWeights => local.RootWeights;
+
+    public override double Combine(double own, Func<double, double, double> merge) => peers.Gather([own]).Aggregate(merge);
+
+    public override double GuessInverseNorm(double share = 1) => Combine(local.GuessInverseNorm((double)Rows / TotalRows), Math.Max);
+
+    public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps)
+    {
+        // Ranks whose x had drifted apart would sum to a gradient of none of them.
+        long fingerprint = 0;
+        foreach (Sweep sweep in sweeps)
+        {
+            foreach (long bits in MemoryMarshal.Cast<double, long>(sweep.X is null ? [] : sweep.X.Head))
+            {
+                fingerprint = (fingerprint * 1_000_003) ^ bits;
+            }
+        }
+
+        local.Run(arithmetic, sweeps);
+        foreach (Sweep sweep in sweeps)
+        {
+            if (sweep.Gradient is not null)
+            {
+                peers.Sum(sweep.Gradient, fingerprint);
+            }
+        }
+    }
+
+    public override void Sketch<T>(Recipe recipe, ReadOnlyMemory<double> b, long firstRow, Panel<T> sketch)
+    {
+        local.Sketch(recipe, b, firstRow + this.firstRow, sketch);
+        peers.Sum(sketch);
+    }
+
+    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram)
+    {
+        local.AddGram(arithmetic, b, gram);
+        peers.Sum(gram);
+    }
+
+    public override ScaledMatrix Pack(bool isQuantized)
+    {
+        ScaledMatrix packed = local.Pack(isQuantized);
+        return new DistributedMatrix(Context.Own(packed), peers, ownsLocal: true);
+    }
+
+    /// <summary>Only if it holds for each rank's rows by themselves, as it does for b = 0.</summary>
+    public override bool IsOrthogonalTo(ReadOnlySpan<double> b) => Combine(local.IsOrthogonalTo(b) ? 1 : 0, Math.Min) == 1;
+
+    public override void Dispose()
+    {
+        (ownsLocal ? local : null)?.Dispose();
+        base.Dispose();
+    }
+
+    protected override ScaledMatrix Fork(SolveContext other) => throw new NotSupportedException("A distributed matrix serves one solve.");
+}
