@@ -4,7 +4,6 @@
 set -euo pipefail
 repository=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
 
 # A version of its own, so that no cached package can stand in.
 version=0.0.0-check$$
@@ -27,6 +26,8 @@ cat >app.csproj <<PROJECT
   </PropertyGroup>
   <ItemGroup>
     <PackageReference Include="NativeLsir" Version="$version" />
+    <PackageReference Include="NativeLsir.Distributed" Version="$version" />
+    <PackageReference Include="NativeLsir.Formats" Version="$version" />
     <PackageReference Include="NativeLsir.OpenBlas.linux-x64" Version="$version" />
   </ItemGroup>
 </Project>
