@@ -10,8 +10,8 @@ internal static class SpeedPlot
 {
     public static string AsSvg(IReadOnlyList<Comparison> results)
     {
-        var model = new PlotModel { Title = "Speed of Solve, relative to the faster LAPACK gels", TitleFontSize = 15, DefaultFont = "sans-serif", Background = OxyColors.White, Padding = new OxyThickness(60, 12, 40, 12) };
-        model.Legends.Add(new Legend { LegendPosition = LegendPosition.BottomRight, LegendPadding = 24 });
+        var model = new PlotModel { Title = "Speed of Solve, relative to the faster LAPACK gels", TitleFontSize = 15, DefaultFont = "sans-serif", Background = OxyColors.White, Padding = new OxyThickness(90, 12, 40, 12) };
+        model.Legends.Add(new Legend { LegendPosition = LegendPosition.BottomRight, LegendPadding = 24, LegendMargin = 20 });
         model.Axes.Add(new CategoryAxis { Position = AxisPosition.Left, StartPosition = 1, EndPosition = 0, GapWidth = 0.5, ItemsSource = results.Select(result => $"{result.Case.Shape}, κ = {result.Case.Condition:0e0}") });
         model.Axes.Add(new LinearAxis { Position = AxisPosition.Bottom, Minimum = 0, MaximumPadding = 0.08, MajorStep = 1, MinorTickSize = 0, StringFormat = "0×", MajorGridlineStyle = LineStyle.Dot });
         model.Annotations.Add(new LineAnnotation { Type = LineAnnotationType.Vertical, X = 1, Color = OxyColors.Black, LineStyle = LineStyle.Solid });
