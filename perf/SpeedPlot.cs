@@ -17,7 +17,8 @@ internal static class SpeedPlot
         model.Annotations.Add(new LineAnnotation { Type = LineAnnotationType.Vertical, X = 1, Color = OxyColors.Black, LineStyle = LineStyle.Solid });
         BarSeries Bars(string title, string colour, Func<Comparison, Entry> ours) => new()
         {
-            Title = title,
+            // The exporter clips text to a width that it guesses, and guesses too little.
+            Title = title + "\u00A0\u00A0\u00A0",
             FillColor = OxyColor.Parse(colour),
             ItemsSource = results.Select(result => new BarItem(result.Peer.Seconds / ours(result).Seconds)).ToList(),
         };
