@@ -10,6 +10,6 @@ dotnet publish tests -r win-x64 --self-contained -p:UseAppHost=true -p:StageOpen
 unset LSIR_TEST_MKL LSIR_TEST_ILP64 LSIR_TEST_LAPACK
 export WINEPREFIX=$PWD/artifacts/wine/prefix WINEDEBUG=-all DOTNET_SYSTEM_GLOBALIZATION_INVARIANT=1
 
-# With its default settings, the .NET runtime crashes under Wine 8.
+# With its default settings, the .NET runtime crashes under Wine 8. See docs/backends.md for what runs with these.
 export DOTNET_EnableWriteXorExecute=0 DOTNET_EnableAVX512=0 DOTNET_gcConcurrent=0 DOTNET_INTERNAL_ThreadSuspendInjection=0 DOTNET_TieredCompilation=0
 wine artifacts/wine/tests/NativeLsir.Tests.exe
