@@ -13,8 +13,7 @@ public class KernelBenchmarks
     private readonly WordVector residual = new(new double[100_000]);
     private ScaledProblem problem = null!;
     private StoredMatrix stored = null!;
-    private ScaledMatrix packed = null!;
-    private ScaledMatrix quantized = null!;
+    private ScaledMatrix[] copies = [];
 
     [Params(false, true)]
     public bool RowMajor { get; set; }
@@ -28,18 +27,12 @@ public class KernelBenchmarks
         var options = new SolveOptions { Width = (VectorWidth)Math.Min(Bits, (int)Hardware.Widest) };
         problem = ScaledProblem.Open<double>(Problem.Value.View(RowMajor), Problem.Value.B, new SolveContext(options, default));
         stored = Problem.Value.View(RowMajor).Pin(problem.Context);
-        packed = problem.Matrix.Pack(isQuantized: false);
-        quantized = problem.Matrix.Pack(isQuantized: true);
+        copies = Array.ConvertAll(Enum.GetValues<Packing>(), packing => problem.Context.Own(problem.Matrix.Pack(packing)));
         x.Head.Fill(1);
     }
 
     [GlobalCleanup]
-    public void Close()
-    {
-        packed.Dispose();
-        quantized.Dispose();
-        problem.Context.Dispose();
-    }
+    public void Close() => problem.Context.Dispose();
 
     /// <summary>The fastest way found to touch every cache line: eight streams on each thread.</summary>
     [Benchmark(Baseline = true)]
@@ -69,10 +62,13 @@ public class KernelBenchmarks
     public void FusedProduct() => problem.Matrix.Run(Arithmetic.Double, new Sweep { X = x, Gradient = gradient });
 
     [Benchmark]
-    public void FusedProductOnSingleCopy() => packed.Run(Arithmetic.Single, new Sweep { X = x, Gradient = gradient });
+    public void FusedProductOnSingleCopy() => SweepCopy(Packing.Single);
 
     [Benchmark]
-    public void FusedProductOn16BitCopy() => quantized.Run(Arithmetic.Single, new Sweep { X = x, Gradient = gradient });
+    public void FusedProductOn40BitCopy() => SweepCopy(Packing.Int40);
+
+    [Benchmark]
+    public void FusedProductOn16BitCopy() => SweepCopy(Packing.Int16);
 
     [Benchmark]
     public void DoubleDoubleResidual() => problem.Matrix.Run(Arithmetic.DoubleDouble, Sweep.Residual(problem.B, x, residual, gradient));
@@ -81,10 +77,13 @@ public class KernelBenchmarks
     public void TripleDoubleResidual() => problem.Matrix.Run(Arithmetic.TripleDouble, Sweep.Residual(problem.B, x, residual, gradient));
 
     [Benchmark]
-    public void PackSingle() => problem.Matrix.Pack(isQuantized: false).Dispose();
+    public void PackSingle() => problem.Matrix.Pack(Packing.Single).Dispose();
 
     [Benchmark]
-    public void Pack16Bit() => problem.Matrix.Pack(isQuantized: true).Dispose();
+    public void Pack40Bit() => problem.Matrix.Pack(Packing.Int40).Dispose();
+
+    [Benchmark]
+    public void Pack16Bit() => problem.Matrix.Pack(Packing.Int16).Dispose();
 
     [Benchmark]
     public void SketchInSingle() => SketchedFactor.Sketch<float>(problem, Recipe(Arithmetic.Single), out _).Dispose();
@@ -93,4 +92,6 @@ public class KernelBenchmarks
     public void SketchInDouble() => SketchedFactor.Sketch<double>(problem, Recipe(Arithmetic.Double), out _).Dispose();
 
     private static Recipe Recipe(Arithmetic arithmetic) => new(SketchKind.SparseSign, 12_000, arithmetic, Factorization.Householder, arithmetic) { IsGrouped = true };
+
+    private void SweepCopy(Packing packing) => copies[(int)packing].Run(packing.Products(), new Sweep { X = x, Gradient = gradient });
 }

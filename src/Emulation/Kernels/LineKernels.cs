@@ -5,7 +5,7 @@ namespace NativeLsir.Emulation;
 /// lines, <see cref="Dots"/> is A·x and <see cref="Combine"/> is Aᵀ·t; with columns, the reverse.
 /// </summary>
 /// <remarks>
-/// Nothing past a line's end is read. Vectors that run along the lines are used in whole registers, so each needs
+/// Nothing past the end of a floating-point line is read. Vectors that run along the lines are used in whole registers, so each needs
 /// <see cref="LineKernels.Padding"/> finite entries of slack.
 /// </remarks>
 internal abstract unsafe class LineKernels<TStored, T>
@@ -21,6 +21,15 @@ internal abstract unsafe class LineKernels<TStored, T>
 
     /// <summary>sums += Σ weights[k] × lines[k].</summary>
     public abstract void Combine(Lines<TStored> lines, Planes<T> weights, Planes<T> sums, Lookahead ahead = default);
+
+    /// <summary>t += rows × x, and then g += rowsᵀ × (weights ∘ t), in one reading of the rows. Weights may be null.</summary>
+    public abstract void FuseRows(Lines<TStored> rows, Planes<T> x, Planes<T> t, T* weights, Planes<T> g);
+
+    /// <summary>
+    /// <see cref="Dots"/> on lines that are in cache, while <see cref="Combine"/> fetches their continuations, which start
+    /// <paramref name="shift"/> entries further on and are as long.
+    /// </summary>
+    public abstract void DotsAndCombine(Lines<TStored> lines, Planes<T> vector, Planes<T> dots, nint shift, Planes<T> weights, Planes<T> sums);
 
     /// <summary>x ← R⁻¹x, where the lines are the columns of an upper triangular R.</summary>
     public abstract void SolveUpper(Lines<T> columns, Planes<T> x);
@@ -58,7 +67,7 @@ internal static class LineKernels
     /// <summary>The length of a vector with its slack. As a stride it keeps alignment, and does not crowd a few cache sets.</summary>
     public static int Padded(int length) => ((((length + Padding - 1) / Padding) + 1) | 1) * Padding;
 
-    /// <summary>Single arithmetic computes in float, and may read shorts; the others compute in double, and may read floats.</summary>
+    /// <summary>Single arithmetic computes in float, and may read shorts; the others compute in double, and may read floats or 40-bit integers.</summary>
     public static LineKernels<TStored, T> For<TStored, T>(Arithmetic arithmetic, VectorWidth width)
         where TStored : unmanaged
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>

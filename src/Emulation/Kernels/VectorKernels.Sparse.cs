@@ -3,6 +3,8 @@ namespace NativeLsir.Emulation;
 // Products with a sparse matrix: a sketching operator, or A itself.
 internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
 {
+    private const int GroupsAhead = 4;
+
     [MethodImpl(AggressiveOptimization)]
     public override void Scatter(Lines<T> rows, uint* targets, int fanOut, T* factors, T* sums)
     {
@@ -32,8 +34,15 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
             TLanes signC = TLanes.Broadcast(factors[targets[2] & 1]), signD = TLanes.Broadcast(factors[targets[3] & 1]);
             T* first = sums + ((targets[0] >> 1) * length), second = sums + ((targets[1] >> 1) * length);
             T* third = sums + ((targets[2] >> 1) * length), fourth = sums + ((targets[3] >> 1) * length);
+            uint* later = row + (GroupsAhead * firstMembers.Stride) < end ? targets + (GroupsAhead * Group) : targets;
+            T* nextFirst = sums + ((later[0] >> 1) * length), nextSecond = sums + ((later[1] >> 1) * length);
+            T* nextThird = sums + ((later[2] >> 1) * length), nextFourth = sums + ((later[3] >> 1) * length);
             for (nint i = 0; i < length; i += TLanes.Count)
             {
+                Hardware.Prefetch(nextFirst + i);
+                Hardware.Prefetch(nextSecond + i);
+                Hardware.Prefetch(nextThird + i);
+                Hardware.Prefetch(nextFourth + i);
                 TLanes a = TLanes.Load(row + i) * signA, b = TLanes.Load(row + apart + i) * signB;
                 TLanes c = TLanes.Load(row + (2 * apart) + i) * signC, d = TLanes.Load(row + (3 * apart) + i) * signD;
                 (TLanes.Load(first + i) + ((a + b) + (c + d))).Store(first + i);

@@ -24,11 +24,11 @@ internal unsafe interface ILanes<TSelf, T>
     /// <summary>The value in the first lane, and zeros in the rest.</summary>
     static abstract TSelf InFirst(T value);
 
-    /// <summary>Loads <see cref="Count"/> values. <typeparamref name="TStored"/> is <typeparamref name="T"/>, or half as wide: float for double, short for float.</summary>
+    /// <summary>Loads <see cref="Count"/> values. <typeparamref name="TStored"/> is <typeparamref name="T"/>, or narrower: float or <see cref="Int40"/> for double, short for float.</summary>
     static abstract TSelf Load<TStored>(TStored* source)
         where TStored : unmanaged;
 
-    /// <summary>Loads fewer than <see cref="Count"/> values and zeros, touching no memory past them. An odd count of shorts may be rounded up.</summary>
+    /// <summary>Loads fewer than <see cref="Count"/> values and zeros, touching no memory past them. A count of integers may be rounded up.</summary>
     static abstract TSelf LoadFirst<TStored>(TStored* source, int count)
         where TStored : unmanaged;
 

@@ -39,12 +39,14 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Lanes128<T>, T>
     [MethodImpl(AggressiveInlining)]
     public static Lanes128<T> Load<TStored>(TStored* source)
         where TStored : unmanaged =>
-        typeof(TStored) == typeof(T) ? new(Vector128.Load((T*)source)) : Widen<TStored>(Vector128.CreateScalar(Unsafe.ReadUnaligned<long>(source)).AsInt32());
+        typeof(TStored) == typeof(T) ? new(Vector128.Load((T*)source))
+        : typeof(TStored) == typeof(Int40) ? new(Int40.LoadTwo((Int40*)source).As<double, T>())
+        : Widen<TStored>(Vector128.CreateScalar(Unsafe.ReadUnaligned<long>(source)).AsInt32());
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes128<T> LoadFirst<TStored>(TStored* source, int count)
         where TStored : unmanaged =>
-        PortableLanes.LoadFirst<Lanes128<T>, T, TStored>(source, count);
+        typeof(TStored) == typeof(Int40) ? Load(source) : PortableLanes.LoadFirst<Lanes128<T>, T, TStored>(source, count);
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes128<T> MultiplyAdd(Lanes128<T> a, Lanes128<T> b, Lanes128<T> c) => new(typeof(T) == typeof(float)

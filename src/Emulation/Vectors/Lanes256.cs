@@ -40,12 +40,19 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>, T>
     [MethodImpl(AggressiveInlining)]
     public static Lanes256<T> Load<TStored>(TStored* source)
         where TStored : unmanaged =>
-        typeof(TStored) == typeof(T) ? new(Vector256.Load((T*)source)) : Widen<TStored>(Vector128.Load((int*)source));
+        typeof(TStored) == typeof(T) ? new(Vector256.Load((T*)source))
+        : typeof(TStored) == typeof(Int40) ? new(Int40.LoadFour((Int40*)source).As<double, T>())
+        : Widen<TStored>(Vector128.Load((int*)source));
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes256<T> LoadFirst<TStored>(TStored* source, int count)
         where TStored : unmanaged
     {
+        if (typeof(TStored) == typeof(Int40))
+        {
+            return Load(source);
+        }
+
         if (!Avx2.IsSupported)
         {
             return PortableLanes.LoadFirst<Lanes256<T>, T, TStored>(source, count);

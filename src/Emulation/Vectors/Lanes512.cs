@@ -40,12 +40,19 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>, T>
     [MethodImpl(AggressiveInlining)]
     public static Lanes512<T> Load<TStored>(TStored* source)
         where TStored : unmanaged =>
-        typeof(TStored) == typeof(T) ? new(Vector512.Load((T*)source)) : Widen<TStored>(Vector256.Load((int*)source));
+        typeof(TStored) == typeof(T) ? new(Vector512.Load((T*)source))
+        : typeof(TStored) == typeof(Int40) ? new(Int40.LoadEight((Int40*)source).As<double, T>())
+        : Widen<TStored>(Vector256.Load((int*)source));
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes512<T> LoadFirst<TStored>(TStored* source, int count)
         where TStored : unmanaged
     {
+        if (typeof(TStored) == typeof(Int40))
+        {
+            return Load(source);
+        }
+
         if (!Avx512F.IsSupported)
         {
             return PortableLanes.LoadFirst<Lanes512<T>, T, TStored>(source, count);

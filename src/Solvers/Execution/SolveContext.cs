@@ -149,4 +149,5 @@ internal enum RandomUse
     Probe,
     TestMatrix,
     Pilot,
+    Fold,
 }

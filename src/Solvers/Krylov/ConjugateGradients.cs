@@ -22,6 +22,12 @@ internal sealed class ConjugateGradients(int length, int capacity)
 
     public int Iterations { get; private set; }
 
+    /// <summary>
+    /// Whether to take the last step unchecked. With a random preconditioner the step length soon settles, so that step needs
+    /// no product. It suits a caller who measures the result anyway.
+    /// </summary>
+    public bool Extrapolates { get; init; }
+
     /// <summary>Starts from zero, to stop when ‖z − My‖ ≤ tolerance × ‖z‖.</summary>
     public void Start(ReadOnlySpan<double> z, double tolerance, int maxIterations)
     {
@@ -67,11 +73,30 @@ internal sealed class ConjugateGradients(int length, int capacity)
 
     private void Continue()
     {
+        double expected = ExpectedBeta();
         Work.Set<double>(direction);
         Stop = !double.IsFinite(squares) ? KrylovStop.Breakdown
-            : squares <= tolerance * tolerance ? KrylovStop.ToleranceMet
+            : squares * expected <= tolerance * tolerance ? KrylovStop.ToleranceMet
             : Iterations == maxIterations ? KrylovStop.IterationLimit
             : null;
+        if (Stop == KrylovStop.ToleranceMet && expected < 1)
+        {
+            VectorMath.Combine<double>(history[Iterations - 1].Alpha * scale, direction, 1, Solution);
+        }
+    }
+
+    /// <summary>By what an unchecked step should multiply rᵀr: by 1, unless the last steps were fast and alike.</summary>
+    private double ExpectedBeta()
+    {
+        if (!Extrapolates || Iterations == 0)
+        {
+            return 1;
+        }
+
+        (double alpha, double beta) = history[Iterations - 1];
+        (double earlierAlpha, double earlierBeta) = Iterations > 1 ? history[Iterations - 2] : (1, 10 * beta);
+        double drift = (alpha / earlierAlpha) - 1, expected = Math.Max(beta, earlierBeta) + (drift * drift);
+        return expected < 0.4 ? expected : 1;
     }
 
     /// <summary>Whether every eigenvalue exceeds the shift: then the shifted matrix has positive pivots.</summary>

@@ -30,6 +30,21 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
         }
     }
 
+    /// <summary>
+    /// Visits each tile, given by its first row, its height and a worker. Workers take long runs of tiles, so that those who
+    /// fill fresh memory do not wait for the same huge page.
+    /// </summary>
+    public void ForTiles(int tileRows, int workers, Action<int, int, int> visit) => Context.Team.Run(4 * workers, workers, (share, worker) =>
+    {
+        (int start, int length) = Partition.Share(Rows, 4 * workers, share);
+        for (int tile = 0; tile < Partition.Count(length, tileRows); tile++)
+        {
+            Context.Cancellation.ThrowIfCancellationRequested();
+            (int row, int height) = Partition.Piece(length, tileRows, tile);
+            visit(start + row, height, worker);
+        }
+    });
+
     public override double GuessInverseNorm(double share = 1) => ConditionPilot.Guess(this, share);
 
     public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps)
@@ -59,7 +74,12 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
     public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram) =>
         GramMatrix.AddRows(new AugmentedRows(this, b, firstRow: 0, gain: 1), arithmetic, gram, Context);
 
-    public override ScaledMatrix Pack(bool isQuantized) => isQuantized ? QuantizedMatrix.Pack(this) : DenseMatrix<float>.Pack(this);
+    public override ScaledMatrix Pack(Packing packing) => packing switch
+    {
+        Packing.Int16 => FixedPointMatrix<short, float>.Pack(this),
+        Packing.Single => DenseMatrix<float>.Pack(this),
+        _ => FixedPointMatrix<Int40, double>.Pack(this),
+    };
 
     public override bool IsOrthogonalTo(ReadOnlySpan<double> b) => ExactOrthogonality.Holds(this, b) && (Tail is null || Tail.IsOrthogonalTo(b));
 

@@ -45,8 +45,8 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
     /// <summary>Adds the upper triangle of [Â b]ᵀW[Â b], with products in single or double.</summary>
     public abstract void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram);
 
-    /// <summary>A smaller copy for fast normal products in single: of floats, or of 16-bit integers. The caller disposes of it.</summary>
-    public abstract ScaledMatrix Pack(bool isQuantized);
+    /// <summary>A smaller copy for fast normal products. The caller disposes of it.</summary>
+    public abstract ScaledMatrix Pack(Packing packing);
 
     /// <summary>Whether ÂᵀWb is exactly zero.</summary>
     public abstract bool IsOrthogonalTo(ReadOnlySpan<double> b);

@@ -25,6 +25,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     private readonly double[]? columnFactors;
     private readonly int words;
     private readonly int shares;
+    private readonly int fusedRows;
     private readonly int rowPlane;
     private readonly int columnPlane;
     private readonly List<Slot> slots = [];
@@ -34,7 +35,8 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     /// <param name="arithmetic">What to compute in.</param>
     /// <param name="tileRows">The most rows in a tile.</param>
     /// <param name="columnFactors">D, if tiles are those of A and the vectors must take the scaling.</param>
-    protected TileSweeper(RowBlockMatrix matrix, Arithmetic arithmetic, int tileRows, double[]? columnFactors)
+    /// <param name="fusedRows">The most rows that <see cref="Fuse"/> takes, or 0 if it is not implemented.</param>
+    protected TileSweeper(RowBlockMatrix matrix, Arithmetic arithmetic, int tileRows, double[]? columnFactors, int fusedRows = 0)
     {
         this.matrix = matrix;
         this.columnFactors = columnFactors;
@@ -43,7 +45,8 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         TileRows = Math.Clamp(matrix.Rows, 1, tileRows);
         Workers = matrix.Context.Team.WorkersFor(matrix.Traits.SweepBytes / 8 * words);
         shares = Workers == 1 ? 1 : Workers * SharesPerWorker;
-        rowPlane = LineKernels.Padded(TileRows);
+        this.fusedRows = matrix.Rows > RowsPerExtendedSum ? fusedRows : 0;
+        rowPlane = LineKernels.Padded(Math.Max(TileRows, this.fusedRows));
         columnPlane = LineKernels.Padded(matrix.Columns);
     }
 
@@ -78,12 +81,20 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     void ITeamWork.Run(int task, int worker)
     {
         (int row, int length) = Partition.Share(matrix.Rows, shares, task);
+        bool fuses = fusedRows > 0 && active == 1 && slots[0].Sweep is { X: not null, Gradient: not null, GradientOf: null };
+        int rowsPerSum = fuses ? fusedRows * (words > 1 ? 1 : RowsPerPlainSum / RowsPerExtendedSum) : words > 1 ? RowsPerExtendedSum : RowsPerPlainSum;
         for (int end = row + length; row < end;)
         {
             matrix.Context.Cancellation.ThrowIfCancellationRequested();
-            for (int stop = row + Math.Min(words > 1 ? RowsPerExtendedSum : RowsPerPlainSum, end - row), rows; row < stop; row += rows)
+            for (int stop = row + Math.Min(rowsPerSum, end - row), rows; row < stop; row += rows)
             {
-                rows = Math.Min(TileRows, stop - row);
+                rows = Math.Min(fuses ? fusedRows : TileRows, stop - row);
+                if (fuses)
+                {
+                    SweepFused(slots[0], row, rows, worker);
+                    continue;
+                }
+
                 Stage(row, rows, worker);
                 for (int index = 0; index < active; index++)
                 {
@@ -114,6 +125,9 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     /// <summary>g += tileᵀ × t.</summary>
     protected abstract void MultiplyTransposed(int row, int rows, int worker, Planes<T> t, Planes<T> g);
 
+    /// <summary>Both products, with any weights between them, on more rows than a tile. It serves a lone sweep, which is bound by memory.</summary>
+    protected virtual void Fuse(int row, int rows, Planes<T> x, Planes<T> t, T* weights, Planes<T> g) => throw new NotSupportedException();
+
     [MethodImpl(AggressiveInlining)]
     private Planes<T> Gradient(Slot slot, int worker) => new(slot.Memory.First + (words * columnPlane) + (worker * WorkerLength), columnPlane);
 
@@ -139,20 +153,39 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
             Load(sweep.GradientOf, sweep.Offset + row, rows, t);
         }
 
-        if (matrix.Weights is { } all)
+        if (matrix.Weights is not null)
         {
-            T* weights = t.First + (words * rowPlane);
-            VectorMath.Convert(all.Values.AsSpan(row, rows), new Span<T>(weights, rows));
-            kernels.Weigh(weights, t, rows);
+            kernels.Weigh(LoadWeights(row, rows, t), t, rows);
         }
 
         MultiplyTransposed(row, rows, worker, t, g);
     }
 
+    [MethodImpl(AggressiveOptimization)]
+    private void SweepFused(Slot slot, int row, int rows, int worker)
+    {
+        Sweep sweep = slot.Sweep;
+        Planes<T> g = Gradient(slot, worker), t = new(g.First + (words * columnPlane), rowPlane);
+        Load(sweep.Addend, sweep.Offset + row, rows, t);
+        Fuse(row, rows, new(slot.Memory.First, columnPlane), t, matrix.Weights is null ? null : LoadWeights(row, rows, t), g);
+        Store(t, sweep.Offset + row, rows, sweep.Image);
+    }
+
+    private T* LoadWeights(int row, int rows, Planes<T> t)
+    {
+        T* weights = t.First + (words * rowPlane);
+        VectorMath.Convert(matrix.Weights!.Values.AsSpan(row, rows), new Span<T>(weights, rows));
+        return weights;
+    }
+
     [MethodImpl(AggressiveInlining)]
     private void Load(WordVector? source, int row, int rows, Planes<T> t)
     {
-        new Span<T>(t.First, words * rowPlane).Clear();
+        for (int word = 0; word < words; word++)
+        {
+            t.Word(word, rows + LineKernels.Padding).Clear();
+        }
+
         for (int word = 0; source is not null && word < Math.Min(words, source.Words); word++)
         {
             VectorMath.Convert<double, T>(source.Word(word).Slice(row, rows), t.Word(word, rows));

@@ -8,8 +8,8 @@ internal sealed class InnerPlan : IDisposable
     /// <summary>A precision is worth using while one correction in it still gains this factor.</summary>
     public const double UsefulGain = 0.03;
 
-    // Single must do better, since it is chosen only for speed and each correction costs a residual.
-    private const double UsefulGainInSingle = 2e-3;
+    // Single and packed copies must do better, since they are chosen only for speed and each correction costs a residual.
+    private const double UsefulGainForSpeed = 2e-3;
 
     private readonly ScaledMatrix a;
     private readonly PreconditionerLadder ladder;
@@ -17,18 +17,20 @@ internal sealed class InnerPlan : IDisposable
     private NormalEquations? system;
     private ScaledMatrix? packed;
     private Arithmetic level;
-    private bool isQuantized;
+    private bool mayRoundToIntegers;
 
-    public InnerPlan(ScaledMatrix a, PreconditionerLadder ladder)
+    public InnerPlan(ScaledMatrix a, PreconditionerLadder ladder, int rightSides)
     {
         this.a = a;
         this.ladder = ladder;
         options = ladder.Options;
-        bool singlePays = ladder.Current.Recipe.Sketch != SketchKind.None && (a.Traits.IsStoredInSingle || IsWorthPacking);
-        level = singlePays && Noise(Arithmetic.Single.UnitRoundoff()) <= UsefulGainInSingle ? Arithmetic.Single
+        bool singlePays = ladder.Current.Recipe.Sketch != SketchKind.None && (a.Traits.IsStoredInSingle || CanPack(Packing.Single));
+        level = singlePays && Noise(Arithmetic.Single.UnitRoundoff()) <= UsefulGainForSpeed ? Arithmetic.Single
             : Noise(ArithmeticFacts.DoubleRoundoff) <= UsefulGain / 4 ? Arithmetic.Double
             : Arithmetic.DoubleDouble;
-        isQuantized = level == Arithmetic.Single && options.MatvecPrecision is null && IsWorthPacking && QuantizedNoise <= UsefulGainInSingle;
+        double iterations = 2 * Math.Log(ArithmeticFacts.DoubleRoundoff) / Math.Log((double)a.Columns / ladder.Current.Recipe.Rows);
+        mayRoundToIntegers = options.MatvecPrecision is null && (level == Arithmetic.Single
+            || (ladder.Current.Recipe.Sketch != SketchKind.None && CostModel.PaysToPackInt40(a.Traits, OwnRows * a.Columns, rightSides, iterations)));
     }
 
     public NormalEquations System => system ??= new NormalEquations(Matrix(), ladder.Current.R, Inner);
@@ -43,17 +45,16 @@ internal sealed class InnerPlan : IDisposable
 
     private InnerArithmetic Inner => InnerArithmetic.From(options, level);
 
-    private bool IsWorthPacking => a.Traits.IsPackable && !options.LowMemory && (double)a.TotalRows * a.Columns >= options.Costs.SmallEntries
-        && MemoryModel.PackedCopy((double)a.TotalRows / a.Traits.Parts, a.Columns, a.Context.Team) <= a.Context.Memory.Available;
+    private double OwnRows => (double)a.TotalRows / a.Traits.Parts;
 
-    /// <summary>The errors of a quantised copy are random, and average out over its rows.</summary>
-    private double QuantizedNoise => Noise(QuantizedMatrix.UnitRoundoff * Math.Min(1, 1.2 * Math.Sqrt((double)a.Columns / a.TotalRows)));
+    private Packing? IntegerPacking => (level == Arithmetic.Single ? Packing.Int16 : Packing.Int40) is var packing
+        && mayRoundToIntegers && level <= Arithmetic.Double && CanPack(packing) && Noise(packing) <= UsefulGainForSpeed ? packing : null;
 
     /// <summary>Spreads the remaining gain evenly over the fewest corrections that can deliver it.</summary>
     public double Aim(Assessment now)
     {
-        double most = Math.Min(Math.Max(Noise(Inner.UnitRoundoff), isQuantized ? QuantizedNoise : 0), 0.1);
-        double needed = now.Target == 0 ? most : Math.Clamp(0.8 * now.Target / now.Reducible, 1e-60, 0.1);
+        double most = Math.Min(Math.Max(Noise(Inner.UnitRoundoff * Math.Max(1, ladder.Yardstick.Norms.Forward)), IntegerPacking is { } packing ? Noise(packing) : 0), 0.1);
+        double needed = now.Target == 0 ? most : Math.Clamp(0.7 * now.Target / now.Reducible, 1e-60, 0.1);
         return double.IsNaN(needed) ? most : Math.Pow(needed, 1 / Math.Ceiling(Math.Log(needed) / Math.Log(most)));
     }
 
@@ -68,13 +69,13 @@ internal sealed class InnerPlan : IDisposable
     public bool TryClimb(bool ranLong)
     {
         bool blamesPrecision = !(ranLong && ladder.CanClimb);
-        if (blamesPrecision && isQuantized)
+        if (blamesPrecision && IntegerPacking is not null)
         {
-            isQuantized = false;
+            mayRoundToIntegers = false;
         }
         else if (blamesPrecision && level < Arithmetic.DoubleDouble && InnerArithmetic.From(options, Arithmetic.DoubleDouble) != Inner)
         {
-            level++;
+            (level, mayRoundToIntegers) = (level + 1, false);
         }
         else if (ladder.CanClimb)
         {
@@ -101,9 +102,15 @@ internal sealed class InnerPlan : IDisposable
     /// <summary>The least error, relative to its start, that an inner solve can reach with this unit roundoff.</summary>
     private double Noise(double unitRoundoff) => Math.Max(0.5 * unitRoundoff * ladder.Yardstick.Norms.Inverse, 8 * ArithmeticFacts.DoubleRoundoff);
 
+    /// <summary>The errors of a copy in integers are random, and average out over its rows.</summary>
+    private double Noise(Packing packing) => Noise(packing.Roundoff() * Math.Min(1, 1.2 * Math.Sqrt((double)a.Columns / a.TotalRows)));
+
+    private bool CanPack(Packing packing) => a.Traits.IsPackable && !options.LowMemory && (double)a.TotalRows * a.Columns >= options.Costs.SmallEntries
+        && MemoryModel.PackedCopy(packing, OwnRows, a.Columns, a.Context.Team) <= a.Context.Memory.Available;
+
     private ScaledMatrix Matrix()
     {
-        packed = Inner.Matvec == Arithmetic.Single && IsWorthPacking ? a.Pack(isQuantized) : null;
+        packed = IntegerPacking is { } packing ? a.Pack(packing) : Inner.Matvec == Arithmetic.Single && CanPack(Packing.Single) ? a.Pack(Packing.Single) : null;
         a.Context.CountPasses(packed is null ? 0 : 1);
         a.Context.Logger.InnerArithmetic(Inner.Matvec);
         return packed ?? a;

@@ -13,7 +13,7 @@ internal static class NormalRefinement
     public static void Run(Iterate[] iterates, PreconditionerLadder ladder)
     {
         SolveContext context = iterates[0].Problem.Context;
-        using var plan = new InnerPlan(iterates[0].Problem.Matrix, ladder);
+        using var plan = new InnerPlan(iterates[0].Problem.Matrix, ladder, iterates.Length);
         context.Enter(SolveStage.Refining);
         Iterate.AssessAll(iterates);
         var tracks = new List<Track>(iterates.Length);
@@ -115,7 +115,7 @@ internal static class NormalRefinement
 
         public WordVector Correction { get; } = new(iterate.X.Length);
 
-        public ConjugateGradients Solver => field ??= new(iterate.X.Length, InnerPlan.MostIterations);
+        public ConjugateGradients Solver => field ??= new(iterate.X.Length, InnerPlan.MostIterations) { Extrapolates = true };
 
         public bool Iterates { get; set; }
 

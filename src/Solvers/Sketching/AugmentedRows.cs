@@ -10,6 +10,8 @@ internal sealed class AugmentedRows(RowBlockMatrix a, ReadOnlyMemory<double> b, 
 
     public int Columns => a.Columns + 1;
 
+    public bool IsRowMajor => a.IsRowMajor;
+
     [MethodImpl(AggressiveOptimization)]
     public unsafe void CopyBlock<T>(int row, int column, Block<T> destination)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>

@@ -23,6 +23,10 @@ internal sealed record CostModel
 {
     private const double MostSketchBytes = 1e9;
 
+    // For each entry of a 40-bit copy: sweeping it, and making it.
+    private const double Int40SweepBytes = 6;
+    private const double Int40PackBytes = 32;
+
     public static CostModel Typical { get; } = new();
 
     /// <summary>For a matrix that streams from a fast disk, some 25 times slower than from memory.</summary>
@@ -40,6 +44,13 @@ internal sealed record CostModel
     /// <summary>Below this many entries a matrix lives in cache, and neither a sketch nor a packed copy pays.</summary>
     public long SmallEntries { get; init; } = 1 << 19;
 
+    /// <summary>Whether <see cref="StagedQr"/> is faster than Householder for a sketch of this shape.</summary>
+    public static bool Stages(long rows, int n) => n >= StagedQr.FewestColumns && rows >= 8L * n;
+
+    /// <summary>Whether a 40-bit copy repays its making, and the two more residuals that its errors cost. It does where A is slow to sweep.</summary>
+    public static bool PaysToPackInt40(MatrixTraits traits, double entries, int rightSides, double iterations) =>
+        traits.IsPackable && rightSides <= 2 && iterations * (traits.SweepBytes - (Int40SweepBytes * entries)) > (Int40PackBytes * entries) + (5 * traits.SweepBytes);
+
     /// <summary>The cheapest size for a sparse sign sketch, and what a solve with it costs beyond the scan and two residuals.</summary>
     /// <remarks>Each inner iteration gains a factor √(n/s), so a larger sketch trades sweeps for factorisation.</remarks>
     public (int Rows, double Cost) BestSketch(ProblemSize work, Arithmetic arithmetic, Factorization factorization)
@@ -47,8 +58,10 @@ internal sealed record CostModel
         int bytes = arithmetic == Arithmetic.Single ? 4 : 8;
         bool isPacked = arithmetic < work.Working && !work.LowMemory && work.Traits.IsPackable;
         double digits = 1.5 - Math.Log10(work.Working.UnitRoundoff());
-        double sweep = PerByte * (isPacked ? 3.6 * work.Entries / work.Traits.Parts * (1 + work.RightSides) / 2 : work.SweepBytes);
-        double fixedCost = PerByte * ((5 * work.SweepBytes) + (isPacked ? (3 * work.SweepBytes) + (16 * work.Entries / work.Traits.Parts) : 0));
+        double own = work.Entries / work.Traits.Parts, packedSweep = (isPacked ? 3 : Int40SweepBytes) * own * (1 + work.RightSides) / 2;
+        isPacked |= arithmetic == Arithmetic.Double && !work.LowMemory && PaysToPackInt40(work.Traits, own, work.RightSides, iterations: 20);
+        double sweep = PerByte * (isPacked ? packedSweep : work.SweepBytes);
+        double fixedCost = PerByte * ((5 * work.SweepBytes) + (isPacked ? (3 * work.SweepBytes) + (20 * own) : 0));
 
         // Beside a packed copy, or in place of one, the sketch must stay a small part of A.
         double mostRows = Math.Min(MostSketchRows, work.Rows * (work.LowMemory ? 0.15 : 0.4) * (work.Working == Arithmetic.Single ? 4 : 8) / bytes);
@@ -62,19 +75,21 @@ internal sealed record CostModel
                 break;
             }
 
-            double cost = fixedCost + Factoring(rows, work.Columns, bytes, factorization) + (sweep * 2 * digits / Math.Log10(ratio));
+            double cost = fixedCost + Factoring(rows, work.Columns, bytes, factorization, Stages(rows, work.Columns)) + (sweep * 2 * digits / Math.Log10(ratio));
             best = cost < best.Cost ? ((int)Math.Min(rows, int.MaxValue), cost) : best;
         }
 
         return best;
     }
 
-    /// <summary>The same if A itself is factored. In double that leaves next to nothing to refine; in single, some five sweeps.</summary>
+    /// <summary>The same if A itself is factored. In double that leaves next to nothing to refine; in single, some three sweeps.</summary>
     public double Direct(ProblemSize work, Arithmetic arithmetic, Factorization factorization) => arithmetic == Arithmetic.Single
-        ? (PerOperation * work.Traits.GramOperations / (work.Traits is { IsPackable: false, IsStoredInSingle: false } ? 1 : 2)) + (PerByte * work.SweepBytes * (work.Working == Arithmetic.Single ? 3 : 6))
+        ? (PerOperation * work.Traits.GramOperations / (work.Traits is { IsPackable: false, IsStoredInSingle: false } ? 1 : 2)) + (PerByte * work.SweepBytes * (work.Working == Arithmetic.Single ? 3 : 4))
         : factorization == Factorization.Cholesky ? PerOperation * work.Traits.GramOperations
-        : Factoring(work.Rows, work.Columns, 8, factorization);
+        : Factoring(work.Rows, work.Columns, 8, factorization, isStaged: false);
 
-    private double Factoring(long rows, int n, int bytes, Factorization factorization) =>
-        PerOperation * bytes / 8 * rows * n * (factorization == Factorization.Cholesky ? n + 100.0 : 2.6 * (n + 200.0));
+    private double Factoring(long rows, int n, int bytes, Factorization factorization, bool isStaged) => PerOperation * bytes / 8 * n * (
+        factorization == Factorization.Cholesky ? rows * (n + 100.0)
+        : isStaged ? (1.6 * rows * (n + 150.0)) + (5.0 * n * n)
+        : 2.6 * rows * (n + 200.0));
 }

@@ -1,75 +1,27 @@
+using System.Runtime.Intrinsics;
+
 namespace NativeLsir;
 
 /// <summary>Adds the upper triangle of YᵀY to a matrix, through one sum for each worker's share of the rows.</summary>
-internal static class GramMatrix
+internal static unsafe class GramMatrix
 {
-    private const int TileRows = 752;
+    /// <summary>The most terms that are summed in the products' own precision.</summary>
+    public const int TileRows = 384;
 
     public static void Add<T>(Panel<T> y, Panel<T> gram, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
-        AddShares(y.Rows, (double)y.Rows * y.Columns * y.Columns, gram, context, (start, length, sum) =>
-        {
-            for (int piece = 0; piece < Partition.Count(length, 4 * TileRows); piece++)
-            {
-                context.Cancellation.ThrowIfCancellationRequested();
-                (int row, int rows) = Partition.Piece(length, 4 * TileRows, piece);
-                context.Backend.For<T>().Gram(T.One, y.Slice(start + row, 0, rows, y.Columns), T.One, sum);
-            }
-        });
+        AddTiles<T, T>(y.Rows, gram, context, (row, tile) => tile.CopyFrom(y.Slice(row, 0, tile.Rows, y.Columns)));
 
     /// <summary>For a matrix that is never held whole. Each tile's product is formed in the given arithmetic, and summed in double.</summary>
-    public static void AddRows(AugmentedRows source, Arithmetic arithmetic, Panel<double> gram, SolveContext context) =>
-        AddShares(source.Rows, (double)source.Rows * source.Columns * source.Columns, gram, context, (start, length, sum) =>
-        {
-            if (arithmetic == Arithmetic.Single)
-            {
-                AddInSingle(source, start, length, sum, context);
-                return;
-            }
-
-            ForTiles<double>(source, start, length, context, (tile, _) => context.Backend.For<double>().Gram(1, tile, 1, sum));
-        });
-
-    private static void AddInSingle(AugmentedRows source, int start, int length, Panel<double> sum, SolveContext context)
+    public static void AddRows(AugmentedRows source, Arithmetic arithmetic, Panel<double> gram, SolveContext context)
     {
-        // Rounding errors of regular data, such as a constant column, would add up in step. Random row factors within
-        // 1e-4 of 1 make them random, and change the preconditioned matrix by less than that.
-        CounterRandom random = context.Random(RandomUse.Sketch);
-        var dither = new float[TileRows];
-        using var memory = new NativeBuffer<float>((long)sum.Rows * sum.Columns);
-        Panel<float> product = memory.AsPanel(sum.Rows, sum.Columns);
-        ForTiles<float>(source, start, length, context, (tile, row) =>
+        if (arithmetic == Arithmetic.Single)
         {
-            for (int i = 0; i < tile.Rows; i++)
-            {
-                dither[i] = (float)(1 + (1e-4 * random.Uniform((ulong)(row + i))));
-            }
-
-            for (int j = 0; j < tile.Columns; j++)
-            {
-                VectorMath.Multiply<float>(tile.Column(j), dither);
-            }
-
-            context.Backend.For<float>().Gram(1, tile, 0, product);
-            for (int j = 0; j < sum.Columns; j++)
-            {
-                VectorMath.AddWidened(product.Column(j)[..(j + 1)], sum.Column(j));
-            }
-        });
-    }
-
-    private static void ForTiles<T>(AugmentedRows source, int start, int length, SolveContext context, Action<Panel<T>, int> use)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
-    {
-        int tileRows = Math.Clamp(length, 1, TileRows);
-        using var memory = new NativeBuffer<T>((long)tileRows * source.Columns);
-        for (int piece = 0; piece < Partition.Count(length, tileRows); piece++)
+            AddTiles<float, double>(source.Rows, gram, context, (row, tile) => CopyDithered(source, row, tile, context.Random(RandomUse.Sketch)));
+        }
+        else
         {
-            context.Cancellation.ThrowIfCancellationRequested();
-            (int row, int rows) = Partition.Piece(length, tileRows, piece);
-            Panel<T> tile = memory.AsPanel(rows, source.Columns);
-            source.CopyBlock<T>(start + row, 0, tile);
-            use(tile, start + row);
+            AddTiles<double, double>(source.Rows, gram, context, (row, tile) => tile.ForStrips((left, strip) => source.CopyBlock(row, left, strip)));
         }
     }
 
@@ -92,6 +44,52 @@ internal static class GramMatrix
             for (int j = 0; j < n; j++)
             {
                 VectorMath.Combine(T.One, Sum(share).Column(j)[..(j + 1)], T.One, gram.Column(j));
+            }
+        }
+    }
+
+    /// <summary>Has <paramref name="fill"/> make each tile of Y, from the row that it is given.</summary>
+    public static void AddTiles<T, TSum>(int rows, Panel<TSum> gram, SolveContext context, Action<int, PackedTile<T>> fill)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+        where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum> =>
+        AddShares(rows, (double)rows * gram.Columns * gram.Columns, gram, context, (start, length, sum) =>
+        {
+            var products = StripProducts<T>.For(context.Options.Width);
+            using NativeBuffer<T> memory = PackedTile<T>.Allocate(Math.Min(length, TileRows), gram.Columns, products.StripColumns);
+            for (int piece = 0; piece < Partition.Count(length, TileRows); piece++)
+            {
+                context.Cancellation.ThrowIfCancellationRequested();
+                (int row, int height) = Partition.Piece(length, TileRows, piece);
+                fill(start + row, new PackedTile<T>(memory.First, height, gram.Columns, products.StripColumns));
+                products.AddGram(memory.First, height, ((Block<TSum>)sum).Lines);
+            }
+        });
+
+    /// <summary>
+    /// In single, rounding errors of regular data, such as a constant column, would add up in step. Random row factors
+    /// within 1e-4 of 1 make them random, and change the preconditioned matrix by less than that.
+    /// </summary>
+    [MethodImpl(AggressiveOptimization)]
+    private static void CopyDithered(AugmentedRows source, int row, PackedTile<float> tile, CounterRandom random)
+    {
+        float* factors = stackalloc float[TileRows];
+        for (int i = 0; i < tile.Rows; i++)
+        {
+            factors[i] = (float)(1 + (1e-4 * random.Uniform((ulong)(row + i))));
+        }
+
+        for (int left = 0; left < source.Columns; left += tile.From(left).Columns)
+        {
+            source.CopyBlock(row, left, tile.From(left));
+            Lines<float> rows = tile.From(left).Lines;
+            for (nint i = 0; i < rows.Count; i++)
+            {
+                // A strip is a whole number of these registers wide.
+                Vector128<float> factor = Vector128.Create(factors[i]);
+                for (float* entries = rows[i], end = entries + rows.Length; entries < end; entries += Vector128<float>.Count)
+                {
+                    (Vector128.Load(entries) * factor).Store(entries);
+                }
             }
         }
     }

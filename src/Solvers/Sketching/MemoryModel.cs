@@ -19,23 +19,25 @@ internal static class MemoryModel
     public static double Building(Recipe recipe, double m, double n, WorkerTeam team)
     {
         double workers = team.WorkersFor(m * n * n / 16), square = (n + 1) * (n + 1);
-        double sums = 8 * square * (1 + (recipe.Factorization == Factorization.Cholesky ? 1.5 * Math.Min(workers, (recipe.Rows / n) + 1) : 0));
+        double sums = 8 * square * (1 + (recipe.Factorization == Factorization.Cholesky || recipe.IsStaged ? Math.Min(workers, (recipe.Rows / n) + 1) : 0));
+        double tiles = 8 * workers * Math.Min(recipe.Rows, GramMatrix.TileRows) * (n + 48);
         if (recipe.IsDirectGram)
         {
-            return sums + (8 * workers * Math.Min(m, 752) * (n + 1));
+            return sums + tiles;
         }
 
         (double sketchSize, double factorSize) = (recipe.SketchArithmetic == Arithmetic.Single ? 4 : 8, recipe.FactorArithmetic == Arithmetic.Single ? 4 : 8);
-        double strip = recipe.Sketch == SketchKind.SparseSign ? SparseSign.StripColumns<float>((int)n + 1) + 8 : 0, entries = (recipe.Rows + 48.0) * (n + 1 + strip);
+        double strip = recipe.Sketch == SketchKind.SparseSign ? SparseSign.StripColumns<float>((int)n + 1, isRowMajor: true) + 8 : 0, entries = (recipe.Rows + 48.0) * (n + 1);
         double scratch = recipe.Sketch switch
         {
-            SketchKind.SparseSign => (team.WorkersFor(m * (n + 1)) * Math.Max(recipe.Rows, 1024) * strip * sketchSize) + (32 * Math.Min(m, 1 << 17)),
+            SketchKind.SparseSign => (team.WorkersFor(m * (n + 1)) * (recipe.Rows + 1024.0) * strip * sketchSize) + (32 * Math.Min(m, 1 << 17)),
             SketchKind.Gaussian => 8 * 256 * (n + 1 + (208 * workers)),
             _ => 0,
         };
-        return sums + (entries * (sketchSize == factorSize ? factorSize : 12)) + scratch + (8 * (n + 1) * (260 + (workers * Math.Min(260, n))));
+        scratch += recipe.IsStaged ? 8 * (recipe.Rows + ((StagedQr.FoldedRows(recipe.Rows, (int)n) + 48.0) * (n + 1)) + (workers * GramMatrix.TileRows * (n + 48))) : 0;
+        return sums + (recipe.Factorization == Factorization.Cholesky || recipe.IsStaged ? tiles : 0) + (entries * (sketchSize == factorSize ? factorSize : 12)) + scratch + (8 * (n + 1) * (260 + (workers * Math.Min(260, n))));
     }
 
-    /// <summary>For a packed copy of either kind.</summary>
-    public static double PackedCopy(double m, double n, WorkerTeam team) => (m * ((4 * n) + 8)) + (512 * (n + 48) * team.WorkersFor(m * n));
+    /// <summary>For a packed copy, and the tiles it is made from.</summary>
+    public static double PackedCopy(Packing packing, double m, double n, WorkerTeam team) => (m * ((packing.Bytes() * n) + 8)) + (1024 * (n + 48) * team.WorkersFor(m * n));
 }

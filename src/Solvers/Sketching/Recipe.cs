@@ -17,6 +17,12 @@ internal enum Factorization
 /// <param name="Draw">Tells sketches of the same seed apart.</param>
 internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArithmetic, Factorization Factorization, Arithmetic FactorArithmetic, int Draw = 0)
 {
+    /// <summary>A bound on the error of a Gram matrix of unit columns whose products are formed in single.</summary>
+    public const double SingleGramRoundoff = 56.0 / (1 << 24);
+
+    /// <summary>Whether <see cref="StagedQr"/> is tried before Householder, on the same sketch.</summary>
+    public bool IsStaged { get; init; }
+
     /// <summary>Whether a sparse sign matrix is of the faster, grouped kind, which needs s ≥ 8n to embed as reliably.</summary>
     public bool IsGrouped { get; init; }
 
@@ -38,7 +44,7 @@ internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArit
     /// </summary>
     public double MostStretch(int columns) => Sketch == SketchKind.None
         ? 1.001
-        : (1 + ((Math.Sqrt(columns) + 6) / Math.Sqrt(Rows))) * (Sketch == SketchKind.SparseSign ? 1.25 : 1);
+        : (1 + ((Math.Sqrt(columns) + 6) / Math.Sqrt(Rows))) * (Sketch == SketchKind.SparseSign ? 1.25 : 1) * (IsStaged ? StagedQr.MostStretch : 1);
 
     /// <summary>
     /// Rounding alone can give a null vector of Â a length under R. This is at least twice any such length that the
@@ -48,7 +54,7 @@ internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArit
     {
         if (IsDirectGram && SketchArithmetic == Arithmetic.Single)
         {
-            return Math.Sqrt(56 * SketchArithmetic.UnitRoundoff());
+            return Math.Sqrt(SingleGramRoundoff);
         }
 
         double terms = Sketch switch
@@ -65,5 +71,5 @@ internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArit
         return sketchNoise + (Factorization == Factorization.Cholesky ? Math.Sqrt((48 + (Math.Sqrt(Rows) / 8) + (16 * drift)) * u) : ((16 * Math.Sqrt(Rows)) + drift) * u);
     }
 
-    public override string ToString() => $"{(IsGrouped ? "Grouped" : "")}{Sketch} sketch of {Rows} rows in {SketchArithmetic}, {Factorization} in {FactorArithmetic}";
+    public override string ToString() => $"{(IsGrouped ? "Grouped" : "")}{Sketch} sketch of {Rows} rows in {SketchArithmetic}, {(IsStaged ? "staged " : "")}{Factorization} in {FactorArithmetic}";
 }

@@ -9,7 +9,7 @@ internal static class RecipePlanner
         SolveContext context = problem.Context;
         double own = (double)m / problem.Matrix.Traits.Parts;
         bool Fits(Recipe recipe) => context.Options.MemoryLimit is null || MemoryModel.Building(recipe, own, n, context.Team) <= context.Memory.Available;
-        bool isFrugal = options.LowMemory || MemoryModel.PackedCopy(own, n, context.Team) > context.Memory.Available;
+        bool isFrugal = options.LowMemory || MemoryModel.PackedCopy(Packing.Single, own, n, context.Team) > context.Memory.Available;
         var size = new ProblemSize(m, n, working, problem.Matrix.Traits, rightSides, isFrugal);
         List<Recipe> recipes = [];
         void Add(Recipe recipe)
@@ -41,6 +41,7 @@ internal static class RecipePlanner
             }
 
             robust = Cheapest(options, size, Fits, Arithmetic.Double, Factorization.Householder).Recipe with { SketchArithmetic = sketching, FactorArithmetic = factoring };
+            robust = robust.IsGrouped && options.QrPrecision is null && CostModel.Stages(robust.Rows, n) && Fits(robust with { IsStaged = true }) ? robust with { IsStaged = true } : robust;
         }
         else
         {
@@ -53,8 +54,8 @@ internal static class RecipePlanner
         if (robust.Sketch != SketchKind.None)
         {
             // For a sketch that lost a direction by bad luck.
-            Recipe fresh = robust with { Draw = 1, IsGrouped = false }, larger = fresh with { Rows = options.SketchRows ?? (int)Math.Min(2L * robust.Rows, int.MaxValue) };
-            Recipe whole = robust with { Sketch = SketchKind.None, Rows = int.CreateSaturating(m), IsGrouped = false };
+            Recipe fresh = robust with { Draw = 1, IsGrouped = false, IsStaged = false }, larger = fresh with { Rows = options.SketchRows ?? (int)Math.Min(2L * robust.Rows, int.MaxValue) };
+            Recipe whole = robust with { Sketch = SketchKind.None, Rows = int.CreateSaturating(m), IsGrouped = false, IsStaged = false };
             Add(Fits(larger) && !isFrugal ? larger : fresh);
             if (!InsistsOnSketch(options) && ((m <= 8L * robust.Rows && !isFrugal) || size.Entries <= 1 << 24) && Fits(whole))
             {

@@ -117,6 +117,11 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
             return CholeskyQr.TryFactor(augmented, context);
         }
 
+        if (recipe.IsStaged && (y, augmented) is (Panel<double> tall, Panel<double> r) && StagedQr.TryFactor(tall, recipe.NoiseLevel(problem.Matrix.TotalRows), r, context))
+        {
+            return true;
+        }
+
         if (recipe.FactorArithmetic.IsNarrow() && y is Panel<double> wide)
         {
             NarrowQr.Factor(((Block<double>)wide).Lines, n, recipe.FactorArithmetic, context.Options.Width, context.Cancellation);

@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace NativeLsir;
 
 /// <summary>
@@ -16,82 +18,81 @@ internal sealed unsafe class SparseSignSketch<T>(AugmentedRows source, Recipe re
 {
     private const int Group = 4;
     private const int TileRows = 256;
-    private const int PanelRows = 1 << 17;
 
     private readonly LineKernels<T, T> kernels = context.Kernels<T, T>(recipe.SketchArithmetic);
     private readonly CounterRandom random = context.Random(RandomUse.Sketch, recipe.Draw);
-    private readonly int stripColumns = SparseSign.StripColumns<T>(source.Columns);
+    private readonly int stripColumns = SparseSign.StripColumns<T>(source.Columns, source.IsRowMajor);
 
     public void Apply()
     {
-        int strips = Partition.Count(source.Columns, stripColumns), zeta = recipe.Nonzeros;
+        int strips = Partition.Count(source.Columns, stripColumns), zeta = recipe.Nonzeros, panelRows = SparseSign.PanelRows(recipe, source.Columns);
         int workers = context.Team.WorkersFor((double)source.Rows * source.Columns);
-        long workerLength = (long)Math.Max(Group * TileRows, recipe.Rows) * stripColumns;
+        long workerLength = ((long)(Group * TileRows) + recipe.Rows) * stripColumns;
         using var scratch = new NativeBuffer<T>(Math.Min(workers, strips) * workerLength);
-        using var targets = new NativeBuffer<uint>((long)Math.Min(PanelRows, source.Rows) * zeta);
-        for (int panel = 0; panel < Partition.Count(source.Rows, PanelRows); panel++)
+        using var targets = new NativeBuffer<uint>(((Math.Min(panelRows, source.Rows) / (recipe.IsGrouped ? Group : 1)) + (long)Group) * zeta);
+        for (int panel = 0; panel < Partition.Count(source.Rows, panelRows); panel++)
         {
-            (int top, int height) = Partition.Piece(source.Rows, PanelRows, panel);
+            (int top, int height) = Partition.Piece(source.Rows, panelRows, panel);
             int groups = recipe.IsGrouped ? height / Group : 0, draws = height - ((Group - 1) * groups);
             context.Team.Run(workers, workers, (share, _) =>
             {
                 (int start, int length) = Partition.Share(draws, workers, share);
                 SparseSign.DrawTargets(random, source.FirstRow + top + start, recipe.Rows, zeta, targets.Span.Slice(start * zeta, length * zeta));
             });
-            context.Team.Run(strips, workers, (strip, worker) => AddStrip(strip, top, height, groups, targets.First, scratch.First + (worker * workerLength)));
-        }
+            context.Team.Run(strips, workers, (strip, worker) =>
+            {
+                // While it is summed, a strip lies row by row in the worker's own memory.
+                (int left, int width) = Partition.Piece(source.Columns, stripColumns, strip);
+                T* own = scratch.First + (worker * workerLength);
+                var sums = new Block<T>(own + (Group * TileRows * stripColumns), recipe.Rows, width, stripColumns, isRowMajor: true);
+                NativeMemory.Clear(own, (nuint)(workerLength * sizeof(T)));
+                if (top > 0)
+                {
+                    BlockCopy.Copy<T, T>(sketch.SliceColumns(left, width), [], sums);
+                }
 
-        // Each strip lies row by row in the memory of its own columns.
-        context.Team.Run(strips, workers, (strip, worker) =>
-        {
-            Panel<T> columns = Strip(strip);
-            T* copy = scratch.First + (worker * workerLength);
-            var stored = new Span<T>(columns.First, recipe.Rows * stripColumns);
-            stored.CopyTo(new Span<T>(copy, stored.Length));
-            stored.Clear();
-            BlockCopy.Copy<T, T>(new Block<T>(copy, recipe.Rows, columns.Columns, stripColumns, isRowMajor: true), [], columns);
-        });
+                AddStrip(left, top, height, groups, targets.First, own, sums);
+                BlockCopy.Copy<T, T>(sums, [], sketch.SliceColumns(left, width));
+            });
+        }
     }
 
-    private Panel<T> Strip(int strip) => sketch.SliceColumns(strip * stripColumns, Partition.Piece(source.Columns, stripColumns, strip).Length);
-
     /// <summary>Adds one panel of rows: first its groups, then any rows that are in none.</summary>
-    private void AddStrip(int strip, int top, int height, int groups, uint* targets, T* scratch)
+    private void AddStrip(int left, int top, int height, int groups, uint* targets, T* scratch, Block<T> sums)
     {
-        Panel<T> sums = Strip(strip);
         T entry = T.CreateTruncating(1 / Math.Sqrt(recipe.Nonzeros));
         T* factors = stackalloc T[] { entry, -entry };
         var tile = new Block<T>(scratch, Group * TileRows, sums.Columns, stripColumns, isRowMajor: true);
-        new Span<T>(scratch, tile.Rows * stripColumns).Clear();
         for (int first = 0; first < groups; first += TileRows)
         {
+            context.Cancellation.ThrowIfCancellationRequested();
             int count = Math.Min(TileRows, groups - first);
             for (int member = 0; member < Group; member++)
             {
                 int start = (first + (int)(random.Uniform(~(ulong)(source.FirstRow + top + member + 1)) * groups)) % groups, unwrapped = Math.Min(count, groups - start);
-                source.CopyBlock(top + (member * groups) + start, strip * stripColumns, tile.SliceRows(member * count, unwrapped));
-                source.CopyBlock(top + (member * groups), strip * stripColumns, tile.SliceRows((member * count) + unwrapped, count - unwrapped));
+                source.CopyBlock(top + (member * groups) + start, left, tile.SliceRows(member * count, unwrapped));
+                source.CopyBlock(top + (member * groups), left, tile.SliceRows((member * count) + unwrapped, count - unwrapped));
             }
 
-            kernels.ScatterGroups(new(scratch, count, stripColumns, stripColumns), targets + (first * Group), factors, sums.First);
+            kernels.ScatterGroups(new(scratch, count, stripColumns, stripColumns), targets + (first * Group), factors, sums.Lines.First);
         }
 
         for (int row = Group * groups; row < height; row += TileRows)
         {
             int count = Math.Min(TileRows, height - row);
-            source.CopyBlock(top + row, strip * stripColumns, tile.SliceRows(0, count));
-            kernels.Scatter(new(scratch, count, stripColumns, stripColumns), targets + ((row - ((Group - 1) * groups)) * recipe.Nonzeros), recipe.Nonzeros, factors, sums.First);
+            source.CopyBlock(top + row, left, tile.SliceRows(0, count));
+            kernels.Scatter(new(scratch, count, stripColumns, stripColumns), targets + ((row - ((Group - 1) * groups)) * recipe.Nonzeros), recipe.Nonzeros, factors, sums.Lines.First);
         }
     }
 }
 
 internal static class SparseSign
 {
-    /// <summary>Wider strips read A faster, but there must be enough of them to share out.</summary>
-    public static int StripColumns<T>(int columns) => Math.Clamp(columns * Unsafe.SizeOf<T>() / 200, 1, 8) * 64 / Unsafe.SizeOf<T>();
+    /// <summary>Wider strips read rows faster, but there must be enough of them to share out. Narrow ones stay in cache.</summary>
+    public static int StripColumns<T>(int columns, bool isRowMajor) => Math.Clamp(columns * Unsafe.SizeOf<T>() / 100, 1, isRowMajor ? 8 : 1) * 64 / Unsafe.SizeOf<T>();
 
-    /// <summary>The columns that a sketch's memory must have room for: a whole number of strips.</summary>
-    public static int PaddedColumns<T>(int columns) => Partition.Count(columns, StripColumns<T>(columns)) * StripColumns<T>(columns);
+    /// <summary>The rows that every strip takes before any goes on: their targets fill 4 MB at most, and the rows of a file stay cached.</summary>
+    public static int PanelRows(Recipe recipe, int columns) => recipe.IsGrouped ? Math.Clamp((1 << 27) / columns, 1 << 17, 1 << 20) : 1 << 17;
 
     /// <summary>For each row of A from <paramref name="firstRow"/> on, ζ values: twice a row of Y, plus one for a minus sign.</summary>
     [MethodImpl(AggressiveOptimization)]

@@ -162,21 +162,20 @@ internal static class VectorMath
         }
     }
 
-    /// <summary>y ← y + x.</summary>
+    /// <summary>y ← y + x ∘ factors.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public static void AddWidened(ReadOnlySpan<float> x, Span<double> y)
+    public static void AddProducts(ReadOnlySpan<double> x, ReadOnlySpan<double> factors, Span<double> y)
     {
-        ReadOnlySpan<Vector<float>> xs = MemoryMarshal.Cast<float, Vector<float>>(x);
+        ReadOnlySpan<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x), factorVectors = MemoryMarshal.Cast<double, Vector<double>>(factors);
         Span<Vector<double>> ys = MemoryMarshal.Cast<double, Vector<double>>(y);
         for (int i = 0; i < xs.Length; i++)
         {
-            ys[2 * i] += Vector.WidenLower(xs[i]);
-            ys[(2 * i) + 1] += Vector.WidenUpper(xs[i]);
+            ys[i] += xs[i] * factorVectors[i];
         }
 
-        for (int i = xs.Length * Vector<float>.Count; i < x.Length; i++)
+        for (int i = xs.Length * Vector<double>.Count; i < x.Length; i++)
         {
-            y[i] += x[i];
+            y[i] += x[i] * factors[i];
         }
     }
 

@@ -7,6 +7,8 @@ internal static unsafe class ColumnScan
 {
     private const int RowsPerPiece = 1 << 14;
     private const int PrefetchDistance = 512;
+    private const int Streams = 8;
+    private const int FewestStreamedRows = 1024;
 
     /// <summary>Σᵢ wᵢ aᵢⱼ² for each column.</summary>
     public static double[] SumSquares<T>(Block<T> a, double[]? weights, SolveContext context)
@@ -22,7 +24,8 @@ internal static unsafe class ColumnScan
             {
                 context.Cancellation.ThrowIfCancellationRequested();
                 (int row, int rows) = Partition.Piece(length, RowsPerPiece, piece);
-                AddSquares(a.SliceRows(start + row, rows), weights is null ? default : weights.AsSpan(start + row, rows), sums[share]);
+                int done = weights is null && rows >= FewestStreamedRows ? AddLeadingSquares(a.SliceRows(start + row, rows), sums[share]) : 0;
+                AddSquares(a.SliceRows(start + row + done, rows - done), weights is null ? default : weights.AsSpan(start + row, rows), sums[share]);
             }
         });
         for (int share = 1; share < shares; share++)
@@ -31,6 +34,61 @@ internal static unsafe class ColumnScan
         }
 
         return sums[0];
+    }
+
+    /// <summary>Reads eight runs of rows side by side, which memory delivers faster than one. Returns how many rows it took.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    private static int AddLeadingSquares<T>(Block<T> a, double[] sums)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        // An odd multiple, so that the runs fall in different cache sets.
+        Lines<T> lines = a.Lines;
+        int unit = a.IsRowMajor ? 1 : 8, run = (((a.Rows / Streams / unit) - 1) | 1) * unit, whole = a.Columns & -4;
+        for (int j = 0; !a.IsRowMajor && j < a.Columns; j++)
+        {
+            Vector256<double> sum = default;
+            for (T* entries = lines[j], end = entries + run; entries < end; entries += 4)
+            {
+                sum += SquaresOfFour(entries, run) + SquaresOfFour(entries + (4 * run), run);
+            }
+
+            sums[j] += Vector256.Sum(sum);
+        }
+
+        nint apart = run * lines.Stride;
+        fixed (double* totals = sums)
+        {
+            for (int row = 0; a.IsRowMajor && row < run; row++)
+            {
+                T* first = lines[row], fifth = first + (4 * apart);
+                for (nint j = 0; j < whole; j += 4)
+                {
+                    (Vector256.Load(totals + j) + SquaresOfFour(first + j, apart) + SquaresOfFour(fifth + j, apart)).Store(totals + j);
+                }
+
+                for (nint j = whole; j < a.Columns; j++)
+                {
+                    double sum = 0;
+                    for (nint stream = 0; stream < Streams; stream++)
+                    {
+                        double entry = double.CreateTruncating(first[(stream * apart) + j]);
+                        sum += entry * entry;
+                    }
+
+                    totals[j] += sum;
+                }
+            }
+        }
+
+        return Streams * run;
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static Vector256<double> SquaresOfFour<T>(T* first, nint apart)
+        where T : unmanaged
+    {
+        Vector256<double> a = BlockCopy.Load(first), b = BlockCopy.Load(first + apart), c = BlockCopy.Load(first + (2 * apart)), d = BlockCopy.Load(first + (3 * apart));
+        return (a * a) + (b * b) + ((c * c) + (d * d));
     }
 
     [MethodImpl(AggressiveOptimization)]

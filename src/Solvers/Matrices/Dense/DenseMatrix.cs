@@ -15,7 +15,7 @@ internal sealed class DenseMatrix<TStored>(Block<TStored> entries, Block<double>
 
     // Many columns at once come from memory in runs too short for its full speed.
     public override MatrixTraits Traits => new(
-        (IsSingle ? 4.0 : 8.0) * Rows * Columns * (IsRowMajor || Columns < 128 ? 1 : 1.4), (double)Rows * Columns * (Columns + 100), IsSingle, IsPackable: !IsSingle);
+        (IsSingle ? 4.0 : 8.0) * Rows * Columns * (IsRowMajor || Columns < 128 ? 1 : 1.7), (double)Rows * Columns * (Columns + 100), IsSingle, IsPackable: !IsSingle);
 
     private static bool IsSingle => typeof(TStored) == typeof(float);
 
@@ -28,12 +28,7 @@ internal sealed class DenseMatrix<TStored>(Block<TStored> entries, Block<double>
         try
         {
             var packed = new Block<TStored>(memory.First, source.Rows, source.Columns, source.Columns, isRowMajor: true);
-            WorkerTeam team = source.Context.Team;
-            team.Run(Partition.Count(source.Rows, TileRows), team.WorkersFor(memory.Length), (tile, _) =>
-            {
-                (int row, int rows) = Partition.Piece(source.Rows, TileRows, tile);
-                source.CopyWeightedBlock(row, 0, packed.SliceRows(row, rows));
-            });
+            source.ForTiles(TileRows, source.Context.Team.WorkersFor(memory.Length), (row, rows, _) => source.CopyWeightedBlock(row, 0, packed.SliceRows(row, rows)));
             return new DenseMatrix<TStored>(packed, null, new ColumnScales(new int[source.Columns]), null, source.Context) { Memory = memory };
         }
         catch

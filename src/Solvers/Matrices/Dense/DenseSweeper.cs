@@ -5,6 +5,9 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
     where TStored : unmanaged
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
+    // Up to here, two blocks of 64 rows stay in the second-level cache. Beyond, none does, and longer runs are faster.
+    private const int MostColumnsForShortRuns = 640;
+
     private readonly RowBlockMatrix matrix;
     private readonly Block<TStored>? unscaled;
     private readonly LineKernels<TStored, T> kernels;
@@ -15,7 +18,7 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
     /// <param name="arithmetic">What to compute in.</param>
     /// <param name="unscaled">A itself.</param>
     public DenseSweeper(RowBlockMatrix matrix, Arithmetic arithmetic, Block<TStored>? unscaled)
-        : base(matrix, arithmetic, RowsPerTile(matrix.Columns, matrix.IsRowMajor), unscaled is null ? null : matrix.Scales.Factors)
+        : base(matrix, arithmetic, RowsPerTile(matrix.Columns, matrix.IsRowMajor), unscaled is null ? null : matrix.Scales.Factors, unscaled is null ? 0 : FusedRows(matrix, arithmetic))
     {
         this.matrix = matrix;
         this.unscaled = unscaled;
@@ -72,6 +75,34 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
             }
         }
     }
+
+    [MethodImpl(AggressiveOptimization)]
+    protected override void Fuse(int row, int rows, Planes<T> x, Planes<T> t, T* weights, Planes<T> g)
+    {
+        Lines<TStored> lines = unscaled!.Value.SliceRows(row, rows).Lines;
+        if (matrix.IsRowMajor)
+        {
+            kernels.FuseRows(lines, x, t, weights, g);
+            return;
+        }
+
+        int height = Math.Min(rows, lines.Count <= MostColumnsForShortRuns ? 64 : 256), top = 0;
+        kernels.Combine(lines.Slice(0, lines.Count, 0, height), x, t, new Lookahead(8 * lines.Stride, 0));
+        for (; top + (2 * height) <= rows; top += height)
+        {
+            kernels.DotsAndCombine(lines.Slice(0, lines.Count, top, height), t + top, g, height, x, t + (top + height));
+        }
+
+        kernels.Combine(lines.Slice(0, lines.Count, top + height, rows - top - height), x, t + (top + height), new Lookahead(8 * lines.Stride, 0));
+        kernels.Dots(lines.Slice(0, lines.Count, top, rows - top), t + top, g, new Lookahead(4 * lines.Stride, 0));
+    }
+
+    /// <summary>
+    /// Rows are read in eight streams, and an odd share for each keeps them out of the same cache sets. Triple-double
+    /// is bound by arithmetic, and has nothing to gain.
+    /// </summary>
+    private static int FusedRows(RowBlockMatrix matrix, Arithmetic arithmetic) =>
+        arithmetic == Arithmetic.TripleDouble ? 0 : matrix.IsRowMajor ? RowsPerExtendedSum - 8 : matrix.Weights is null ? RowsPerExtendedSum : 0;
 
     /// <summary>Column-major tiles are the larger, since memory is slow to deliver short runs.</summary>
     private static int RowsPerTile(int columns, bool isRowMajor)

@@ -66,7 +66,7 @@ internal sealed class ColumnSubset(ScaledMatrix whole, int[] kept, bool ownsWhol
         }
     }
 
-    public override ScaledMatrix Pack(bool isQuantized) => new ColumnSubset(whole.Pack(isQuantized), kept, ownsWhole: true);
+    public override ScaledMatrix Pack(Packing packing) => new ColumnSubset(whole.Pack(packing), kept, ownsWhole: true);
 
     public override bool IsOrthogonalTo(ReadOnlySpan<double> b) => whole.IsOrthogonalTo(b);
 

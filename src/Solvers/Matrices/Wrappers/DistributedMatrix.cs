@@ -69,9 +69,9 @@ internal sealed class DistributedMatrix : ScaledMatrix
         peers.Sum(gram);
     }
 
-    public override ScaledMatrix Pack(bool isQuantized)
+    public override ScaledMatrix Pack(Packing packing)
     {
-        ScaledMatrix packed = local.Pack(isQuantized);
+        ScaledMatrix packed = local.Pack(packing);
         return new DistributedMatrix(Context.Own(packed), peers, ownsLocal: true);
     }
 

@@ -63,7 +63,7 @@ internal sealed class RidgeMatrix : ScaledMatrix
         penalty.AddGram(arithmetic, b[data.Rows..], gram);
     }
 
-    public override ScaledMatrix Pack(bool isQuantized) => new RidgeMatrix(data.Pack(isQuantized), penalty, null, ownsData: true);
+    public override ScaledMatrix Pack(Packing packing) => new RidgeMatrix(data.Pack(packing), penalty, null, ownsData: true);
 
     public override bool IsOrthogonalTo(ReadOnlySpan<double> b) => data.IsOrthogonalTo(b[..data.Rows]) && penalty.IsOrthogonalTo(b[data.Rows..]);
 
