@@ -28,8 +28,7 @@ public static class LeastSquares
     {
         using SolveContext context = SolveContext.For(a, options, cancellationToken);
         a.RequireRightSide(b);
-        Route route = Route.Prepare(a, b, rightSides: 1, context);
-        return Verdict.Deliver<T>(route.Solve(b, context), context);
+        return Verdict.Deliver<T>(TinySolver.TrySolve(a, b, context) ?? Route.Prepare(a, b, rightSides: 1, context).Solve(b, context), context);
     }
 
     /// <summary>Solves with a matrix in a span, which has a row for each entry of b. It is not copied.</summary>

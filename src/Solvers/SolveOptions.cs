@@ -79,6 +79,13 @@ public sealed record SolveOptions
     /// <summary>These options without the caller's choice of algorithm, for work that must succeed whatever that choice is.</summary>
     internal SolveOptions Unconstrained => new() { RankTolerance = RankTolerance, LowMemory = LowMemory, Costs = Costs };
 
+    /// <summary>Whether these ask for ordinary least squares, and leave every choice of algorithm open.</summary>
+    internal bool IsPlain => this is
+    {
+        Method: SolveMethod.Auto, Weights: null, Ridge: 0, Peers: null, Strictness: 1, Sketch: null, SketchRows: null,
+        SketchPrecision: null, QrPrecision: null, ResidualPrecision: null, MatvecPrecision: null, LeftPrecision: null, RightPrecision: null,
+    };
+
     /// <summary>The processes that hold the other rows, if any.</summary>
     internal IPeers? Peers { get; init; }
 

@@ -1,12 +1,13 @@
 namespace NativeLsir.Tests;
 
 /// <summary>The promise of <c>Converged</c>, against the oracle, on the routes for small and for large problems.</summary>
+[TestFixture("tiny")]
 [TestFixture("direct")]
 [TestFixture("single Gram")]
 [TestFixture("sketched")]
 public class AccuracyTests(string route)
 {
-    private SolveOptions Options => new() { RankTolerance = 0, Costs = route == "direct" ? CostModel.Typical : route == "sketched" ? Accuracy.AsIfLarge : Accuracy.AsIfComputeBound };
+    private SolveOptions Options => new() { RankTolerance = 0, Costs = Accuracy.Steering(route) };
 
     [Test]
     public void DoubleAtEveryCondition([Range(0, 15)] int decades) => AtCondition<double>(decades);

@@ -3,12 +3,13 @@ using NativeLsir.Formats;
 namespace NativeLsir.Tests;
 
 /// <summary>Lost rank, wide matrices, weights, ridge and many right-hand sides, on each route.</summary>
+[TestFixture("tiny")]
 [TestFixture("direct")]
 [TestFixture("single Gram")]
 [TestFixture("sketched")]
 public class GeneralProblemTests(string route)
 {
-    private SolveOptions Options => new() { Costs = route == "direct" ? CostModel.Typical : route == "sketched" ? Accuracy.AsIfLarge : Accuracy.AsIfComputeBound };
+    private SolveOptions Options => new() { Costs = Accuracy.Steering(route) };
 
     [Test]
     public void DependentColumnsAreNamedAndTheNormIsTheCallers([Values(0, 12, 300)] int spread, [Values] bool isConsistent)

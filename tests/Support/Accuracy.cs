@@ -48,8 +48,17 @@ internal static class Accuracy
     public static double UnitRoundoff<T>() => Math.ScaleB(1, typeof(T) == typeof(float) ? -24 : -53);
 
     /// <summary>Makes a small problem take the routes of a large one: a sketch, and a packed single-precision copy.</summary>
-    public static CostModel AsIfLarge { get; } = new() { SmallEntries = 0, PerOperation = 100 };
+    public static CostModel AsIfLarge { get; } = new() { TinyEntries = 0, SmallEntries = 0, PerOperation = 100 };
 
     /// <summary>Makes a small problem form ÂᵀÂ in single, as a large one of middling width does.</summary>
-    public static CostModel AsIfComputeBound { get; } = new() { PerByte = 0 };
+    public static CostModel AsIfComputeBound { get; } = new() { TinyEntries = 0, PerByte = 0 };
+
+    /// <summary>The costs that send a small problem down the named route.</summary>
+    public static CostModel Steering(string route) => route switch
+    {
+        "tiny" => CostModel.Typical,
+        "direct" => new() { TinyEntries = 0 },
+        "sketched" => AsIfLarge,
+        _ => AsIfComputeBound,
+    };
 }

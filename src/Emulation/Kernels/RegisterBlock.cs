@@ -1,6 +1,6 @@
 namespace NativeLsir.Emulation;
 
-/// <summary>The innermost loop of a matrix product (Goto and van de Geijn, 2008): a block of the result that stays in registers.</summary>
+/// <summary>The innermost loop of a matrix product: a block of the result that stays in registers.</summary>
 [SkipLocalsInit]
 internal static unsafe class RegisterBlock<T, TLanes>
     where T : unmanaged, IBinaryFloatingPointIeee754<T>

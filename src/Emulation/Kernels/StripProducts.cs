@@ -49,7 +49,7 @@ internal sealed unsafe class StripProducts<T, TLanes> : StripProducts<T>
 
     private static int Width => RegisterBlock<T, TLanes>.Width;
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void AddGram<TSum>(T* strips, int rows, Lines<TSum> sums)
     {
         T* block = stackalloc T[Height * Width];
@@ -70,7 +70,7 @@ internal sealed unsafe class StripProducts<T, TLanes> : StripProducts<T>
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void MultiplyStrip(T* transposed, int order, T* strip, int depth, Lines<float> product)
     {
         T* block = stackalloc T[Height * Width];

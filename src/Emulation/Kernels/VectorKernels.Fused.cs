@@ -9,7 +9,7 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
     /// <summary>A processor fetches fastest from many places at once. Sums of more than one word leave registers for only four.</summary>
     private static int Streams => TNumber.Words == 1 ? 2 * Group : Group;
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void FuseRows(Lines<TStored> rows, Planes<T> x, Planes<T> t, T* weights, Planes<T> g)
     {
         // Each stream runs through its own share of the rows.
@@ -40,7 +40,7 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void DotsAndCombine(Lines<TStored> lines, Planes<T> vector, Planes<T> dots, nint shift, Planes<T> weights, Planes<T> sums)
     {
         int whole = lines.Count & -Streams;

@@ -5,7 +5,7 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
 {
     private const int GroupsAhead = 4;
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void Scatter(Lines<T> rows, uint* targets, int fanOut, T* factors, T* sums)
     {
         Planes<T> signs = new(factors, 0), destination = new(sums, 0);
@@ -24,7 +24,7 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void ScatterGroups(Lines<T> firstMembers, uint* targets, T* factors, T* sums)
     {
         nint length = firstMembers.Length, apart = firstMembers.Count * firstMembers.Stride;
@@ -53,7 +53,7 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void SparseDots(ReadOnlySpan<int> starts, ReadOnlySpan<int> indices, ReadOnlySpan<T> values, Planes<T> vector, Planes<T> sums)
     {
         indices = indices[starts[0]..];
@@ -69,7 +69,7 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void SparseCombine(ReadOnlySpan<int> starts, ReadOnlySpan<int> indices, ReadOnlySpan<T> values, Planes<T> weights, Planes<T> sums)
     {
         indices = indices[starts[0]..];

@@ -4,7 +4,7 @@ namespace NativeLsir.Emulation;
 internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
 {
     // Both solves divide by the negated diagonal. That yields −x, so that every update is an addition.
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void SolveUpper(Lines<T> columns, Planes<T> x)
     {
         for (int start = (columns.Count - 1) / Group * Group; start >= 0; start -= Group)
@@ -25,7 +25,7 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
         Negate(x, columns.Count);
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void SolveUpperTransposed(Lines<T> columns, Planes<T> x)
     {
         for (int start = 0; start < columns.Count; start += Group)

@@ -19,7 +19,7 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber> 
 
     public override int LaneCount => TLanes.Count;
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void Dots(Lines<TStored> lines, Planes<T> vector, Planes<T> sums, Lookahead ahead = default)
     {
         nint length = lines.Length, whole = length & -TLanes.Count;
@@ -51,7 +51,7 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber> 
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void Combine(Lines<TStored> lines, Planes<T> weights, Planes<T> sums, Lookahead ahead = default)
     {
         nint length = lines.Length, whole = length & -TLanes.Count;
@@ -72,7 +72,7 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber> 
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void Weigh(T* factors, Planes<T> x, int length)
     {
         for (nint i = 0; i < length; i += TLanes.Count)

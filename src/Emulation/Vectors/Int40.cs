@@ -25,7 +25,7 @@ internal readonly unsafe struct Int40
     private const long Next = 0x05_05_05_05_05;
 
     /// <summary>Stores values × factor, rounded to the nearest, and touches nothing past them.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void Store(double* values, double factor, Int40* destination, int length)
     {
         nint i = 0;

@@ -77,7 +77,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     void ITeamWork.Run(int task, int worker)
     {
         (int row, int length) = Partition.Share(matrix.Rows, shares, task);
@@ -131,7 +131,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     [MethodImpl(AggressiveInlining)]
     private Planes<T> Gradient(Slot slot, int worker) => new(slot.Memory.First + (words * columnPlane) + (worker * WorkerLength), columnPlane);
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     private void SweepTile(Slot slot, int row, int rows, int worker)
     {
         Sweep sweep = slot.Sweep;
@@ -161,7 +161,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         MultiplyTransposed(row, rows, worker, t, g);
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     private void SweepFused(Slot slot, int row, int rows, int worker)
     {
         Sweep sweep = slot.Sweep;
@@ -209,7 +209,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     private void LoadX(Slot slot)
     {
         var planes = new Planes<T>(slot.Memory.First, columnPlane);

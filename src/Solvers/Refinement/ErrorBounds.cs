@@ -8,11 +8,8 @@ namespace NativeLsir;
 /// </remarks>
 internal sealed class ErrorBounds(ScaledProblem problem)
 {
-    // In units of u. With the floor and the final rounding, the bound stays within the promise of 4.
-    private const double Aim = 1.45;
-
-    // Whatever underflow can take from a residual of the scaled problem is far less than this.
-    private const double UnderflowLoss = 1e-150;
+    /// <summary>In units of u. With the floor and the final rounding, the bound stays within the promise of 4.</summary>
+    public const double Aim = 1.45;
 
     private readonly int n = problem.Matrix.Columns;
     private readonly WordVector work = new(problem.Matrix.Columns);
@@ -35,10 +32,9 @@ internal sealed class ErrorBounds(ScaledProblem problem)
         double toScaled = FactorNorms.Margin * norms.Inverse / sigma, toSolution = FactorNorms.Margin * norms.WeightedInverse / sigma;
         double toResidual = plain is null ? 1 : Math.Min(1 / plain.LeastRootWeight, VectorMath.Norm<double>(plain.ColumnNorms) * toScaled);
 
-        // An entry of r sums n terms. An entry of g sums blocks of a fixed length, whose errors are taken to be random.
-        double sweepRoundoff = arithmetic.UnitRoundoff() * (arithmetic == Arithmetic.TripleDouble ? 64 + n : 1);
-        double residualNoise = ResidualNoise(x, sweepRoundoff, problem.BNorm, null), gradientNoise = 16 * Math.Sqrt(2 * n) * sweepRoundoff * weightedResidual;
-        double plainNoise = plain is null ? residualNoise : ResidualNoise(x, sweepRoundoff, plainBNorm, plain.ColumnNorms);
+        var noise = new SweepNoise(arithmetic, n);
+        double residualNoise = noise.OfResidual(Terms(x, problem.BNorm, null)), gradientNoise = noise.OfGradient(weightedResidual);
+        double plainNoise = plain is null ? residualNoise : noise.OfResidual(Terms(x, plainBNorm, plain.ColumnNorms));
         double floor = (toScaled * gradientNoise) + residualNoise + (toResidual > 0 ? plainNoise / toResidual : 0);
         work.Set(gradient);
         r.SolveTransposed(work, n * norms.Forward * norms.Inverse < 5e12 ? Arithmetic.Double : Arithmetic.DoubleDouble);
@@ -63,8 +59,8 @@ internal sealed class ErrorBounds(ScaledProblem problem)
         };
     }
 
-    /// <summary>A bound on the rounding error of a residual. Columns whose norms are not given are no longer than √2.</summary>
-    private double ResidualNoise(WordVector x, double roundoff, double bNorm, double[]? columnNorms)
+    /// <summary>The size of the terms of a residual. Columns whose norms are not given are no longer than √2.</summary>
+    private double Terms(WordVector x, double bNorm, double[]? columnNorms)
     {
         double terms = bNorm;
         for (int j = 0; j < n; j++)
@@ -72,7 +68,7 @@ internal sealed class ErrorBounds(ScaledProblem problem)
             terms += Math.Abs(x.Head[j]) * (columnNorms?[j] ?? Math.Sqrt(2));
         }
 
-        return ((8 + n) * roundoff * terms) + (UnderflowLoss * (terms + 1));
+        return terms;
     }
 
     /// <summary>A lower bound on ‖Â‖‖x̂‖ that does not change with the scaling of the columns.</summary>

@@ -44,6 +44,9 @@ internal sealed record CostModel
     /// <summary>Below this many entries a matrix lives in cache, and neither a sketch nor a packed copy pays.</summary>
     public long SmallEntries { get; init; } = 1 << 19;
 
+    /// <summary>Up to this many, <see cref="TinySolver"/> is tried first.</summary>
+    public int TinyEntries { get; init; } = 1 << 13;
+
     /// <summary>Whether <see cref="StagedQr"/> is faster than Householder for a sketch of this shape.</summary>
     public static bool Stages(long rows, int n) => n >= StagedQr.FewestColumns && rows >= 8L * n;
 

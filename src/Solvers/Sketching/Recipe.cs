@@ -64,12 +64,15 @@ internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArit
             _ => 1,
         };
         double sketchNoise = 16 * Math.Sqrt(terms) * SketchArithmetic.UnitRoundoff();
-
-        // Unsketched data can be regular enough for errors to add up in step, in proportion to the length of a sum.
-        double drift = Sketch == SketchKind.None ? Rows / 16.0 : 0;
-        double u = FactorArithmetic.UnitRoundoff();
-        return sketchNoise + (Factorization == Factorization.Cholesky ? Math.Sqrt((48 + (Math.Sqrt(Rows) / 8) + (16 * drift)) * u) : ((16 * Math.Sqrt(Rows)) + drift) * u);
+        (double u, bool isUnsketched) = (FactorArithmetic.UnitRoundoff(), Sketch == SketchKind.None);
+        return sketchNoise + (Factorization == Factorization.Cholesky ? Math.Sqrt((48 + (Math.Sqrt(Rows) / 8) + (16 * Drift(Rows, isUnsketched))) * u) : HouseholderNoise(Rows, isUnsketched) * u);
     }
 
+    /// <summary>A QR's share of the <see cref="NoiseLevel"/>, in units of its roundoff.</summary>
+    public static double HouseholderNoise(int rows, bool isUnsketched) => (16 * Math.Sqrt(rows)) + Drift(rows, isUnsketched);
+
     public override string ToString() => $"{(IsGrouped ? "Grouped" : "")}{Sketch} sketch of {Rows} rows in {SketchArithmetic}, {(IsStaged ? "staged " : "")}{Factorization} in {FactorArithmetic}";
+
+    /// <summary>Unsketched data can be regular enough for errors to add up in step, in proportion to the length of a sum.</summary>
+    private static double Drift(int rows, bool isUnsketched) => isUnsketched ? rows / 16.0 : 0;
 }

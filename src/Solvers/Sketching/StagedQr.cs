@@ -1,7 +1,7 @@
 namespace NativeLsir;
 
 /// <summary>
-/// R for a tall, ill-conditioned sketch Y, by randomised Cholesky QR (Fan, Guo and Lin, 2021; Balabanov, 2022). A Householder QR
+/// R for a tall, ill-conditioned sketch Y, by randomised Cholesky QR. A Householder QR
 /// of a few rows folded from Y gives R₁. Z = YR₁⁻¹ is then well conditioned, so R₂ can come from ZᵀZ in single, and
 /// R = R₂R₁. That is three quarters of Householder's arithmetic, nearly all at the full speed of matrix products.
 /// </summary>

@@ -31,7 +31,7 @@ internal static unsafe class BlockCopy
     }
 
     /// <summary>Multiplies each row by a factor. A factor of zero clears the row, even of infinities.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void ScaleRows<T>(Block<T> block, ReadOnlySpan<double> factors)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -49,7 +49,7 @@ internal static unsafe class BlockCopy
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     private static void CopyLines<TFrom, TTo>(Lines<TFrom> source, Scales scales, Lines<TTo> destination)
         where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
         where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
@@ -73,7 +73,7 @@ internal static unsafe class BlockCopy
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     private static void Transpose<TFrom, TTo>(Lines<TFrom> source, Scales scales, Lines<TTo> destination)
         where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
         where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>

@@ -37,7 +37,7 @@ internal static unsafe class ColumnScan
     }
 
     /// <summary>Reads eight runs of rows side by side, which memory delivers faster than one. Returns how many rows it took.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     private static int AddLeadingSquares<T>(Block<T> a, double[] sums)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -91,7 +91,7 @@ internal static unsafe class ColumnScan
         return (a * a) + (b * b) + ((c * c) + (d * d));
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     private static void AddSquares<T>(Block<T> a, ReadOnlySpan<double> rowWeights, double[] sums)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {

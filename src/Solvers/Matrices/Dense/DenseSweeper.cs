@@ -7,6 +7,7 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
 {
     // Up to here, two blocks of 64 rows stay in the second-level cache. Beyond, none does, and longer runs are faster.
     private const int MostColumnsForShortRuns = 640;
+    private const int FewestColumnsForStreams = 32;
 
     private readonly RowBlockMatrix matrix;
     private readonly Block<TStored>? unscaled;
@@ -98,11 +99,12 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
     }
 
     /// <summary>
-    /// Rows are read in eight streams, and an odd share for each keeps them out of the same cache sets. Triple-double
-    /// is bound by arithmetic, and has nothing to gain.
+    /// Rows are read in eight streams, and an odd share for each keeps them out of the same cache sets. Triple-double and
+    /// very short rows are bound by arithmetic, and have nothing to gain.
     /// </summary>
-    private static int FusedRows(RowBlockMatrix matrix, Arithmetic arithmetic) =>
-        arithmetic == Arithmetic.TripleDouble ? 0 : matrix.IsRowMajor ? RowsPerExtendedSum - 8 : matrix.Weights is null ? RowsPerExtendedSum : 0;
+    private static int FusedRows(RowBlockMatrix matrix, Arithmetic arithmetic) => arithmetic == Arithmetic.TripleDouble ? 0
+        : matrix.IsRowMajor ? (matrix.Columns >= FewestColumnsForStreams ? RowsPerExtendedSum - 8 : 0)
+        : matrix.Weights is null ? RowsPerExtendedSum : 0;
 
     /// <summary>Column-major tiles are the larger, since memory is slow to deliver short runs.</summary>
     private static int RowsPerTile(int columns, bool isRowMajor)

@@ -63,7 +63,7 @@ internal sealed unsafe class FixedPointMatrix<TStored, T> : RowBlockMatrix
     protected override ScaledMatrix Fork(SolveContext other) => throw new NotSupportedException("A fixed-point copy serves one solve.");
 
     /// <summary>Each row is followed by zeros.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     private static void Quantize(Lines<T> rows, TStored* integers, Span<double> squaredScales)
     {
         for (int row = 0; row < rows.Count; row++, integers += rows.Length)

@@ -8,6 +8,10 @@ internal sealed class StoredDense<T>(Block<T> entries, Block<double>? tail = nul
 
     public override int Columns => entries.Columns;
 
+    public Block<T> Entries => entries;
+
+    public bool HasTail => tail is not null;
+
     public override ColumnNorms Measure(RowWeights? weights, SolveContext context)
     {
         context.CountPasses();
