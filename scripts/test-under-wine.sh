@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Builds the tests as a self-contained Windows program and runs them under Wine (Debian: apt-get install wine wine64).
+# Arguments are parts of the names of the tests to run. With none, all run.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 command -v wine >/dev/null || { echo "Wine is not installed." >&2; exit 1; }
@@ -10,6 +11,7 @@ dotnet publish tests -r win-x64 --self-contained -p:UseAppHost=true -p:StageOpen
 unset LSIR_TEST_MKL LSIR_TEST_ILP64 LSIR_TEST_LAPACK
 export WINEPREFIX=$PWD/artifacts/wine/prefix WINEDEBUG=-all DOTNET_SYSTEM_GLOBALIZATION_INVARIANT=1
 
-# With its default settings, the .NET runtime crashes under Wine 8. See docs/backends.md for what runs with these.
-export DOTNET_EnableWriteXorExecute=0 DOTNET_EnableAVX512=0 DOTNET_gcConcurrent=0 DOTNET_INTERNAL_ThreadSuspendInjection=0 DOTNET_TieredCompilation=0
-wine artifacts/wine/tests/NativeLsir.Tests.exe
+# Wine 8 hands out addresses below 2 GB, which Windows does not. There the JIT fails to emit calls, and falls back to
+# unoptimised code. This keeps that range empty.
+export WINEPRELOADRESERVE=00110000-7f000000
+wine artifacts/wine/tests/NativeLsir.Tests.exe "$@" </dev/null

@@ -53,11 +53,16 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
         {
             try
             {
-                return Load(candidate);
+                if (TryLoad(candidate) is { } backend)
+                {
+                    return backend;
+                }
+
+                failures.Add($"  {candidate}: not found");
             }
             catch (Exception error) when (error is DllNotFoundException or BadImageFormatException or NotSupportedException)
             {
-                failures.Add($"  {candidate}: {Explain(candidate, error)}");
+                failures.Add($"  {candidate}: {(error is NotSupportedException ? error.Message : error.Message.Trim().Split('\n')[^1])}");
             }
         }
 
@@ -79,18 +84,25 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
     /// <summary>Where the host has put packages' native files, which for a single-file or framework-dependent app may be elsewhere.</summary>
     private static string[] HostFolders() => (AppContext.GetData("NATIVE_DLL_SEARCH_DIRECTORIES") as string ?? "").Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries);
 
-    private static Backend Load(string candidate)
+    /// <summary>Null if there is no such library: most candidates are absent, and a process's first exception is slow.</summary>
+    private static Backend? TryLoad(string candidate)
     {
-        if (Path.IsPathRooted(candidate) && !File.Exists(candidate))
+        bool isPath = Path.IsPathRooted(candidate);
+        if (isPath && !File.Exists(candidate))
         {
-            throw new DllNotFoundException();
+            return null;
         }
 
         lock (Loaded)
         {
             if (!NativeLibrary.TryLoad(candidate, out nint handle))
             {
-                foreach (string file in Path.IsPathRooted(candidate) ? FortranRuntimeFiles : [])
+                if (!isPath)
+                {
+                    return null;
+                }
+
+                foreach (string file in FortranRuntimeFiles)
                 {
                     NativeLibrary.TryLoad(Path.Combine(Path.GetDirectoryName(candidate)!, file), out _);
                 }
@@ -107,9 +119,4 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
             return backend;
         }
     }
-
-    private static string Explain(string candidate, Exception error) =>
-        error is NotSupportedException ? error.Message
-        : File.Exists(candidate) ? error.Message.Trim().Split('\n')[^1]
-        : "not found";
 }

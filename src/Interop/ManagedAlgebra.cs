@@ -23,23 +23,29 @@ internal sealed class ManagedAlgebra<T> : DenseAlgebra<T>
             }
         }
 
+        Span<T> scratch = stackalloc T[RowBlock];
         for (int row = 0; row < a.Rows; row += RowBlock)
         {
             int rows = Math.Min(RowBlock, a.Rows - row);
-            for (int j = 0; j < c.Columns; j++)
+            for (int j = 0; transposeA && j < c.Columns; j++)
             {
                 for (int k = 0; k < a.Columns; k++)
                 {
-                    Span<T> part = a.Column(k).Slice(row, rows);
-                    if (transposeA)
-                    {
-                        c[k, j] += alpha * Dot(part, b.Column(j).Slice(row, rows));
-                    }
-                    else
-                    {
-                        AddMultiple(alpha * b[k, j], part, c.Column(j).Slice(row, rows));
-                    }
+                    c[k, j] += alpha * Dot(a.Column(k).Slice(row, rows), b.Column(j).Slice(row, rows));
                 }
+            }
+
+            for (int j = 0; !transposeA && j < c.Columns; j++)
+            {
+                // Summed apart from C, as in a BLAS. Otherwise every term would be rounded at the size of C.
+                Span<T> sums = scratch[..rows];
+                sums.Clear();
+                for (int k = 0; k < a.Columns; k++)
+                {
+                    AddMultiple(b[k, j], a.Column(k).Slice(row, rows), sums);
+                }
+
+                AddMultiple(alpha, sums, c.Column(j).Slice(row, rows));
             }
         }
     }

@@ -149,7 +149,7 @@ public class GeneralProblemTests(string route)
         Assert.That((result.Status, result.Rank), Is.EqualTo((SolveStatus.RankDeficient, rank)));
 
         nint gelsd = BackendFinder.Default.Find("auto").Library?.FindRoutine("dgelsd") ?? 0;
-        Assume.That(gelsd, Is.Not.Zero, "There is no dgelsd to compare with.");
+        Assume.That(gelsd != 0, "There is no dgelsd to compare with.");
         int m = matrix.Rows, n = matrix.Columns, one = 1, size = 1 << 20, found = 0, info = 0;
         double cutoff = 1e-12;
         fixed (double* entries = a, sides = b, values = new double[n], work = new double[size])
