@@ -7,7 +7,7 @@ using NativeLsir.Cli;
 var utf8 = new UTF8Encoding(encoderShouldEmitUTF8Identifier: false);
 TextWriter Unix(int descriptor) => new StreamWriter(new FileStream(new SafeFileHandle(descriptor, ownsHandle: false), FileAccess.Write, bufferSize: 0), utf8) { AutoFlush = true };
 Console.OutputEncoding = utf8;
-bool isRelayed = !OperatingSystem.IsWindows() && args.Contains("--mpi") && !Console.IsOutputRedirected;
+bool isRelayed = !OperatingSystem.IsWindows() && Ranks.AreAskedFor(args) && !Console.IsOutputRedirected;
 
 // The first signal cancels, so that no temporary file is left behind. A second one ends the process at once.
 using var cancellation = new CancellationTokenSource();

@@ -43,6 +43,38 @@ public unsafe class KernelTests(int bits)
         }
     }
 
+    [TestCase("Single")]
+    [TestCase("Double")]
+    [TestCase("DoubleDouble")]
+    public void OverlappedProductsAreAccurateAtEveryShape(string name)
+    {
+        Arithmetic arithmetic = Enum.Parse<Arithmetic>(name);
+        for (int length = 1; length <= 70; length++)
+        {
+            (arithmetic == Arithmetic.Single ? (Action<Arithmetic, int, int>)CheckOverlapped<float> : CheckOverlapped<double>)(arithmetic, 1 + (7 * length % 37), length);
+        }
+    }
+
+    [Test]
+    public void FortyBitIntegersComeBackRoundedToTheNearest()
+    {
+        var random = new Random(4);
+        for (int length = 1; length <= 40; length++)
+        {
+            double[] values = [.. Enumerable.Range(0, length).Select(i => i % 5 == 0 ? random.Pick(-1, 0, 1) : (2 * random.NextDouble()) - 1)], sums = new double[Plane], one = [1];
+            byte[] bytes = [.. Enumerable.Repeat((byte)0xAB, 5 * (length + Int40.Slack))];
+            fixed (double* from = values, to = sums, weight = one)
+            fixed (byte* stored = bytes)
+            {
+                Int40.Store(from, Int40.MaxValue, (Int40*)stored, length);
+                LineKernels.For<Int40, double>(Arithmetic.Double, Width).Combine(new((Int40*)stored, 1, length, length), new(weight, 0), new(to, 0));
+            }
+
+            Assert.That(sums[..length], Is.EqualTo(values.Select(value => Math.Round(value * Int40.MaxValue))));
+            Assert.That(bytes[(5 * length)..], Is.All.EqualTo(0xAB));
+        }
+    }
+
     [Test]
     public void HalfRoundsEveryProductAndPartialSum()
     {
@@ -118,6 +150,36 @@ public unsafe class KernelTests(int bits)
         }
 
         Assert.That(dots[count..Plane].Concat(combined[length..Plane]).All(T.IsZero), "entries past the end are untouched");
+    }
+
+    private void CheckOverlapped<T>(Arithmetic arithmetic, int count, int length)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        // Each line is two runs side by side, and then NaN.
+        LineKernels<T, T> kernels = LineKernels.For<T, T>(arithmetic, Width);
+        var random = new Random(length);
+        int stride = (2 * length) + 3;
+        T[] a = [.. Enumerable.Range(0, count * stride).Select(i => i % stride < 2 * length ? T.CreateTruncating(random.Normal()) : T.NaN)];
+        T[] along = RandomWords<T>(random, length, kernels.Words), across = RandomWords<T>(random, count, kernels.Words), weights = RandomWords<T>(random, count, 1);
+        T[] dots = [.. across], combined = [.. along], image = [.. across], gradient = [.. along];
+        fixed (T* entries = a, x = along, t = across, w = weights, d = dots, c = combined, r = image, g = gradient)
+        {
+            kernels.DotsAndCombine(new(entries, count, length, stride), new(x, Plane), new(d, Plane), length, new(t, Plane), new(c, Plane));
+            kernels.FuseRows(new(entries + length, count, length, stride), new(x, Plane), new(r, Plane), length % 2 == 0 ? w : null, new(g, Plane));
+        }
+
+        Dyadic Entry(int k, int i) => double.CreateTruncating(a[(k * stride) + i]);
+        for (int k = 0; k < count; k++)
+        {
+            AssertSum(Value(dots, k), [Value(across, k), .. Enumerable.Range(0, length).Select(i => Entry(k, i) * Value(along, i))], arithmetic);
+            AssertSum(Value(image, k), [Value(across, k), .. Enumerable.Range(0, length).Select(i => Entry(k, length + i) * Value(along, i))], arithmetic);
+        }
+
+        for (int i = 0; i < length; i++)
+        {
+            AssertSum(Value(combined, i), [Value(along, i), .. Enumerable.Range(0, count).Select(k => Entry(k, length + i) * Value(across, k))], arithmetic);
+            AssertSum(Value(gradient, i), [Value(along, i), .. Enumerable.Range(0, count).Select(k => Entry(k, length + i) * Value(image, k) * (length % 2 == 0 ? Value(weights, k) : 1.0))], arithmetic);
+        }
     }
 
     private void CheckSolve<T>(Arithmetic arithmetic, int n, bool transposed)

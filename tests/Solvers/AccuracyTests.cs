@@ -5,6 +5,7 @@ namespace NativeLsir.Tests;
 [TestFixture("direct")]
 [TestFixture("single Gram")]
 [TestFixture("sketched")]
+[TestFixture("staged")]
 public class AccuracyTests(string route)
 {
     private SolveOptions Options => new() { RankTolerance = 0, Costs = Accuracy.Steering(route) };

@@ -7,6 +7,7 @@ namespace NativeLsir.Tests;
 [TestFixture("direct")]
 [TestFixture("single Gram")]
 [TestFixture("sketched")]
+[TestFixture("staged")]
 public class GeneralProblemTests(string route)
 {
     private SolveOptions Options => new() { Costs = Accuracy.Steering(route) };

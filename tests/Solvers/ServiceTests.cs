@@ -81,7 +81,7 @@ public class ServiceTests
             long before = GC.GetAllocatedBytesForCurrentThread() + NativeHeap.OutstandingBytes;
             try
             {
-                var options = new SolveOptions { Method = method, MemoryLimit = limit, Threads = 1, Costs = Accuracy.AsIfLarge with { PerOperation = 0.05 } };
+                var options = new SolveOptions { Method = method, MemoryLimit = limit, Threads = 1, Costs = Accuracy.AsIfLarge with { PerOperation = 0.05, FewestStagedColumns = 1, Int40Bytes = Accuracy.AsIfWide.Int40Bytes } };
                 outcomes.Add(LeastSquares.Solve(a, b, options).Status != SolveStatus.NotConverged);
             }
             catch (InsufficientMemoryException error)

@@ -53,11 +53,15 @@ internal static class Accuracy
     /// <summary>Makes a small problem form ÂᵀÂ in single, as a large one of middling width does.</summary>
     public static CostModel AsIfComputeBound { get; } = new() { TinyEntries = 0, PerByte = 0 };
 
+    /// <summary>Makes a small ill-conditioned problem take the routes of a large one: a staged QR, and a 40-bit copy.</summary>
+    public static CostModel AsIfWide { get; } = new() { TinyEntries = 0, SmallEntries = 0, PerOperation = 0.03, FewestStagedColumns = 1, Int40Bytes = (4, -40) };
+
     /// <summary>The costs that send a small problem down the named route.</summary>
     public static CostModel Steering(string route) => route switch
     {
         "tiny" => CostModel.Typical,
         "direct" => new() { TinyEntries = 0 },
+        "staged" => AsIfWide,
         "sketched" => AsIfLarge,
         _ => AsIfComputeBound,
     };

@@ -63,7 +63,8 @@ internal sealed class ProblemFiles : IDisposable
 
         (int first, int rows) = share.Of(a.Rows);
         using MappedNpy? part = share.Count > 1 && vector is NpyReader { IsMappable: true } ? new MappedNpy(path) : null;
-        double[] values = part?.ReadEntries(first, rows) ?? vector.Read<double>().Values[first..(first + rows)];
+        double[] values = part?.ReadEntries(first, rows) ?? vector.Read<double>().Values;
+        values = values.Length == rows ? values : values[first..(first + rows)];
         return Array.FindIndex(values, value => !double.IsFinite(value)) is >= 0 and var row
             ? throw vector.File.Error($"{name} has {values[row]} at row {first + row} (counting from 0). Every entry must be finite.")
             : values;

@@ -12,9 +12,12 @@ internal sealed class Ranks(MpiSession? session)
 
     public MpiSession? Session => session;
 
+    /// <summary>Whether the arguments ask for MPI. The terminal is set up before they are parsed.</summary>
+    public static bool AreAskedFor(IEnumerable<string> arguments) => arguments.Contains("--mpi");
+
     /// <summary>Whether a launcher has made this process a rank that should keep quiet. It is known before MPI starts.</summary>
     public static bool IsLaterRank(IEnumerable<string> arguments) =>
-        arguments.Contains("--mpi") && (Environment.GetEnvironmentVariable("OMPI_COMM_WORLD_RANK") ?? Environment.GetEnvironmentVariable("PMI_RANK")) is not (null or "0");
+        AreAskedFor(arguments) && (Environment.GetEnvironmentVariable("OMPI_COMM_WORLD_RANK") ?? Environment.GetEnvironmentVariable("PMI_RANK")) is not (null or "0");
 
     /// <summary>Runs work that fails on every rank if it fails on any.</summary>
     public TResult Together<TResult>(Func<TResult> work) => session is null ? work() : session.Peers.Together(work, error => error is BadFileException);

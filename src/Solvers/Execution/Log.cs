@@ -24,4 +24,10 @@ internal static partial class Log
 
     [LoggerMessage(13, LogLevel.Debug, "After {Inner} inner iterations, a {Arithmetic} residual shows ‖A(x − x*)‖ ≤ {Reducible:G2} + {Floor:G2} of rounding; the aim is {Target:G2}.")]
     public static partial void Assessed(this ILogger logger, int inner, Arithmetic arithmetic, double reducible, double floor, double target);
+
+    [LoggerMessage(14, LogLevel.Debug, "Inner products read a copy of A in {Packing}.")]
+    public static partial void Packed(this ILogger logger, Packing packing);
+
+    [LoggerMessage(15, LogLevel.Debug, "The sketch is too near to singular to be factored in stages. Householder QR takes over.")]
+    public static partial void NotStaged(this ILogger logger);
 }

@@ -45,7 +45,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         TileRows = Math.Clamp(matrix.Rows, 1, tileRows);
         Workers = matrix.Context.Team.WorkersFor(matrix.Traits.SweepBytes / 8 * words);
         shares = Workers == 1 ? 1 : Workers * SharesPerWorker;
-        this.fusedRows = matrix.Rows > RowsPerExtendedSum ? fusedRows : 0;
+        this.fusedRows = matrix.Rows > RowsPerExtendedSum ? Math.Min(fusedRows, matrix.Rows) : 0;
         rowPlane = LineKernels.Padded(Math.Max(TileRows, this.fusedRows));
         columnPlane = LineKernels.Padded(matrix.Columns);
     }
@@ -82,7 +82,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     {
         (int row, int length) = Partition.Share(matrix.Rows, shares, task);
         bool fuses = fusedRows > 0 && active == 1 && slots[0].Sweep is { X: not null, Gradient: not null, GradientOf: null };
-        int rowsPerSum = fuses ? fusedRows * (words > 1 ? 1 : RowsPerPlainSum / RowsPerExtendedSum) : words > 1 ? RowsPerExtendedSum : RowsPerPlainSum;
+        int rowsPerSum = fuses ? fusedRows * (words > 1 ? 1 : Math.Max(1, RowsPerPlainSum / fusedRows)) : words > 1 ? RowsPerExtendedSum : RowsPerPlainSum;
         for (int end = row + length; row < end;)
         {
             matrix.Context.Cancellation.ThrowIfCancellationRequested();

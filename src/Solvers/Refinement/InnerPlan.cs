@@ -14,6 +14,7 @@ internal sealed class InnerPlan : IDisposable
     private readonly ScaledMatrix a;
     private readonly PreconditionerLadder ladder;
     private readonly SolveOptions options;
+    private readonly int rightSides;
     private NormalEquations? system;
     private ScaledMatrix? packed;
     private Arithmetic level;
@@ -23,14 +24,12 @@ internal sealed class InnerPlan : IDisposable
     {
         this.a = a;
         this.ladder = ladder;
+        this.rightSides = rightSides;
         options = ladder.Options;
-        bool singlePays = ladder.Current.Recipe.Sketch != SketchKind.None && (a.Traits.IsStoredInSingle || CanPack(Packing.Single));
+        bool singlePays = IsSketched && (a.Traits.IsStoredInSingle || CanPack(Packing.Single));
         level = singlePays && Noise(Arithmetic.Single.UnitRoundoff()) <= UsefulGainForSpeed ? Arithmetic.Single
             : Noise(ArithmeticFacts.DoubleRoundoff) <= UsefulGain / 4 ? Arithmetic.Double
             : Arithmetic.DoubleDouble;
-        double iterations = 2 * Math.Log(ArithmeticFacts.DoubleRoundoff) / Math.Log((double)a.Columns / ladder.Current.Recipe.Rows);
-        mayRoundToIntegers = options.MatvecPrecision is null && (level == Arithmetic.Single
-            || (ladder.Current.Recipe.Sketch != SketchKind.None && CostModel.PaysToPackInt40(a.Traits, OwnRows * a.Columns, rightSides, iterations)));
     }
 
     public NormalEquations System => system ??= new NormalEquations(Matrix(), ladder.Current.R, Inner);
@@ -43,6 +42,10 @@ internal sealed class InnerPlan : IDisposable
         ? Noise(Math.Max(recipe.SketchArithmetic.UnitRoundoff(), recipe.FactorArithmetic.UnitRoundoff()) * (recipe.IsDirectGram ? 16 * ladder.Yardstick.Norms.Inverse : 1))
         : 1;
 
+    private bool IsSketched => ladder.Current.Recipe.Sketch != SketchKind.None;
+
+    private double Rate => Math.Min(0.9, Math.Sqrt((double)a.Columns / ladder.Current.Recipe.Rows));
+
     private InnerArithmetic Inner => InnerArithmetic.From(options, level);
 
     private double OwnRows => (double)a.TotalRows / a.Traits.Parts;
@@ -50,20 +53,25 @@ internal sealed class InnerPlan : IDisposable
     private Packing? IntegerPacking => (level == Arithmetic.Single ? Packing.Int16 : Packing.Int40) is var packing
         && mayRoundToIntegers && level <= Arithmetic.Double && CanPack(packing) && Noise(packing) <= UsefulGainForSpeed ? packing : null;
 
+    /// <summary>Decides whether a copy in integers will pay, if the error has to fall by this factor.</summary>
+    public void Expect(double gain) => mayRoundToIntegers = options.MatvecPrecision is null
+        && (level == Arithmetic.Single || (IsSketched && options.Costs.PaysToPackInt40(a.Traits, OwnRows * a.Columns, rightSides, Math.Log(gain) / Math.Log(Rate))));
+
     /// <summary>Spreads the remaining gain evenly over the fewest corrections that can deliver it.</summary>
     public double Aim(Assessment now)
     {
-        double most = Math.Min(Math.Max(Noise(Inner.UnitRoundoff * Math.Max(1, ladder.Yardstick.Norms.Forward)), IntegerPacking is { } packing ? Noise(packing) : 0), 0.1);
+        // Without a sketch a correction takes a sweep or two, so it costs little to plan for one more.
+        double ofArithmetic = Noise(Inner.UnitRoundoff * Math.Max(1, ladder.Yardstick.Norms.Forward) * (IsSketched ? 1 : 4));
+        double ofCopy = IntegerPacking is { } packing ? Noise(packing) : 0, most = Math.Min(Math.Max(ofArithmetic, 1.1 * ofCopy), 0.1);
         double needed = now.Target == 0 ? most : Math.Clamp(0.7 * now.Target / now.Reducible, 1e-60, 0.1);
-        return double.IsNaN(needed) ? most : Math.Pow(needed, 1 / Math.Ceiling(Math.Log(needed) / Math.Log(most)));
+        double each = double.IsNaN(needed) ? most : Math.Pow(needed, 1 / Math.Ceiling(Math.Log(needed) / Math.Log(most)));
+
+        // The copy's error adds to what the iteration leaves.
+        return Math.Sqrt(Math.Max((each * each) - (ofCopy * ofCopy), each * each / 6));
     }
 
     /// <summary>While a better preconditioner is to be had, allows only a few times the iterations that a sound one needs.</summary>
-    public int IterationLimit(double aim)
-    {
-        double rate = Math.Min(0.9, Math.Sqrt((double)a.Columns / ladder.Current.Recipe.Rows));
-        return (int)Math.Min(ladder.CanClimb ? 10 + (3 * Math.Log(aim) / Math.Log(rate)) : 20 + (5.0 * a.Columns), MostIterations);
-    }
+    public int IterationLimit(double aim) => (int)Math.Min(ladder.CanClimb ? 10 + (3 * Math.Log(aim) / Math.Log(Rate)) : 20 + (5.0 * a.Columns), MostIterations);
 
     /// <summary>An inner solve that ran long blames the preconditioner; one that ended well but gained little, its precision.</summary>
     public bool TryClimb(bool ranLong)
@@ -110,8 +118,13 @@ internal sealed class InnerPlan : IDisposable
 
     private ScaledMatrix Matrix()
     {
-        packed = IntegerPacking is { } packing ? a.Pack(packing) : Inner.Matvec == Arithmetic.Single && CanPack(Packing.Single) ? a.Pack(Packing.Single) : null;
-        a.Context.CountPasses(packed is null ? 0 : 1);
+        if ((IntegerPacking ?? (Inner.Matvec == Arithmetic.Single && CanPack(Packing.Single) ? Packing.Single : null)) is { } packing)
+        {
+            packed = a.Pack(packing);
+            a.Context.CountPasses();
+            a.Context.Logger.Packed(packing);
+        }
+
         a.Context.Logger.InnerArithmetic(Inner.Matvec);
         return packed ?? a;
     }

@@ -24,6 +24,7 @@ internal static class NormalRefinement
         }
 
         tracks.RemoveAll(track => track.IsDone);
+        plan.Expect(tracks.Count == 0 ? 1 : tracks.Min(track => track.Iterate.Latest.Target / track.Iterate.Latest.Reducible));
         for (int step = 0; step < MostSteps && tracks.Count > 0; step++)
         {
             Correct(tracks, plan, ladder);

@@ -109,8 +109,8 @@ internal sealed class DeficientRoute : Route
             residualBound += RestateResidual(fit, scaled, whole, Math.Log2(solutionError * last.Latest.ResidualNorm) + solution.Exponent);
         }
 
-        double log2Product = Facts.Log2Norm + Math.Log2((solution.Iterate?.Latest.ResidualNorm ?? 0) * Math.Max(0, 1 - solutionError)) + solution.Exponent;
-        double size = Math.Max(whole.Matrix.Norm<double>(fit.Residual.Head[..whole.DataRows]) - residualBound, problem.Working.UnitRoundoff() * Math.Pow(2, log2Product));
+        double product = Facts.ResidualFloor(problem.Working, (solution.Iterate?.Latest.ResidualNorm ?? 0) * Math.Max(0, 1 - solutionError), solution.Exponent);
+        double size = Math.Max(whole.Matrix.Norm<double>(fit.Residual.Head[..whole.DataRows]) - residualBound, product);
         double[] x = (solution with { Exponent = solution.Exponent + problem.BExponent }).Unscaled(exponents.Length);
         return Finish(x, problem.UnscaleResidual(fit.Residual.Storage), solutionError, Assessment.Relative(residualBound, size), solution.Iterate is null);
     }

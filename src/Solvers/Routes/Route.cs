@@ -20,7 +20,11 @@ internal sealed record Answer(double[] X, double[] Residual, double SolutionErro
 }
 
 /// <summary>The rank, κ, log₂ of a lower bound on ‖A‖, and the columns that take part in a dependency if rank is lost.</summary>
-internal sealed record MatrixFacts(int Rank, double Condition, double Log2Norm, int[]? DependentColumns = null);
+internal sealed record MatrixFacts(int Rank, double Condition, double Log2Norm, int[]? DependentColumns = null)
+{
+    /// <summary>u‖A‖‖x‖ for ‖x‖ = solutionNorm × 2^exponent: what a smaller residual is measured against.</summary>
+    public double ResidualFloor(Arithmetic working, double solutionNorm, int exponent = 0) => working.UnitRoundoff() * Math.Pow(2, Log2Norm + Math.Log2(solutionNorm) + exponent);
+}
 
 /// <summary>Everything that can be done with a matrix before its right-hand sides are known. Solves may then share it.</summary>
 internal abstract class Route

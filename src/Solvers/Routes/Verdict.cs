@@ -14,7 +14,7 @@ internal static class Verdict
         double solutionError = WithRounding(answer.SolutionError, x, solutionNorm, answer.IsSolutionZero);
 
         // Underflow in r counts against what r is measured by.
-        double product = u * Math.Pow(2, answer.Facts.Log2Norm + Math.Log2(solutionNorm));
+        double product = answer.Facts.ResidualFloor(ArithmeticFacts.Of<T>(), solutionNorm);
         double residualError = WithRounding(answer.ResidualError, r, product > answer.ResidualNorm ? product : answer.ResidualNorm, answer.IsResidualZero);
 
         var result = new LeastSquaresResult<T>(x, r, context.Backend.Name)

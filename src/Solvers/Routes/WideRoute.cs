@@ -101,7 +101,7 @@ internal sealed class WideRoute : Route
         }
 
         double norm = VectorMath.Norm<double>(residual);
-        double product = whole.Working.UnitRoundoff() * Math.Pow(2, Facts.Log2Norm + Math.Log2(Math.Max(0, latest.ResidualNorm - latest.ResidualBound)) + solution.Exponent);
+        double product = Facts.ResidualFloor(whole.Working, Math.Max(0, latest.ResidualNorm - latest.ResidualBound), solution.Exponent);
         return new Answer(solution.Unscaled(whole.Matrix.Rows), residual, latest.ResidualError, Assessment.Relative(bound, Math.Max(norm - bound, product)), Facts)
         {
             IsSolutionZero = solution.Iterate is null,

@@ -23,10 +23,6 @@ internal sealed record CostModel
 {
     private const double MostSketchBytes = 1e9;
 
-    // For each entry of a 40-bit copy: sweeping it, and making it.
-    private const double Int40SweepBytes = 6;
-    private const double Int40PackBytes = 32;
-
     public static CostModel Typical { get; } = new();
 
     /// <summary>For a matrix that streams from a fast disk, some 25 times slower than from memory.</summary>
@@ -47,12 +43,18 @@ internal sealed record CostModel
     /// <summary>Up to this many, <see cref="TinySolver"/> is tried first.</summary>
     public int TinyEntries { get; init; } = 1 << 13;
 
-    /// <summary>Whether <see cref="StagedQr"/> is faster than Householder for a sketch of this shape.</summary>
-    public static bool Stages(long rows, int n) => n >= StagedQr.FewestColumns && rows >= 8L * n;
+    /// <summary>With fewer columns, a Householder QR of the sketch costs no more than a sweep.</summary>
+    public int FewestStagedColumns { get; init; } = 96;
 
-    /// <summary>Whether a 40-bit copy repays its making, and the two more residuals that its errors cost. It does where A is slow to sweep.</summary>
-    public static bool PaysToPackInt40(MatrixTraits traits, double entries, int rightSides, double iterations) =>
-        traits.IsPackable && rightSides <= 2 && iterations * (traits.SweepBytes - (Int40SweepBytes * entries)) > (Int40PackBytes * entries) + (5 * traits.SweepBytes);
+    /// <summary>For each entry of a 40-bit copy, in bytes streamed: sweeping it, and making it.</summary>
+    public (double Sweep, double Pack) Int40Bytes { get; init; } = (6.2, 42);
+
+    /// <summary>Whether <see cref="StagedQr"/> is faster than Householder for a sketch of this shape.</summary>
+    public bool Stages(long rows, int n) => n >= FewestStagedColumns && rows >= 8L * n;
+
+    /// <summary>Whether a 40-bit copy repays its making, and the extra residuals that its errors cost, by a clear margin. It does where A is slow to sweep.</summary>
+    public bool PaysToPackInt40(MatrixTraits traits, double entries, int rightSides, double iterations) =>
+        traits.IsPackable && rightSides <= 2 && iterations * (traits.SweepBytes - (Int40Bytes.Sweep * entries)) > (Int40Bytes.Pack * entries) + (5.5 * traits.SweepBytes);
 
     /// <summary>The cheapest size for a sparse sign sketch, and what a solve with it costs beyond the scan and two residuals.</summary>
     /// <remarks>Each inner iteration gains a factor √(n/s), so a larger sketch trades sweeps for factorisation.</remarks>
@@ -61,7 +63,7 @@ internal sealed record CostModel
         int bytes = arithmetic == Arithmetic.Single ? 4 : 8;
         bool isPacked = arithmetic < work.Working && !work.LowMemory && work.Traits.IsPackable;
         double digits = 1.5 - Math.Log10(work.Working.UnitRoundoff());
-        double own = work.Entries / work.Traits.Parts, packedSweep = (isPacked ? 3 : Int40SweepBytes) * own * (1 + work.RightSides) / 2;
+        double own = work.Entries / work.Traits.Parts, packedSweep = (isPacked ? 3 : Int40Bytes.Sweep) * own * (1 + work.RightSides) / 2;
         isPacked |= arithmetic == Arithmetic.Double && !work.LowMemory && PaysToPackInt40(work.Traits, own, work.RightSides, iterations: 20);
         double sweep = PerByte * (isPacked ? packedSweep : work.SweepBytes);
         double fixedCost = PerByte * ((5 * work.SweepBytes) + (isPacked ? (3 * work.SweepBytes) + (20 * own) : 0));

@@ -41,7 +41,7 @@ internal static class RecipePlanner
             }
 
             robust = Cheapest(options, size, Fits, Arithmetic.Double, Factorization.Householder).Recipe with { SketchArithmetic = sketching, FactorArithmetic = factoring };
-            robust = robust.IsGrouped && options.QrPrecision is null && CostModel.Stages(robust.Rows, n) && Fits(robust with { IsStaged = true }) ? robust with { IsStaged = true } : robust;
+            robust = robust.IsGrouped && options.QrPrecision is null && options.Costs.Stages(robust.Rows, n) && Fits(robust with { IsStaged = true }) ? robust with { IsStaged = true } : robust;
         }
         else
         {

@@ -117,9 +117,14 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
             return CholeskyQr.TryFactor(augmented, context);
         }
 
-        if (recipe.IsStaged && (y, augmented) is (Panel<double> tall, Panel<double> r) && StagedQr.TryFactor(tall, recipe.NoiseLevel(problem.Matrix.TotalRows), r, context))
+        if (recipe.IsStaged && (y, augmented) is (Panel<double> tall, Panel<double> r))
         {
-            return true;
+            if (StagedQr.TryFactor(tall, recipe.NoiseLevel(problem.Matrix.TotalRows), r, context))
+            {
+                return true;
+            }
+
+            context.Logger.NotStaged();
         }
 
         if (recipe.FactorArithmetic.IsNarrow() && y is Panel<double> wide)

@@ -10,9 +10,6 @@ internal static unsafe class StagedQr
     /// <summary>The most that the rounding of Z and of ZᵀZ may stretch YR⁻¹.</summary>
     public const double MostStretch = 1.05;
 
-    /// <summary>Below this, Householder costs no more than a sweep.</summary>
-    public const int FewestColumns = 96;
-
     private const int MostFolds = 32;
     private const int BlockColumns = 128;
 
@@ -54,14 +51,16 @@ internal static unsafe class StagedQr
 
     public static int FoldedRows(int rows, int n) => Math.Max((3 * n / 2) + 16, Partition.Count(rows, MostFolds));
 
-    /// <summary>Cuts Y into runs of <paramref name="rows"/> rows, adds them up with a random sign for each row, and factors the sum.</summary>
+    /// <summary>Cuts Y into runs of <paramref name="rows"/> rows, adds them up with a random factor for each row, and factors the sum.</summary>
     private static void FactorFolded(Panel<double> y, int rows, Panel<double> r, SolveContext context)
     {
         CounterRandom random = context.Random(RandomUse.Fold);
-        var signs = new double[y.Rows];
-        for (int i = 0; i < signs.Length; i++)
+        var factors = new double[y.Rows];
+        for (int i = 0; i < factors.Length; i++)
         {
-            signs[i] = random.Uniform((ulong)i) < 0.5 ? -1 : 1;
+            // Between ½ and 1 in size. With signs alone, the equal entries of a sparse sketch could cancel exactly.
+            double uniform = random.Uniform((ulong)i);
+            factors[i] = uniform < 0.5 ? uniform - 1 : uniform;
         }
 
         using var memory = new NativeBuffer<double>((long)LineKernels.Padded(rows) * y.Columns);
@@ -72,7 +71,7 @@ internal static unsafe class StagedQr
             for (int run = 0; run < Partition.Count(y.Rows, rows); run++)
             {
                 (int start, int length) = Partition.Piece(y.Rows, rows, run);
-                VectorMath.AddProducts(y.Column(j).Slice(start, length), signs.AsSpan(start), folded.Column(j));
+                VectorMath.AddProducts(y.Column(j).Slice(start, length), factors.AsSpan(start), folded.Column(j));
             }
         });
         new HouseholderQr<double>(context.Backend.For<double>()).Factor(folded, r, context);

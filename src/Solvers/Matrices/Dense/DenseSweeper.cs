@@ -5,8 +5,6 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
     where TStored : unmanaged
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
-    // Up to here, two blocks of 64 rows stay in the second-level cache. Beyond, none does, and longer runs are faster.
-    private const int MostColumnsForShortRuns = 640;
     private const int FewestColumnsForStreams = 32;
 
     private readonly RowBlockMatrix matrix;
@@ -84,10 +82,21 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
         if (matrix.IsRowMajor)
         {
             kernels.FuseRows(lines, x, t, weights, g);
-            return;
         }
+        else if (ColumnReading.For(lines.Count).RunRows is int run and < ColumnReading.LongRun)
+        {
+            FuseColumns(lines, Math.Min(rows, run * sizeof(double) / sizeof(TStored)), x, t, g);
+        }
+        else
+        {
+            ReadColumnsTwice(lines, x, t, g);
+        }
+    }
 
-        int height = Math.Min(rows, lines.Count <= MostColumnsForShortRuns ? 64 : 256), top = 0;
+    /// <summary>The second product on each block of rows goes along with the first on the next.</summary>
+    private void FuseColumns(Lines<TStored> lines, int height, Planes<T> x, Planes<T> t, Planes<T> g)
+    {
+        int rows = lines.Length, top = 0;
         kernels.Combine(lines.Slice(0, lines.Count, 0, height), x, t, new Lookahead(8 * lines.Stride, 0));
         for (; top + (2 * height) <= rows; top += height)
         {
@@ -98,13 +107,29 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
         kernels.Dots(lines.Slice(0, lines.Count, top, rows - top), t + top, g, new Lookahead(4 * lines.Stride, 0));
     }
 
+    [MethodImpl(AggressiveOptimization)]
+    private void ReadColumnsTwice(Lines<TStored> lines, Planes<T> x, Planes<T> t, Planes<T> g)
+    {
+        const int Columns = 4;
+        var ahead = new Lookahead(1024 / sizeof(TStored), 0);
+        kernels.Combine(lines, x, t, ahead);
+        for (int j = 0; j < lines.Count; j += Columns)
+        {
+            // In pieces, since the error of a dot product grows with its length.
+            for (int top = 0; top < lines.Length; top += RowsPerExtendedSum)
+            {
+                kernels.Dots(lines.Slice(j, Math.Min(Columns, lines.Count - j), top, Math.Min(RowsPerExtendedSum, lines.Length - top)), t + top, g + j, ahead);
+            }
+        }
+    }
+
     /// <summary>
     /// Rows are read in eight streams, and an odd share for each keeps them out of the same cache sets. Triple-double and
     /// very short rows are bound by arithmetic, and have nothing to gain.
     /// </summary>
     private static int FusedRows(RowBlockMatrix matrix, Arithmetic arithmetic) => arithmetic == Arithmetic.TripleDouble ? 0
         : matrix.IsRowMajor ? (matrix.Columns >= FewestColumnsForStreams ? RowsPerExtendedSum - 8 : 0)
-        : matrix.Weights is null ? RowsPerExtendedSum : 0;
+        : matrix.Weights is null ? Math.Max(RowsPerExtendedSum, ColumnReading.For(matrix.Columns).RunRows) : 0;
 
     /// <summary>Column-major tiles are the larger, since memory is slow to deliver short runs.</summary>
     private static int RowsPerTile(int columns, bool isRowMajor)

@@ -1,0 +1,66 @@
+namespace NativeLsir.Tests;
+
+/// <summary>Gram matrices, and the staged QR that is built on them.</summary>
+public class FactorTests
+{
+    private static readonly Recipe Staged = new(SketchKind.SparseSign, 1500, Arithmetic.Double, Factorization.Householder, Arithmetic.Double) { IsGrouped = true, IsStaged = true };
+
+    [Test]
+    public void AGramMatrixOfSmallIntegersIsExact([Values(128, 256, 512)] int bits, [Values(1, 5, 24, 49, 250)] int n)
+    {
+        CheckGram<float>(bits, n);
+        CheckGram<double>(bits, n);
+    }
+
+    [Test]
+    public void AStagedFactorIsAsGoodAsHouseholders([Values(128, 256, 512)] int bits, [Values(3, 95, 128, 150)] int n, [Values] bool isCoherent)
+    {
+        var random = new Random(n);
+        double[,] a = isCoherent ? Matrices.Coherent(random, 4000, n, 1e9, 0) : Matrices.Conditioned(random, 4000, n, 1e9);
+        double[] b = Matrices.Multiply(a, random.Normals(n));
+        var log = new Recorder();
+        using var context = new SolveContext(new SolveOptions { Width = (VectorWidth)bits, Threads = 3, Logger = log }, default);
+        var problem = ScaledProblem.Open<double>(MatrixView.Of(a), b, context);
+        using SketchedFactor staged = SketchedFactor.Build(problem, Staged)!, plain = SketchedFactor.Build(problem, Staged with { IsStaged = false })!;
+        Assert.That(log.Messages.Select(message => message.Text), Has.None.Contains("Householder QR takes over"));
+
+        // Both factor the same sketch, so one times the other's inverse must keep lengths.
+        foreach (int j in Enumerable.Range(0, n))
+        {
+            WordVector column = WordVector.Unit(n, j), image = new(n);
+            staged.R.Solve(column, Arithmetic.DoubleDouble);
+            plain.R.Multiply(column, image, transposed: false);
+            Assert.That(Matrices.Norm(image.Head.ToArray()), Is.EqualTo(1).Within(1e-3));
+        }
+
+        double[] fit = Matrices.Multiply(a, problem.UnscaleSolution(staged.Start.Head));
+        Assert.That(Matrices.Norm(fit.Zip(b, (p, q) => p - q)) / Matrices.Norm(b), Is.LessThan(1e-11), "the start of a consistent problem");
+    }
+
+    [Test]
+    public void ANearlySingularSketchIsLeftToHouseholder([Values(1e14, double.PositiveInfinity)] double condition)
+    {
+        double[,] a = Matrices.Conditioned(new Random(1), 4000, 40, Math.Min(condition, 1e14)).Map((entry, _, j) => j == 7 && double.IsInfinity(condition) ? 0 : entry);
+        var log = new Recorder();
+        using var context = new SolveContext(new SolveOptions { Logger = log }, default);
+        var problem = ScaledProblem.Open<double>(MatrixView.Of(a), new Random(2).Normals(4000), context);
+        using SketchedFactor staged = SketchedFactor.Build(problem, Staged)!, plain = SketchedFactor.Build(problem, Staged with { IsStaged = false })!;
+        Assert.That(log.Messages.Select(message => message.Text), Has.One.Contains("Householder QR takes over"));
+        Assert.That(Matrices.Build(40, 40, (i, j) => staged.R.Entries[i, j]), Is.EqualTo(Matrices.Build(40, 40, (i, j) => plain.R.Entries[i, j])));
+    }
+
+    private static void CheckGram<T>(int bits, int n)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        const int M = 901;
+        var random = new Random(n);
+        int[,] y = Matrices.Build(M, n, (_, _) => random.Next(-50, 51));
+        using var context = new SolveContext(new SolveOptions { Width = (VectorWidth)bits, Threads = 2 }, default);
+        using NativeBuffer<T> entries = new(M * n), sums = new(n * n);
+        Panel<T> panel = entries.AsPanel(M, n), gram = sums.AsPanel(n, n);
+        y.Map((entry, i, j) => panel[i, j] = T.CreateTruncating(entry));
+        sums.Span.Fill(T.One);
+        GramMatrix.Add(panel, gram, context);
+        Assert.That(Enumerable.Range(0, n).All(j => Enumerable.Range(0, j + 1).All(i => gram[i, j] == T.CreateTruncating(1 + Enumerable.Range(0, M).Sum(k => y[k, i] * y[k, j])))));
+    }
+}
