@@ -76,6 +76,33 @@ internal sealed class FullRankRoute(ScaledProblem first, SolveOptions options, i
     private static MatrixFacts FactsOf(ScaledSystem system, Yardstick yardstick) =>
         new(system.Matrix.Columns, Math.Max(1, yardstick.Norms.Condition), ErrorBounds.Log2LeastNorm(system, yardstick));
 
+    /// <summary>
+    /// For right-hand sides that were not factored along with Â. If R comes from ÂᵀÂ, the normal equations in double save an
+    /// extra-precise residual, at a twentieth of its arithmetic. Otherwise the start is zero.
+    /// </summary>
+    private static WordVector[] LaterStarts(ScaledProblem[] problems, SketchedFactor factor)
+    {
+        WordVector[] starts = Array.ConvertAll(problems, problem => new WordVector(problem.Matrix.Columns));
+        if (!factor.Recipe.IsDirectGram)
+        {
+            return starts;
+        }
+
+        problems[0].Matrix.Run(Arithmetic.Double, [.. problems.Select((problem, k) => new Sweep { GradientOf = problem.B, Gradient = starts[k] })]);
+        for (int k = 0; k < starts.Length; k++)
+        {
+            if (problems[k].Offset is { } offset)
+            {
+                starts[k].Add(offset);
+            }
+
+            factor.R.SolveTransposed(starts[k], Arithmetic.Double);
+            factor.R.Solve(starts[k], Arithmetic.Double);
+        }
+
+        return starts;
+    }
+
     private Answer[] Solve<T>(ScaledProblem[] problems)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -95,7 +122,8 @@ internal sealed class FullRankRoute(ScaledProblem first, SolveOptions options, i
     private (Iterate[] Iterates, PreconditionerLadder Ladder) Begin(ScaledProblem[] problems)
     {
         PreconditionerLadder ladder = IsForOneProblem ? Ladder : Ladder.Fork(problems[0]);
-        return (Array.ConvertAll(problems, problem => new Iterate(problem, ladder, ReferenceEquals(problem, first) ? ladder.Current.Start : new WordVector(problem.Matrix.Columns))), ladder);
+        WordVector[] starts = problems is [var only] && ReferenceEquals(only, first) ? [ladder.Current.Start] : LaterStarts(problems, ladder.Current);
+        return ([.. problems.Select((problem, k) => new Iterate(problem, ladder, starts[k]))], ladder);
     }
 
     private void RunPublished<T>(Iterate iterate, TriangularFactor r)
