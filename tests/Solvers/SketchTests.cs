@@ -28,6 +28,13 @@ public class SketchTests
     }
 
     [Test]
+    public void AGroupedSketchHasOrthogonalRowsOfEqualLength()
+    {
+        double[,] omega = Omega(new Recipe(SketchKind.SparseSign, 40, Arithmetic.Double, Factorization.Householder, Arithmetic.Double) { IsGrouped = true }, 200);
+        Assert.That(Matrices.Build(40, 40, (i, k) => Enumerable.Range(0, 200).Sum(j => omega[i, j] * omega[k, j])), Is.EqualTo(Matrices.Build(40, 40, (i, k) => i == k ? 5.0 : 0)));
+    }
+
+    [Test]
     public void AGroupedSketchEmbedsCoherentMatrices([Values(1, 8, 50)] int spacing, [Range(0, 4)] int seed)
     {
         const int M = 6400, N = 100;

@@ -66,8 +66,8 @@ internal sealed class InnerPlan : IDisposable
         double needed = now.Target == 0 ? most : Math.Clamp(0.7 * now.Target / now.Reducible, 1e-60, 0.1);
         double each = double.IsNaN(needed) ? most : Math.Pow(needed, 1 / Math.Ceiling(Math.Log(needed) / Math.Log(most)));
 
-        // The copy's error adds to what the iteration leaves.
-        return Math.Sqrt(Math.Max((each * each) - (ofCopy * ofCopy), each * each / 6));
+        // The copy's error adds to what the iteration leaves, and grows as what is left gathers in the weak directions.
+        return Math.Sqrt(Math.Max((each * each) - (2 * ofCopy * ofCopy), each * each / 6));
     }
 
     /// <summary>While a better preconditioner is to be had, allows only a few times the iterations that a sound one needs.</summary>

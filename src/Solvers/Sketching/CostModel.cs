@@ -57,7 +57,7 @@ internal sealed record CostModel
         traits.IsPackable && rightSides <= 2 && iterations * (traits.SweepBytes - (Int40Bytes.Sweep * entries)) > (Int40Bytes.Pack * entries) + (5.5 * traits.SweepBytes);
 
     /// <summary>The cheapest size for a sparse sign sketch, and what a solve with it costs beyond the scan and two residuals.</summary>
-    /// <remarks>Each inner iteration gains a factor √(n/s), so a larger sketch trades sweeps for factorisation.</remarks>
+    /// <remarks>Each inner iteration gains a factor √(n/s − n/m), so a larger sketch trades sweeps for factorisation.</remarks>
     public (int Rows, double Cost) BestSketch(ProblemSize work, Arithmetic arithmetic, Factorization factorization)
     {
         int bytes = arithmetic == Arithmetic.Single ? 4 : 8;
@@ -80,7 +80,7 @@ internal sealed record CostModel
                 break;
             }
 
-            double cost = fixedCost + Factoring(rows, work.Columns, bytes, factorization, Stages(rows, work.Columns)) + (sweep * 2 * digits / Math.Log10(ratio));
+            double cost = fixedCost + Factoring(rows, work.Columns, bytes, factorization, Stages(rows, work.Columns)) + (sweep * 2 * digits / Math.Log10(ratio / (1 - Math.Min(0.5, (double)rows / work.Rows))));
             best = cost < best.Cost ? ((int)Math.Min(rows, int.MaxValue), cost) : best;
         }
 

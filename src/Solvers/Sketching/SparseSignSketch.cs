@@ -11,12 +11,14 @@ namespace NativeLsir;
 /// <para>
 /// In a grouped sketch four rows share their four targets, with orthogonal patterns of signs: a quarter of the traffic
 /// to Y. They come from distant, randomly shifted parts of A, so that rows of high leverage seldom meet in a group.
+/// Targets are dealt evenly, which makes the rows of Ω orthogonal and of almost equal length. That takes a share s/m off
+/// the variance of the sketch, and saves up to a tenth of the iterations.
 /// </para>
 /// </remarks>
 internal sealed unsafe class SparseSignSketch<T>(AugmentedRows source, Recipe recipe, Panel<T> sketch, SolveContext context)
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
-    private const int Group = 4;
+    private const int Group = SparseSign.Group;
     private const int TileRows = 256;
 
     private readonly LineKernels<T, T> kernels = context.Kernels<T, T>(recipe.SketchArithmetic);
@@ -33,11 +35,12 @@ internal sealed unsafe class SparseSignSketch<T>(AugmentedRows source, Recipe re
         for (int panel = 0; panel < Partition.Count(source.Rows, panelRows); panel++)
         {
             (int top, int height) = Partition.Piece(source.Rows, panelRows, panel);
-            int groups = recipe.IsGrouped ? height / Group : 0, draws = height - ((Group - 1) * groups);
+            int groups = recipe.IsGrouped ? height / Group : 0, singles = height - (Group * groups);
+            context.Team.Run(recipe.IsGrouped ? Group : 0, workers, (band, _) => SparseSign.DealTargets(random, source.FirstRow + top, recipe.Rows, band, targets.Span[..(groups * Group)]));
             context.Team.Run(workers, workers, (share, _) =>
             {
-                (int start, int length) = Partition.Share(draws, workers, share);
-                SparseSign.DrawTargets(random, source.FirstRow + top + start, recipe.Rows, zeta, targets.Span.Slice(start * zeta, length * zeta));
+                (int start, int length) = Partition.Share(singles, workers, share);
+                SparseSign.DrawTargets(random, source.FirstRow + top + groups + start, recipe.Rows, zeta, targets.Span.Slice((groups + start) * zeta, length * zeta));
             });
             context.Team.Run(strips, workers, (strip, worker) =>
             {
@@ -88,6 +91,8 @@ internal sealed unsafe class SparseSignSketch<T>(AugmentedRows source, Recipe re
 
 internal static class SparseSign
 {
+    public const int Group = 4;
+
     /// <summary>Wider strips read rows faster, but there must be enough of them to share out. Narrow ones stay in cache.</summary>
     public static int StripColumns<T>(int columns, bool isRowMajor) => Math.Clamp(columns * Unsafe.SizeOf<T>() / 100, 1, isRowMajor ? 8 : 1) * 64 / Unsafe.SizeOf<T>();
 
@@ -106,6 +111,26 @@ internal static class SparseSign
             {
                 targets[i] = (uint)((2 * (ulong)top) + (((random.Bits(position) >> 32) * 2 * (ulong)height) >> 32));
             }
+        }
+    }
+
+    /// <summary>The same for one band of a grouped sketch, with the band's rows dealt from a deck that is reshuffled when it runs out.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static void DealTargets(CounterRandom random, long firstRow, int sketchRows, int band, Span<uint> targets)
+    {
+        (int top, int height) = Partition.Share(sketchRows, Group, band);
+        var deck = new int[height];
+        for (int card = 0; card < height; card++)
+        {
+            deck[card] = top + card;
+        }
+
+        for (int i = band, dealt = 0; i < targets.Length; i += Group, dealt = dealt + 1 < height ? dealt + 1 : 0)
+        {
+            ulong bits = random.Bits((ulong)((firstRow * Group) + i));
+            int pick = dealt + (int)(((bits >> 32) * (ulong)(height - dealt)) >> 32);
+            (deck[dealt], deck[pick]) = (deck[pick], deck[dealt]);
+            targets[i] = (uint)((2 * deck[dealt]) + (int)(bits & 1));
         }
     }
 }
