@@ -23,7 +23,8 @@ internal readonly record struct Assessment(double Reducible, double Floor, doubl
 
     public double Bound => Reducible + Floor;
 
-    public bool MeetsTarget => Reducible <= Target && Floor <= Target;
+    /// <summary>Each part has the target as its share of the bound. A near miss may use some of what the floor leaves.</summary>
+    public bool MeetsTarget => Floor <= Target && Reducible <= Math.Min(1.4 * Target, (2 * Target) - Floor);
 
     public bool IsAtFloor => Reducible <= Floor;
 
