@@ -91,6 +91,14 @@ public class KernelBenchmarks
     [Benchmark]
     public void SketchInDouble() => SketchedFactor.Sketch<double>(problem, Recipe(Arithmetic.Double), out _).Dispose();
 
+    [Benchmark]
+    public void GramInSingle()
+    {
+        using var gram = new NativeBuffer<double>(1001 * 1001);
+        gram.Clear();
+        problem.Matrix.AddGram(Arithmetic.Single, problem.B.HeadMemory, gram.AsPanel(1001, 1001));
+    }
+
     private static Recipe Recipe(Arithmetic arithmetic) => new(SketchKind.SparseSign, 12_000, arithmetic, Factorization.Householder, arithmetic) { IsGrouped = true };
 
     private void SweepCopy(Packing packing) => copies[(int)packing].Run(packing.Products(), new Sweep { X = x, Gradient = gradient });

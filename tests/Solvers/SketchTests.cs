@@ -58,6 +58,17 @@ public class SketchTests
         Assert.That(log.Recipes.ToArray(), Has.Length.EqualTo(1).And.All.Contains(route));
     }
 
+    [TestCase(true, 0)]
+    [TestCase(false, 1e-22)]
+    public void ThePilotSeesThroughHeavyRowsAndASlightRidge(bool hasHeavyRows, double ridge)
+    {
+        var random = new Random(6);
+        var log = new Recorder();
+        double[,] a = Matrices.Conditioned(random, 8000, 30, 1e10).Map((entry, i, _) => hasHeavyRows && i % 1000 == 0 ? 300 * entry : entry);
+        new KnownProblem<double>(a, random.Normals(8000), ridge: ridge).AssertSolves(new SolveOptions { Costs = Accuracy.AsIfLarge, Logger = log });
+        Assert.That(log.Recipes.ToArray(), Has.Length.EqualTo(1).And.All.Contains("Householder"));
+    }
+
     [Test]
     public void GaussianEntriesHaveNormalMoments()
     {

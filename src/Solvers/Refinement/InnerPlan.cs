@@ -19,6 +19,7 @@ internal sealed class InnerPlan : IDisposable
     private ScaledMatrix? packed;
     private Arithmetic level;
     private bool mayRoundToIntegers;
+    private double copyNoiseSeen;
 
     public InnerPlan(ScaledMatrix a, PreconditionerLadder ladder, int rightSides)
     {
@@ -62,13 +63,16 @@ internal sealed class InnerPlan : IDisposable
     {
         // Without a sketch a correction takes a sweep or two, so it costs little to plan for one more.
         double ofArithmetic = Noise(Inner.UnitRoundoff * Math.Max(1, ladder.Yardstick.Norms.Forward) * (IsSketched ? 1 : 4));
-        double ofCopy = IntegerPacking is { } packing ? Noise(packing) : 0, most = Math.Min(Math.Max(ofArithmetic, 1.1 * ofCopy), 0.1);
+        double ofCopy = IntegerPacking is { } packing ? Math.Max(Noise(packing), copyNoiseSeen) : 0, most = Math.Min(Math.Max(ofArithmetic, 1.1 * ofCopy), 0.1);
         double needed = now.Target == 0 ? most : Math.Clamp(0.7 * now.Target / now.Reducible, 1e-60, 0.1);
         double each = double.IsNaN(needed) ? most : Math.Pow(needed, 1 / Math.Ceiling(Math.Log(needed) / Math.Log(most)));
 
         // The copy's error adds to what the iteration leaves, and grows as what is left gathers in the weak directions.
         return Math.Sqrt(Math.Max((each * each) - (2 * ofCopy * ofCopy), each * each / 6));
     }
+
+    /// <summary>A copy's errors average out less where a few rows dominate. If a correction shows that, later ones aim no further.</summary>
+    public void NoteShortfall(double gain) => copyNoiseSeen = Math.Max(copyNoiseSeen, Math.Min(gain, UsefulGain) / 1.5);
 
     /// <summary>While a better preconditioner is to be had, allows only a few times the iterations that a sound one needs.</summary>
     public int IterationLimit(double aim) => (int)Math.Min(ladder.CanClimb ? 10 + (3 * Math.Log(aim) / Math.Log(Rate)) : 20 + (5.0 * a.Columns), MostIterations);

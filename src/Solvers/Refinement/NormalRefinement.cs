@@ -92,6 +92,14 @@ internal static class NormalRefinement
     /// <summary>Climbs if any correction gained less than it should have, and undoes those that did harm.</summary>
     private static void Review(List<Track> tracks, InnerPlan plan, Iterate[] iterates)
     {
+        foreach (Track track in tracks)
+        {
+            if (track.IsHealthy && track.Gain > 4 * track.Aim)
+            {
+                plan.NoteShortfall(track.Gain);
+            }
+        }
+
         List<Track> poor = tracks.FindAll(track => !track.IsHealthy);
         bool hasClimbed = poor.Count > 0 && plan.TryClimb(poor.Exists(track => track.Stop == KrylovStop.IterationLimit));
         foreach (Track track in poor)

@@ -30,16 +30,28 @@ internal static class ConditionPilot
 
         DenseAlgebra<double> algebra = a.Context.Backend.For<double>();
         algebra.Gram(a.Rows / share / rows, sample, 0, gram);
-        for (int j = 0; j < k; j++)
+        if (!HasUnitColumns(gram))
         {
-            // Whole columns have length near 1. A sample that misses that has missed rows that matter.
-            if (gram[j, j] is not (> 0.25 and < 4))
-            {
-                return 1;
-            }
+            // A few heavy rows may have been missed, or hit. Rows of equal length still show how nearly dependent the columns are.
+            EqualizeRows(sample);
+            algebra.Gram((double)k / rows, sample, 0, gram);
         }
 
-        return algebra.TryFactorCholesky(gram) ? Extrapolate(gram, a.Columns) : double.PositiveInfinity;
+        return !HasUnitColumns(gram) ? 1 : algebra.TryFactorCholesky(gram) ? Extrapolate(gram, a.Columns) : double.PositiveInfinity;
+    }
+
+    /// <summary>Whole columns have length near 1. A sample that misses that has missed rows that matter.</summary>
+    private static bool HasUnitColumns(Panel<double> gram) => Enumerable.Range(0, gram.Columns).All(j => gram[j, j] is > 0.25 and < 4);
+
+    private static void EqualizeRows(Panel<double> sample)
+    {
+        var squares = new double[sample.Rows];
+        for (int j = 0; j < sample.Columns; j++)
+        {
+            VectorMath.AddProducts(sample.Column(j), sample.Column(j), squares);
+        }
+
+        BlockCopy.ScaleRows<double>(sample, Array.ConvertAll(squares, sum => sum > 0 ? 1 / Math.Sqrt(sum) : 0));
     }
 
     /// <summary>1/pivot bounds ‖R⁻¹‖ from below. Later pivots are taken to keep falling as those of the second half do.</summary>

@@ -34,6 +34,9 @@ internal sealed class RidgeMatrix : ScaledMatrix
         return new RidgeMatrix(data, penalty, [.. data.RootWeights ?? Enumerable.Repeat(1.0, data.Rows), .. penalty.RootWeights!], ownsData: false);
     }
 
+    /// <summary>No direction is weaker than its penalty.</summary>
+    public override double GuessInverseNorm(double share = 1) => Math.Min(data.GuessInverseNorm(share), 1 / penalty.RootWeights!.Where(root => root > 0).DefaultIfEmpty().Min());
+
     public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps)
     {
         // The penalty rows go first, since a gradient may overwrite its x.
