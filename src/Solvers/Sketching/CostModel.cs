@@ -61,12 +61,13 @@ internal sealed record CostModel
     public (int Rows, double Cost) BestSketch(ProblemSize work, Arithmetic arithmetic, Factorization factorization)
     {
         int bytes = arithmetic == Arithmetic.Single ? 4 : 8;
-        bool isPacked = arithmetic < work.Working && !work.LowMemory && work.Traits.IsPackable;
-        double digits = 1.5 - Math.Log10(work.Working.UnitRoundoff());
-        double own = work.Entries / work.Traits.Parts, packedSweep = (isPacked ? 3 : Int40Bytes.Sweep) * own * (1 + work.RightSides) / 2;
-        isPacked |= arithmetic == Arithmetic.Double && !work.LowMemory && PaysToPackInt40(work.Traits, own, work.RightSides, iterations: 20);
-        double sweep = PerByte * (isPacked ? packedSweep : work.SweepBytes);
-        double fixedCost = PerByte * ((5 * work.SweepBytes) + (isPacked ? (3 * work.SweepBytes) + (20 * own) : 0));
+        double digits = 1.5 - Math.Log10(work.Working.UnitRoundoff()), own = work.Entries / work.Traits.Parts;
+        double? copyBytes = work.LowMemory || !work.Traits.IsPackable ? null
+            : arithmetic < work.Working ? 3
+            : PaysToPackInt40(work.Traits, own, work.RightSides, iterations: 20) ? Int40Bytes.Sweep
+            : null;
+        double sweep = PerByte * ((copyBytes * own * (1 + work.RightSides) / 2) ?? work.SweepBytes);
+        double fixedCost = PerByte * ((5 * work.SweepBytes) + (copyBytes is null ? 0 : (3 * work.SweepBytes) + (20 * own)));
 
         // Beside a packed copy, or in place of one, the sketch must stay a small part of A.
         double mostRows = Math.Min(MostSketchRows, work.Rows * (work.LowMemory ? 0.15 : 0.4) * (work.Working == Arithmetic.Single ? 4 : 8) / bytes);
@@ -80,7 +81,8 @@ internal sealed record CostModel
                 break;
             }
 
-            double cost = fixedCost + Factoring(rows, work.Columns, bytes, factorization, Stages(rows, work.Columns)) + (sweep * 2 * digits / Math.Log10(ratio / (1 - Math.Min(0.5, (double)rows / work.Rows))));
+            double iterations = 2 * digits / Math.Log10(ratio / (1 - Math.Min(0.5, (double)rows / work.Rows)));
+            double cost = fixedCost + Factoring(rows, work.Columns, bytes, factorization, Stages(rows, work.Columns)) + (sweep * iterations);
             best = cost < best.Cost ? ((int)Math.Min(rows, int.MaxValue), cost) : best;
         }
 

@@ -18,26 +18,33 @@ internal static class MemoryModel
     /// <summary>For building R, beyond R itself.</summary>
     public static double Building(Recipe recipe, double m, double n, WorkerTeam team)
     {
-        double workers = team.WorkersFor(m * n * n / 16), square = (n + 1) * (n + 1);
-        double sums = 8 * square * (1 + (recipe.Factorization == Factorization.Cholesky || recipe.IsStaged ? Math.Min(workers, (recipe.Rows / n) + 1) : 0));
-        double tiles = 8 * workers * Math.Min(recipe.Rows, GramMatrix.TileRows) * (n + 48);
+        double workers = team.WorkersFor(m * n * n / 16), square = 8 * (n + 1) * (n + 1), tiles = 8 * workers * Math.Min(recipe.Rows, GramMatrix.TileRows) * (n + 48);
+        double gram = recipe.Factorization == Factorization.Cholesky || recipe.IsStaged ? (square * Math.Min(workers, (recipe.Rows / n) + 1)) + tiles : 0;
         if (recipe.IsDirectGram)
         {
-            return sums + tiles;
+            return square + gram;
         }
 
         (double sketchSize, double factorSize) = (recipe.SketchArithmetic == Arithmetic.Single ? 4 : 8, recipe.FactorArithmetic == Arithmetic.Single ? 4 : 8);
-        double strip = recipe.Sketch == SketchKind.SparseSign ? SparseSign.StripColumns<float>((int)n + 1, isRowMajor: true) + 8 : 0, entries = (recipe.Rows + 48.0) * (n + 1);
-        double scratch = recipe.Sketch switch
+        double sketch = (recipe.Rows + 48.0) * (n + 1) * (sketchSize == factorSize ? factorSize : 12);
+        int sketchers = team.WorkersFor(m * (n + 1));
+        double sketching = recipe.Sketch switch
         {
-            SketchKind.SparseSign => (team.WorkersFor(m * (n + 1)) * (recipe.Rows + 1024.0) * strip * sketchSize) + (32 * Math.Min(m, 1 << 17)),
+            SketchKind.SparseSign => (sketchers * (recipe.Rows + 1024.0) * SparseSign.StripColumns<float>((int)n + 1, isRowMajor: true, sketchers) * sketchSize) + Targets(recipe, m, n),
             SketchKind.Gaussian => 8 * 256 * (n + 1 + (208 * workers)),
             _ => 0,
         };
-        scratch += recipe.IsStaged ? 8 * (recipe.Rows + ((StagedQr.FoldedRows(recipe.Rows, (int)n) + 48.0) * (n + 1)) + (workers * GramMatrix.TileRows * (n + 48))) : 0;
-        return sums + (recipe.Factorization == Factorization.Cholesky || recipe.IsStaged ? tiles : 0) + (entries * (sketchSize == factorSize ? factorSize : 12)) + scratch + (8 * (n + 1) * (260 + (workers * Math.Min(260, n))));
+        double staging = recipe.IsStaged ? (8 * (recipe.Rows + ((StagedQr.FoldedRows(recipe.Rows, (int)n) + 48.0) * (n + 1)))) + tiles : 0;
+        return square + gram + sketch + sketching + staging + (8 * (n + 1) * (260 + (workers * Math.Min(260, n))));
     }
 
     /// <summary>For a packed copy, and the tiles it is made from.</summary>
     public static double PackedCopy(Packing packing, double m, double n, WorkerTeam team) => (m * ((packing.Bytes() * n) + 8)) + (1024 * (n + 48) * team.WorkersFor(m * n));
+
+    /// <summary>For the targets of a panel of a sparse sign sketch, and the decks that they are dealt from.</summary>
+    private static double Targets(Recipe recipe, double m, double n)
+    {
+        double panel = SparseSign.PanelRows(recipe, (int)n + 1);
+        return recipe.IsGrouped ? (4 * (Math.Min(m, panel) + 16)) + (4.0 * recipe.Rows * Math.Ceiling(m / panel)) : 32 * (Math.Min(m, panel) + 4);
+    }
 }

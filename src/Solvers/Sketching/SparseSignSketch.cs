@@ -23,7 +23,7 @@ internal sealed unsafe class SparseSignSketch<T>(AugmentedRows source, Recipe re
 
     private readonly LineKernels<T, T> kernels = context.Kernels<T, T>(recipe.SketchArithmetic);
     private readonly CounterRandom random = context.Random(RandomUse.Sketch, recipe.Draw);
-    private readonly int stripColumns = SparseSign.StripColumns<T>(source.Columns, source.IsRowMajor);
+    private readonly int stripColumns = SparseSign.StripColumns<T>(source.Columns, source.IsRowMajor, context.Team.WorkersFor((double)source.Rows * source.Columns));
 
     public void Apply()
     {
@@ -94,7 +94,8 @@ internal static class SparseSign
     public const int Group = 4;
 
     /// <summary>Wider strips read rows faster, but there must be enough of them to share out. Narrow ones stay in cache.</summary>
-    public static int StripColumns<T>(int columns, bool isRowMajor) => Math.Clamp(columns * Unsafe.SizeOf<T>() / 100, 1, isRowMajor ? 8 : 1) * 64 / Unsafe.SizeOf<T>();
+    public static int StripColumns<T>(int columns, bool isRowMajor, int workers) =>
+        Math.Min(Partition.Count(columns, workers * 64 / Unsafe.SizeOf<T>()), isRowMajor ? 8 : 1) * 64 / Unsafe.SizeOf<T>();
 
     /// <summary>The rows that every strip takes before any goes on: their targets fill 4 MB at most, and the rows of a file stay cached.</summary>
     public static int PanelRows(Recipe recipe, int columns) => recipe.IsGrouped ? Math.Clamp((1 << 27) / columns, 1 << 17, 1 << 20) : 1 << 17;
