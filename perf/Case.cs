@@ -31,6 +31,8 @@ internal sealed record Case(int Rows, int Columns, double Condition, double? Tar
     public static Case Parse(string text) =>
         text.Split('x') is [var rows, var columns, var condition, .. var rest] && rest is [] or ["single"]
         && int.TryParse(rows, out int m) && int.TryParse(columns, out int n) && double.TryParse(condition, out double kappa) && n > 0 && m >= n && kappa is >= 1 and <= 1e13
-            ? new(m, n, kappa, null, rest.Length > 0)
+            ? WithKnownTarget(new(m, n, kappa, null, rest.Length > 0))
             : throw new FormatException($"'{text}' is not a case. Write ROWSxCOLUMNSxCONDITION, such as 100000x1000x1e3, with a condition of at most 1e13.");
+
+    private static Case WithKnownTarget(Case given) => Array.Find(Full, known => known with { Target = null } == given) ?? given;
 }

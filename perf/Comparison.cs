@@ -17,26 +17,35 @@ internal sealed record Comparison(Case Case, Entry[] Peers, Entry ColumnMajor, E
         GC.Collect();
         var workload = new Workload<T>(problem.Rows, problem.Columns, problem.Condition);
         ReferenceSolution? reference = null;
-        List<Entry> peers = [], others = [];
+        List<Entry> others = [];
+        var errors = new double?[libraries.Length];
+        double[] times;
+        Func<double> Solving(bool isRowMajor, SolveOptions settings)
+        {
+            MatrixView<T> a = workload.View(isRowMajor);
+            return () => Timing.Of(() => LeastSquares.Solve(a, workload.B, settings));
+        }
+
         using (var lapack = new LapackPeer<T>(workload))
         {
-            foreach (Backend library in libraries)
+            Func<double> Gels(Backend library, int index) => () =>
             {
-                double seconds = Timing.Median(() => lapack.Gels(library.Library!));
+                double seconds = lapack.Gels(library.Library!);
                 reference ??= ReferenceSolution.Compute(workload, lapack.Factor());
-                peers.Add(new Entry($"{LapackPeer<T>.Prefix}gels, {library.Name}", seconds, reference.Error(lapack.X), Note: "overwrites A"));
-            }
-
+                errors[index] ??= reference.Error(lapack.X);
+                return seconds;
+            };
+            times = Timing.InTurns([.. libraries.Select(Gels), Solving(false, options), Solving(true, options)]);
             if (withOthers && libraries.FirstOrDefault(library => library.Library!.FindRoutine("dsyrk") != 0) is { } withSyrk)
             {
                 others.Add(new Entry($"normal equations, {withSyrk.Name}", Timing.Median(() => lapack.NormalEquations(withSyrk.Library!)), reference!.Error(lapack.X)));
             }
         }
 
-        Entry Ours(string name, bool isRowMajor, SolveOptions settings, int runs)
+        Entry Ours(string name, bool isRowMajor, SolveOptions settings, double? measured = null, int runs = 3)
         {
             MatrixView<T> a = workload.View(isRowMajor);
-            double seconds = Timing.Median(() => Timing.Of(() => LeastSquares.Solve(a, workload.B, settings)), runs);
+            double seconds = measured ?? Timing.Median(Solving(isRowMajor, settings), runs);
             (LeastSquaresResult<T> result, long bytes) = Footprint.Of(() => LeastSquares.Solve(a, workload.B, settings));
             string counts = $"{result.Iterations.Refinement} steps, {result.Iterations.Lsqr + result.Iterations.Inner} iterations";
             return new Entry(name, seconds, reference!.Error(result.X), bytes / workload.Bytes, $"{result.Status}, {counts}");
@@ -50,16 +59,17 @@ internal sealed record Comparison(Case Case, Entry[] Peers, Entry ColumnMajor, E
             return clock;
         }).OrderBy(clock => clock.Total).ElementAt(1));
 
-        Entry columnMajor = Ours("Solve, column-major", false, options, 5), rowMajor = Ours("Solve, row-major", true, options, 5);
+        Entry columnMajor = Ours("Solve, column-major", false, options, times[^2]), rowMajor = Ours("Solve, row-major", true, options, times[^1]);
         (string, PhaseClock)[] phases = [Phases(false), Phases(true)];
         if (withOthers)
         {
-            others.Add(Ours("Solve, low memory", true, options with { LowMemory = true }, 3));
-            others.Add(Ours("Solve, fgmres", true, options with { Method = SolveMethod.Fgmres }, 1));
+            others.Add(Ours("Solve, low memory", true, options with { LowMemory = true }));
+            others.Add(Ours("Solve, fgmres", true, options with { Method = SolveMethod.Fgmres }, runs: 1));
             others.AddRange(workload is Workload<double> wide ? ManagedPeers.Run(wide, reference!) : []);
         }
 
-        return new Comparison(problem, [.. peers], columnMajor, rowMajor, [.. others], phases);
+        Entry[] peers = [.. libraries.Select((library, index) => new Entry($"{LapackPeer<T>.Prefix}gels, {library.Name}", times[index], errors[index]!.Value, Note: "overwrites A"))];
+        return new Comparison(problem, peers, columnMajor, rowMajor, [.. others], phases);
     }
 }
 

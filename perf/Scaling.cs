@@ -23,24 +23,24 @@ internal static class Scaling
     private static string[] Measure(Case problem, SolveOptions options)
     {
         GC.Collect();
-        (double Seconds, long Bytes) Time(Workload<double> workload, SolveOptions settings)
-        {
-            MatrixView<double> a = workload.View(isRowMajor: true);
-            return (Timing.Median(() => Timing.Of(() => LeastSquares.Solve(a, workload.B, settings))), Footprint.Of(() => LeastSquares.Solve(a, workload.B, settings)).Bytes);
-        }
-
-        var whole = new Workload<double>(problem.Rows, problem.Columns, problem.Condition);
-        (double seconds, long bytes) = Time(whole, options);
-        (double tenthSeconds, long tenthBytes) = Time(new Workload<double>(problem.Rows / 10, problem.Columns, problem.Condition), options);
+        Workload<double> whole = new(problem.Rows, problem.Columns, problem.Condition), tenth = new(problem.Rows / 10, problem.Columns, problem.Condition);
+        (MatrixView<double> a, MatrixView<double> small) = (whole.View(isRowMajor: true), tenth.View(isRowMajor: true));
+        Func<double> Solving(MatrixView<double> matrix, double[] b, SolveOptions settings) => () => Timing.Of(() => LeastSquares.Solve(matrix, b, settings));
+        double[] times = Timing.InTurns(
+            Solving(a, whole.B, options),
+            Solving(a, whole.B, options with { Threads = 1 }),
+            Solving(a, whole.B, options with { Width = VectorWidth.Bits256 }),
+            Solving(small, tenth.B, options));
+        (long bytes, long tenthBytes) = (Footprint.Of(() => LeastSquares.Solve(a, whole.B, options)).Bytes, Footprint.Of(() => LeastSquares.Solve(small, tenth.B, options)).Bytes);
         string first = Child.Output("first-call", "--case", $"{problem.Rows}x{problem.Columns}x{problem.Condition}", "--backend", options.Backend);
         return
         [
             problem.Shape,
             $"{problem.Condition:0e0}",
-            Timing.Show(seconds),
-            $"{Time(whole, options with { Threads = 1 }).Seconds / seconds:0.00}×",
-            Timing.Show(Time(whole, options with { Width = VectorWidth.Bits256 }).Seconds),
-            $"{seconds / tenthSeconds:0.0}×",
+            Timing.Show(times[0]),
+            $"{times[1] / times[0]:0.00}×",
+            Timing.Show(times[2]),
+            $"{times[0] / times[3]:0.0}×",
             $"{(double)bytes / tenthBytes:0.0}×",
             $"{double.Parse(first, System.Globalization.CultureInfo.InvariantCulture):0.00} s",
         ];

@@ -2,6 +2,9 @@ namespace NativeLsir.Benchmarks;
 
 internal static class Timing
 {
+    private const double WarmUpSeconds = 0.7;
+    private const double TurnSeconds = 0.15;
+
     public static double Since(long start) => (double)(Stopwatch.GetTimestamp() - start) / Stopwatch.Frequency;
 
     public static double Of(Action action)
@@ -11,27 +14,44 @@ internal static class Timing
         return Since(start);
     }
 
-    /// <summary>The median of several runs after a warm-up: at least <paramref name="fewest"/>, and more for a second.</summary>
+    /// <summary>The median of several runs after a warm-up.</summary>
     public static double Median(Func<double> timedRun, int fewest = 3)
     {
-        // The previous contender's idle BLAS threads spin for a while, and would slow this one.
-        Thread.Sleep(300);
-        long start = Stopwatch.GetTimestamp();
-        do
-        {
-            timedRun();
-        }
-        while (Since(start) < 0.7);
+        Turn(timedRun, WarmUpSeconds);
+        return Middle([.. Enumerable.Range(0, fewest).Select(_ => Turn(timedRun, TurnSeconds))]);
+    }
 
+    /// <summary>
+    /// The median time of each, from five rounds in which they take turns, or three if those take a minute. A shared
+    /// machine's speed drifts, and would otherwise decide the ratios.
+    /// </summary>
+    public static double[] InTurns(params Func<double>[] timedRuns)
+    {
+        Array.ForEach(timedRuns, run => Turn(run, WarmUpSeconds));
+        List<double[]> rounds = [];
+        for (long start = Stopwatch.GetTimestamp(); rounds.Count < 5 && (rounds.Count != 3 || Since(start) < 60);)
+        {
+            rounds.Add(Array.ConvertAll(timedRuns, run => Turn(run, TurnSeconds)));
+        }
+
+        return [.. timedRuns.Select((_, index) => Middle(rounds.ConvertAll(round => round[index])))];
+    }
+
+    public static string Show(double seconds) => seconds >= 0.1 ? $"{seconds:0.00#} s" : seconds >= 1e-3 ? $"{1e3 * seconds:0.0} ms" : $"{1e6 * seconds:0.0} µs";
+
+    /// <summary>The median of as many runs as fill the time, and of one at least.</summary>
+    private static double Turn(Func<double> timedRun, double seconds)
+    {
+        // The previous contender's idle BLAS threads spin for a while, and would slow this one.
+        Thread.Sleep(250);
         List<double> times = [];
-        for (start = Stopwatch.GetTimestamp(); times.Count < fewest || Since(start) < 1;)
+        for (long start = Stopwatch.GetTimestamp(); times.Count == 0 || Since(start) < seconds;)
         {
             times.Add(timedRun());
         }
 
-        times.Sort();
-        return times[times.Count / 2];
+        return Middle(times);
     }
 
-    public static string Show(double seconds) => seconds >= 0.1 ? $"{seconds:0.00#} s" : seconds >= 1e-3 ? $"{1e3 * seconds:0.0} ms" : $"{1e6 * seconds:0.0} µs";
+    private static double Middle(List<double> times) => times.Order().ElementAt(times.Count / 2);
 }
