@@ -89,9 +89,9 @@ internal sealed record CostModel
         return best;
     }
 
-    /// <summary>The same if A itself is factored. In double that leaves next to nothing to refine; in single, some three sweeps.</summary>
+    /// <summary>The same if A itself is factored. In double that leaves next to nothing to refine; in single, a few sweeps.</summary>
     public double Direct(ProblemSize work, Arithmetic arithmetic, Factorization factorization) => arithmetic == Arithmetic.Single
-        ? (PerOperation * work.Traits.GramOperations / (work.Traits is { IsPackable: false, IsStoredInSingle: false } ? 1 : 2)) + (PerByte * work.SweepBytes * (work.Working == Arithmetic.Single ? 3 : 4))
+        ? (PerOperation * work.Traits.GramOperations / (work.Traits is { IsPackable: false, IsStoredInSingle: false } ? 1 : 2)) + (PerByte * work.SweepBytes * (work.Working == Arithmetic.Single ? 1 : 4))
         : factorization == Factorization.Cholesky ? PerOperation * work.Traits.GramOperations
         : Factoring(work.Rows, work.Columns, 8, factorization, isStaged: false);
 
