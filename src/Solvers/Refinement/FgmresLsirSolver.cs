@@ -110,8 +110,9 @@ public sealed class FgmresLsirSolver
                     refinement.RestartResidual();
                 }
             }
-            else if (stalls == StallsAllowed)
+            else if (stalls == 2 * StallsAllowed)
             {
+                // Near κ = 1/u, rounding the correction undoes most of a step, and progress comes in fits. So the last try is longer.
                 break;
             }
         }
