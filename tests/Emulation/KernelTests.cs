@@ -46,12 +46,24 @@ public unsafe class KernelTests(int bits)
     [TestCase("Single")]
     [TestCase("Double")]
     [TestCase("DoubleDouble")]
-    public void OverlappedProductsAreAccurateAtEveryShape(string name)
+    public void FusedRowsAreAccurateAtEveryShape(string name)
     {
         Arithmetic arithmetic = Enum.Parse<Arithmetic>(name);
         for (int length = 1; length <= 70; length++)
         {
-            (arithmetic == Arithmetic.Single ? (Action<Arithmetic, int, int>)CheckOverlapped<float> : CheckOverlapped<double>)(arithmetic, 1 + (7 * length % 37), length);
+            (arithmetic == Arithmetic.Single ? (Action<Arithmetic, int, int>)CheckFusedRows<float> : CheckFusedRows<double>)(arithmetic, 1 + (7 * length % 37), length);
+        }
+    }
+
+    [TestCase("Single")]
+    [TestCase("Double")]
+    [TestCase("DoubleDouble")]
+    public void FusedColumnsAreAccurateAndTheSameForEveryAddressAndHeight(string name)
+    {
+        Arithmetic arithmetic = Enum.Parse<Arithmetic>(name);
+        for (int rows = 1; rows <= 200; rows += rows < 40 ? 1 : 13)
+        {
+            (arithmetic == Arithmetic.Single ? (Action<Arithmetic, int, int>)CheckFusedColumns<float> : CheckFusedColumns<double>)(arithmetic, rows, 1 + (7 * rows % 45));
         }
     }
 
@@ -122,6 +134,22 @@ public unsafe class KernelTests(int bits)
         Assert.That((computed - Dyadic.Sum(terms)).Over(size) / arithmetic.UnitRoundoff(), Is.LessThanOrEqualTo(4 + Math.Sqrt(terms.Length)));
     }
 
+    /// <summary>For a sweep that started with t in the image, and x in the gradient.</summary>
+    private static void AssertFused<T>(Func<int, int, T> entry, int rows, int columns, (T[] X, T[] T) given, (T[] Image, T[] Gradient) found, T[]? weights, Arithmetic arithmetic)
+        where T : IBinaryFloatingPointIeee754<T>
+    {
+        Dyadic Entry(int i, int j) => double.CreateTruncating(entry(i, j));
+        for (int i = 0; i < rows; i++)
+        {
+            AssertSum(Value(found.Image, i), [Value(given.T, i), .. Enumerable.Range(0, columns).Select(j => Entry(i, j) * Value(given.X, j))], arithmetic);
+        }
+
+        for (int j = 0; j < columns; j++)
+        {
+            AssertSum(Value(found.Gradient, j), [Value(given.X, j), .. Enumerable.Range(0, rows).Select(i => Entry(i, j) * Value(found.Image, i) * (weights is null ? 1.0 : Value(weights, i)))], arithmetic);
+        }
+    }
+
     private void CheckProducts<TStored, T>(Arithmetic arithmetic, int count, int length)
         where TStored : unmanaged, IBinaryFloatingPointIeee754<TStored>
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
@@ -152,33 +180,52 @@ public unsafe class KernelTests(int bits)
         Assert.That(dots[count..Plane].Concat(combined[length..Plane]).All(T.IsZero), "entries past the end are untouched");
     }
 
-    private void CheckOverlapped<T>(Arithmetic arithmetic, int count, int length)
+    private void CheckFusedRows<T>(Arithmetic arithmetic, int count, int length)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        // Each line is two runs side by side, and then NaN.
         LineKernels<T, T> kernels = LineKernels.For<T, T>(arithmetic, Width);
         var random = new Random(length);
-        int stride = (2 * length) + 3;
-        T[] a = [.. Enumerable.Range(0, count * stride).Select(i => i % stride < 2 * length ? T.CreateTruncating(random.Normal()) : T.NaN)];
+        int stride = length + (length % 3);
+        T[] a = [.. Enumerable.Range(0, (count * stride) + 16).Select(i => i % stride < length && i / stride < count ? T.CreateTruncating(random.Normal()) : T.NaN)];
         T[] along = RandomWords<T>(random, length, kernels.Words), across = RandomWords<T>(random, count, kernels.Words), weights = RandomWords<T>(random, count, 1);
-        T[] dots = [.. across], combined = [.. along], image = [.. across], gradient = [.. along];
-        fixed (T* entries = a, x = along, t = across, w = weights, d = dots, c = combined, r = image, g = gradient)
+        T[] image = [.. across], gradient = [.. along];
+        fixed (T* entries = a, x = along, w = weights, r = image, g = gradient)
         {
-            kernels.DotsAndCombine(new(entries, count, length, stride), new(x, Plane), new(d, Plane), length, new(t, Plane), new(c, Plane));
-            kernels.FuseRows(new(entries + length, count, length, stride), new(x, Plane), new(r, Plane), length % 2 == 0 ? w : null, new(g, Plane));
+            kernels.FuseRows(new(entries, count, length, stride), new(x, Plane), new(r, Plane), length % 2 == 0 ? w : null, new(g, Plane));
         }
 
-        Dyadic Entry(int k, int i) => double.CreateTruncating(a[(k * stride) + i]);
-        for (int k = 0; k < count; k++)
+        AssertFused((i, j) => a[(i * stride) + j], count, length, (along, across), (image, gradient), length % 2 == 0 ? weights : null, arithmetic);
+    }
+
+    private void CheckFusedColumns<T>(Arithmetic arithmetic, int rows, int columns)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        LineKernels<T, T> kernels = LineKernels.For<T, T>(arithmetic, Width);
+        var random = new Random(rows);
+        T[,] a = Matrices.Build(rows, columns, (_, _) => T.CreateTruncating(random.Normal()));
+        T[] along = RandomWords<T>(random, columns, kernels.Words), across = RandomWords<T>(random, rows, kernels.Words);
+        (T[] Image, T[] Gradient) Sweep(int offset, int height)
         {
-            AssertSum(Value(dots, k), [Value(across, k), .. Enumerable.Range(0, length).Select(i => Entry(k, i) * Value(along, i))], arithmetic);
-            AssertSum(Value(image, k), [Value(across, k), .. Enumerable.Range(0, length).Select(i => Entry(k, length + i) * Value(along, i))], arithmetic);
+            int stride = rows + 3, plane = (columns + 1) * kernels.LaneCount;
+            T[] image = [.. across], gradient = [.. along], scratch = new T[3 * plane];
+            using var memory = new NativeBuffer<T>(offset + (columns * stride) + 16);
+            memory.Span.Fill(T.NaN);
+            a.Map((entry, i, j) => memory.Span[offset + (j * stride) + i] = entry);
+            fixed (T* x = along, r = image, g = gradient, partials = scratch)
+            {
+                kernels.FuseColumns(new(memory.First + offset, columns, rows, stride), height, new(x, Plane), new(r, Plane), new(partials, plane), new(g, Plane));
+            }
+
+            Assert.That(scratch.All(T.IsZero));
+            return (image, gradient);
         }
 
-        for (int i = 0; i < length; i++)
+        (T[] Image, T[] Gradient) first = Sweep(0, 16);
+        AssertFused((i, j) => a[i, j], rows, columns, (along, across), first, null, arithmetic);
+        for (int offset = 1; offset < 16; offset++)
         {
-            AssertSum(Value(combined, i), [Value(along, i), .. Enumerable.Range(0, count).Select(k => Entry(k, length + i) * Value(across, k))], arithmetic);
-            AssertSum(Value(gradient, i), [Value(along, i), .. Enumerable.Range(0, count).Select(k => Entry(k, length + i) * Value(image, k) * (length % 2 == 0 ? Value(weights, k) : 1.0))], arithmetic);
+            (T[] image, T[] gradient) = Sweep(offset, 16 * (1 + (offset % 4)));
+            Assert.That(image.SequenceEqual(first.Image) && gradient.SequenceEqual(first.Gradient), $"{rows} × {columns} at offset {offset}");
         }
     }
 

@@ -47,8 +47,8 @@ internal readonly unsafe struct TwoWords<TLanes>(TLanes head, TLanes tail) : IAr
         // TwoSum of the rounded product, except that one FMA takes the unrounded product in its place and so
         // gathers the product's rounding error as well.
         TLanes head = sum.head + (a * x.head);
-        TLanes partOfProduct = head - sum.head;
-        TLanes error = (sum.head - (head - partOfProduct)) + TLanes.FusedMultiplyAdd(a, x.head, -partOfProduct);
+        TLanes minusPartOfProduct = sum.head - head;
+        TLanes error = (sum.head - (head + minusPartOfProduct)) + TLanes.FusedMultiplyAdd(a, x.head, minusPartOfProduct);
         return new(head, sum.tail + TLanes.FusedMultiplyAdd(a, x.tail, error));
     }
 

@@ -5,7 +5,7 @@ namespace NativeLsir.Emulation;
 /// lines, <see cref="Dots"/> is A·x and <see cref="Combine"/> is Aᵀ·t; with columns, the reverse.
 /// </summary>
 /// <remarks>
-/// Nothing past the end of a floating-point line is read. Vectors that run along the lines are used in whole registers, so each needs
+/// Nothing outside the floating-point lines is read. Vectors that run along the lines are used in whole registers, so each needs
 /// <see cref="LineKernels.Padding"/> finite entries of slack.
 /// </remarks>
 internal abstract unsafe class LineKernels<TStored, T>
@@ -22,14 +22,17 @@ internal abstract unsafe class LineKernels<TStored, T>
     /// <summary>sums += Σ weights[k] × lines[k].</summary>
     public abstract void Combine(Lines<TStored> lines, Planes<T> weights, Planes<T> sums, Lookahead ahead = default);
 
-    /// <summary>t += rows × x, and then g += rowsᵀ × (weights ∘ t), in one reading of the rows. Weights may be null.</summary>
+    /// <summary>
+    /// t += rows × x, and then g += rowsᵀ × (weights ∘ t), in one reading of the rows. Weights may be null. The slack of x
+    /// must be zero, and that of g is overwritten.
+    /// </summary>
     public abstract void FuseRows(Lines<TStored> rows, Planes<T> x, Planes<T> t, T* weights, Planes<T> g);
 
     /// <summary>
-    /// <see cref="Dots"/> on lines that are in cache, while <see cref="Combine"/> fetches their continuations, which start
-    /// <paramref name="shift"/> entries further on and are as long.
+    /// The same for columns, without weights. They are read in blocks of <paramref name="height"/> rows, a whole number of
+    /// registers. <paramref name="partials"/> is scratch that holds zeros before and after: a register for each column, and one more.
     /// </summary>
-    public abstract void DotsAndCombine(Lines<TStored> lines, Planes<T> vector, Planes<T> dots, nint shift, Planes<T> weights, Planes<T> sums);
+    public abstract void FuseColumns(Lines<TStored> columns, int height, Planes<T> x, Planes<T> t, Planes<T> partials, Planes<T> g);
 
     /// <summary>x ← R⁻¹x, where the lines are the columns of an upper triangular R.</summary>
     public abstract void SolveUpper(Lines<T> columns, Planes<T> x);

@@ -18,10 +18,14 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
         T* spare = stackalloc T[6 * LineKernels.Padding];
         Planes<T> latest = new(spare, LineKernels.Padding), weighted = new(spare + (3 * LineKernels.Padding), LineKernels.Padding);
         new Span<T>(spare, 6 * LineKernels.Padding).Clear();
+
+        // Finite entries past the end of a row meet zeros in x. Rows of integers have slack, and others may have a next row.
+        bool hasSlack = typeof(TStored) == typeof(short) || typeof(TStored) == typeof(Int40), isPacked = rows.Stride == rows.Length && rows.Length >= TLanes.Count;
         for (int row = 0; row < share; row++)
         {
             CopyEntries(t + row, share, latest, 1, Streams);
-            Overlap(new(rows[row], Streams, rows.Length, apart), x, latest, row == 0 ? 0 : -rows.Stride, weighted, g, RowPrefetchBytes / sizeof(TStored));
+            int whole = (rows.Length + (hasSlack || (isPacked && row < share - 1) ? TLanes.Count - 1 : 0)) & -TLanes.Count;
+            Overlap(new(rows[row], Streams, rows.Length, apart), whole, x, latest, row == 0 ? 0 : -rows.Stride, weighted, g);
             CopyEntries(latest, 1, t + row, share, Streams);
             CopyWeighted(latest, weights == null ? null : weights + row, share, weighted, Streams);
         }
@@ -40,25 +44,11 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
         }
     }
 
-    [MethodImpl(AggressiveOptimization | NoInlining)]
-    public override void DotsAndCombine(Lines<TStored> lines, Planes<T> vector, Planes<T> dots, nint shift, Planes<T> weights, Planes<T> sums)
-    {
-        int whole = lines.Count & -Streams;
-        for (int k = 0; k < whole; k += Streams)
-        {
-            Overlap(lines.Slice(k, Streams, 0, lines.Length), vector, dots + k, shift, weights + k, sums, shift + (2 * Group * lines.Stride));
-        }
-
-        Dots(lines.Slice(whole, lines.Count - whole, 0, lines.Length), vector, dots + whole);
-        Combine(lines.Slice(whole, lines.Count - whole, (int)shift, lines.Length), weights + whole, sums);
-    }
-
-    /// <summary><see cref="Dots"/> on <see cref="Streams"/> lines, and <see cref="Combine"/> on those <paramref name="shift"/> entries further on.</summary>
+    /// <summary><see cref="Dots"/> on <see cref="Streams"/> lines, and <see cref="Combine"/> on those <paramref name="shift"/> entries further on. The first <paramref name="whole"/> of each are read in whole registers.</summary>
     [MethodImpl(AggressiveInlining)]
-    private void Overlap(Lines<TStored> lines, Planes<T> vector, Planes<T> dots, nint shift, Planes<T> weights, Planes<T> sums, nint ahead)
+    private void Overlap(Lines<TStored> lines, int whole, Planes<T> vector, Planes<T> dots, nint shift, Planes<T> weights, Planes<T> sums)
     {
-        // Lines of integers may be read past their ends.
-        int whole = (lines.Length + (typeof(TStored) == typeof(short) || typeof(TStored) == typeof(Int40) ? TLanes.Count - 1 : 0)) & -TLanes.Count;
+        nint ahead = RowPrefetchBytes / sizeof(TStored);
         if (TNumber.Words == 1)
         {
             OverlapEight(lines.First, lines.Stride, whole, vector, dots, shift, weights, sums, ahead);
@@ -123,12 +113,27 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
     }
 
     /// <summary>The running dot products of four lines, and the weights of four others. It lives in registers.</summary>
-    [method: MethodImpl(AggressiveInlining)]
-    private struct FourLines(Planes<T> dots, Planes<T> weights)
+    private struct FourLines
     {
-        private readonly TNumber weightA = TNumber.Broadcast(weights, 0), weightB = TNumber.Broadcast(weights, 1);
-        private readonly TNumber weightC = TNumber.Broadcast(weights, 2), weightD = TNumber.Broadcast(weights, 3);
-        private TNumber dotA = TNumber.LoadOne(dots, 0), dotB = TNumber.LoadOne(dots, 1), dotC = TNumber.LoadOne(dots, 2), dotD = TNumber.LoadOne(dots, 3);
+        private readonly TNumber weightA, weightB, weightC, weightD;
+        private TNumber dotA, dotB, dotC, dotD;
+
+        [MethodImpl(AggressiveInlining)]
+        public FourLines(Planes<T> dots, Planes<T> weights)
+        {
+            (weightA, weightB, weightC, weightD) = (TNumber.Broadcast(weights, 0), TNumber.Broadcast(weights, 1), TNumber.Broadcast(weights, 2), TNumber.Broadcast(weights, 3));
+            (dotA, dotB, dotC, dotD) = (TNumber.LoadOne(dots, 0), TNumber.LoadOne(dots, 1), TNumber.LoadOne(dots, 2), TNumber.LoadOne(dots, 3));
+        }
+
+        /// <summary>Resumes lines k to k + 3, whose partial sums are a whole register each.</summary>
+        [MethodImpl(AggressiveInlining)]
+        public FourLines(in Planes<T> partials, in Planes<T> weights, nint k)
+        {
+            nint lanes = TLanes.Count, start = k * lanes;
+            (weightA, weightB, weightC, weightD) = (TNumber.Broadcast(weights, k), TNumber.Broadcast(weights, k + 1), TNumber.Broadcast(weights, k + 2), TNumber.Broadcast(weights, k + 3));
+            (dotA, dotB) = (TNumber.Load(partials, start), TNumber.Load(partials, start + lanes));
+            (dotC, dotD) = (TNumber.Load(partials, start + (2 * lanes)), TNumber.Load(partials, start + (3 * lanes)));
+        }
 
         /// <summary>Takes in a register of each line.</summary>
         [MethodImpl(AggressiveInlining)]
@@ -151,5 +156,15 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
 
         [MethodImpl(AggressiveInlining)]
         public readonly void StoreDots(Planes<T> destination, T* spill) => StoreTotals(dotA, dotB, dotC, dotD, destination, Group, spill);
+
+        [MethodImpl(AggressiveInlining)]
+        public readonly void StorePartials(in Planes<T> partials, nint k)
+        {
+            nint lanes = TLanes.Count, start = k * lanes;
+            dotA.Store(partials, start);
+            dotB.Store(partials, start + lanes);
+            dotC.Store(partials, start + (2 * lanes));
+            dotD.Store(partials, start + (3 * lanes));
+        }
     }
 }

@@ -54,6 +54,8 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
 
     protected int Workers { get; }
 
+    protected bool CanFuse => fusedRows > 0;
+
     // A slot's memory holds x and then, for each worker, its part of the gradient, t, and the tile's weights.
     private long WorkerLength => (words * (columnPlane + (long)rowPlane)) + rowPlane;
 
@@ -81,7 +83,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     void ITeamWork.Run(int task, int worker)
     {
         (int row, int length) = Partition.Share(matrix.Rows, shares, task);
-        bool fuses = fusedRows > 0 && active == 1 && slots[0].Sweep is { X: not null, Gradient: not null, GradientOf: null };
+        bool fuses = CanFuse && active == 1 && slots[0].Sweep is { X: not null, Gradient: not null, GradientOf: null };
         int rowsPerSum = fuses ? fusedRows * (words > 1 ? 1 : Math.Max(1, RowsPerPlainSum / fusedRows)) : words > 1 ? RowsPerExtendedSum : RowsPerPlainSum;
         for (int end = row + length; row < end;)
         {
@@ -126,7 +128,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     protected abstract void MultiplyTransposed(int row, int rows, int worker, Planes<T> t, Planes<T> g);
 
     /// <summary>Both products, with any weights between them, on more rows than a tile. It serves a lone sweep, which is bound by memory.</summary>
-    protected virtual void Fuse(int row, int rows, Planes<T> x, Planes<T> t, T* weights, Planes<T> g) => throw new NotSupportedException();
+    protected virtual void Fuse(int row, int rows, int worker, Planes<T> x, Planes<T> t, T* weights, Planes<T> g) => throw new NotSupportedException();
 
     [MethodImpl(AggressiveInlining)]
     private Planes<T> Gradient(Slot slot, int worker) => new(slot.Memory.First + (words * columnPlane) + (worker * WorkerLength), columnPlane);
@@ -167,7 +169,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         Sweep sweep = slot.Sweep;
         Planes<T> g = Gradient(slot, worker), t = new(g.First + (words * columnPlane), rowPlane);
         Load(sweep.Addend, sweep.Offset + row, rows, t);
-        Fuse(row, rows, new(slot.Memory.First, columnPlane), t, matrix.Weights is null ? null : LoadWeights(row, rows, t), g);
+        Fuse(row, rows, worker, new(slot.Memory.First, columnPlane), t, matrix.Weights is null ? null : LoadWeights(row, rows, t), g);
         Store(t, sweep.Offset + row, rows, sweep.Image);
     }
 

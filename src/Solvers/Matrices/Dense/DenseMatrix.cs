@@ -14,7 +14,7 @@ internal sealed class DenseMatrix<TStored>(Block<TStored> entries, Block<double>
     public override RowBlockMatrix? Tail { get; } = tail is { } low ? new DenseMatrix<double>(low, null, scales, weights, context) : null;
 
     public override MatrixTraits Traits => new(
-        (IsSingle ? 4.0 : 8.0) * Rows * Columns * (IsRowMajor ? 1 : ColumnReading.For(Columns).Reads), (double)Rows * Columns * (Columns + 100), IsSingle, IsPackable: !IsSingle);
+        (IsSingle ? 4.0 : 8.0) * Rows * Columns * (IsRowMajor ? 1 : ColumnReading.Reads(Columns)), (double)Rows * Columns * (Columns + 100), IsSingle, IsPackable: !IsSingle);
 
     private static bool IsSingle => typeof(TStored) == typeof(float);
 

@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace NativeLsir;
 
 /// <summary>Sweeps dense tiles: A itself where it can be read in place, or else scaled copies.</summary>
@@ -12,6 +14,8 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
     private readonly LineKernels<TStored, T> kernels;
     private readonly NativeBuffer<T>? stage;
     private readonly int parts;
+    private readonly NativeBuffer<T>? partials;
+    private readonly BlockHeightTrial[] trials = [];
 
     /// <param name="matrix">Supplies copies of tiles in <typeparamref name="T"/>, unless <paramref name="unscaled"/> is given.</param>
     /// <param name="arithmetic">What to compute in.</param>
@@ -24,11 +28,25 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
         kernels = matrix.Context.Kernels<TStored, T>(arithmetic);
         parts = matrix.Tail is not null && kernels.Words > 1 ? 2 : 1;
         stage = unscaled is null ? new NativeBuffer<T>((long)Workers * parts * TileRows * matrix.Columns) : null;
+        if (CanFuse && !matrix.IsRowMajor && !ColumnReading.IsTwice(matrix.Columns))
+        {
+            trials = new BlockHeightTrial[Workers];
+            for (int worker = 0; worker < Workers; worker++)
+            {
+                trials[worker] = new BlockHeightTrial(sizeof(TStored));
+            }
+
+            partials = new NativeBuffer<T>((long)Workers * kernels.Words * PartialPlane);
+            partials.Clear();
+        }
     }
+
+    private int PartialPlane => LineKernels.Padded(matrix.Columns * kernels.LaneCount);
 
     public override void Dispose()
     {
         stage?.Dispose();
+        partials?.Dispose();
         base.Dispose();
     }
 
@@ -76,35 +94,23 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
     }
 
     [MethodImpl(AggressiveOptimization)]
-    protected override void Fuse(int row, int rows, Planes<T> x, Planes<T> t, T* weights, Planes<T> g)
+    protected override void Fuse(int row, int rows, int worker, Planes<T> x, Planes<T> t, T* weights, Planes<T> g)
     {
         Lines<TStored> lines = unscaled!.Value.SliceRows(row, rows).Lines;
         if (matrix.IsRowMajor)
         {
             kernels.FuseRows(lines, x, t, weights, g);
         }
-        else if (ColumnReading.For(lines.Count).RunRows is int run and < ColumnReading.LongRun)
+        else if (partials is not null)
         {
-            FuseColumns(lines, Math.Min(rows, run * sizeof(double) / sizeof(TStored)), x, t, g);
+            long start = Stopwatch.GetTimestamp();
+            kernels.FuseColumns(lines, trials[worker].Height, x, t, new(partials.First + ((long)worker * kernels.Words * PartialPlane), PartialPlane), g);
+            trials[worker].Record(start, rows);
         }
         else
         {
             ReadColumnsTwice(lines, x, t, g);
         }
-    }
-
-    /// <summary>The second product on each block of rows goes along with the first on the next.</summary>
-    private void FuseColumns(Lines<TStored> lines, int height, Planes<T> x, Planes<T> t, Planes<T> g)
-    {
-        int rows = lines.Length, top = 0;
-        kernels.Combine(lines.Slice(0, lines.Count, 0, height), x, t, new Lookahead(8 * lines.Stride, 0));
-        for (; top + (2 * height) <= rows; top += height)
-        {
-            kernels.DotsAndCombine(lines.Slice(0, lines.Count, top, height), t + top, g, height, x, t + (top + height));
-        }
-
-        kernels.Combine(lines.Slice(0, lines.Count, top + height, rows - top - height), x, t + (top + height), new Lookahead(8 * lines.Stride, 0));
-        kernels.Dots(lines.Slice(0, lines.Count, top, rows - top), t + top, g, new Lookahead(4 * lines.Stride, 0));
     }
 
     [MethodImpl(AggressiveOptimization)]
@@ -129,7 +135,8 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
     /// </summary>
     private static int FusedRows(RowBlockMatrix matrix, Arithmetic arithmetic) => arithmetic == Arithmetic.TripleDouble ? 0
         : matrix.IsRowMajor ? (matrix.Columns >= FewestColumnsForStreams ? RowsPerExtendedSum - 8 : 0)
-        : matrix.Weights is null ? Math.Max(RowsPerExtendedSum, ColumnReading.For(matrix.Columns).RunRows) : 0;
+        : matrix.Weights is not null ? 0
+        : ColumnReading.IsTwice(matrix.Columns) ? ColumnReading.LongRun : RowsPerExtendedSum;
 
     /// <summary>Column-major tiles are the larger, since memory is slow to deliver short runs.</summary>
     private static int RowsPerTile(int columns, bool isRowMajor)

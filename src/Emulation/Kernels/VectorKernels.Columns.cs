@@ -1,0 +1,122 @@
+namespace NativeLsir.Emulation;
+
+// The fused sweep of a column-major matrix. Each column keeps a whole register of partial sums, to which row i adds in
+// lane i modulo the width, up to a rotation. So neither the height of a block nor its address changes a bit of the result.
+internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
+{
+    private const int CacheLine = 64;
+    private const int ColumnPrefetchBytes = 4096;
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public override void FuseColumns(Lines<TStored> columns, int height, Planes<T> x, Planes<T> t, Planes<T> partials, Planes<T> g)
+    {
+        // Blocks start on a cache line, or each would fetch a line more than it uses.
+        int rows = columns.Length, n = columns.Count, grouped = n & -Streams;
+        int head = Math.Min(rows, (int)(-(nint)columns.First & (CacheLine - 1)) / sizeof(TStored)), odd = head % TLanes.Count;
+        int top = head, lead = Math.Min(rows, head + height);
+        var ahead = new Lookahead(2 * Group * columns.Stride, 0);
+        Combine(columns.Slice(0, n, 0, lead), x, t, ahead);
+        AddPartials(columns.Slice(0, n, 0, odd), t, partials + (TLanes.Count - odd));
+        AddPartials(columns.Slice(0, n, odd, head - odd), t + odd, partials);
+        for (int length; (length = Math.Min(height, (rows - lead) & -TLanes.Count)) > 0; top += length, lead += length)
+        {
+            OverlapColumns(columns.Slice(0, grouped, top, length), height, x, t + top, partials);
+            Combine(columns.Slice(grouped, n - grouped, lead, length), x + grouped, t + lead, new Lookahead(height, 0));
+            AddPartials(columns.Slice(grouped, n - grouped, top, length), t + top, partials + (grouped * TLanes.Count));
+        }
+
+        Combine(columns.Slice(0, n, lead, rows - lead), x, t + lead, ahead);
+        AddPartials(columns.Slice(0, n, top, rows - top), t + top, partials);
+        CollectPartials(partials, n, g);
+    }
+
+    /// <summary>The second product on a block that is in cache, along with the first on the block <paramref name="shift"/> rows further down.</summary>
+    [MethodImpl(AggressiveInlining)]
+    private static void OverlapColumns(Lines<TStored> block, nint shift, Planes<T> x, Planes<T> t, Planes<T> partials)
+    {
+        // Prefetching runs some columns ahead, and wraps round to the next block.
+        int distance = Math.Min(block.Count, Math.Max(2 * Group, ColumnPrefetchBytes / sizeof(TStored) / (int)shift & -Streams)), turn = block.Count - distance;
+        Planes<T> later = t + shift;
+        for (int part = 0; part < 2; part++)
+        {
+            (int first, int end, nint ahead) = part == 0 ? (0, turn, shift + (distance * block.Stride)) : (turn, block.Count, (2 * shift) - (turn * block.Stride));
+            if (TNumber.Words == 1)
+            {
+                OverlapEights(block, first, end, shift, ahead, x, t, later, partials);
+            }
+            else
+            {
+                OverlapFours(block, first, end, shift, ahead, x, t, later, partials);
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void OverlapFours(in Lines<TStored> block, nint k, nint end, nint shift, nint ahead, in Planes<T> x, in Planes<T> t, in Planes<T> later, in Planes<T> partials)
+    {
+        for (nint apart = block.Stride, length = block.Length; k < end; k += Group)
+        {
+            TStored* first = block.First + (k * apart);
+            var four = new FourLines(partials, x, k);
+            for (nint i = 0; i < length; i += TLanes.Count)
+            {
+                four.Advance(first + i, apart, shift, ahead, TNumber.Load(t, i), TNumber.Load(later, i)).Normalize().Store(later, i);
+            }
+
+            four.StorePartials(partials, k);
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void OverlapEights(in Lines<TStored> block, nint k, nint end, nint shift, nint ahead, in Planes<T> x, in Planes<T> t, in Planes<T> later, in Planes<T> partials)
+    {
+        for (nint apart = block.Stride, length = block.Length; k < end; k += 2 * Group)
+        {
+            TStored* first = block.First + (k * apart), fifth = first + (Group * apart);
+            FourLines low = new(partials, x, k), high = new(partials, x, k + Group);
+            for (nint i = 0; i < length; i += TLanes.Count)
+            {
+                TNumber entry = TNumber.Load(t, i), sum = low.Advance(first + i, apart, shift, ahead, entry, TNumber.Load(later, i));
+                high.Advance(fifth + i, apart, shift, ahead, entry, sum).Store(later, i);
+            }
+
+            low.StorePartials(partials, k);
+            high.StorePartials(partials, k + Group);
+        }
+    }
+
+    /// <summary>The second product alone, for the edges of a block. Lanes past the end of a column add zero.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void AddPartials(Lines<TStored> columns, Planes<T> t, Planes<T> partials)
+    {
+        nint length = columns.Length, whole = length & -TLanes.Count;
+        for (nint k = 0; length > 0 && k < columns.Count; k++)
+        {
+            TStored* column = columns[k];
+            TNumber sum = TNumber.Load(partials, k * TLanes.Count);
+            for (nint i = 0; i < length; i += TLanes.Count)
+            {
+                sum = TNumber.MultiplyAdd(i < whole ? TLanes.Load(column + i) : TLanes.LoadFirst(column + i, (int)(length - whole)), TNumber.Load(t, i), sum);
+            }
+
+            sum.Store(partials, k * TLanes.Count);
+        }
+    }
+
+    /// <summary>Moves the lanes' sum to g. Adding the farthest lanes first pairs the same ones under every rotation.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void CollectPartials(Planes<T> partials, int count, Planes<T> g)
+    {
+        for (nint k = 0; k < count; k++)
+        {
+            TNumber sum = TNumber.Load(partials, k * TLanes.Count);
+            for (int distance = TLanes.Count / 2; distance > 0; distance /= 2)
+            {
+                sum += sum.Swap(distance);
+            }
+
+            (sum + TNumber.LoadOne(g, k)).Normalize().StoreFirst(g, k);
+            default(TNumber).Store(partials, k * TLanes.Count);
+        }
+    }
+}
