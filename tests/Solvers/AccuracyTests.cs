@@ -6,6 +6,7 @@ namespace NativeLsir.Tests;
 [TestFixture("single Gram")]
 [TestFixture("sketched")]
 [TestFixture("staged")]
+[TestFixture("sampled")]
 public class AccuracyTests(string route)
 {
     private SolveOptions Options => new() { RankTolerance = 0, Costs = Accuracy.Steering(route) };

@@ -48,13 +48,16 @@ internal static class Accuracy
     public static double UnitRoundoff<T>() => Math.ScaleB(1, typeof(T) == typeof(float) ? -24 : -53);
 
     /// <summary>Makes a small problem take the routes of a large one: a sketch, and a packed single-precision copy.</summary>
-    public static CostModel AsIfLarge { get; } = new() { TinyEntries = 0, SmallEntries = 0, PerOperation = 100 };
+    public static CostModel AsIfLarge { get; } = new() { TinyEntries = 0, SmallEntries = 0, PerOperation = 100, SampledOperations = double.PositiveInfinity };
 
     /// <summary>Makes a small problem form ÂᵀÂ in single, as a large one of middling width does.</summary>
     public static CostModel AsIfComputeBound { get; } = new() { TinyEntries = 0, PerByte = 0 };
 
     /// <summary>Makes a small ill-conditioned problem take the routes of a large one: a staged QR, and a 40-bit copy.</summary>
-    public static CostModel AsIfWide { get; } = new() { TinyEntries = 0, SmallEntries = 0, PerOperation = 0.03, FewestStagedColumns = 1, Int40Bytes = (4, -40) };
+    public static CostModel AsIfWide { get; } = new() { TinyEntries = 0, SmallEntries = 0, PerOperation = 0.03, FewestStagedColumns = 1, Int40Bytes = (4, -40), SampledOperations = double.PositiveInfinity };
+
+    /// <summary>Makes a small ill-conditioned problem take R from a sample and one pass, as a large narrow one does.</summary>
+    public static CostModel AsIfNarrow { get; } = new() { TinyEntries = 0, SmallEntries = 0, SampledOperations = -1e3 };
 
     /// <summary>The costs that send a small problem down the named route.</summary>
     public static CostModel Steering(string route) => route switch
@@ -62,6 +65,7 @@ internal static class Accuracy
         "tiny" => CostModel.Typical,
         "direct" => new() { TinyEntries = 0 },
         "staged" => AsIfWide,
+        "sampled" => AsIfNarrow,
         "sketched" => AsIfLarge,
         _ => AsIfComputeBound,
     };

@@ -11,17 +11,19 @@ internal static unsafe class RegisterBlock<T, TLanes>
     /// <summary>As many columns as 32 or 16 registers allow. It divides the height.</summary>
     public static int Width => sizeof(TLanes) == 64 ? 8 : Math.Min(4, TLanes.Count);
 
-    /// <summary>block = leftᵀ × right, by columns. Both have rows that are <see cref="Height"/> apart.</summary>
-    /// <param name="left">Whole rows.</param>
-    /// <param name="right"><see cref="Width"/> entries of each row.</param>
+    /// <summary>block = leftᵀ × right, by columns.</summary>
+    /// <param name="left">Rows of <see cref="Height"/> entries, with no gaps.</param>
+    /// <param name="right">Rows of <see cref="Width"/> entries.</param>
+    /// <param name="rightStride">How far apart those are.</param>
     /// <param name="rows">The rows of both.</param>
     /// <param name="later">A register's worth from here on is prefetched for each row.</param>
     /// <param name="block">The result.</param>
+    /// <param name="adds">Whether it is added to what the block holds.</param>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public static void Multiply(T* left, T* right, nint rows, T* later, T* block)
+    public static void Multiply(T* left, T* right, nint rightStride, nint rows, T* later, T* block, bool adds)
     {
         Column a = default, b = default, c = default, d = default, e = default, f = default, g = default, h = default;
-        for (T* end = left + (rows * Height); left < end; left += Height, right += Height, later += TLanes.Count)
+        for (T* end = left + (rows * Height); left < end; left += Height, right += rightStride, later += TLanes.Count)
         {
             TLanes top = TLanes.Load(left), middle = TLanes.Load(left + TLanes.Count), bottom = TLanes.Load(left + (2 * TLanes.Count));
             Hardware.PrefetchFar(later);
@@ -35,7 +37,7 @@ internal static unsafe class RegisterBlock<T, TLanes>
 
             if (sizeof(TLanes) == 64)
             {
-                Hardware.Prefetch(right + (16 * Height));
+                Hardware.Prefetch(right + (8 * rightStride));
                 e.Add(top, middle, bottom, right[4]);
                 f.Add(top, middle, bottom, right[5]);
                 g.Add(top, middle, bottom, right[6]);
@@ -43,20 +45,20 @@ internal static unsafe class RegisterBlock<T, TLanes>
             }
         }
 
-        a.Store(block);
-        b.Store(block + Height);
+        a.Store(block, adds);
+        b.Store(block + Height, adds);
         if (sizeof(TLanes) > 2 * sizeof(T))
         {
-            c.Store(block + (2 * Height));
-            d.Store(block + (3 * Height));
+            c.Store(block + (2 * Height), adds);
+            d.Store(block + (3 * Height), adds);
         }
 
         if (sizeof(TLanes) == 64)
         {
-            e.Store(block + (4 * Height));
-            f.Store(block + (5 * Height));
-            g.Store(block + (6 * Height));
-            h.Store(block + (7 * Height));
+            e.Store(block + (4 * Height), adds);
+            f.Store(block + (5 * Height), adds);
+            g.Store(block + (6 * Height), adds);
+            h.Store(block + (7 * Height), adds);
         }
     }
 
@@ -76,11 +78,11 @@ internal static unsafe class RegisterBlock<T, TLanes>
         }
 
         [MethodImpl(AggressiveInlining)]
-        public readonly void Store(T* destination)
+        public readonly void Store(T* destination, bool adds)
         {
-            upper.Store(destination);
-            centre.Store(destination + TLanes.Count);
-            lower.Store(destination + (2 * TLanes.Count));
+            (adds ? upper + TLanes.Load(destination) : upper).Store(destination);
+            (adds ? centre + TLanes.Load(destination + TLanes.Count) : centre).Store(destination + TLanes.Count);
+            (adds ? lower + TLanes.Load(destination + (2 * TLanes.Count)) : lower).Store(destination + (2 * TLanes.Count));
         }
     }
 }

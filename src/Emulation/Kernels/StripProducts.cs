@@ -1,3 +1,4 @@
+using System.Runtime.Intrinsics;
 using System.Runtime.Intrinsics.X86;
 
 namespace NativeLsir.Emulation;
@@ -14,9 +15,9 @@ internal abstract unsafe class StripProducts<T>
     /// <summary>Older processors prefer 256 bits for work that is bound by memory, but gain from 512 here.</summary>
     public static StripProducts<T> For(VectorWidth width) => (width == Hardware.Widest && Avx512F.IsSupported ? VectorWidth.Bits512 : width) switch
     {
-        VectorWidth.Bits512 => new StripProducts<T, Lanes512<T>>(),
-        VectorWidth.Bits256 => new StripProducts<T, Lanes256<T>>(),
-        _ => new StripProducts<T, Lanes128<T>>(),
+        VectorWidth.Bits512 => new StripProducts<T, Lanes512<T>, Lanes512<double>>(),
+        VectorWidth.Bits256 => new StripProducts<T, Lanes256<T>, Lanes256<double>>(),
+        _ => new StripProducts<T, Lanes128<T>, Lanes128<double>>(),
     };
 
     /// <summary>Adds YᵀY to the upper triangle of a square matrix, and to some entries below it.</summary>
@@ -27,21 +28,27 @@ internal abstract unsafe class StripProducts<T>
         where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum>;
 
     /// <summary>Z = YX, rounded to single, for one strip X. It prefetches what follows that strip.</summary>
-    /// <param name="transposed">The strips of Yᵀ.</param>
-    /// <param name="order">The rows of each.</param>
+    /// <param name="columns">Those of Y, each followed by room for <see cref="LineKernels.Padding"/> entries.</param>
     /// <param name="strip">X.</param>
     /// <param name="depth">The rows of X, below which it is zero.</param>
     /// <param name="product">The rows of Z, each with room for a whole strip.</param>
-    public abstract void MultiplyStrip(T* transposed, int order, T* strip, int depth, Lines<float> product);
+    public abstract void MultiplyStrip(Lines<T> columns, T* strip, int depth, Lines<float> product);
+
+    /// <summary>Multiplies each row of some strips by its factor.</summary>
+    public abstract void ScaleRows(T* strips, int count, ReadOnlySpan<T> factors);
 }
 
 [SkipLocalsInit]
-internal sealed unsafe class StripProducts<T, TLanes> : StripProducts<T>
+internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<T>
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
     where TLanes : unmanaged, ILanes<TLanes, T>
+    where TDoubles : unmanaged, ILanes<TDoubles, double>
 {
     // So many bytes of strips stay in the second-level cache while the others pass by.
     private const int ResidentBytes = 300_000;
+
+    // Sums are formed in runs of this many terms. Four short runs round a quarter as much as one long one.
+    private const int RunRows = 96;
 
     public override int StripColumns => Height;
 
@@ -62,8 +69,15 @@ internal sealed unsafe class StripProducts<T, TLanes> : StripProducts<T>
                 for (int i = band; i <= j && i < band + resident; i += Height)
                 {
                     Lines<TSum> target = sums.Slice(j, Math.Min(Width, n - j), i, Math.Min(Height, n - i));
-                    Prefetch(target);
-                    RegisterBlock<T, TLanes>.Multiply(strips + ((nint)i * rows), strip + (j % Height), rows, Following(strip, rows, j / Width), block);
+                    T* left = strips + ((nint)i * rows), right = strip + (j % Height), later = Following(strip, rows, j / Width);
+                    for (int run = 0, top = 0; top < rows; run++, top += RunRows)
+                    {
+                        // The target is fetched a little at a time, or the fetches would queue up.
+                        Prefetch(target[2 * run % Width]);
+                        Prefetch(target[((2 * run) + 1) % Width]);
+                        RegisterBlock<T, TLanes>.Multiply(left + (top * Height), right + (top * Height), Height, Math.Min(RunRows, rows - top), later + (top * TLanes.Count), block, adds: run > 0);
+                    }
+
                     AddBlock(block, target);
                 }
             }
@@ -71,19 +85,31 @@ internal sealed unsafe class StripProducts<T, TLanes> : StripProducts<T>
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public override void MultiplyStrip(T* transposed, int order, T* strip, int depth, Lines<float> product)
+    public override void MultiplyStrip(Lines<T> columns, T* strip, int depth, Lines<float> product)
     {
         T* block = stackalloc T[Height * Width];
         for (int top = 0; top < product.Count; top += Width)
         {
-            RegisterBlock<T, TLanes>.Multiply(strip, transposed + ((nint)(top - (top % Height)) * order) + (top % Height), depth, Following(strip, depth, top / Width), block);
+            RegisterBlock<T, TLanes>.Multiply(strip, columns.First + top, columns.Stride, depth, Following(strip, depth, top / Width), block, adds: false);
             for (int row = 0; row < Math.Min(Width, product.Count - top); row++)
             {
-                float* rounded = product[top + row];
-                for (nint j = 0; j < Height; j++)
-                {
-                    rounded[j] = float.CreateTruncating(block[(row * Height) + j]);
-                }
+                Round(block + (row * Height), product[top + row]);
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public override void ScaleRows(T* strips, int count, ReadOnlySpan<T> factors)
+    {
+        for (int strip = 0; strip < count; strip++)
+        {
+            foreach (T entry in factors)
+            {
+                TLanes factor = TLanes.Broadcast(entry);
+                (TLanes.Load(strips) * factor).Store(strips);
+                (TLanes.Load(strips + TLanes.Count) * factor).Store(strips + TLanes.Count);
+                (TLanes.Load(strips + (2 * TLanes.Count)) * factor).Store(strips + (2 * TLanes.Count));
+                strips += Height;
             }
         }
     }
@@ -93,16 +119,32 @@ internal sealed unsafe class StripProducts<T, TLanes> : StripProducts<T>
     private static T* Following(T* strip, nint rows, int turn) => strip + (rows * TLanes.Count * (3 + (turn % 3)));
 
     [MethodImpl(AggressiveInlining)]
-    private static void Prefetch<TSum>(Lines<TSum> target)
+    private static void Round(T* row, float* rounded)
+    {
+        nint j = 0;
+        for (; typeof(T) == typeof(double) && Avx.IsSupported && j + 4 <= Height; j += 4)
+        {
+            Avx.ConvertToVector128Single(Vector256.Load((double*)row + j)).Store(rounded + j);
+        }
+
+        for (; j < Height; j++)
+        {
+            rounded[j] = float.CreateTruncating(row[j]);
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void Prefetch<TSum>(TSum* column)
         where TSum : unmanaged
     {
-        for (int j = 0; j < target.Count; j++)
+        for (nint bytes = 0; bytes < Height * sizeof(TSum); bytes += 192)
         {
-            for (nint i = 0; i < target.Length; i += 64 / sizeof(TSum))
-            {
-                Hardware.PrefetchFar(target[j] + i);
-            }
+            Hardware.PrefetchFar((byte*)column + bytes);
+            Hardware.PrefetchFar((byte*)column + bytes + 64);
+            Hardware.PrefetchFar((byte*)column + bytes + 128);
         }
+
+        Hardware.PrefetchFar(column + Height - 1);
     }
 
     [MethodImpl(AggressiveInlining)]
@@ -112,16 +154,32 @@ internal sealed unsafe class StripProducts<T, TLanes> : StripProducts<T>
         for (int j = 0; j < target.Count; j++, block += Height)
         {
             TSum* sums = target[j];
-            nint i = 0;
-            for (; i + Lanes256<TSum>.Count <= target.Length; i += Lanes256<TSum>.Count)
+            if (target.Length < Height)
             {
-                (Lanes256<TSum>.Load(sums + i) + Lanes256<TSum>.Load(block + i)).Store(sums + i);
+                for (nint i = 0; i < target.Length; i++)
+                {
+                    sums[i] += TSum.CreateTruncating(block[i]);
+                }
             }
-
-            for (; i < target.Length; i++)
+            else if (typeof(TSum) == typeof(T))
             {
-                sums[i] += TSum.CreateTruncating(block[i]);
+                AddThree<T, TLanes>(block, (T*)sums);
+            }
+            else
+            {
+                AddThree<double, TDoubles>(block, (double*)sums);
+                AddThree<double, TDoubles>(block + (Height / 2), (double*)sums + (Height / 2));
             }
         }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void AddThree<TSum, TSums>(T* terms, TSum* sums)
+        where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum>
+        where TSums : unmanaged, ILanes<TSums, TSum>
+    {
+        (TSums.Load(sums) + TSums.Load(terms)).Store(sums);
+        (TSums.Load(sums + TSums.Count) + TSums.Load(terms + TSums.Count)).Store(sums + TSums.Count);
+        (TSums.Load(sums + (2 * TSums.Count)) + TSums.Load(terms + (2 * TSums.Count))).Store(sums + (2 * TSums.Count));
     }
 }

@@ -150,4 +150,5 @@ internal enum RandomUse
     TestMatrix,
     Pilot,
     Fold,
+    Sample,
 }

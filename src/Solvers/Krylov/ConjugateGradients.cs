@@ -22,6 +22,9 @@ internal sealed class ConjugateGradients(int length, int capacity)
 
     public int Iterations { get; private set; }
 
+    /// <summary>How far M moved the last direction, relative to its length, if M is near I. It is 1 before any step.</summary>
+    public double Distortion => Iterations == 0 ? 1 : Math.Abs(history[Iterations - 1].Alpha - 1) + Math.Sqrt(history[Iterations - 1].Beta);
+
     /// <summary>
     /// Whether to take the last step unchecked. With a random preconditioner the step length soon settles, so that step needs
     /// no product. It suits a caller who measures the result anyway.

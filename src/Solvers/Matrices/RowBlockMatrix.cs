@@ -65,14 +65,28 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
             case SketchKind.Gaussian:
                 GaussianSketch.Apply(source, recipe, sketch, Context);
                 break;
+            case SketchKind.None when recipe.IsSample && sketch is Panel<double> sample:
+                RowSample.Apply(source, sample, Context);
+                break;
             default:
                 IdentitySketch.Apply(source, recipe, sketch.Slice((int)firstRow, 0, Rows, sketch.Columns), Context);
                 break;
         }
     }
 
-    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram) =>
-        GramMatrix.AddRows(new AugmentedRows(this, b, firstRow: 0, gain: 1), arithmetic, gram, Context);
+    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram, Panel<double>? divisor = null)
+    {
+        var source = new AugmentedRows(this, b, firstRow: 0, gain: 1);
+        if (divisor is { } r)
+        {
+            using var inverse = new PackedInverse(r, Context);
+            inverse.AddGramOfProduct(Rows, (row, block) => source.CopyBlock(row, 0, block), gram);
+        }
+        else
+        {
+            GramMatrix.AddRows(source, arithmetic, gram, Context);
+        }
+    }
 
     public override ScaledMatrix Pack(Packing packing) => packing switch
     {

@@ -42,8 +42,11 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
     public abstract void Sketch<T>(Recipe recipe, ReadOnlyMemory<double> b, long firstRow, Panel<T> sketch)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>;
 
-    /// <summary>Adds the upper triangle of [Â b]ᵀW[Â b], with products in single or double.</summary>
-    public abstract void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram);
+    /// <summary>
+    /// Adds the upper triangle of ZᵀZ for Z = √W[Â b], with products in single or double. Given an upper triangular
+    /// <paramref name="divisor"/>, Z is multiplied by its inverse in double, and the products are in single.
+    /// </summary>
+    public abstract void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram, Panel<double>? divisor = null);
 
     /// <summary>A smaller copy for fast normal products. The caller disposes of it.</summary>
     public abstract ScaledMatrix Pack(Packing packing);

@@ -20,6 +20,7 @@ internal sealed class InnerPlan : IDisposable
     private Arithmetic level;
     private bool mayRoundToIntegers;
     private double copyNoiseSeen;
+    private double? distortionSeen;
 
     public InnerPlan(ScaledMatrix a, PreconditionerLadder ladder, int rightSides)
     {
@@ -39,9 +40,7 @@ internal sealed class InnerPlan : IDisposable
     public Arithmetic Outer => level > Arithmetic.Double ? level : Arithmetic.Double;
 
     /// <summary>About how far R⁻ᵀÂᵀÂR⁻¹ is from I. Where that is less than the aim, y = R⁻ᵀg needs no iteration.</summary>
-    public double Distortion => ladder.Current.Recipe is { Sketch: SketchKind.None } recipe && level <= Arithmetic.Double
-        ? Noise(Math.Max(recipe.SketchArithmetic.UnitRoundoff(), recipe.FactorArithmetic.UnitRoundoff()) * (recipe.IsDirectGram ? 16 * ladder.Yardstick.Norms.Inverse : 1))
-        : 1;
+    public double Distortion => IsSketched || level > Arithmetic.Double ? 1 : distortionSeen ?? ExpectedDistortion(ladder.Current);
 
     private bool IsSketched => ladder.Current.Recipe.Sketch != SketchKind.None;
 
@@ -74,6 +73,9 @@ internal sealed class InnerPlan : IDisposable
     /// <summary>A copy's errors average out less where a few rows dominate. If a correction shows that, later ones aim no further.</summary>
     public void NoteShortfall(double gain) => copyNoiseSeen = Math.Max(copyNoiseSeen, Math.Min(gain, UsefulGain) / 1.5);
 
+    /// <summary>An inner solve measures the distortion, which the expectation overstates.</summary>
+    public void NoteDistortion(double distortion) => distortionSeen = Math.Max(distortionSeen ?? 0, 1.5 * distortion);
+
     /// <summary>While a better preconditioner is to be had, allows only a few times the iterations that a sound one needs.</summary>
     public int IterationLimit(double aim) => (int)Math.Min(ladder.CanClimb ? 10 + (3 * Math.Log(aim) / Math.Log(Rate)) : 20 + (5.0 * a.Columns), MostIterations);
 
@@ -101,6 +103,7 @@ internal sealed class InnerPlan : IDisposable
         }
 
         Dispose();
+        distortionSeen = null;
         return true;
     }
 
@@ -109,6 +112,18 @@ internal sealed class InnerPlan : IDisposable
     {
         packed?.Dispose();
         (packed, system) = (null, null);
+    }
+
+    private double ExpectedDistortion(SketchedFactor factor)
+    {
+        (Recipe recipe, double averaging) = (factor.Recipe, 0.6 * Math.Sqrt((double)a.Columns / a.TotalRows));
+        double roundoff = Math.Max(recipe.SketchArithmetic.UnitRoundoff(), recipe.FactorArithmetic.UnitRoundoff());
+        return recipe.Factorization switch
+        {
+            Factorization.Sampled => Noise(roundoff) + (Arithmetic.Single.UnitRoundoff() * factor.Amplification * factor.Amplification / 4) + (averaging * PackedInverse.DitherWidth),
+            Factorization.Cholesky => Noise(16 * roundoff * ladder.Yardstick.Norms.Inverse) + (recipe.SketchArithmetic == Arithmetic.Single ? averaging * GramMatrix.DitherWidth : 0),
+            _ => Noise(roundoff),
+        };
     }
 
     /// <summary>The least error, relative to its start, that an inner solve can reach with this unit roundoff.</summary>

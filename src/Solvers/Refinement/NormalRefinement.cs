@@ -66,6 +66,7 @@ internal static class NormalRefinement
             if (track.Iterates)
             {
                 track.Correction.Set<double>(track.Solver.Solution);
+                plan.NoteDistortion(track.Solver.Distortion);
             }
 
             r.Solve(track.Correction, plan.Outer);

@@ -12,6 +12,9 @@ internal sealed class AugmentedRows(RowBlockMatrix a, ReadOnlyMemory<double> b, 
 
     public bool IsRowMajor => a.IsRowMajor;
 
+    public void CopyTile<T>(int row, PackedTile<T> tile)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => tile.ForStrips((left, strip) => CopyBlock(row, left, strip));
+
     [MethodImpl(AggressiveOptimization)]
     public unsafe void CopyBlock<T>(int row, int column, Block<T> destination)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>

@@ -46,6 +46,9 @@ internal sealed record CostModel
     /// <summary>With fewer columns, a Householder QR of the sketch costs no more than a sweep.</summary>
     public int FewestStagedColumns { get; init; } = 96;
 
+    /// <summary>The second stage of <see cref="SampledQr"/>, relative to ÂᵀÂ in double.</summary>
+    public double SampledOperations { get; init; } = 1.3;
+
     /// <summary>For each entry of a 40-bit copy, in bytes streamed: sweeping it, and making it.</summary>
     public (double Sweep, double Pack) Int40Bytes { get; init; } = (6.2, 42);
 
@@ -94,6 +97,14 @@ internal sealed record CostModel
         ? (PerOperation * work.Traits.GramOperations / (work.Traits is { IsPackable: false, IsStoredInSingle: false } ? 1 : 2)) + (PerByte * work.SweepBytes * (work.Working == Arithmetic.Single ? 1 : 4))
         : factorization == Factorization.Cholesky ? PerOperation * work.Traits.GramOperations
         : Factoring(work.Rows, work.Columns, 8, factorization, isStaged: false);
+
+    /// <summary>The same for <see cref="SampledQr"/>. It is infinite where the sample would be much of A.</summary>
+    public double Sampled(ProblemSize work)
+    {
+        int n = work.Columns, rows = SampledQr.SampleRows(work.Rows, n);
+        return work.Entries < SmallEntries || work.Rows < 3L * rows ? double.PositiveInfinity
+            : Factoring(rows, n, 8, Factorization.Householder, isStaged: false) + (PerOperation * SampledOperations * work.Entries / work.Traits.Parts * (n + 100)) + (PerByte * work.SweepBytes);
+    }
 
     private double Factoring(long rows, int n, int bytes, Factorization factorization, bool isStaged) => PerOperation * bytes / 8 * n * (
         factorization == Factorization.Cholesky ? rows * (n + 100.0)

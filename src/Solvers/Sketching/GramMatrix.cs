@@ -1,5 +1,3 @@
-using System.Runtime.Intrinsics;
-
 namespace NativeLsir;
 
 /// <summary>Adds the upper triangle of YᵀY to a matrix, through one sum for each worker's share of the rows.</summary>
@@ -8,20 +6,27 @@ internal static unsafe class GramMatrix
     /// <summary>The most terms that are summed in the products' own precision.</summary>
     public const int TileRows = 384;
 
+    /// <summary>The range of <see cref="Dither"/> for A itself: several units in the last place of a partial sum.</summary>
+    public const double DitherWidth = 3e-5;
+
     public static void Add<T>(Panel<T> y, Panel<T> gram, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
-        AddTiles<T, T>(y.Rows, gram, context, (row, tile) => tile.CopyFrom(y.Slice(row, 0, tile.Rows, y.Columns)));
+        AddTiles<T, T>(y.Rows, gram, context, (row, tile, _) => tile.CopyFrom(y.Slice(row, 0, tile.Rows, y.Columns)));
 
     /// <summary>For a matrix that is never held whole. Each tile's product is formed in the given arithmetic, and summed in double.</summary>
     public static void AddRows(AugmentedRows source, Arithmetic arithmetic, Panel<double> gram, SolveContext context)
     {
         if (arithmetic == Arithmetic.Single)
         {
-            AddTiles<float, double>(source.Rows, gram, context, (row, tile) => CopyDithered(source, row, tile, context.Random(RandomUse.Sketch)));
+            AddTiles<float, double>(source.Rows, gram, context, (row, tile, _) =>
+            {
+                source.CopyTile(row, tile);
+                Dither(row, tile, DitherWidth, context);
+            });
         }
         else
         {
-            AddTiles<double, double>(source.Rows, gram, context, (row, tile) => tile.ForStrips((left, strip) => source.CopyBlock(row, left, strip)));
+            AddTiles<double, double>(source.Rows, gram, context, (row, tile, _) => source.CopyTile(row, tile));
         }
     }
 
@@ -48,49 +53,40 @@ internal static unsafe class GramMatrix
         }
     }
 
-    /// <summary>Has <paramref name="fill"/> make each tile of Y, from the row that it is given.</summary>
-    public static void AddTiles<T, TSum>(int rows, Panel<TSum> gram, SolveContext context, Action<int, PackedTile<T>> fill)
+    /// <summary>Has <paramref name="fill"/> make each tile of Y, from the row that it is given. Each share lends it some scratch, which starts as zeros.</summary>
+    public static void AddTiles<T, TSum>(int rows, Panel<TSum> gram, SolveContext context, Action<int, PackedTile<T>, NativeBuffer<double>> fill, long scratchLength = 0)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
         where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum> =>
         AddShares(rows, (double)rows * gram.Columns * gram.Columns, gram, context, (start, length, sum) =>
         {
             var products = StripProducts<T>.For(context.Options.Width);
             using NativeBuffer<T> memory = PackedTile<T>.Allocate(Math.Min(length, TileRows), gram.Columns, products.StripColumns);
+            using var scratch = new NativeBuffer<double>(scratchLength);
+            scratch.Clear();
             for (int piece = 0; piece < Partition.Count(length, TileRows); piece++)
             {
                 context.Cancellation.ThrowIfCancellationRequested();
                 (int row, int height) = Partition.Piece(length, TileRows, piece);
-                fill(start + row, new PackedTile<T>(memory.First, height, gram.Columns, products.StripColumns));
+                fill(start + row, new PackedTile<T>(memory.First, height, gram.Columns, products.StripColumns), scratch);
                 products.AddGram(memory.First, height, ((Block<TSum>)sum).Lines);
             }
         });
 
     /// <summary>
     /// In single, rounding errors of regular data, such as a constant column, would add up in step. Random row factors
-    /// within 1e-4 of 1 make them random, and change the preconditioned matrix by less than that.
+    /// near 1 make them random. These average out, and change the preconditioned matrix by about √(n/m) of their range.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
-    private static void CopyDithered(AugmentedRows source, int row, PackedTile<float> tile, CounterRandom random)
+    public static void Dither(int row, PackedTile<float> tile, double width, SolveContext context)
     {
-        float* factors = stackalloc float[TileRows];
+        CounterRandom random = context.Random(RandomUse.Sketch);
+        Span<float> factors = stackalloc float[tile.Rows];
         for (int i = 0; i < tile.Rows; i++)
         {
-            factors[i] = (float)(1 + (1e-4 * random.Uniform((ulong)(row + i))));
+            factors[i] = (float)(1 + (width * (random.Uniform((ulong)(row + i)) - 0.5)));
         }
 
-        for (int left = 0; left < source.Columns; left += tile.From(left).Columns)
-        {
-            source.CopyBlock(row, left, tile.From(left));
-            Lines<float> rows = tile.From(left).Lines;
-            for (nint i = 0; i < rows.Count; i++)
-            {
-                // A strip is a whole number of these registers wide.
-                Vector128<float> factor = Vector128.Create(factors[i]);
-                for (float* entries = rows[i], end = entries + rows.Length; entries < end; entries += Vector128<float>.Count)
-                {
-                    (Vector128.Load(entries) * factor).Store(entries);
-                }
-            }
-        }
+        var products = StripProducts<float>.For(context.Options.Width);
+        products.ScaleRows(tile.First, Partition.Count(tile.Columns, products.StripColumns), factors);
     }
 }

@@ -19,10 +19,17 @@ internal static class MemoryModel
     public static double Building(Recipe recipe, double m, double n, WorkerTeam team)
     {
         double workers = team.WorkersFor(m * n * n / 16), square = 8 * (n + 1) * (n + 1), tiles = 8 * workers * Math.Min(recipe.Rows, GramMatrix.TileRows) * (n + 48);
-        double gram = recipe.Factorization == Factorization.Cholesky || recipe.IsStaged ? (square * Math.Min(workers, (recipe.Rows / n) + 1)) + tiles : 0;
+        double gram = recipe.Factorization != Factorization.Householder || recipe.IsStaged ? (square * Math.Min(workers, (recipe.Rows / n) + 1)) + tiles : 0;
         if (recipe.IsDirectGram)
         {
             return square + gram;
+        }
+
+        if (recipe.Factorization == Factorization.Sampled)
+        {
+            // The sample is gone before the inverse, its scratch and the second factor are made.
+            double second = (4 * square) + gram + (8 * workers * (GramMatrix.TileRows + 144) * (n + 48)) + Factor(n);
+            return Math.Max(Building(recipe.Sample((int)n), m, n, team), second);
         }
 
         (double sketchSize, double factorSize) = (recipe.SketchArithmetic == Arithmetic.Single ? 4 : 8, recipe.FactorArithmetic == Arithmetic.Single ? 4 : 8);
@@ -32,7 +39,7 @@ internal static class MemoryModel
         {
             SketchKind.SparseSign => (sketchers * (recipe.Rows + 1024.0) * SparseSign.StripColumns<float>((int)n + 1, isRowMajor: true, sketchers) * sketchSize) + Targets(recipe, m, n),
             SketchKind.Gaussian => 8 * 256 * (n + 1 + (208 * workers)),
-            _ => 0,
+            _ => recipe.IsSample ? 8 * team.WorkersFor(16 * m * (n + 1)) * RowSample.TileRows * (n + 1) : 0,
         };
         double staging = recipe.IsStaged ? (8 * (recipe.Rows + ((StagedQr.FoldedRows(recipe.Rows, (int)n) + 48.0) * (n + 1)))) + tiles : 0;
         return square + gram + sketch + sketching + staging + (8 * (n + 1) * (260 + (workers * Math.Min(260, n))));

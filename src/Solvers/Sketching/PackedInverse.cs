@@ -3,6 +3,9 @@ namespace NativeLsir;
 /// <summary>X = R⁻¹ for an upper triangular R, as strips that end at the diagonal. A product with it is much faster than a BLAS's trsm.</summary>
 internal sealed unsafe class PackedInverse : IDisposable
 {
+    /// <summary>Z is well conditioned, so less dither will do than for A.</summary>
+    public const double DitherWidth = GramMatrix.DitherWidth / 4;
+
     // Rows of Y that stay in the second-level cache while X passes by.
     private const int ResidentBytes = 400_000;
     private const int StripsPerSolve = 4;
@@ -14,9 +17,9 @@ internal sealed unsafe class PackedInverse : IDisposable
     private readonly int width;
 
     /// <param name="r">R, in its upper triangle.</param>
-    /// <param name="scratch">A square of the same size.</param>
     /// <param name="context">The threads and the back end.</param>
-    public PackedInverse(Panel<double> r, Panel<double> scratch, SolveContext context)
+    /// <param name="scratch">A square of the same size, if the caller has one to spare.</param>
+    public PackedInverse(Panel<double> r, SolveContext context, Panel<double>? scratch = null)
     {
         this.context = context;
         products = StripProducts<double>.For(context.Options.Width);
@@ -24,7 +27,8 @@ internal sealed unsafe class PackedInverse : IDisposable
         memory = new NativeBuffer<double>(Offset(Partition.Count(order, width)));
         try
         {
-            LeadingNorm = Invert(r, scratch);
+            using NativeBuffer<double>? own = scratch is null ? new((long)order * order) : null;
+            LeadingNorm = Invert(r, scratch ?? own!.AsPanel(order, order));
         }
         catch
         {
@@ -37,20 +41,30 @@ internal sealed unsafe class PackedInverse : IDisposable
     public double LeadingNorm { get; }
 
     /// <summary>Adds the upper triangle of ZᵀZ, where Z is YX, formed in double and rounded to single.</summary>
-    public void AddGramOfProduct(Panel<double> y, Panel<double> gram) => GramMatrix.AddTiles<float, double>(y.Rows, gram, context, (row, z) =>
+    /// <param name="rows">Those of Y.</param>
+    /// <param name="copyRows">Fills a block with the rows of Y from the given one on.</param>
+    /// <param name="gram">The sum.</param>
+    public void AddGramOfProduct(int rows, Action<int, Block<double>> copyRows, Panel<double> gram)
     {
-        int resident = Math.Max(48, ResidentBytes / (sizeof(double) * order) / width * width);
-        using NativeBuffer<double> rows = PackedTile<double>.Allocate(order, Math.Min(resident, z.Rows), width);
-        for (int top = 0; top < z.Rows; top += resident)
+        int resident = Math.Min(GramMatrix.TileRows, Math.Max(48, ResidentBytes / (sizeof(double) * order) / 16 * 16)), stride = LineKernels.Padded(resident);
+        GramMatrix.AddTiles<float, double>(rows, gram, context, Fill, (long)order * stride);
+
+        [MethodImpl(AggressiveOptimization)]
+        void Fill(int row, PackedTile<float> z, NativeBuffer<double> scratch)
         {
-            int height = Math.Min(resident, z.Rows - top);
-            new PackedTile<double>(rows.First, order, height, width).CopyFrom(((Block<double>)y.Slice(row + top, 0, height, order)).Transpose());
-            for (int left = 0; left < order; left += width)
+            for (int top = 0; top < z.Rows; top += resident)
             {
-                products.MultiplyStrip(rows.First, order, memory.First + Offset(left / width), Math.Min(order, left + width), z.From(left).SliceRows(top, height).Lines);
+                Block<double> y = scratch.AsPanel(Math.Min(resident, z.Rows - top), order, stride);
+                copyRows(row + top, y);
+                for (int left = 0; left < order; left += width)
+                {
+                    products.MultiplyStrip(y.Lines, memory.First + Offset(left / width), Math.Min(order, left + width), z.From(left).SliceRows(top, y.Rows).Lines);
+                }
             }
+
+            GramMatrix.Dither(row, z, DitherWidth, context);
         }
-    });
+    }
 
     public void Dispose() => memory.Dispose();
 

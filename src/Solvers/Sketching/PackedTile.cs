@@ -8,6 +8,8 @@ internal readonly unsafe struct PackedTile<T>(T* first, int rows, int columns, i
 
     public int Rows => rows;
 
+    public int Columns => columns;
+
     /// <summary>Zeros for a tile of up to this size.</summary>
     public static NativeBuffer<T> Allocate(int rows, int columns, int stripColumns)
     {

@@ -93,12 +93,12 @@ internal sealed class PreconditionerLadder : IDisposable
         (current, ownsCurrent) = (SketchedFactor.Build(problem, recipe), true);
         if (current is null)
         {
-            return Reject("Cholesky broke down");
+            return Reject(recipe.Factorization == Factorization.Sampled ? "the sample is nearly singular, or unlike the whole" : "Cholesky broke down");
         }
 
         context.Enter(SolveStage.Checking);
         var norms = new FactorNorms(current.R, problem.Matrix.Scales, context.Random(RandomUse.NormEstimate));
-        double noiseRatio = recipe.NoiseLevel(problem.Matrix.TotalRows) * norms.Inverse;
+        double noiseRatio = recipe.NoiseLevel(problem.Matrix.TotalRows, problem.Matrix.Columns) * current.Amplification * norms.Inverse;
         bool isAboveNoise = noiseRatio < 1;
         if (!isAboveNoise && !recipe.IsFullPrecision)
         {

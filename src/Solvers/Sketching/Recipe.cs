@@ -6,6 +6,9 @@ internal enum Factorization
     Cholesky,
 
     Householder,
+
+    /// <summary>By <see cref="SampledQr"/>, for Â itself.</summary>
+    Sampled,
 }
 
 /// <summary>One way to run Algorithm 3.1: a sketch, a factorisation, and a precision for each.</summary>
@@ -26,6 +29,9 @@ internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArit
     /// <summary>Whether a sparse sign matrix is of the faster, grouped kind, which needs s ≥ 8n to embed as reliably.</summary>
     public bool IsGrouped { get; init; }
 
+    /// <summary>Whether Ω picks some rows of the identity, and not all.</summary>
+    public bool IsSample { get; private init; }
+
     /// <summary>ζ, the nonzeros in each column of a sparse sign matrix.</summary>
     public int Nonzeros => IsGrouped ? 4 : Math.Min(8, Rows);
 
@@ -38,20 +44,29 @@ internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArit
     /// <summary>Whether no other recipe has much less rounding noise.</summary>
     public bool IsFullPrecision => this is { Factorization: Factorization.Householder, SketchArithmetic: Arithmetic.Double, FactorArithmetic: Arithmetic.Double };
 
+    /// <summary>The first stage of <see cref="Factorization.Sampled"/>.</summary>
+    public Recipe Sample(int columns) => this with { Rows = SampledQr.SampleRows(Rows, columns), Factorization = Factorization.Householder, IsSample = true };
+
     /// <summary>
     /// A bound on how much Ω lengthens any vector in the range of A. For a Gaussian it is 1 + √(n/s) + 6/√s, except with
     /// probability 2e-8; the sparse sign's heavier tail is given a quarter more.
     /// </summary>
     public double MostStretch(int columns) => Sketch == SketchKind.None
-        ? 1.001
+        ? (Factorization == Factorization.Sampled ? StagedQr.MostStretch : 1.001)
         : (1 + ((Math.Sqrt(columns) + 6) / Math.Sqrt(Rows))) * (Sketch == SketchKind.SparseSign ? 1.25 : 1) * (IsStaged ? StagedQr.MostStretch : 1);
 
     /// <summary>
     /// Rounding alone can give a null vector of Â a length under R. This is at least twice any such length that the
     /// rounding of sums with random errors produces, so a larger σmin(R) belongs to A and not to noise.
     /// </summary>
-    public double NoiseLevel(long matrixRows)
+    public double NoiseLevel(long matrixRows, int columns)
     {
+        if (Factorization == Factorization.Sampled)
+        {
+            // What meets R⁻¹ is rounded in sums along rows alone.
+            return ((64 * Math.Sqrt(columns)) + (2 * columns)) * ArithmeticFacts.DoubleRoundoff;
+        }
+
         if (IsDirectGram && SketchArithmetic == Arithmetic.Single)
         {
             return Math.Sqrt(SingleGramRoundoff);

@@ -33,14 +33,21 @@ internal static class RecipePlanner
                 bool triesSingle = options.SketchPrecision is null ? quickCost < middlingCost : sketching == Arithmetic.Single;
                 foreach (Recipe recipe in triesSingle ? [quick, middling with { SketchArithmetic = sketching }] : (Recipe[])[middling])
                 {
-                    if (guess * recipe.NoiseLevel(m) < 1 && Fits(recipe))
+                    if (guess * recipe.NoiseLevel(m, n) < 1 && Fits(recipe))
                     {
                         Add(recipe);
                     }
                 }
             }
 
-            robust = Cheapest(options, size, Fits, Arithmetic.Double, Factorization.Householder).Recipe with { SketchArithmetic = sketching, FactorArithmetic = factoring };
+            (robust, double robustCost) = Cheapest(options, size, Fits, Arithmetic.Double, Factorization.Householder);
+            var sampled = new Recipe(SketchKind.None, int.CreateSaturating(m), Arithmetic.Double, Factorization.Sampled, Arithmetic.Double);
+            if (options is { QrPrecision: null, SketchPrecision: null } && !InsistsOnSketch(options) && options.Costs.Sampled(size) < robustCost && Fits(sampled))
+            {
+                Add(sampled);
+            }
+
+            robust = robust with { SketchArithmetic = sketching, FactorArithmetic = factoring };
             robust = robust.IsGrouped && options.QrPrecision is null && options.Costs.Stages(robust.Rows, n) && Fits(robust with { IsStaged = true }) ? robust with { IsStaged = true } : robust;
         }
         else

@@ -9,7 +9,10 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
 
     public WordVector Start => start;
 
-    /// <summary>Sketches and factors, or returns null if Cholesky breaks down.</summary>
+    /// <summary>By what the rounding errors of R exceed the recipe's own.</summary>
+    public double Amplification { get; private init; } = 1;
+
+    /// <summary>Sketches and factors, or returns null if Cholesky breaks down or a sample will not do.</summary>
     public static SketchedFactor? Build(ScaledProblem problem, Recipe recipe)
     {
         problem.Context.Memory.Require(MemoryModel.Building(recipe, problem.Matrix.Rows, problem.Matrix.Columns, problem.Context.Team), "what a preconditioner is built in");
@@ -63,7 +66,9 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
         int n = problem.Matrix.Columns;
         using var memory = new NativeBuffer<T>((n + 1L) * (n + 1));
         Panel<T> augmented = memory.AsPanel(n + 1, n + 1);
-        if (!TryFactor(problem, recipe, augmented))
+        double? amplification = recipe.Factorization == Factorization.Sampled && augmented is Panel<double> wide ? SampledQr.TryFactor(problem, recipe, wide)
+            : TryFactor(problem, recipe, augmented) ? 1 : null;
+        if (amplification is null)
         {
             return null;
         }
@@ -80,7 +85,7 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
             start.Clear();
         }
 
-        return new SketchedFactor(recipe, r, start);
+        return new SketchedFactor(recipe, r, start) { Amplification = amplification.Value };
     }
 
     /// <summary>
@@ -119,7 +124,7 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
 
         if (recipe.IsStaged && (y, augmented) is (Panel<double> tall, Panel<double> r))
         {
-            if (StagedQr.TryFactor(tall, recipe.NoiseLevel(problem.Matrix.TotalRows), r, context))
+            if (StagedQr.TryFactor(tall, recipe.NoiseLevel(problem.Matrix.TotalRows, n), r, context))
             {
                 return true;
             }

@@ -10,6 +10,12 @@ internal static unsafe class StagedQr
     /// <summary>The most that the rounding of Z and of ZᵀZ may stretch YR⁻¹.</summary>
     public const double MostStretch = 1.05;
 
+    /// <summary>
+    /// With this as the last pivot of R₁, the last column of Z is a multiple of the first stage's residual. Rounding that
+    /// loses no accuracy in x. The multiple keeps its squares within the range of single.
+    /// </summary>
+    public const double LastPivot = 1.0 / (1 << 20);
+
     private const int MostFolds = 32;
     private const int BlockColumns = 128;
 
@@ -22,12 +28,10 @@ internal static unsafe class StagedQr
     {
         int n = y.Columns - 1, rows = FoldedRows(y.Rows, n);
         FactorFolded(y, rows, r, context);
-
-        // With a last pivot of 1, the last column of Z is the residual of the folded problem. Rounding that loses no accuracy in x.
-        r[n, n] = 1;
+        r[n, n] = LastPivot;
         using var memory = new NativeBuffer<double>((n + 1L) * (n + 1));
         Panel<double> gram = memory.AsPanel(n + 1, n + 1);
-        using (var inverse = new PackedInverse(r, scratch: gram, context))
+        using (var inverse = new PackedInverse(r, context, scratch: gram))
         {
             if (!(inverse.LeadingNorm * noise < 0.1))
             {
@@ -35,7 +39,7 @@ internal static unsafe class StagedQr
             }
 
             gram.Clear();
-            inverse.AddGramOfProduct(y, gram);
+            inverse.AddGramOfProduct(y.Rows, (row, block) => BlockCopy.Copy<double, double>(y.Slice(row, 0, block.Rows, y.Columns), [], block), gram);
         }
 
         // Folding k rows into one stretches no vector by more than √k, so ZᵀZ has no eigenvalue below 1/k.
@@ -90,7 +94,7 @@ internal static unsafe class StagedQr
     }
 
     /// <summary>right ← left × right, for upper triangles. The last row is left out.</summary>
-    private static void MultiplyTriangles(Panel<double> left, Panel<double> right, SolveContext context)
+    public static void MultiplyTriangles(Panel<double> left, Panel<double> right, SolveContext context)
     {
         int order = left.Columns, blocks = Partition.Count(order, BlockColumns), workers = Math.Min(blocks, context.Team.WorkersFor((double)order * order * order / 128));
         for (int j = 0; j < order; j++)

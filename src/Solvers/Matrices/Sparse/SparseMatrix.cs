@@ -51,8 +51,16 @@ internal sealed class SparseMatrix<TStored>(SparseRows<TStored> entries, ColumnS
         Context.Team.Run(recipe.Nonzeros, Context.Team.WorkersFor(Traits.SweepBytes / 8), (band, _) => AddBand(recipe, band, b.Span, firstRow, sketch));
     }
 
-    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram) =>
+    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram, Panel<double>? divisor = null)
+    {
+        if (divisor is not null)
+        {
+            base.AddGram(arithmetic, b, gram, divisor);
+            return;
+        }
+
         GramMatrix.AddShares(Rows, Traits.GramOperations, gram, Context, (start, length, sum) => AddPairs(start, length, b.Span, sum));
+    }
 
     protected override ISweeper CreateSweeper(Arithmetic arithmetic) =>
         arithmetic == Arithmetic.Single ? new SparseSweeper<TStored, float>(this, arithmetic) : new SparseSweeper<TStored, double>(this, arithmetic);

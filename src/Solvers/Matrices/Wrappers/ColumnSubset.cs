@@ -50,13 +50,13 @@ internal sealed class ColumnSubset(ScaledMatrix whole, int[] kept, bool ownsWhol
         }
     }
 
-    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram)
+    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram, Panel<double>? divisor = null)
     {
         int order = whole.Columns + 1;
-        using var memory = new NativeBuffer<double>((long)order * order);
+        using var memory = new NativeBuffer<double>((divisor is null ? 1L : 2L) * order * order);
         memory.Clear();
         Panel<double> all = memory.AsPanel(order, order);
-        whole.AddGram(arithmetic, b, all);
+        whole.AddGram(arithmetic, b, all, divisor is { } r ? Widen(r, memory.AsPanel(order, order, order, (long)order * order)) : null);
         for (int j = 0; j <= kept.Length; j++)
         {
             for (int i = 0; i <= j; i++)
@@ -77,6 +77,25 @@ internal sealed class ColumnSubset(ScaledMatrix whole, int[] kept, bool ownsWhol
     }
 
     protected override ScaledMatrix Fork(SolveContext other) => new ColumnSubset(whole.For(other), kept);
+
+    /// <summary>Writes over zeros a triangle for all columns, which acts as R on the kept ones and leaves the others alone.</summary>
+    private Panel<double> Widen(Panel<double> r, Panel<double> widened)
+    {
+        for (int j = 0; j < widened.Columns; j++)
+        {
+            widened[j, j] = 1;
+        }
+
+        for (int j = 0; j <= kept.Length; j++)
+        {
+            for (int i = 0; i <= j; i++)
+            {
+                widened[Source(i), Source(j)] = r[i, j];
+            }
+        }
+
+        return widened;
+    }
 
     /// <summary>The kept columns ascend, and b follows them.</summary>
     private int Source(int column) => column < kept.Length ? kept[column] : whole.Columns;

@@ -63,9 +63,9 @@ internal sealed class DistributedMatrix : ScaledMatrix
         peers.Sum(sketch);
     }
 
-    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram)
+    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram, Panel<double>? divisor = null)
     {
-        local.AddGram(arithmetic, b, gram);
+        local.AddGram(arithmetic, b, gram, divisor);
         peers.Sum(gram);
     }
 

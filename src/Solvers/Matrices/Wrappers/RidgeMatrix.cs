@@ -60,10 +60,10 @@ internal sealed class RidgeMatrix : ScaledMatrix
         penalty.Sketch(recipe, b[data.Rows..], firstRow + data.Rows, sketch);
     }
 
-    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram)
+    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram, Panel<double>? divisor = null)
     {
-        data.AddGram(arithmetic, b[..data.Rows], gram);
-        penalty.AddGram(arithmetic, b[data.Rows..], gram);
+        data.AddGram(arithmetic, b[..data.Rows], gram, divisor);
+        penalty.AddGram(arithmetic, b[data.Rows..], gram, divisor);
     }
 
     public override ScaledMatrix Pack(Packing packing) => new RidgeMatrix(data.Pack(packing), penalty, null, ownsData: true);

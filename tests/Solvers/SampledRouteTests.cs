@@ -1,0 +1,85 @@
+namespace NativeLsir.Tests;
+
+/// <summary>R from a sample of rows and one pass over A: where it serves, where it must be refused, and that its bound holds.</summary>
+public class SampledRouteTests
+{
+    [Test]
+    public void AnIllConditionedProblemNeedsNoInnerIterations([Values(128, 256, 512)] int bits, [Values(7, 24, 53)] int n, [Values] bool isRowMajor)
+    {
+        var random = new Random(n);
+        var log = new Recorder();
+        var problem = new KnownProblem<double>(Matrices.Conditioned(random, 4000, n, 1e10), random.Normals(4000));
+        LeastSquaresResult<double> result = problem.AssertSolves(new SolveOptions { Costs = Accuracy.AsIfNarrow, Width = (VectorWidth)bits, Logger = log }, isRowMajor);
+        Assert.That(log.Recipes.Last(), Does.Contain("Sampled"));
+        Assert.That(result.Iterations.Inner, Is.Zero);
+    }
+
+    [Test]
+    public void WeightsRidgeSparseStorageAndDependentColumnsTakeItToo([Values("weights", "ridge", "sparse", "dependent")] string kind)
+    {
+        var random = new Random(1);
+        double[,] full = Matrices.Conditioned(random, 3000, 9, 1e9), a = full.Map((entry, i, j) => kind == "dependent" && j == 4 ? 2 * full[i, 1] : entry);
+        double[]? weights = kind == "weights" ? [.. Enumerable.Range(0, 3000).Select(i => i % 7 == 0 ? 0 : random.Decades(-1, 1))] : null;
+        var problem = new KnownProblem<double>(a, random.Normals(3000), weights, kind == "ridge" ? 1e-18 : 0, isMinimumNorm: kind == "dependent");
+        var log = new Recorder();
+        var options = new SolveOptions { Costs = Accuracy.AsIfNarrow, Logger = log, Weights = weights, Ridge = problem.Ridge };
+        MatrixView<double> view = kind == "sparse" ? SparseTests.Compress<double>(problem.A, true) : problem.View();
+        problem.AssertConverged(LeastSquares.Solve(view, problem.B, options), kind == "dependent" ? SolveStatus.RankDeficient : SolveStatus.Converged);
+        Assert.That(log.Recipes.Count(text => text.Contains("Sampled")), Is.GreaterThan(log.Messages.Count(message => message.Text.Contains("the sample is"))));
+    }
+
+    [Test]
+    public void ASampleThatMissesTheRowsThatMatterIsSetAside([Values(0, 1e-16, 1e-13)] double noise)
+    {
+        var random = new Random(2);
+        var log = new Recorder();
+        var problem = new KnownProblem<double>(Matrices.Coherent(random, 4000, 10, 1e9, noise), random.Normals(4000));
+        problem.AssertSolves(new SolveOptions { Costs = Accuracy.AsIfNarrow, Logger = log });
+        Assert.That(log.Messages.Select(message => message.Text), Has.One.Contains("the sample is"));
+    }
+
+    /// <summary>Rows of unequal weight take the sample from sound to useless.</summary>
+    [Test]
+    public void AnAcceptedFactorStretchesNoMoreThanItClaims([Values(4, 12, 30)] int n, [Values] bool hasRepeatedRows)
+    {
+        int accepted = 0, refused = 0;
+        for (int seed = 0; seed < 40; seed++)
+        {
+            var random = new Random(seed);
+            double[,] core = Matrices.Conditioned(random, 1500, n, random.Decades(7, 12.5));
+            double[] heights = [.. Enumerable.Range(0, 1500).Select(_ => random.Next(1500) < n ? random.Decades(0, seed / 6.0) : 1)];
+            double[,] a = core.Map((_, i, j) => core[hasRepeatedRows ? i / 100 + (15 * (i % (1 + (n / 10)))) : i, j] * heights[i]);
+            using var context = new SolveContext(new SolveOptions { Seed = seed }, default);
+            var problem = ScaledProblem.Open<double>(MatrixView.Of(a), random.Normals(1500), context);
+            var recipe = new Recipe(SketchKind.None, 1500, Arithmetic.Double, Factorization.Sampled, Arithmetic.Double);
+            using SketchedFactor? factor = SketchedFactor.Build(problem, recipe);
+            double noiseRatio = factor is null ? 1 : recipe.NoiseLevel(1500, n) * factor.Amplification * new FactorNorms(factor.R, problem.Matrix.Scales, context.Random(RandomUse.NormEstimate)).Inverse;
+            if (noiseRatio >= 1)
+            {
+                refused++;
+                continue;
+            }
+
+            accepted++;
+            Assert.That(Distortion(a.Map((entry, _, j) => entry * problem.Matrix.Scales.Factors[j]), factor!.R), Is.LessThan(1 - Math.Pow((1 - (noiseRatio / 2)) / recipe.MostStretch(n), 2)), $"seed {seed}");
+        }
+
+        Assert.That(Math.Min(accepted, refused), Is.GreaterThanOrEqualTo(5), $"{accepted} accepted, {refused} refused");
+    }
+
+    /// <summary>The Frobenius norm of R⁻ᵀAᵀAR⁻¹ − I. Each row of AR⁻¹ is solved for in triple-double.</summary>
+    private static double Distortion(double[,] a, TriangularFactor r)
+    {
+        int n = r.Order;
+        double[,] gram = Matrices.Build(n, n, (i, j) => i == j ? -1.0 : 0);
+        var row = new WordVector(n);
+        for (int i = 0; i < a.GetLength(0); i++)
+        {
+            row.Set<double>([.. Enumerable.Range(0, n).Select(j => a[i, j])]);
+            r.SolveTransposed(row, Arithmetic.TripleDouble);
+            gram = gram.Map((sum, p, q) => sum + (row.Head[p] * row.Head[q]));
+        }
+
+        return Matrices.Norm(gram.Cast<double>());
+    }
+}
