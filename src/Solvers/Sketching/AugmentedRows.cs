@@ -12,8 +12,20 @@ internal sealed class AugmentedRows(RowBlockMatrix a, ReadOnlyMemory<double> b, 
 
     public bool IsRowMajor => a.IsRowMajor;
 
+    /// <summary>In the order in which memory delivers it fastest.</summary>
+    [MethodImpl(AggressiveOptimization)]
     public void CopyTile<T>(int row, PackedTile<T> tile)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T> => tile.ForStrips((left, strip) => CopyBlock(row, left, strip));
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        int slab = IsRowMajor && Columns > 128 ? BlockCopy.FewLines / 2 : tile.Rows;
+        for (int top = 0; top < tile.Rows; top += slab)
+        {
+            for (int left = 0; left < Columns; left += tile.From(left).Columns)
+            {
+                CopyBlock(row + top, left, tile.From(left).SliceRows(top, Math.Min(slab, tile.Rows - top)));
+            }
+        }
+    }
 
     [MethodImpl(AggressiveOptimization)]
     public unsafe void CopyBlock<T>(int row, int column, Block<T> destination)

@@ -6,6 +6,8 @@ namespace NativeLsir;
 /// <summary>Copies a block between any two layouts and precisions, multiplying each column by a factor on the way.</summary>
 internal static unsafe class BlockCopy
 {
+    public const int FewLines = 16;
+
     private const int Side = 4;
 
     /// <param name="source">The block to copy.</param>
@@ -54,21 +56,29 @@ internal static unsafe class BlockCopy
         where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
         where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
     {
-        nint ahead = PrefetchDistance(source);
-        for (nint line = 0; line < source.Count; line++)
+        nint ahead = PrefetchDistance(source), whole = source.Length & -(2 * Side);
+        for (nint line = 0; line < source.Count; line += Side)
         {
-            TFrom* from = source[line];
-            TTo* to = destination[line];
-            nint i = 0;
-            for (; i + Side <= source.Length; i += Side)
+            // Four lines side by side, which memory delivers faster than one.
+            nint end = Math.Min(line + Side, source.Count);
+            for (nint i = 0; i < whole; i += 2 * Side)
             {
-                Hardware.Prefetch(from + i + ahead);
-                Store(Load(from + i) * scales.Four(line, i), to + i);
+                TFrom* from = source[line] + i;
+                TTo* to = destination[line] + i;
+                for (nint k = line; k < end; k++, from += source.Stride, to += destination.Stride)
+                {
+                    Hardware.Prefetch(from + ahead);
+                    Store(Load(from) * scales.Four(k, i), to);
+                    Store(Load(from + Side) * scales.Four(k, i + Side), to + Side);
+                }
             }
 
-            for (; i < source.Length; i++)
+            for (nint k = line; k < end; k++)
             {
-                to[i] = TTo.CreateTruncating(double.CreateTruncating(from[i]) * scales.One(line, i));
+                for (nint i = whole; i < source.Length; i++)
+                {
+                    destination[k][i] = TTo.CreateTruncating(double.CreateTruncating(source[k][i]) * scales.One(k, i));
+                }
             }
         }
     }
@@ -106,10 +116,13 @@ internal static unsafe class BlockCopy
         }
     }
 
-    /// <summary>Some kilobytes' worth of lines ahead, in elements. The processor would not foresee a jump between lines.</summary>
+    /// <summary>
+    /// In elements. A block of a few lines is taken to be continued along them. Otherwise it is some kilobytes' worth of
+    /// lines ahead, since the processor would not foresee a jump between lines.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     private static nint PrefetchDistance<T>(Lines<T> lines)
-        where T : unmanaged => Side * lines.Stride * (1 + (2048 / (1 + ((nint)lines.Length * sizeof(T)))));
+        where T : unmanaged => lines.Count <= FewLines ? 768 / sizeof(T) : Side * lines.Stride * (1 + (2048 / (1 + ((nint)lines.Length * sizeof(T)))));
 
     [MethodImpl(AggressiveInlining)]
     public static Vector256<double> Load<T>(T* source)
