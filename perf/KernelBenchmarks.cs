@@ -101,5 +101,5 @@ public class KernelBenchmarks
 
     private static Recipe Recipe(Arithmetic arithmetic) => new(SketchKind.SparseSign, 12_000, arithmetic, Factorization.Householder, arithmetic) { IsGrouped = true };
 
-    private void SweepCopy(Packing packing) => copies[(int)packing].Run(packing.Products(), new Sweep { X = x, Gradient = gradient });
+    private void SweepCopy(Packing packing) => copies[(int)packing].Run(packing == Packing.Int40 ? Arithmetic.Double : Arithmetic.Single, new Sweep { X = x, Gradient = gradient });
 }

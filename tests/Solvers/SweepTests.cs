@@ -45,7 +45,7 @@ public class SweepTests
         double[] x = random.Normals(n), exact = Matrices.Multiply(Matrices.Build(n, M, (j, i) => scaled[i, j]), Matrices.Multiply(scaled, x));
         using ScaledMatrix packed = a.Pack(packing);
         var product = new WordVector(n);
-        packed.Run(packing.Products(), new Sweep { X = new(x), Gradient = product });
+        packed.Run(packing == Packing.Int40 ? Arithmetic.Double : Arithmetic.Single, new Sweep { X = new(x), Gradient = product });
         Assert.That(Matrices.Norm(exact.Zip(product.Head.ToArray(), (p, q) => p - q)) / Matrices.Norm(exact), Is.LessThan(packing == Packing.Single ? 1e-6 : packing.Roundoff()));
     }
 }

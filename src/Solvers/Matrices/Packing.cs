@@ -17,7 +17,8 @@ internal static class PackingFacts
 {
     public static int Bytes(this Packing packing) => packing switch { Packing.Int16 => 2, Packing.Single => 4, _ => 5 };
 
-    public static Arithmetic Products(this Packing packing) => packing == Packing.Int40 ? Arithmetic.Double : Arithmetic.Single;
+    /// <summary>The copy in integers that is multiplied in this arithmetic, if there is one.</summary>
+    public static Packing? IntegersFor(Arithmetic products) => products switch { Arithmetic.Single => Packing.Int16, Arithmetic.Double => Packing.Int40, _ => null };
 
     /// <summary>The typical error of an entry, relative to the typical entry.</summary>
     public static double Roundoff(this Packing packing) => packing switch { Packing.Int16 => 3e-5, Packing.Single => 3e-8, _ => 1.8e-12 };

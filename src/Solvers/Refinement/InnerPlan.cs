@@ -50,8 +50,7 @@ internal sealed class InnerPlan : IDisposable
 
     private double OwnRows => (double)a.TotalRows / a.Traits.Parts;
 
-    private Packing? IntegerPacking => (level == Arithmetic.Single ? Packing.Int16 : Packing.Int40) is var packing
-        && mayRoundToIntegers && level <= Arithmetic.Double && CanPack(packing) && Noise(packing) <= UsefulGainForSpeed ? packing : null;
+    private Packing? IntegerPacking => mayRoundToIntegers && PackingFacts.IntegersFor(level) is { } packing && CanPack(packing) && Noise(packing) <= UsefulGainForSpeed ? packing : null;
 
     /// <summary>Decides whether a copy in integers will pay, if the error has to fall by this factor.</summary>
     public void Expect(double gain) => mayRoundToIntegers = options.MatvecPrecision is null

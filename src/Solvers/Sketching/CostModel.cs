@@ -47,7 +47,7 @@ internal sealed record CostModel
     public int FewestStagedColumns { get; init; } = 96;
 
     /// <summary>The second stage of <see cref="SampledQr"/>, relative to ÂᵀÂ in double.</summary>
-    public double SampledOperations { get; init; } = 1.3;
+    public double SampledOperations { get; init; } = 1.4;
 
     /// <summary>For each entry of a 40-bit copy, in bytes streamed: sweeping it, and making it.</summary>
     public (double Sweep, double Pack) Int40Bytes { get; init; } = (6.2, 42);

@@ -103,7 +103,15 @@ internal sealed unsafe class TriangularFactor : IDisposable
         if (arithmetic == Arithmetic.Double && Order <= TinyOrder)
         {
             x.Truncate(1);
-            Substitute(x.Head, transposed);
+            if (transposed)
+            {
+                Substitution.SolveTransposed(Entries, x.Head);
+            }
+            else
+            {
+                Substitution.Solve(Entries, x.Head);
+            }
+
             return;
         }
 
@@ -129,24 +137,6 @@ internal sealed unsafe class TriangularFactor : IDisposable
         }
 
         Solve(kernels, Entries, x.Storage, x.Stride, transposed);
-    }
-
-    private void Substitute(Span<double> x, bool transposed)
-    {
-        (nint across, nint down) = transposed ? ((nint)1, (nint)Entries.Stride) : (Entries.Stride, 1);
-        for (int done = 0; done < x.Length; done++)
-        {
-            int i = transposed ? done : x.Length - 1 - done;
-            double* row = Entries.First + (i * down);
-            double sum = x[i], reciprocal = 1 / row[i * across];
-            for (int k = 0; k < done; k++)
-            {
-                int j = transposed ? k : x.Length - 1 - k;
-                sum -= row[j * across] * x[j];
-            }
-
-            x[i] = sum * reciprocal;
-        }
     }
 
     private Panel<float> InSingle()

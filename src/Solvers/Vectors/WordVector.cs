@@ -1,3 +1,5 @@
+using Lanes = NativeLsir.Emulation.Lanes256<double>;
+
 namespace NativeLsir;
 
 /// <summary>
@@ -94,27 +96,37 @@ internal sealed class WordVector
 
     /// <summary>Adds factor × values, rounding only in the last word. The vector must have at least two words.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public void Add<T>(ReadOnlySpan<T> values, double factor)
+    public unsafe void Add<T>(ReadOnlySpan<T> values, double factor)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        Span<double> first = Word(0), second = Word(1), third = Words > 2 ? Word(2) : default;
-        for (int i = 0; i < values.Length; i++)
+        ArgumentOutOfRangeException.ThrowIfLessThan(Words, 2);
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(values.Length, Length);
+        fixed (T* terms = values)
+        fixed (double* storage = Storage)
         {
-            double value = double.CreateTruncating(values[i]) * factor;
-            if (value == 0)
+            // The last register runs on into the slack, and adds zeros there.
+            for (int i = 0; i < values.Length; i += Lanes.Count)
             {
-                continue;
-            }
-
-            DoubleDouble upper = DoubleDouble.Sum(first[i], value);
-            DoubleDouble lower = DoubleDouble.Sum(second[i], upper.Tail);
-            upper = DoubleDouble.Sum(upper.Head, lower.Head);
-            lower = DoubleDouble.Sum(upper.Tail, lower.Tail + (third.IsEmpty ? 0 : third[i]));
-            (first[i], second[i]) = DoubleDouble.Sum(upper.Head, lower.Head);
-            if (!third.IsEmpty)
-            {
-                third[i] = lower.Tail;
+                double* first = storage + i, second = first + Stride, third = second + Stride;
+                Lanes value = (i + Lanes.Count <= values.Length ? Lanes.Load(terms + i) : Lanes.LoadFirst(terms + i, values.Length - i)) * Lanes.Broadcast(factor);
+                Lanes upper = Sum(Lanes.Load(first), value, out Lanes carry), middle = Sum(Lanes.Load(second), carry, out Lanes lower);
+                upper = Sum(upper, middle, out carry);
+                middle = Sum(carry, Words > 2 ? lower + Lanes.Load(third) : lower, out lower);
+                Sum(upper, middle, out middle).Store(first);
+                middle.Store(second);
+                if (Words > 2)
+                {
+                    lower.Store(third);
+                }
             }
         }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static Lanes Sum(Lanes a, Lanes b, out Lanes error)
+    {
+        Lanes sum = a + b;
+        error = TwoWords<Lanes>.SumError(a, b, sum);
+        return sum;
     }
 }

@@ -43,6 +43,8 @@ internal readonly unsafe struct TinyFactor
         Condition = Math.ScaleB(WeightedForward * inverseEstimate, scales.Largest - scales.Smallest);
     }
 
+    public Block<double> R => r;
+
     /// <summary>At least ‖R⁻¹‖. It is not finite if R is singular.</summary>
     public double Inverse { get; }
 
@@ -60,36 +62,6 @@ internal readonly unsafe struct TinyFactor
 
     public static int Length(int columns) => columns * ((2 * columns) + 1);
 
-    /// <summary>x ← R⁻¹x, for the leading triangle of that length.</summary>
-    public void Solve(Span<double> x)
-    {
-        for (int j = x.Length - 1; j >= 0; j--)
-        {
-            double entry = x[j] /= r[j, j];
-            double* column = r.Lines[j];
-            for (int i = 0; i < j; i++)
-            {
-                x[i] -= column[i] * entry;
-            }
-        }
-    }
-
-    /// <summary>x ← R⁻ᵀx.</summary>
-    public void SolveTransposed(Span<double> x)
-    {
-        for (int j = 0; j < n; j++)
-        {
-            double sum = x[j];
-            double* column = r.Lines[j];
-            for (int i = 0; i < j; i++)
-            {
-                sum -= column[i] * x[i];
-            }
-
-            x[j] = sum / column[j];
-        }
-    }
-
     /// <summary>Writes WR⁻¹ by columns, and returns the Frobenius norms of R⁻¹ and of that.</summary>
     private (double Plain, double Weighted) WeighInverse(double[] weights, Span<double> weighted)
     {
@@ -98,7 +70,7 @@ internal readonly unsafe struct TinyFactor
         {
             Span<double> column = weighted.Slice(j * n, j + 1);
             column[j] = 1;
-            Solve(column);
+            Substitution.Solve(r, column);
             for (int i = 0; i <= j; i++)
             {
                 plainSquares += column[i] * column[i];

@@ -102,11 +102,19 @@ internal readonly unsafe struct TinySolver
         WordVector x = new(Columns), correction = new(Columns);
         correction.Set(factor.Projection);
         Arithmetic arithmetic = Arithmetic.DoubleDouble;
+        var model = new ErrorModel(working, scales)
+        {
+            LeastStretch = LeastStretch,
+            Inverse = factor.Inverse,
+            WeightedInverse = factor.WeightedInverse,
+            Log2LeastNorm = Log2Norm,
+            BNorm = Math.Sqrt(2),
+        };
         for (int step = 0; step < MostSteps; step++)
         {
-            factor.Solve(correction.Head);
+            Substitution.Solve(factor.R, correction.Head);
             x.Add<double>(correction.Head, 1);
-            Assessment now = Assess(arithmetic, x, correction);
+            Assessment now = Assess(model, arithmetic, x, correction);
             context.Logger.Assessed(0, arithmetic, now.Reducible, now.Floor, now.Target);
             context.ReportError(Math.Max(now.SolutionError, now.ResidualError) + working.UnitRoundoff());
             if (now.MeetsTarget)
@@ -121,29 +129,13 @@ internal readonly unsafe struct TinySolver
         return null;
     }
 
-    /// <summary>Forms r̂, leaves R⁻ᵀÂᵀr̂ in <paramref name="gradient"/>, and bounds the errors as <see cref="ErrorBounds"/> explains.</summary>
-    private Assessment Assess(Arithmetic arithmetic, WordVector x, WordVector gradient)
+    /// <summary>Forms r̂, and leaves R⁻ᵀÂᵀr̂ in <paramref name="gradient"/>.</summary>
+    private Assessment Assess(in ErrorModel model, Arithmetic arithmetic, WordVector x, WordVector gradient)
     {
         Sweep(arithmetic, x, gradient);
-        factor.SolveTransposed(gradient.Head);
-        double terms = Math.Sqrt(2), largest = 0;
-        foreach (double entry in x.Head)
-        {
-            (terms, largest) = (terms + (Math.Sqrt(2) * Math.Abs(entry)), Math.Max(largest, Math.Abs(entry) / 2));
-        }
-
-        double u = working.UnitRoundoff(), toScaled = factor.Inverse / LeastStretch, toSolution = factor.WeightedInverse / LeastStretch;
-        double residualNorm = VectorMath.Norm<double>(residual.Word(0, data.Rows)), solutionNorm = VectorMath.WeightedNorm(x.Head, scales.SolutionWeights);
-        var noise = new SweepNoise(arithmetic, Columns);
-        double reducible = 1.01 * VectorMath.Norm<double>(gradient.Head) / LeastStretch, floor = (toScaled * noise.OfGradient(residualNorm)) + noise.OfResidual(terms), bound = reducible + floor;
-        double forSolution = Math.Min(solutionNorm / toSolution, VectorMath.Norm<double>(x.Head) / toScaled), leastSolution = Math.Max(0, solutionNorm - (bound * toSolution));
-        double leastProduct = Math.ScaleB(LeastStretch * factor.WeightedForward * leastSolution, scales.Largest - scales.Smallest);
-        return new Assessment(reducible, floor, ErrorBounds.Aim * u * Math.Min(forSolution, Math.Max(residualNorm, u * largest)))
-        {
-            SolutionError = Assessment.Relative(bound * toSolution, leastSolution),
-            ResidualError = Assessment.Relative(bound, Math.Max(residualNorm - bound, u * leastProduct)),
-            ResidualNorm = residualNorm,
-        };
+        Substitution.SolveTransposed(factor.R, gradient.Head);
+        double residualNorm = VectorMath.Norm<double>(residual.Word(0, data.Rows));
+        return model.Assess(arithmetic, x.Head, VectorMath.Norm<double>(gradient.Head), residualNorm, residualNorm);
     }
 
     private void Sweep(Arithmetic arithmetic, WordVector x, WordVector gradient)
