@@ -23,6 +23,7 @@ internal static unsafe class RegisterBlock<T, TLanes>
     public static void Multiply(T* left, T* right, nint rightStride, nint rows, T* later, T* block, bool adds)
     {
         Column a = default, b = default, c = default, d = default, e = default, f = default, g = default, h = default;
+        nint ahead = 8 * rightStride;
         for (T* end = left + (rows * Height); left < end; left += Height, right += rightStride, later += TLanes.Count)
         {
             TLanes top = TLanes.Load(left), middle = TLanes.Load(left + TLanes.Count), bottom = TLanes.Load(left + (2 * TLanes.Count));
@@ -37,7 +38,7 @@ internal static unsafe class RegisterBlock<T, TLanes>
 
             if (sizeof(TLanes) == 64)
             {
-                Hardware.Prefetch(right + (8 * rightStride));
+                Hardware.Prefetch(right + ahead);
                 e.Add(top, middle, bottom, right[4]);
                 f.Add(top, middle, bottom, right[5]);
                 g.Add(top, middle, bottom, right[6]);
@@ -72,17 +73,24 @@ internal static unsafe class RegisterBlock<T, TLanes>
         public void Add(TLanes top, TLanes middle, TLanes bottom, T entry)
         {
             TLanes factor = TLanes.Broadcast(entry);
-            upper = TLanes.MultiplyAdd(top, factor, upper);
-            centre = TLanes.MultiplyAdd(middle, factor, centre);
-            lower = TLanes.MultiplyAdd(bottom, factor, lower);
+            TLanes.AddProduct(ref upper, top, factor);
+            TLanes.AddProduct(ref centre, middle, factor);
+            TLanes.AddProduct(ref lower, bottom, factor);
         }
 
         [MethodImpl(AggressiveInlining)]
-        public readonly void Store(T* destination, bool adds)
+        public void Store(T* destination, bool adds)
         {
-            (adds ? upper + TLanes.Load(destination) : upper).Store(destination);
-            (adds ? centre + TLanes.Load(destination + TLanes.Count) : centre).Store(destination + TLanes.Count);
-            (adds ? lower + TLanes.Load(destination + (2 * TLanes.Count)) : lower).Store(destination + (2 * TLanes.Count));
+            if (adds)
+            {
+                upper += TLanes.Load(destination);
+                centre += TLanes.Load(destination + TLanes.Count);
+                lower += TLanes.Load(destination + (2 * TLanes.Count));
+            }
+
+            upper.Store(destination);
+            centre.Store(destination + TLanes.Count);
+            lower.Store(destination + (2 * TLanes.Count));
         }
     }
 }
