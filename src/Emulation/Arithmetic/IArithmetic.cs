@@ -27,6 +27,9 @@ internal interface IArithmetic<TSelf, TLanes, T>
     /// <summary>sum + a × x. The words may overlap until <see cref="Normalize"/>.</summary>
     static abstract TSelf MultiplyAdd(TLanes a, TSelf x, TSelf sum);
 
+    /// <summary>The same in place, which spares the innermost loops some moves between registers.</summary>
+    static abstract void AddProduct(ref TSelf sum, TLanes a, TSelf x);
+
     /// <summary>Divides one entry in place.</summary>
     static abstract void Divide(Planes<T> entries, nint index, T divisor);
 

@@ -35,6 +35,19 @@ internal readonly unsafe struct OneWord<TLanes, T, TRounding>(TLanes value) : IA
         new(TRounding.MultiplyAdd(a, x.value, sum.value));
 
     [MethodImpl(AggressiveInlining)]
+    public static void AddProduct(ref OneWord<TLanes, T, TRounding> sum, TLanes a, OneWord<TLanes, T, TRounding> x)
+    {
+        if (typeof(TRounding) == typeof(HardwareRounding<TLanes, T>))
+        {
+            TLanes.AddProduct(ref Unsafe.AsRef(in sum.value), x.value, a);
+        }
+        else
+        {
+            sum = MultiplyAdd(a, x, sum);
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
     public static void Divide(Planes<T> entries, nint index, T divisor) =>
         entries.First[index] = Round(Round(entries.First[index]) / Round(divisor));
 

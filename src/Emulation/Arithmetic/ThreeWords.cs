@@ -49,6 +49,9 @@ internal readonly unsafe struct ThreeWords<TLanes>(TLanes first, TLanes second, 
         return sum + new ThreeWords<TLanes>(leading, second, third);
     }
 
+    [MethodImpl(AggressiveInlining)]
+    public static void AddProduct(ref ThreeWords<TLanes> sum, TLanes a, ThreeWords<TLanes> x) => sum = MultiplyAdd(a, x, sum);
+
     /// <summary>Long division, a word at a time.</summary>
     public static void Divide(Planes<double> entries, nint index, double divisor)
     {

@@ -53,6 +53,9 @@ internal readonly unsafe struct TwoWords<TLanes>(TLanes head, TLanes tail) : IAr
     }
 
     [MethodImpl(AggressiveInlining)]
+    public static void AddProduct(ref TwoWords<TLanes> sum, TLanes a, TwoWords<TLanes> x) => sum = MultiplyAdd(a, x, sum);
+
+    [MethodImpl(AggressiveInlining)]
     public static void Divide(Planes<double> entries, nint index, double divisor) =>
         (entries.First[index], entries.Second[index]) = new DoubleDouble(entries.First[index], entries.Second[index]) / divisor;
 

@@ -36,31 +36,34 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
     {
         // Prefetching runs some columns ahead, and wraps round to the next block.
         int distance = Math.Min(block.Count, Math.Max(2 * Group, ColumnPrefetchBytes / sizeof(TStored) / (int)shift & -Streams)), turn = block.Count - distance;
-        Planes<T> later = t + shift;
         for (int part = 0; part < 2; part++)
         {
             (int first, int end, nint ahead) = part == 0 ? (0, turn, shift + (distance * block.Stride)) : (turn, block.Count, (2 * shift) - (turn * block.Stride));
             if (TNumber.Words == 1)
             {
-                OverlapEights(block, first, end, shift, ahead, x, t, later, partials);
+                OverlapEights(block, first, end, shift, ahead, x, t, partials);
             }
             else
             {
-                OverlapFours(block, first, end, shift, ahead, x, t, later, partials);
+                OverlapFours(block, first, end, shift, ahead, x, t, partials);
             }
         }
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void OverlapFours(in Lines<TStored> block, nint k, nint end, nint shift, nint ahead, in Planes<T> x, in Planes<T> t, in Planes<T> later, in Planes<T> partials)
+    private static void OverlapFours(in Lines<TStored> block, nint k, nint end, nint shift, nint ahead, in Planes<T> x, Planes<T> t, in Planes<T> partials)
     {
-        for (nint apart = block.Stride, length = block.Length; k < end; k += Group)
+        var lines = new Spacing(block.Stride);
+        for (nint length = block.Length; k < end; k += Group)
         {
-            TStored* first = block.First + (k * apart);
             var four = new FourLines(partials, x, k);
+            TStored* first = block[k];
             for (nint i = 0; i < length; i += TLanes.Count)
             {
-                four.Advance(first + i, apart, shift, ahead, TNumber.Load(t, i), TNumber.Load(later, i)).Normalize().Store(later, i);
+                TNumber sum = TNumber.Load(t, shift + i);
+                lines.PrefetchFour((byte*)(first + i + ahead));
+                four.Advance((byte*)(first + i), (byte*)(first + (shift + i)), lines, TNumber.Load(t, i), ref sum);
+                sum.Normalize().Store(t, shift + i);
             }
 
             four.StorePartials(partials, k);
@@ -68,16 +71,21 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void OverlapEights(in Lines<TStored> block, nint k, nint end, nint shift, nint ahead, in Planes<T> x, in Planes<T> t, in Planes<T> later, in Planes<T> partials)
+    private static void OverlapEights(in Lines<TStored> block, nint k, nint end, nint shift, nint ahead, in Planes<T> x, Planes<T> t, in Planes<T> partials)
     {
-        for (nint apart = block.Stride, length = block.Length; k < end; k += 2 * Group)
+        var lines = new Spacing(block.Stride);
+        for (nint length = block.Length; k < end; k += 2 * Group)
         {
-            TStored* first = block.First + (k * apart), fifth = first + (Group * apart);
             FourLines low = new(partials, x, k), high = new(partials, x, k + Group);
+            TStored* first = block[k], fifth = block[k + Group];
             for (nint i = 0; i < length; i += TLanes.Count)
             {
-                TNumber entry = TNumber.Load(t, i), sum = low.Advance(first + i, apart, shift, ahead, entry, TNumber.Load(later, i));
-                high.Advance(fifth + i, apart, shift, ahead, entry, sum).Store(later, i);
+                TNumber entry = TNumber.Load(t, i), sum = TNumber.Load(t, shift + i);
+                lines.PrefetchFour((byte*)(first + (i + ahead)));
+                lines.PrefetchFour((byte*)(fifth + (i + ahead)));
+                low.Advance((byte*)(first + i), (byte*)(first + (shift + i)), lines, entry, ref sum);
+                high.Advance((byte*)(fifth + i), (byte*)(fifth + (shift + i)), lines, entry, ref sum);
+                sum.Store(t, shift + i);
             }
 
             low.StorePartials(partials, k);

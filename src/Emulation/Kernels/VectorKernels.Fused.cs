@@ -9,23 +9,51 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
     /// <summary>A processor fetches fastest from many places at once. Sums of more than one word leave registers for only four.</summary>
     private static int Streams => TNumber.Words == 1 ? 2 * Group : Group;
 
+    private static nint RegisterBytes
+    {
+        [MethodImpl(AggressiveInlining)]
+        get => TLanes.Count * sizeof(TStored);
+    }
+
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void FuseRows(Lines<TStored> rows, Planes<T> x, Planes<T> t, T* weights, Planes<T> g)
     {
         // Each stream runs through its own share of the rows.
         int share = rows.Count / Streams, rest = rows.Count % Streams;
         nint apart = share * rows.Stride;
-        T* spare = stackalloc T[6 * LineKernels.Padding];
-        Planes<T> latest = new(spare, LineKernels.Padding), weighted = new(spare + (3 * LineKernels.Padding), LineKernels.Padding);
-        new Span<T>(spare, 6 * LineKernels.Padding).Clear();
+        const int Plane = 2 * Group * LineKernels.Padding;
+        T* spare = stackalloc T[(3 * Plane) + (9 * LineKernels.Padding)], spill = spare + (3 * Plane) + (6 * LineKernels.Padding);
+        Planes<T> partials = new(spare, Plane), latest = new(spare + (3 * Plane), LineKernels.Padding), weighted = latest + (3 * LineKernels.Padding);
+        new Span<T>(spare, (int)(spill - spare)).Clear();
 
         // Finite entries past the end of a row meet zeros in x. Rows of integers have slack, and others may have a next row.
         bool hasSlack = typeof(TStored) == typeof(short) || typeof(TStored) == typeof(Int40), isPacked = rows.Stride == rows.Length && rows.Length >= TLanes.Count;
         for (int row = 0; row < share; row++)
         {
-            CopyEntries(t + row, share, latest, 1, Streams);
+            for (nint k = 0; k < Streams; k++)
+            {
+                TNumber.LoadOne(t, row + (k * share)).Store(partials, k * TLanes.Count);
+            }
+
+            // Whole registers of these rows go into the first product, and of the rows before them into the second.
+            nint shift = row == 0 ? 0 : -rows.Stride;
             int whole = (rows.Length + (hasSlack || (isPacked && row < share - 1) ? TLanes.Count - 1 : 0)) & -TLanes.Count;
-            Overlap(new(rows[row], Streams, rows.Length, apart), whole, x, latest, row == 0 ? 0 : -rows.Stride, weighted, g);
+            if (TNumber.Words == 1)
+            {
+                OverlapEight(rows[row], apart, whole, x, partials, shift, weighted, g);
+            }
+            else
+            {
+                OverlapFour(rows[row], apart, whole, x, partials, shift, weighted, g);
+            }
+
+            SumPartials(partials, latest, spill);
+            if (whole < rows.Length)
+            {
+                Dots(new(rows[row] + whole, Streams, rows.Length - whole, apart), x + whole, latest);
+                Combine(new(rows[row] + shift + whole, Streams, rows.Length - whole, apart), weighted, g + whole);
+            }
+
             CopyEntries(latest, 1, t + row, share, Streams);
             CopyWeighted(latest, weights == null ? null : weights + row, share, weighted, Streams);
         }
@@ -44,53 +72,61 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
         }
     }
 
-    /// <summary><see cref="Dots"/> on <see cref="Streams"/> lines, and <see cref="Combine"/> on those <paramref name="shift"/> entries further on. The first <paramref name="whole"/> of each are read in whole registers.</summary>
-    [MethodImpl(AggressiveInlining)]
-    private void Overlap(Lines<TStored> lines, int whole, Planes<T> vector, Planes<T> dots, nint shift, Planes<T> weights, Planes<T> sums)
+    /// <summary>It stands apart so that the loops stay within what the JIT will inline.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void SumPartials(in Planes<T> partials, in Planes<T> sums, T* spill)
     {
-        nint ahead = RowPrefetchBytes / sizeof(TStored);
-        if (TNumber.Words == 1)
+        for (nint k = 0, lanes = TLanes.Count; k < Streams; k += Group)
         {
-            OverlapEight(lines.First, lines.Stride, whole, vector, dots, shift, weights, sums, ahead);
-        }
-        else
-        {
-            OverlapFour(lines.First, lines.Stride, whole, vector, dots, shift, weights, sums, ahead);
-        }
-
-        if (whole < lines.Length)
-        {
-            Dots(lines.Slice(0, Streams, whole, lines.Length - whole), vector + whole, dots);
-            Combine(new(lines.First + shift + whole, Streams, lines.Length - whole, lines.Stride), weights, sums + whole);
+            StoreTotals(TNumber.Load(partials, k * lanes), TNumber.Load(partials, (k + 1) * lanes), TNumber.Load(partials, (k + 2) * lanes), TNumber.Load(partials, (k + 3) * lanes), sums + k, Group, spill);
         }
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void OverlapFour(TStored* first, nint apart, nint length, in Planes<T> vector, in Planes<T> dots, nint shift, in Planes<T> weights, in Planes<T> sums, nint ahead)
+    private static void OverlapFour(TStored* first, nint apart, nint length, Planes<T> vector, in Planes<T> partials, nint shift, in Planes<T> weights, Planes<T> sums)
     {
-        T* spill = stackalloc T[3 * LineKernels.Padding];
-        var four = new FourLines(dots, weights);
-        for (nint i = 0; i < length; i += TLanes.Count)
+        var four = new FourLines(partials, weights, 0);
+        var lines = new Spacing(apart);
+        byte* dotted = (byte*)first, summed = (byte*)(first + shift);
+        for (nint i = 0; i < length; i += TLanes.Count, dotted += RegisterBytes, summed += RegisterBytes)
         {
-            four.Advance(first + i, apart, shift, ahead, TNumber.Load(vector, i), TNumber.Load(sums, i)).Normalize().Store(sums, i);
+            TNumber sum = TNumber.Load(sums, i);
+            lines.PrefetchFour(dotted + RowPrefetchBytes);
+            four.Advance(dotted, summed, lines, TNumber.Load(vector, i), ref sum);
+            sum.Normalize().Store(sums, i);
         }
 
-        four.StoreDots(dots, spill);
+        four.StorePartials(partials, 0);
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void OverlapEight(TStored* first, nint apart, nint length, in Planes<T> vector, in Planes<T> dots, nint shift, in Planes<T> weights, in Planes<T> sums, nint ahead)
+    private static void OverlapEight(TStored* first, nint apart, nint length, Planes<T> vector, in Planes<T> partials, nint shift, in Planes<T> weights, Planes<T> sums)
     {
-        T* spill = stackalloc T[LineKernels.Padding];
-        FourLines low = new(dots, weights), high = new(dots + Group, weights + Group);
-        for (nint i = 0; i < length; i += TLanes.Count)
+        FourLines low = new(partials, weights, 0), high = new(partials, weights, Group);
+        var lines = new Spacing(apart);
+        byte* dotted = (byte*)first, summed = (byte*)(first + shift);
+        nint fifth = Group * lines.Once, turn = 0;
+        for (nint i = 0; i < length; i += TLanes.Count, dotted += RegisterBytes, summed += RegisterBytes)
         {
-            TNumber x = TNumber.Load(vector, i), sum = low.Advance(first + i, apart, shift, ahead, x, TNumber.Load(sums, i));
-            high.Advance(first + (Group * apart) + i, apart, shift, ahead, x, sum).Store(sums, i);
+            // Where a step takes half a cache line or less, the two fours take turns to prefetch.
+            lines.PrefetchFour(dotted + turn + RowPrefetchBytes);
+            if (RegisterBytes > CacheLine / 2)
+            {
+                lines.PrefetchFour(dotted + fifth + RowPrefetchBytes);
+            }
+            else
+            {
+                turn ^= fifth;
+            }
+
+            TNumber x = TNumber.Load(vector, i), sum = TNumber.Load(sums, i);
+            low.Advance(dotted, summed, lines, x, ref sum);
+            high.Advance(dotted + fifth, summed + fifth, lines, x, ref sum);
+            sum.Store(sums, i);
         }
 
-        low.StoreDots(dots, spill);
-        high.StoreDots(dots + Group, spill);
+        low.StorePartials(partials, 0);
+        high.StorePartials(partials, Group);
     }
 
     [MethodImpl(AggressiveInlining)]
@@ -112,18 +148,28 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
         }
     }
 
+    /// <summary>The distance between lines, in bytes and in the multiples that an x86 address can take with no arithmetic.</summary>
+    [method: MethodImpl(AggressiveInlining)]
+    private readonly struct Spacing(nint stride)
+    {
+        public readonly nint Once = stride * sizeof(TStored);
+        public readonly nint Thrice = stride * (3 * sizeof(TStored));
+
+        [MethodImpl(AggressiveInlining)]
+        public void PrefetchFour(byte* first)
+        {
+            Hardware.Prefetch(first);
+            Hardware.Prefetch(first + Once);
+            Hardware.Prefetch(first + (2 * Once));
+            Hardware.Prefetch(first + Thrice);
+        }
+    }
+
     /// <summary>The running dot products of four lines, and the weights of four others. It lives in registers.</summary>
     private struct FourLines
     {
         private readonly TNumber weightA, weightB, weightC, weightD;
         private TNumber dotA, dotB, dotC, dotD;
-
-        [MethodImpl(AggressiveInlining)]
-        public FourLines(Planes<T> dots, Planes<T> weights)
-        {
-            (weightA, weightB, weightC, weightD) = (TNumber.Broadcast(weights, 0), TNumber.Broadcast(weights, 1), TNumber.Broadcast(weights, 2), TNumber.Broadcast(weights, 3));
-            (dotA, dotB, dotC, dotD) = (TNumber.LoadOne(dots, 0), TNumber.LoadOne(dots, 1), TNumber.LoadOne(dots, 2), TNumber.LoadOne(dots, 3));
-        }
 
         /// <summary>Resumes lines k to k + 3, whose partial sums are a whole register each.</summary>
         [MethodImpl(AggressiveInlining)]
@@ -135,27 +181,19 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
             (dotC, dotD) = (TNumber.Load(partials, start + (2 * lanes)), TNumber.Load(partials, start + (3 * lanes)));
         }
 
-        /// <summary>Takes in a register of each line.</summary>
+        /// <summary>Takes in a register of each of four lines for the dot products, and of four others for the sum.</summary>
         [MethodImpl(AggressiveInlining)]
-        public TNumber Advance(TStored* a, nint apart, nint shift, nint ahead, TNumber x, TNumber sum)
+        public void Advance(byte* dotted, byte* summed, Spacing lines, TNumber x, ref TNumber sum)
         {
-            TStored* next = a + ahead, other = a + shift;
-            Hardware.Prefetch(next);
-            Hardware.Prefetch(next + apart);
-            Hardware.Prefetch(next + (2 * apart));
-            Hardware.Prefetch(next + (3 * apart));
-            dotA = TNumber.MultiplyAdd(TLanes.Load(a), x, dotA);
-            dotB = TNumber.MultiplyAdd(TLanes.Load(a + apart), x, dotB);
-            dotC = TNumber.MultiplyAdd(TLanes.Load(a + (2 * apart)), x, dotC);
-            dotD = TNumber.MultiplyAdd(TLanes.Load(a + (3 * apart)), x, dotD);
-            sum = TNumber.MultiplyAdd(TLanes.Load(other), weightA, sum);
-            sum = TNumber.MultiplyAdd(TLanes.Load(other + apart), weightB, sum);
-            sum = TNumber.MultiplyAdd(TLanes.Load(other + (2 * apart)), weightC, sum);
-            return TNumber.MultiplyAdd(TLanes.Load(other + (3 * apart)), weightD, sum);
+            TNumber.AddProduct(ref dotA, TLanes.Load((TStored*)dotted), x);
+            TNumber.AddProduct(ref dotB, TLanes.Load((TStored*)(dotted + lines.Once)), x);
+            TNumber.AddProduct(ref dotC, TLanes.Load((TStored*)(dotted + (2 * lines.Once))), x);
+            TNumber.AddProduct(ref dotD, TLanes.Load((TStored*)(dotted + lines.Thrice)), x);
+            TNumber.AddProduct(ref sum, TLanes.Load((TStored*)summed), weightA);
+            TNumber.AddProduct(ref sum, TLanes.Load((TStored*)(summed + lines.Once)), weightB);
+            TNumber.AddProduct(ref sum, TLanes.Load((TStored*)(summed + (2 * lines.Once))), weightC);
+            TNumber.AddProduct(ref sum, TLanes.Load((TStored*)(summed + lines.Thrice)), weightD);
         }
-
-        [MethodImpl(AggressiveInlining)]
-        public readonly void StoreDots(Planes<T> destination, T* spill) => StoreTotals(dotA, dotB, dotC, dotD, destination, Group, spill);
 
         [MethodImpl(AggressiveInlining)]
         public readonly void StorePartials(in Planes<T> partials, nint k)

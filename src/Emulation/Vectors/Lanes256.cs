@@ -42,6 +42,7 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>, T>
         where TStored : unmanaged =>
         typeof(TStored) == typeof(T) ? new(Vector256.Load((T*)source))
         : typeof(TStored) == typeof(Int40) ? new(Int40.LoadFour((Int40*)source).As<double, T>())
+        : typeof(TStored) == typeof(short) && Avx2.IsSupported ? new(Vector256.ConvertToSingle(Avx2.ConvertToVector256Int32((short*)source)).As<float, T>())
         : Widen<TStored>(Vector128.Load((int*)source));
 
     [MethodImpl(AggressiveInlining)]

@@ -42,6 +42,7 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>, T>
         where TStored : unmanaged =>
         typeof(TStored) == typeof(T) ? new(Vector512.Load((T*)source))
         : typeof(TStored) == typeof(Int40) ? new(Int40.LoadEight((Int40*)source).As<double, T>())
+        : typeof(TStored) == typeof(short) && Avx512F.IsSupported ? new(Vector512.ConvertToSingle(Avx512F.ConvertToVector512Int32(Vector256.Load((short*)source))).As<float, T>())
         : Widen<TStored>(Vector256.Load((int*)source));
 
     [MethodImpl(AggressiveInlining)]
