@@ -69,7 +69,9 @@ internal readonly unsafe struct Int40
     public static Vector512<double> LoadEight(Int40* source)
     {
         Vector512<long> places = Vector512.Create(Lane, Lane + Next, Lane + (2 * Next), Lane + (3 * Next), Lane + (4 * Next), Lane + (5 * Next), Lane + (6 * Next), Lane + (7 * Next));
-        Vector512<long> spread = Vector512.ShuffleNative(Vector512.Load((byte*)source), places.AsByte()).AsInt64();
-        return ((spread & Vector512.Create(Mask)) | Vector512.Create(Unit).AsInt64()).AsDouble() - Vector512.Create(Zero);
+
+        // Asked for by name, the shuffle reads memory itself.
+        Vector512<byte> spread = Avx512Vbmi.IsSupported ? Avx512Vbmi.PermuteVar64x8(Vector512.Load((byte*)source), places.AsByte()) : Vector512.ShuffleNative(Vector512.Load((byte*)source), places.AsByte());
+        return ((spread.AsInt64() & Vector512.Create(Mask)) | Vector512.Create(Unit).AsInt64()).AsDouble() - Vector512.Create(Zero);
     }
 }
