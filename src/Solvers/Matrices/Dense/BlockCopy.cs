@@ -51,6 +51,7 @@ internal static unsafe class BlockCopy
         }
     }
 
+    /// <summary>Four lines side by side, which memory delivers faster than one.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private static void CopyLines<TFrom, TTo>(Lines<TFrom> source, Scales scales, Lines<TTo> destination)
         where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
@@ -59,27 +60,73 @@ internal static unsafe class BlockCopy
         nint ahead = PrefetchDistance(source), whole = source.Length & -(2 * Side);
         for (nint line = 0; line < source.Count; line += Side)
         {
-            // Four lines side by side, which memory delivers faster than one.
-            nint end = Math.Min(line + Side, source.Count);
-            for (nint i = 0; i < whole; i += 2 * Side)
+            nint end = Math.Min(line + Side, source.Count), i = 0;
+            if (end == line + Side && whole > 0)
             {
-                TFrom* from = source[line] + i;
-                TTo* to = destination[line] + i;
-                for (nint k = line; k < end; k++, from += source.Stride, to += destination.Stride)
-                {
-                    Hardware.Prefetch(from + ahead);
-                    Store(Load(from) * scales.Four(k, i), to);
-                    Store(Load(from + Side) * scales.Four(k, i + Side), to + Side);
-                }
+                CopyFour(source[line], source.Stride, whole, ahead, scales.From(line), destination[line], destination.Stride);
+                i = whole;
             }
 
-            for (nint k = line; k < end; k++)
+            for (nint k = line; k < end && i < source.Length; k++)
             {
-                for (nint i = whole; i < source.Length; i++)
-                {
-                    destination[k][i] = TTo.CreateTruncating(double.CreateTruncating(source[k][i]) * scales.One(k, i));
-                }
+                CopyLine(source[k], i, source.Length, scales.From(k), destination[k]);
             }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void CopyFour<TFrom, TTo>(TFrom* from, nint fromStride, nint length, nint ahead, Scales scales, TTo* to, nint toStride)
+        where TFrom : unmanaged
+        where TTo : unmanaged
+    {
+        TFrom* second = from + fromStride, third = second + fromStride, fourth = third + fromStride;
+        Vector256<double> a = scales.Four(0, 0), b = scales.Four(1, 0), c = scales.Four(2, 0), d = scales.Four(3, 0);
+        for (nint i = 0; i < length; i += 2 * Side, to += 2 * Side)
+        {
+            Hardware.Prefetch(from + (i + ahead));
+            Hardware.Prefetch(second + (i + ahead));
+            Hardware.Prefetch(third + (i + ahead));
+            Hardware.Prefetch(fourth + (i + ahead));
+            if (scales.ChangeAlongLines)
+            {
+                (a, b) = (Vector256.Load(scales.First + i), Vector256.Load(scales.First + i + Side));
+                CopyEight(from + i, a, b, to);
+                CopyEight(second + i, a, b, to + toStride);
+                CopyEight(third + i, a, b, to + (2 * toStride));
+                CopyEight(fourth + i, a, b, to + (3 * toStride));
+            }
+            else
+            {
+                CopyEight(from + i, a, a, to);
+                CopyEight(second + i, b, b, to + toStride);
+                CopyEight(third + i, c, c, to + (2 * toStride));
+                CopyEight(fourth + i, d, d, to + (3 * toStride));
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void CopyEight<TFrom, TTo>(TFrom* from, Vector256<double> low, Vector256<double> high, TTo* to)
+        where TFrom : unmanaged
+        where TTo : unmanaged
+    {
+        Store(Load(from) * low, to);
+        Store(Load(from + Side) * high, to + Side);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void CopyLine<TFrom, TTo>(TFrom* from, nint i, nint length, Scales scales, TTo* to)
+        where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
+        where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
+    {
+        for (; i + Side <= length; i += Side)
+        {
+            Store(Load(from + i) * scales.Four(0, i), to + i);
+        }
+
+        for (; i < length; i++)
+        {
+            to[i] = TTo.CreateTruncating(double.CreateTruncating(from[i]) * scales.One(0, i));
         }
     }
 
@@ -88,31 +135,56 @@ internal static unsafe class BlockCopy
         where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
         where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
     {
-        nint ahead = PrefetchDistance(source);
+        nint ahead = PrefetchDistance(source), whole = source.Length & -Side;
         for (nint line = 0; line < source.Count; line += Side)
         {
-            nint i = 0;
-            for (; Avx.IsSupported && line + Side <= source.Count && i + Side <= source.Length; i += Side)
+            nint end = Math.Min(line + Side, source.Count), i = 0;
+            if (Avx.IsSupported && end == line + Side && whole > 0)
             {
-                Hardware.Prefetch(source[line + ((i >> 1) & 2)] + i + ahead);
-                Hardware.Prefetch(source[line + ((i >> 1) & 2) + 1] + i + ahead);
-                Vector256<double> a = Load(source[line] + i) * scales.Four(line, i), b = Load(source[line + 1] + i) * scales.Four(line + 1, i);
-                Vector256<double> c = Load(source[line + 2] + i) * scales.Four(line + 2, i), d = Load(source[line + 3] + i) * scales.Four(line + 3, i);
-                Vector256<double> evenTop = Avx.UnpackLow(a, b), oddTop = Avx.UnpackHigh(a, b);
-                Vector256<double> evenBottom = Avx.UnpackLow(c, d), oddBottom = Avx.UnpackHigh(c, d);
-                Store(Avx.Permute2x128(evenTop, evenBottom, 0x20), destination[i] + line);
-                Store(Avx.Permute2x128(oddTop, oddBottom, 0x20), destination[i + 1] + line);
-                Store(Avx.Permute2x128(evenTop, evenBottom, 0x31), destination[i + 2] + line);
-                Store(Avx.Permute2x128(oddTop, oddBottom, 0x31), destination[i + 3] + line);
+                TransposeFour(source[line], source.Stride, whole, ahead, scales.From(line), destination.First + line, destination.Stride);
+                i = whole;
             }
 
-            for (nint end = Math.Min(line + Side, source.Count); i < source.Length; i++)
+            for (nint k = line; k < end; k++)
             {
-                for (nint k = line; k < end; k++)
+                TFrom* from = source[k];
+                TTo* to = destination[i] + k;
+                for (nint j = i; j < source.Length; j++, to += destination.Stride)
                 {
-                    destination[i][k] = TTo.CreateTruncating(double.CreateTruncating(source[k][i]) * scales.One(k, i));
+                    *to = TTo.CreateTruncating(double.CreateTruncating(from[j]) * scales.One(k, j));
                 }
             }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void TransposeFour<TFrom, TTo>(TFrom* from, nint fromStride, nint length, nint ahead, Scales scales, TTo* to, nint toStride)
+        where TFrom : unmanaged
+        where TTo : unmanaged
+    {
+        TFrom* second = from + fromStride, third = second + fromStride, fourth = third + fromStride;
+        Vector256<double> forA = scales.Four(0, 0), forB = scales.Four(1, 0), forC = scales.Four(2, 0), forD = scales.Four(3, 0);
+
+        // A step takes half a cache line, so the two pairs of lines take turns to prefetch.
+        nint step = toStride * sizeof(TTo), turn = 0, pair = 2 * fromStride;
+        for (nint i = 0; i < length; i += Side, turn ^= pair)
+        {
+            Hardware.Prefetch(from + (i + ahead + turn));
+            Hardware.Prefetch(second + (i + ahead + turn));
+            if (scales.ChangeAlongLines)
+            {
+                forA = forB = forC = forD = Vector256.Load(scales.First + i);
+            }
+
+            Vector256<double> a = Load(from + i) * forA, b = Load(second + i) * forB, c = Load(third + i) * forC, d = Load(fourth + i) * forD;
+            Vector256<double> evenTop = Avx.UnpackLow(a, b), oddTop = Avx.UnpackHigh(a, b);
+            Vector256<double> evenBottom = Avx.UnpackLow(c, d), oddBottom = Avx.UnpackHigh(c, d);
+            Store(Avx.Permute2x128(evenTop, evenBottom, 0x20), to);
+            Store(Avx.Permute2x128(oddTop, oddBottom, 0x20), (TTo*)((byte*)to + step));
+            to = (TTo*)((byte*)to + (2 * step));
+            Store(Avx.Permute2x128(evenTop, evenBottom, 0x31), to);
+            Store(Avx.Permute2x128(oddTop, oddBottom, 0x31), (TTo*)((byte*)to + step));
+            to = (TTo*)((byte*)to + (2 * step));
         }
     }
 
@@ -146,6 +218,12 @@ internal static unsafe class BlockCopy
     /// <summary>Column factors as the source's lines see them: they change either from line to line or along each.</summary>
     private readonly struct Scales(double* factors, nint lineStep, nint entryStep)
     {
+        public double* First => factors;
+
+        public bool ChangeAlongLines => entryStep != 0;
+
+        public Scales From(nint line) => new(factors + (line * lineStep), lineStep, entryStep);
+
         [MethodImpl(AggressiveInlining)]
         public double One(nint line, nint entry) => factors[(line * lineStep) + (entry * entryStep)];
 
