@@ -13,16 +13,35 @@ internal static unsafe class RegisterBlock<T, TLanes>
 
     /// <summary>block = leftᵀ × right, by columns.</summary>
     /// <param name="left">Rows of <see cref="Height"/> entries, with no gaps.</param>
+    /// <param name="wanted">How many of those count. Registers past them are taken to be zero.</param>
     /// <param name="right">Rows of <see cref="Width"/> entries.</param>
     /// <param name="rightStride">How far apart those are.</param>
     /// <param name="rows">The rows of both.</param>
     /// <param name="later">A register's worth from here on is prefetched for each row.</param>
     /// <param name="block">The result.</param>
     /// <param name="adds">Whether it is added to what the block holds.</param>
-    [MethodImpl(AggressiveOptimization | NoInlining)]
-    public static void Multiply(T* left, T* right, nint rightStride, nint rows, T* later, T* block, bool adds)
+    [MethodImpl(AggressiveInlining)]
+    public static void Multiply(T* left, int wanted, T* right, nint rightStride, nint rows, T* later, T* block, bool adds)
     {
-        Column a = default, b = default, c = default, d = default, e = default, f = default, g = default, h = default;
+        if (wanted > 2 * TLanes.Count)
+        {
+            Multiply<Three>(left, right, rightStride, rows, later, block, adds);
+        }
+        else if (wanted > TLanes.Count)
+        {
+            Multiply<Two>(left, right, rightStride, rows, later, block, adds);
+        }
+        else
+        {
+            Multiply<One>(left, right, rightStride, rows, later, block, adds);
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void Multiply<TRegisters>(T* left, T* right, nint rightStride, nint rows, T* later, T* block, bool adds)
+        where TRegisters : struct
+    {
+        Column<TRegisters> a = default, b = default, c = default, d = default, e = default, f = default, g = default, h = default;
         nint ahead = 8 * rightStride;
         for (T* end = left + (rows * Height); left < end; left += Height, right += rightStride, later += TLanes.Count)
         {
@@ -63,7 +82,15 @@ internal static unsafe class RegisterBlock<T, TLanes>
         }
     }
 
-    private struct Column
+    // Counts of registers, as types, so that the JIT makes a loop for each.
+    private struct One;
+
+    private struct Two;
+
+    private struct Three;
+
+    private struct Column<TRegisters>
+        where TRegisters : struct
     {
         private TLanes upper;
         private TLanes centre;
@@ -74,8 +101,15 @@ internal static unsafe class RegisterBlock<T, TLanes>
         {
             TLanes factor = TLanes.Broadcast(entry);
             TLanes.AddProduct(ref upper, top, factor);
-            TLanes.AddProduct(ref centre, middle, factor);
-            TLanes.AddProduct(ref lower, bottom, factor);
+            if (typeof(TRegisters) != typeof(One))
+            {
+                TLanes.AddProduct(ref centre, middle, factor);
+            }
+
+            if (typeof(TRegisters) == typeof(Three))
+            {
+                TLanes.AddProduct(ref lower, bottom, factor);
+            }
         }
 
         [MethodImpl(AggressiveInlining)]

@@ -20,7 +20,7 @@ internal abstract unsafe class StripProducts<T>
         _ => new StripProducts<T, Lanes128<T>, Lanes128<double>>(),
     };
 
-    /// <summary>Adds YᵀY to the upper triangle of a square matrix, and to some entries below it.</summary>
+    /// <summary>Adds YᵀY to the upper triangle of a square matrix. Some entries below it change too.</summary>
     /// <param name="strips">Y.</param>
     /// <param name="rows">Its rows.</param>
     /// <param name="sums">The columns of the matrix, in <typeparamref name="T"/> or in double.</param>
@@ -70,12 +70,13 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
                 {
                     Lines<TSum> target = sums.Slice(j, Math.Min(Width, n - j), i, Math.Min(Height, n - i));
                     T* left = strips + ((nint)i * rows), right = strip + (j % Height), later = Following(strip, rows, j / Width);
+                    int wanted = Math.Min(j + Width, n) - i;
                     for (int run = 0, top = 0; top < rows; run++, top += RunRows)
                     {
                         // The target is fetched a little at a time, or the fetches would queue up.
                         Prefetch(target[2 * run % Width]);
                         Prefetch(target[((2 * run) + 1) % Width]);
-                        RegisterBlock<T, TLanes>.Multiply(left + (top * Height), right + (top * Height), Height, Math.Min(RunRows, rows - top), later + (top * TLanes.Count), block, adds: run > 0);
+                        RegisterBlock<T, TLanes>.Multiply(left + (top * Height), wanted, right + (top * Height), Height, Math.Min(RunRows, rows - top), later + (top * TLanes.Count), block, adds: run > 0);
                     }
 
                     AddBlock(block, target);
@@ -90,7 +91,7 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
         T* block = stackalloc T[Height * Width];
         for (int top = 0; top < product.Count; top += Width)
         {
-            RegisterBlock<T, TLanes>.Multiply(strip, columns.First + top, columns.Stride, depth, Following(strip, depth, top / Width), block, adds: false);
+            RegisterBlock<T, TLanes>.Multiply(strip, product.Length, columns.First + top, columns.Stride, depth, Following(strip, depth, top / Width), block, adds: false);
             for (int row = 0; row < Math.Min(Width, product.Count - top); row++)
             {
                 Round(block + (row * Height), product[top + row]);
