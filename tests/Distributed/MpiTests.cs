@@ -31,6 +31,14 @@ public sealed class MpiTests(string launcher) : IDisposable
         Assert.That(run.Json.GetProperty("mpi").GetProperty("bytes").GetInt64(), Is.LessThan(8 * problem.A.Length / 4));
     }
 
+    [Test]
+    public void RanksAgreeToSetAsideASampleThatMissesOneRanksHeavyRows()
+    {
+        var random = new Random(4);
+        double[,] core = Matrices.Conditioned(random, 100_003, 12, 1e8), heavy = Matrices.Conditioned(random, 12, 12, 1e9);
+        Solve(3, new KnownProblem<double>(core.Map((entry, i, j) => i is >= 500 and < 506 ? 1e4 * heavy[i - 500, j] : entry), random.Normals(100_003)), isRowMajor: true, "converged");
+    }
+
     [TestCase("--method fgmres --sketch gaussian")]
     [TestCase("--sketch-rows 200 --sketch-precision single")]
     public void WeightsAndRidgeWorkWithAnyMethod(string flags)

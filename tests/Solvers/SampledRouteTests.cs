@@ -38,6 +38,22 @@ public class SampledRouteTests
         Assert.That(log.Messages.Select(message => message.Text), Has.One.Contains("the sample is"));
     }
 
+    [Test]
+    public void APassThatMeetsAHeavyRowEndsThere()
+    {
+        using var context = new SolveContext(new SolveOptions { Threads = 1 }, default);
+        using var memory = new NativeBuffer<double>(9);
+        memory.Clear();
+        List<int> visited = [];
+        GramMatrix.AddTiles<float, double>(100 * GramMatrix.TileRows, memory.AsPanel(3, 3), context, (row, tile, _) =>
+        {
+            visited.Add(row / GramMatrix.TileRows);
+            tile.From(0)[0, 1] = visited.Count == 3 ? 100 : 1;
+        }, limit: SampledQr.MostSquaredLength);
+        Assert.That(visited, Is.EqualTo(Enumerable.Range(0, 3)));
+        Assert.That(GramMatrix.Exceeds<double>(memory.AsPanel(3, 3), SampledQr.MostSquaredLength));
+    }
+
     /// <summary>Rows of unequal weight take the sample from sound to useless.</summary>
     [Test]
     public void AnAcceptedFactorStretchesNoMoreThanItClaims([Values(4, 12, 30)] int n, [Values] bool hasRepeatedRows)

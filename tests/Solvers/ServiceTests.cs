@@ -69,33 +69,11 @@ public class ServiceTests
     }
 
     [Test]
-    public void AMemoryLimitIsKeptOrRefusedBeforeAllocating([Values(10, 1e11, 0)] double condition, [Values(SolveMethod.Auto, SolveMethod.Fgmres)] SolveMethod method)
-    {
-        var random = new Random(1);
-        double[,] a = Matrices.WithSpectrum(random, 12_000, 60, j => condition == 0 ? Math.Min(j, 1) : Math.Pow(condition, -j / 59.0));
-        double[] b = random.Normals(12_000);
-        List<bool> outcomes = [];
-        for (long limit = 200_000; limit < 100_000_000; limit += limit / 2)
-        {
-            NativeHeap.TakePeakBytes();
-            long before = GC.GetAllocatedBytesForCurrentThread() + NativeHeap.OutstandingBytes;
-            try
-            {
-                var options = new SolveOptions { Method = method, MemoryLimit = limit, Threads = 1, Costs = Accuracy.AsIfLarge with { PerOperation = 0.05, FewestStagedColumns = 1, Int40Bytes = Accuracy.AsIfWide.Int40Bytes } };
-                outcomes.Add(LeastSquares.Solve(a, b, options).Status != SolveStatus.NotConverged);
-            }
-            catch (InsufficientMemoryException error)
-            {
-                Assert.That(error.Message, Does.Contain("memory limit"));
-                outcomes.Add(false);
-            }
+    public void AMemoryLimitIsKeptOrRefusedBeforeAllocating([Values(10, 1e11, 0)] double condition, [Values(SolveMethod.Auto, SolveMethod.Fgmres)] SolveMethod method) =>
+        CheckMemoryLimits(condition, method, Accuracy.AsIfLarge with { PerOperation = 0.05, FewestStagedColumns = 1, Int40Bytes = Accuracy.AsIfWide.Int40Bytes });
 
-            Assert.That(GC.GetAllocatedBytesForCurrentThread() + NativeHeap.TakePeakBytes() - before, Is.LessThanOrEqualTo(limit));
-        }
-
-        Assert.That(outcomes, Is.Ordered.And.Contain(false).And.Contain(true));
-        Assert.That(method != SolveMethod.Auto || condition == 0 || outcomes[8], "a limit below the size of A still leaves a route");
-    }
+    [Test]
+    public void AMemoryLimitIsKeptWithASample([Values(1e11, 0)] double condition) => CheckMemoryLimits(condition, SolveMethod.Auto, Accuracy.AsIfNarrow);
 
     [Test]
     public void SixtyFourCallersGetRightAnswersAndLeaveNothingBehind()
@@ -156,5 +134,33 @@ public class ServiceTests
         TestContext.Out.WriteLine($"{string.Join(", ", tally)}; resident MB outside the managed heap: {string.Join(", ", resident.Select(bytes => bytes >> 20))}");
         Assert.That(tally.Keys, Is.EquivalentTo(new[] { "right", "cancelled", "refused" }));
         Assert.That((tally.Values.Sum(), NativeHeap.OutstandingBytes), Is.EqualTo((Solves, before)));
+    }
+
+    private static void CheckMemoryLimits(double condition, SolveMethod method, CostModel costs)
+    {
+        var random = new Random(1);
+        double[,] a = Matrices.WithSpectrum(random, 12_000, 60, j => condition == 0 ? Math.Min(j, 1) : Math.Pow(condition, -j / 59.0));
+        double[] b = random.Normals(12_000);
+        List<bool> outcomes = [];
+        for (long limit = 200_000; limit < 100_000_000; limit += limit / 2)
+        {
+            NativeHeap.TakePeakBytes();
+            long before = GC.GetAllocatedBytesForCurrentThread() + NativeHeap.OutstandingBytes;
+            try
+            {
+                var options = new SolveOptions { Method = method, MemoryLimit = limit, Threads = 1, Costs = costs };
+                outcomes.Add(LeastSquares.Solve(a, b, options).Status != SolveStatus.NotConverged);
+            }
+            catch (InsufficientMemoryException error)
+            {
+                Assert.That(error.Message, Does.Contain("memory limit"));
+                outcomes.Add(false);
+            }
+
+            Assert.That(GC.GetAllocatedBytesForCurrentThread() + NativeHeap.TakePeakBytes() - before, Is.LessThanOrEqualTo(limit));
+        }
+
+        Assert.That(outcomes, Is.Ordered.And.Contain(false).And.Contain(true));
+        Assert.That(method != SolveMethod.Auto || condition == 0 || outcomes[8], "a limit below the size of A still leaves a route");
     }
 }

@@ -34,6 +34,23 @@ public class SweepTests
     }
 
     [Test]
+    public void AColumnMajorSolveGivesTheSameBitsWhereverItLies([Values(1e2, 1e10)] double condition)
+    {
+        const int M = 40_000, N = 21;
+        var random = new Random(3);
+        (double[] data, double[] b) = (Matrices.Store<double>(Matrices.Conditioned(random, M, N, condition), isRowMajor: false).Data, random.Normals(M));
+        double[] Solve(int offset)
+        {
+            double[] shifted = [.. new double[offset], .. data];
+            LeastSquaresResult<double> result = LeastSquares.Solve(MatrixView.ColumnMajor<double>(shifted.AsMemory(offset), M, N), b);
+            return [result.ErrorEstimate, .. result.X, .. result.Residual];
+        }
+
+        double[] first = Solve(0);
+        Assert.That(Enumerable.Range(1, 7).All(offset => Solve(offset).SequenceEqual(first)));
+    }
+
+    [Test]
     public void APackedCopyMultipliesToItsPrecision([Values("Int16", "Single", "Int40")] string name, [Values(128, 256, 512)] int bits, [Values(9, 43)] int n)
     {
         const int M = 2300;

@@ -80,7 +80,7 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
         if (divisor is { } r)
         {
             using var inverse = new PackedInverse(r, Context);
-            inverse.AddGramOfProduct(Rows, (row, block) => source.CopyBlock(row, 0, block), gram);
+            inverse.AddGramOfProduct(Rows, (row, block) => source.CopyBlock(row, 0, block), gram, SampledQr.MostSquaredLength);
         }
         else
         {

@@ -44,7 +44,8 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
 
     /// <summary>
     /// Adds the upper triangle of ZᵀZ for Z = √W[Â b], with products in single or double. Given an upper triangular
-    /// <paramref name="divisor"/>, Z is multiplied by its inverse in double, and the products are in single.
+    /// <paramref name="divisor"/>, Z is multiplied by its inverse in double, the products are in single, and the sum may be
+    /// left unfinished once a column of Z is longer than <see cref="SampledQr"/> accepts.
     /// </summary>
     public abstract void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram, Panel<double>? divisor = null);
 

@@ -53,24 +53,53 @@ internal static unsafe class GramMatrix
         }
     }
 
-    /// <summary>Has <paramref name="fill"/> make each tile of Y, from the row that it is given. Each share lends it some scratch, which starts as zeros.</summary>
-    public static void AddTiles<T, TSum>(int rows, Panel<TSum> gram, SolveContext context, Action<int, PackedTile<T>, NativeBuffer<double>> fill, long scratchLength = 0)
+    /// <summary>For a Y that is made a tile at a time.</summary>
+    /// <param name="rows">Those of Y.</param>
+    /// <param name="gram">The sum.</param>
+    /// <param name="context">The threads.</param>
+    /// <param name="fill">Makes each tile of Y, from the row that it is given.</param>
+    /// <param name="scratchLength">Of the memory that each share lends to <paramref name="fill"/>. It starts as zeros.</param>
+    /// <param name="limit">If <see cref="Exceeds"/> this, the sum is of no use, and may be left unfinished.</param>
+    public static void AddTiles<T, TSum>(int rows, Panel<TSum> gram, SolveContext context, Action<int, PackedTile<T>, NativeBuffer<double>> fill, long scratchLength = 0, double? limit = null)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
-        where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum> =>
+        where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum>
+    {
+        bool isAbandoned = false;
         AddShares(rows, (double)rows * gram.Columns * gram.Columns, gram, context, (start, length, sum) =>
         {
             var products = StripProducts<T>.For(context.Options.Width);
             using NativeBuffer<T> memory = PackedTile<T>.Allocate(Math.Min(length, TileRows), gram.Columns, products.StripColumns);
             using var scratch = new NativeBuffer<double>(scratchLength);
             scratch.Clear();
-            for (int piece = 0; piece < Partition.Count(length, TileRows); piece++)
+            for (int piece = 0; piece < Partition.Count(length, TileRows) && !Volatile.Read(ref isAbandoned); piece++)
             {
                 context.Cancellation.ThrowIfCancellationRequested();
                 (int row, int height) = Partition.Piece(length, TileRows, piece);
                 fill(start + row, new PackedTile<T>(memory.First, height, gram.Columns, products.StripColumns), scratch);
                 products.AddGram(memory.First, height, ((Block<TSum>)sum).Lines);
+                if (limit is { } most && Exceeds<TSum>(sum, most))
+                {
+                    Volatile.Write(ref isAbandoned, true);
+                }
             }
         });
+    }
+
+    /// <summary>Whether the squared length of any column of Y but the last is above the limit, or is not a number.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static bool Exceeds<T>(Block<T> gram, double limit)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        for (int j = 0; j < gram.Columns - 1; j++)
+        {
+            if (!(double.CreateTruncating(gram[j, j]) <= limit))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
 
     /// <summary>
     /// In single, rounding errors of regular data, such as a constant column, would add up in step. Random row factors

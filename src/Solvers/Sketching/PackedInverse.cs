@@ -44,10 +44,11 @@ internal sealed unsafe class PackedInverse : IDisposable
     /// <param name="rows">Those of Y.</param>
     /// <param name="copyRows">Fills a block with the rows of Y from the given one on.</param>
     /// <param name="gram">The sum.</param>
-    public void AddGramOfProduct(int rows, Action<int, Block<double>> copyRows, Panel<double> gram)
+    /// <param name="limit">As for <see cref="GramMatrix.AddTiles"/>.</param>
+    public void AddGramOfProduct(int rows, Action<int, Block<double>> copyRows, Panel<double> gram, double? limit = null)
     {
         int resident = Math.Min(GramMatrix.TileRows, Math.Max(48, ResidentBytes / (sizeof(double) * order) / 16 * 16)), stride = LineKernels.Padded(resident);
-        GramMatrix.AddTiles<float, double>(rows, gram, context, Fill, (long)order * stride);
+        GramMatrix.AddTiles<float, double>(rows, gram, context, Fill, (long)order * stride, limit);
 
         [MethodImpl(AggressiveOptimization)]
         void Fill(int row, PackedTile<float> z, NativeBuffer<double> scratch)

@@ -7,6 +7,9 @@ namespace NativeLsir;
 /// </summary>
 internal static class SampledQr
 {
+    /// <summary>Columns of ÂR₁⁻¹ have lengths near 1 if the sample is fair. One this long ends the pass early: the sample has missed heavy rows.</summary>
+    public const double MostSquaredLength = 4000;
+
     /// <summary>Four rows for each column leave ÂR₁⁻¹ a condition near 3. Where more are cheap, they catch more rows that matter.</summary>
     public static int SampleRows(long m, int n) => (int)Math.Max((4L * n) + 16, Math.Min(m / 64, 4096));
 
@@ -30,7 +33,7 @@ internal static class SampledQr
         gram.Clear();
         r[n, n] = StagedQr.LastPivot;
         a.AddGram(Arithmetic.Single, problem.B.HeadMemory, gram, divisor: r);
-        if (!CholeskyQr.TryFactor(gram, context))
+        if (GramMatrix.Exceeds<double>(gram, MostSquaredLength) || !CholeskyQr.TryFactor(gram, context))
         {
             return null;
         }
