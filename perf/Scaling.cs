@@ -29,7 +29,7 @@ internal static class Scaling
         double[] times = Timing.InTurns(
             Solving(a, whole.B, options),
             Solving(a, whole.B, options with { Threads = 1 }),
-            Solving(a, whole.B, options with { Width = VectorWidth.Bits256 }),
+            Solving(a, whole.B, options with { Width = VectorWidth.Bits256, Costs = CostModel.For(VectorWidth.Bits256) }),
             Solving(small, tenth.B, options));
         (long bytes, long tenthBytes) = (Footprint.Of(() => LeastSquares.Solve(a, whole.B, options)).Bytes, Footprint.Of(() => LeastSquares.Solve(small, tenth.B, options)).Bytes);
         string first = Child.Output("first-call", "--case", $"{problem.Rows}x{problem.Columns}x{problem.Condition}", "--backend", options.Backend);

@@ -93,7 +93,7 @@ public sealed record SolveOptions
 
     internal BackendFinder BackendFinder { get; init; } = BackendFinder.Default;
 
-    internal CostModel Costs { get; init; } = CostModel.Typical;
+    internal CostModel Costs { get; init; } = CostModel.OfThisProcessor;
 
     /// <summary>Makes the checks that need no problem. Every solve does so too; a service can do it at start-up.</summary>
     /// <exception cref="ArgumentException">A setting is impossible. The message names it.</exception>

@@ -12,8 +12,7 @@ internal abstract unsafe class StripProducts<T>
 {
     public abstract int StripColumns { get; }
 
-    /// <summary>Older processors prefer 256 bits for work that is bound by memory, but gain from 512 here.</summary>
-    public static StripProducts<T> For(VectorWidth width) => (width == Hardware.Widest && Avx512F.IsSupported ? VectorWidth.Bits512 : width) switch
+    public static StripProducts<T> For(VectorWidth width) => Hardware.ForMatrixProducts(width) switch
     {
         VectorWidth.Bits512 => new StripProducts<T, Lanes512<T>, Lanes512<double>>(),
         VectorWidth.Bits256 => new StripProducts<T, Lanes256<T>, Lanes256<double>>(),

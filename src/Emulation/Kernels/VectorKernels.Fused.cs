@@ -7,7 +7,11 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
     private const int RowPrefetchBytes = 512;
 
     /// <summary>A processor fetches fastest from many places at once. Sums of more than one word leave registers for only four.</summary>
-    private static int Streams => TNumber.Words == 1 ? 2 * Group : Group;
+    private static int Streams
+    {
+        [MethodImpl(AggressiveInlining)]
+        get => TNumber.Words == 1 ? 2 * Group : Group;
+    }
 
     private static nint RegisterBytes
     {
@@ -21,10 +25,10 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
         // Each stream runs through its own share of the rows.
         int share = rows.Count / Streams, rest = rows.Count % Streams;
         nint apart = share * rows.Stride;
-        const int Plane = 2 * Group * LineKernels.Padding;
-        T* spare = stackalloc T[(3 * Plane) + (9 * LineKernels.Padding)], spill = spare + (3 * Plane) + (6 * LineKernels.Padding);
-        Planes<T> partials = new(spare, Plane), latest = new(spare + (3 * Plane), LineKernels.Padding), weighted = latest + (3 * LineKernels.Padding);
-        new Span<T>(spare, (int)(spill - spare)).Clear();
+        const int Lanes = LineKernels.Padding, Registers = 2 * Group * Lanes;
+        T* registers = stackalloc T[3 * Registers], entries = stackalloc T[6 * Lanes], spill = stackalloc T[3 * Lanes];
+        Planes<T> partials = new(registers, Registers), latest = new(entries, Lanes), weighted = new(entries + (3 * Lanes), Lanes);
+        new Span<T>(entries, 6 * Lanes).Clear();
 
         // Finite entries past the end of a row meet zeros in x. Rows of integers have slack, and others may have a next row.
         bool hasSlack = typeof(TStored) == typeof(short) || typeof(TStored) == typeof(Int40), isPacked = rows.Stride == rows.Length && rows.Length >= TLanes.Count;
@@ -54,7 +58,7 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
                 Combine(new(rows[row] + shift + whole, Streams, rows.Length - whole, apart), weighted, g + whole);
             }
 
-            CopyEntries(latest, 1, t + row, share, Streams);
+            SpreadEntries(latest, t + row, share);
             CopyWeighted(latest, weights == null ? null : weights + row, share, weighted, Streams);
         }
 
@@ -130,11 +134,11 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static void CopyEntries(Planes<T> from, nint fromStep, Planes<T> to, nint toStep, int count)
+    private static void SpreadEntries(Planes<T> from, Planes<T> to, nint step)
     {
-        for (nint k = 0; k < count; k++)
+        for (nint k = 0; k < Streams; k++)
         {
-            TNumber.Broadcast(from, k * fromStep).StoreFirst(to, k * toStep);
+            TNumber.Broadcast(from, k).StoreFirst(to, k * step);
         }
     }
 
@@ -145,64 +149,6 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
         {
             TNumber entry = TNumber.Broadcast(from, k);
             (weights == null ? entry : TNumber.MultiplyAdd(TLanes.Broadcast(weights[k * weightStep]), entry, default).Normalize()).StoreFirst(to, k);
-        }
-    }
-
-    /// <summary>The distance between lines, in bytes and in the multiples that an x86 address can take with no arithmetic.</summary>
-    [method: MethodImpl(AggressiveInlining)]
-    private readonly struct Spacing(nint stride)
-    {
-        public readonly nint Once = stride * sizeof(TStored);
-        public readonly nint Thrice = stride * (3 * sizeof(TStored));
-
-        [MethodImpl(AggressiveInlining)]
-        public void PrefetchFour(byte* first)
-        {
-            Hardware.Prefetch(first);
-            Hardware.Prefetch(first + Once);
-            Hardware.Prefetch(first + (2 * Once));
-            Hardware.Prefetch(first + Thrice);
-        }
-    }
-
-    /// <summary>The running dot products of four lines, and the weights of four others. It lives in registers.</summary>
-    private struct FourLines
-    {
-        private readonly TNumber weightA, weightB, weightC, weightD;
-        private TNumber dotA, dotB, dotC, dotD;
-
-        /// <summary>Resumes lines k to k + 3, whose partial sums are a whole register each.</summary>
-        [MethodImpl(AggressiveInlining)]
-        public FourLines(in Planes<T> partials, in Planes<T> weights, nint k)
-        {
-            nint lanes = TLanes.Count, start = k * lanes;
-            (weightA, weightB, weightC, weightD) = (TNumber.Broadcast(weights, k), TNumber.Broadcast(weights, k + 1), TNumber.Broadcast(weights, k + 2), TNumber.Broadcast(weights, k + 3));
-            (dotA, dotB) = (TNumber.Load(partials, start), TNumber.Load(partials, start + lanes));
-            (dotC, dotD) = (TNumber.Load(partials, start + (2 * lanes)), TNumber.Load(partials, start + (3 * lanes)));
-        }
-
-        /// <summary>Takes in a register of each of four lines for the dot products, and of four others for the sum.</summary>
-        [MethodImpl(AggressiveInlining)]
-        public void Advance(byte* dotted, byte* summed, Spacing lines, TNumber x, ref TNumber sum)
-        {
-            TNumber.AddProduct(ref dotA, TLanes.Load((TStored*)dotted), x);
-            TNumber.AddProduct(ref dotB, TLanes.Load((TStored*)(dotted + lines.Once)), x);
-            TNumber.AddProduct(ref dotC, TLanes.Load((TStored*)(dotted + (2 * lines.Once))), x);
-            TNumber.AddProduct(ref dotD, TLanes.Load((TStored*)(dotted + lines.Thrice)), x);
-            TNumber.AddProduct(ref sum, TLanes.Load((TStored*)summed), weightA);
-            TNumber.AddProduct(ref sum, TLanes.Load((TStored*)(summed + lines.Once)), weightB);
-            TNumber.AddProduct(ref sum, TLanes.Load((TStored*)(summed + (2 * lines.Once))), weightC);
-            TNumber.AddProduct(ref sum, TLanes.Load((TStored*)(summed + lines.Thrice)), weightD);
-        }
-
-        [MethodImpl(AggressiveInlining)]
-        public readonly void StorePartials(in Planes<T> partials, nint k)
-        {
-            nint lanes = TLanes.Count, start = k * lanes;
-            dotA.Store(partials, start);
-            dotB.Store(partials, start + lanes);
-            dotC.Store(partials, start + (2 * lanes));
-            dotD.Store(partials, start + (3 * lanes));
         }
     }
 }

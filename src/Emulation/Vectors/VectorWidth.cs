@@ -24,6 +24,9 @@ internal static class Hardware
         : Vector256.IsHardwareAccelerated && Fma.IsSupported ? VectorWidth.Bits256
         : VectorWidth.Bits128;
 
+    /// <summary>Older processors prefer 256 bits for work that is bound by memory, but their matrix products gain from 512.</summary>
+    public static VectorWidth ForMatrixProducts(VectorWidth width) => width == Widest && Avx512F.IsSupported ? VectorWidth.Bits512 : width;
+
     /// <summary>Asks for a cache line ahead of its use. Any address is safe.</summary>
     [MethodImpl(AggressiveInlining)]
     public static unsafe void Prefetch(void* address)

@@ -23,10 +23,13 @@ internal sealed record CostModel
 {
     private const double MostSketchBytes = 1e9;
 
+    /// <summary>For a processor with AVX-512.</summary>
     public static CostModel Typical { get; } = new();
 
+    public static CostModel OfThisProcessor { get; } = For(Hardware.Widest);
+
     /// <summary>For a matrix that streams from a fast disk, some 25 times slower than from memory.</summary>
-    public static CostModel OnDisk { get; } = new() { PerByte = 0.65, MostSketchRows = 2_000_000 };
+    public static CostModel OnDisk { get; } = OfThisProcessor with { PerByte = 0.65, MostSketchRows = 2_000_000 };
 
     /// <summary>By default, as many as leave a strip of the sketch in the last-level cache.</summary>
     public int MostSketchRows { get; init; } = 48_000;
@@ -51,6 +54,13 @@ internal sealed record CostModel
 
     /// <summary>For each entry of a 40-bit copy, in bytes streamed: sweeping it, and making it.</summary>
     public (double Sweep, double Pack) Int40Bytes { get; init; } = (6.2, 42);
+
+    /// <summary>Narrower registers slow matrix products, and the unpacking of 40-bit integers, more than they slow a sweep.</summary>
+    public static CostModel For(VectorWidth width) => Typical with
+    {
+        PerOperation = Typical.PerOperation * (Hardware.ForMatrixProducts(width) == VectorWidth.Bits512 ? 1 : 1.7),
+        Int40Bytes = (Typical.Int40Bytes.Sweep * (width == VectorWidth.Bits512 ? 1 : 1.5), Typical.Int40Bytes.Pack),
+    };
 
     /// <summary>Whether <see cref="StagedQr"/> is faster than Householder for a sketch of this shape.</summary>
     public bool Stages(long rows, int n) => n >= FewestStagedColumns && rows >= 8L * n;

@@ -6,6 +6,7 @@ namespace NativeLsir;
 /// <summary>Copies a block between any two layouts and precisions, multiplying each column by a factor on the way.</summary>
 internal static unsafe class BlockCopy
 {
+    /// <summary>Up to this many, a block is taken to be continued along its lines.</summary>
     public const int FewLines = 16;
 
     private const int Side = 4;
@@ -189,8 +190,8 @@ internal static unsafe class BlockCopy
     }
 
     /// <summary>
-    /// In elements. A block of a few lines is taken to be continued along them. Otherwise it is some kilobytes' worth of
-    /// lines ahead, since the processor would not foresee a jump between lines.
+    /// In elements: along the lines if they are few, and otherwise some kilobytes' worth of lines ahead, since the processor
+    /// would not foresee a jump between lines.
     /// </summary>
     [MethodImpl(AggressiveInlining)]
     private static nint PrefetchDistance<T>(Lines<T> lines)
