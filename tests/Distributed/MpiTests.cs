@@ -32,7 +32,7 @@ public sealed class MpiTests(string launcher) : IDisposable
     }
 
     [Test]
-    public void RanksAgreeToSetAsideASampleThatMissesOneRanksHeavyRows()
+    public void RanksConvergeWhenOneHoldsAFewHeavyRows()
     {
         var random = new Random(4);
         double[,] core = Matrices.Conditioned(random, 100_003, 12, 1e8), heavy = Matrices.Conditioned(random, 12, 12, 1e9);

@@ -35,7 +35,10 @@ internal unsafe interface ILanes<TSelf, T>
     /// <summary>a × b + c, fused where that is no slower.</summary>
     static abstract TSelf MultiplyAdd(TSelf a, TSelf b, TSelf c);
 
-    /// <summary>The same, written straight to <paramref name="sum"/>. Only then does the JIT keep a sum in one register, without moves.</summary>
+    /// <summary>
+    /// The same, written straight to <paramref name="sum"/>. Only then does the JIT keep a sum in one register: calling
+    /// <see cref="MultiplyAdd"/> from here brings back the moves.
+    /// </summary>
     static abstract void AddProduct(ref TSelf sum, TSelf a, TSelf b);
 
     /// <summary>a × b + c with one rounding, always. For double lanes only.</summary>

@@ -25,14 +25,12 @@ internal readonly unsafe struct PackedTile<T>(T* first, int rows, int columns, i
         return new(first + ((long)(column - within) * rows) + within, rows, Math.Min(stripColumns - within, columns - column), stripColumns, isRowMajor: true);
     }
 
-    /// <summary>Visits each strip, with its first column.</summary>
-    public void ForStrips(Action<int, Block<T>> visit)
+    public void CopyFrom(Block<T> source)
     {
         for (int left = 0; left < columns; left += stripColumns)
         {
-            visit(left, From(left));
+            Block<T> strip = From(left);
+            BlockCopy.Copy(source.Slice(0, left, rows, strip.Columns), [], strip);
         }
     }
-
-    public void CopyFrom(Block<T> source) => ForStrips((left, strip) => BlockCopy.Copy(source.Slice(0, left, strip.Rows, strip.Columns), [], strip));
 }
