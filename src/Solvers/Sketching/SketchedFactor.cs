@@ -112,6 +112,11 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
             return CholeskyQr.TryFactor(gram, context);
         }
 
+        if (recipe.IsStaged && augmented is Panel<double> r && TryStages(problem, recipe, r))
+        {
+            return true;
+        }
+
         context.Enter(SolveStage.Sketching);
         using NativeBuffer<T> memory = Sketch(problem, recipe, out Panel<T> y);
         context.Enter(SolveStage.Factoring);
@@ -120,16 +125,6 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
             augmented.Clear();
             GramMatrix.Add(y, augmented, context);
             return CholeskyQr.TryFactor(augmented, context);
-        }
-
-        if (recipe.IsStaged && (y, augmented) is (Panel<double> tall, Panel<double> r))
-        {
-            if (StagedQr.TryFactor(tall, recipe.NoiseLevel(problem.Matrix.TotalRows, n), r, context))
-            {
-                return true;
-            }
-
-            context.Logger.NotStaged();
         }
 
         if (recipe.FactorArithmetic.IsNarrow() && y is Panel<double> wide)
@@ -143,5 +138,22 @@ internal sealed class SketchedFactor(Recipe recipe, TriangularFactor r, WordVect
         }
 
         return true;
+    }
+
+    /// <summary>The stages use up their sketch, so Householder has to make it again if they fail.</summary>
+    private static bool TryStages(ScaledProblem problem, Recipe recipe, Panel<double> augmented)
+    {
+        SolveContext context = problem.Context;
+        context.Enter(SolveStage.Sketching);
+        using NativeBuffer<double> memory = Sketch(problem, recipe, out Panel<double> y);
+        context.Enter(SolveStage.Factoring);
+        if (StagedQr.TryFactor(y, recipe.NoiseLevel(problem.Matrix.TotalRows, problem.Matrix.Columns), augmented, context))
+        {
+            return true;
+        }
+
+        context.Logger.NotStaged();
+        context.CountPasses();
+        return false;
     }
 }

@@ -1,9 +1,9 @@
 namespace NativeLsir;
 
 /// <summary>
-/// R for a tall, ill-conditioned sketch Y, by randomised Cholesky QR. A Householder QR
-/// of a few rows folded from Y gives R₁. Z = YR₁⁻¹ is then well conditioned, so R₂ can come from ZᵀZ in single, and
-/// R = R₂R₁. That is three quarters of Householder's arithmetic, nearly all at the full speed of matrix products.
+/// R for a tall, ill-conditioned sketch Y, by randomised Cholesky QR. Random rotations fold all of Y into its first few rows,
+/// whose Householder QR gives R₁. Z = YR₁⁻¹ is then well conditioned, so R₂ can come from ZᵀZ in single, and R = R₂R₁.
+/// That is at most three quarters of Householder's arithmetic, nearly all at the full speed of matrix products.
 /// </summary>
 internal static unsafe class StagedQr
 {
@@ -19,32 +19,39 @@ internal static unsafe class StagedQr
     private const int MostFolds = 32;
     private const int BlockColumns = 128;
 
-    /// <summary>Writes [R Qᵀc] for [Y c], or returns false if it cannot vouch for them. It leaves Y as it is.</summary>
-    /// <param name="y">[Y c].</param>
+    /// <summary>Writes [R Qᵀc] for [Y c], or returns false if it cannot vouch for them.</summary>
+    /// <param name="y">[Y c], which is destroyed.</param>
     /// <param name="noise">The length that rounding may give to a null vector of Y.</param>
     /// <param name="r">A square with as many columns.</param>
     /// <param name="context">The threads and the back end.</param>
     public static bool TryFactor(Panel<double> y, double noise, Panel<double> r, SolveContext context)
     {
-        int n = y.Columns - 1, rows = FoldedRows(y.Rows, n);
-        FactorFolded(y, rows, r, context);
+        int n = y.Columns - 1, folded = Math.Max((3 * n / 2) + 16, Partition.Count(y.Rows, MostFolds));
+        Fold(y, folded, context);
+        new HouseholderQr<double>(context.Backend.For<double>()).Factor(y.Slice(0, 0, folded, n + 1), r, context);
         r[n, n] = LastPivot;
         using var memory = new NativeBuffer<double>((n + 1L) * (n + 1));
         Panel<double> gram = memory.AsPanel(n + 1, n + 1);
         using (var inverse = new PackedInverse(r, context, scratch: gram))
         {
-            if (!(inverse.LeadingNorm * noise < 0.1))
+            // The folded rows hold only their share of Y, and of its noise.
+            if (!(inverse.LeadingNorm * noise * Math.Sqrt((double)folded / y.Rows) < 0.1))
             {
                 return false;
             }
 
+            // In Z they are orthonormal, so they need no multiplying.
             gram.Clear();
-            inverse.AddGramOfProduct(y.Rows, (row, block) => BlockCopy.Copy<double, double>(y.Slice(row, 0, block.Rows, y.Columns), [], block), gram);
+            for (int j = 0; j < n; j++)
+            {
+                gram[j, j] = 1;
+            }
+
+            inverse.AddGramOfProduct(y.Rows - folded, (row, block) => BlockCopy.Copy<double, double>(y.Slice(folded + row, 0, block.Rows, n + 1), [], block), gram);
         }
 
-        // Folding k rows into one stretches no vector by more than √k, so ZᵀZ has no eigenvalue below 1/k.
-        double rounding = Recipe.SingleGramRoundoff * LongestColumn(gram.Slice(0, 0, n, n));
-        if (!(rounding * Partition.Count(y.Rows, rows) < MostStretch - 1 && CholeskyQr.TryFactor(gram, context)))
+        // ZᵀZ has no eigenvalue below 1.
+        if (!(Recipe.SingleGramRoundoff * LongestColumn(gram.Slice(0, 0, n, n)) < MostStretch - 1 && CholeskyQr.TryFactor(gram, context)))
         {
             return false;
         }
@@ -53,32 +60,27 @@ internal static unsafe class StagedQr
         return true;
     }
 
-    public static int FoldedRows(int rows, int n) => Math.Max((3 * n / 2) + 16, Partition.Count(rows, MostFolds));
-
-    /// <summary>Cuts Y into runs of <paramref name="rows"/> rows, adds them up with a random factor for each row, and factors the sum.</summary>
-    private static void FactorFolded(Panel<double> y, int rows, Panel<double> r, SolveContext context)
+    /// <summary>Cuts Y into runs of <paramref name="rows"/> rows, and rotates each against the first, which becomes a random sum of all.</summary>
+    private static void Fold(Panel<double> y, int rows, SolveContext context)
     {
         CounterRandom random = context.Random(RandomUse.Fold);
-        var factors = new double[y.Rows];
-        for (int i = 0; i < factors.Length; i++)
+        double[] cosines = new double[y.Rows], sines = new double[y.Rows], squares = new double[rows];
+        for (int i = 0; i < y.Rows; i++)
         {
-            // Between ½ and 1 in size. With signs alone, the equal entries of a sparse sketch could cancel exactly.
-            double uniform = random.Uniform((ulong)i);
-            factors[i] = uniform < 0.5 ? uniform - 1 : uniform;
+            // The row's factor in the sum is between ½ and 1 in size. With signs alone, the equal entries of a sparse sketch could cancel exactly.
+            double uniform = random.Uniform((ulong)i), factor = uniform < 0.5 ? uniform - 1 : uniform;
+            double before = squares[i % rows], after = squares[i % rows] += factor * factor;
+            (cosines[i], sines[i]) = (Math.Sqrt(before / after), factor / Math.Sqrt(after));
         }
 
-        using var memory = new NativeBuffer<double>((long)LineKernels.Padded(rows) * y.Columns);
-        Panel<double> folded = memory.AsPanel(rows, y.Columns, LineKernels.Padded(rows));
         context.Team.Run(y.Columns, context.Team.WorkersFor((double)y.Rows * y.Columns), (j, _) =>
         {
-            folded.Column(j).Clear();
-            for (int run = 0; run < Partition.Count(y.Rows, rows); run++)
+            for (int run = 1; run < Partition.Count(y.Rows, rows); run++)
             {
                 (int start, int length) = Partition.Piece(y.Rows, rows, run);
-                VectorMath.AddProducts(y.Column(j).Slice(start, length), factors.AsSpan(start), folded.Column(j));
+                VectorMath.Rotate(y.Column(j)[..length], y.Column(j).Slice(start, length), cosines.AsSpan(start), sines.AsSpan(start));
             }
         });
-        new HouseholderQr<double>(context.Backend.For<double>()).Factor(folded, r, context);
     }
 
     /// <summary>Of an upper triangle.</summary>
