@@ -44,9 +44,10 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
     where TDoubles : unmanaged, ILanes<TDoubles, double>
 {
     // So many bytes of strips stay in the second-level cache while the others pass by.
-    private const int ResidentBytes = 300_000;
+    private const int ResidentBytes = 400_000;
 
-    // Sums are formed in runs of this many terms. Four short runs round a quarter as much as one long one.
+    // Sums are formed in runs of this many terms. A run of a strip stays in the first-level cache, and four short runs
+    // round a quarter as much as one long one.
     private const int RunRows = 96;
 
     public override int StripColumns => Height;
@@ -58,27 +59,15 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void AddGram<TSum>(T* strips, int rows, Lines<TSum> sums)
     {
-        T* block = stackalloc T[Height * Width];
+        T* square = stackalloc T[Height * Height];
         int n = sums.Count, resident = Math.Max(1, ResidentBytes / (rows * Height * sizeof(T))) * Height;
         for (int band = 0; band < n; band += resident)
         {
-            for (int j = band; j < n; j += Width)
+            for (int j = band; j < n; j += Height)
             {
-                T* strip = strips + ((nint)(j - (j % Height)) * rows);
                 for (int i = band; i <= j && i < band + resident; i += Height)
                 {
-                    Lines<TSum> target = sums.Slice(j, Math.Min(Width, n - j), i, Math.Min(Height, n - i));
-                    T* left = strips + ((nint)i * rows), right = strip + (j % Height), later = Following(strip, rows, j / Width);
-                    int wanted = Math.Min(j + Width, n) - i;
-                    for (int run = 0, top = 0; top < rows; run++, top += RunRows)
-                    {
-                        // The target is fetched a little at a time, or the fetches would queue up.
-                        Prefetch(target[2 * run % Width]);
-                        Prefetch(target[((2 * run) + 1) % Width]);
-                        RegisterBlock<T, TLanes>.Multiply(left + (top * Height), wanted, right + (top * Height), Height, Math.Min(RunRows, rows - top), later + (top * TLanes.Count), block, adds: run > 0);
-                    }
-
-                    AddBlock(block, target);
+                    AddProductOfStrips(strips + ((nint)i * rows), strips + ((nint)j * rows), rows, square, sums.Slice(j, Math.Min(Height, n - j), i, Math.Min(Height, n - i)));
                 }
             }
         }
@@ -87,14 +76,20 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void MultiplyStrip(Lines<T> columns, T* strip, int depth, Lines<float> product)
     {
-        T* block = stackalloc T[Height * Width];
-        for (int top = 0; top < product.Count; top += Width)
+        T* sums = stackalloc T[Height * (product.Count + Width)];
+        for (int top = 0; top < depth; top += RunRows)
         {
-            RegisterBlock<T, TLanes>.Multiply(strip, product.Length, columns.First + top, columns.Stride, depth, Following(strip, depth, top / Width), block, adds: false);
-            for (int row = 0; row < Math.Min(Width, product.Count - top); row++)
+            int terms = Math.Min(RunRows, depth - top);
+            T* run = strip + (top * Height);
+            for (int row = 0; row < product.Count; row += Width)
             {
-                Round(block + (row * Height), product[top + row]);
+                RegisterBlock<T, TLanes>.Multiply(run, product.Length, columns[top] + row, columns.Stride, terms, Third(run + (terms * Height), row / Width), sums + (row * Height), adds: top > 0);
             }
+        }
+
+        for (int row = 0; row < product.Count; row++)
+        {
+            Round(sums + (row * Height), product[row]);
         }
     }
 
@@ -114,9 +109,30 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
         }
     }
 
-    /// <summary>Three products in turn fetch a third each of the next strip.</summary>
+    /// <summary>target += leftᵀ × right, leaving out most of what is below the diagonal if they are the same strip.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void AddProductOfStrips<TSum>(T* left, T* right, int rows, T* square, Lines<TSum> target)
+        where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum>
+    {
+        for (int run = 0, top = 0; top < rows; run++, top += RunRows)
+        {
+            for (int j = 0; j < target.Count; j += Width)
+            {
+                // The target is fetched a little at a time, or the fetches would queue up.
+                Prefetch(target[j + (2 * run % Width)]);
+                Prefetch(target[j + (((2 * run) + 1) % Width)]);
+                int wanted = left == right ? Math.Min(j + Width, target.Length) : Height;
+                T* later = Third(right + ((rows + top) * Height), j / Width);
+                RegisterBlock<T, TLanes>.Multiply(left + (top * Height), wanted, right + (top * Height) + j, Height, Math.Min(RunRows, rows - top), later, square + (j * Height), adds: run > 0);
+            }
+        }
+
+        AddBlock(square, target);
+    }
+
+    /// <summary>Three products in turn fetch a third each of a later run.</summary>
     [MethodImpl(AggressiveInlining)]
-    private static T* Following(T* strip, nint rows, int turn) => strip + (rows * TLanes.Count * (3 + (turn % 3)));
+    private static T* Third(T* run, int turn) => run + (RunRows * TLanes.Count * (turn % 3));
 
     [MethodImpl(AggressiveInlining)]
     private static void Round(T* row, float* rounded)

@@ -28,7 +28,7 @@ internal sealed unsafe class FixedPointMatrix<TStored, T> : RowBlockMatrix
     public static FixedPointMatrix<TStored, T> Pack(RowBlockMatrix source)
     {
         (int m, int n, WorkerTeam team) = (source.Rows, source.Columns, source.Context.Team);
-        int workers = team.WorkersFor((double)m * n), stride = LineKernels.Padded(n), tileRows = source.IsRowMajor ? 8 : 128;
+        int workers = team.WorkersFor((double)m * n), stride = LineKernels.Padded(n), tileRows = source.IsRowMajor ? 8 : 512 / sizeof(T);
         using var scratch = new NativeBuffer<T>((long)workers * tileRows * stride);
         scratch.Clear();
         double[] squaredScales = GC.AllocateUninitializedArray<double>(m);
