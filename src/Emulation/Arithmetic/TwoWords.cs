@@ -49,7 +49,8 @@ internal readonly unsafe struct TwoWords<TLanes>(TLanes head, TLanes tail) : IAr
         TLanes head = sum.head + (a * x.head);
         TLanes minusPartOfProduct = sum.head - head;
         TLanes error = (sum.head - (head + minusPartOfProduct)) + TLanes.FusedMultiplyAdd(a, x.head, minusPartOfProduct);
-        return new(head, sum.tail + TLanes.FusedMultiplyAdd(a, x.tail, error));
+        TLanes.AddProduct(ref error, a, x.tail);
+        return new(head, sum.tail + error);
     }
 
     [MethodImpl(AggressiveInlining)]

@@ -41,43 +41,47 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
             (int first, int end, nint ahead) = part == 0 ? (0, turn, shift + (distance * block.Stride)) : (turn, block.Count, (2 * shift) - (turn * block.Stride));
             if (TNumber.Words == 1)
             {
-                OverlapEights(block, first, end, shift, ahead, x, t, partials);
+                OverlapEights(block.Slice(first, end - first, 0, block.Length), shift, ahead, x + first, t, partials + (first * TLanes.Count));
             }
             else
             {
-                OverlapFours(block, first, end, shift, ahead, x, t, partials);
+                OverlapFours(block.Slice(first, end - first, 0, block.Length), shift, ahead, x + first, t, partials + (first * TLanes.Count));
             }
         }
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void OverlapFours(in Lines<TStored> block, nint k, nint end, nint shift, nint ahead, in Planes<T> x, Planes<T> t, in Planes<T> partials)
+    private static void OverlapFours(Lines<TStored> block, nint shift, nint ahead, Planes<T> x, Planes<T> t, Planes<T> partials)
     {
         var lines = new Spacing(block.Stride);
-        for (nint length = block.Length; k < end; k += Group)
+        nint length = block.Length;
+        for (TStored* first = block.First, end = block[block.Count]; first < end; first += Group * block.Stride, x += Group, partials += Group * TLanes.Count)
         {
-            var four = new FourLines(partials, x, k);
-            TStored* first = block[k];
+            var four = new FourLines(partials, x, 0);
             for (nint i = 0; i < length; i += TLanes.Count)
             {
                 TNumber sum = TNumber.Load(t, shift + i);
                 lines.PrefetchFour((byte*)(first + i + ahead));
+
+                // So much arithmetic leaves the processor no room to start early on what is in the second-level cache.
+                lines.PrefetchFour((byte*)(first + i) + (2 * Group * lines.Once));
                 four.Advance((byte*)(first + i), (byte*)(first + (shift + i)), lines, TNumber.Load(t, i), ref sum);
                 sum.Normalize().Store(t, shift + i);
             }
 
-            four.StorePartials(partials, k);
+            four.StorePartials(partials, 0);
         }
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void OverlapEights(in Lines<TStored> block, nint k, nint end, nint shift, nint ahead, in Planes<T> x, Planes<T> t, in Planes<T> partials)
+    private static void OverlapEights(Lines<TStored> block, nint shift, nint ahead, Planes<T> x, Planes<T> t, Planes<T> partials)
     {
         var lines = new Spacing(block.Stride);
-        for (nint length = block.Length; k < end; k += 2 * Group)
+        nint length = block.Length;
+        for (TStored* first = block.First, end = block[block.Count]; first < end; first += 2 * Group * block.Stride, x += 2 * Group, partials += 2 * Group * TLanes.Count)
         {
-            FourLines low = new(partials, x, k), high = new(partials, x, k + Group);
-            TStored* first = block[k], fifth = block[k + Group];
+            FourLines low = new(partials, x, 0), high = new(partials, x, Group);
+            TStored* fifth = first + (Group * block.Stride);
             for (nint i = 0; i < length; i += TLanes.Count)
             {
                 TNumber entry = TNumber.Load(t, i), sum = TNumber.Load(t, shift + i);
@@ -88,8 +92,8 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
                 sum.Store(t, shift + i);
             }
 
-            low.StorePartials(partials, k);
-            high.StorePartials(partials, k + Group);
+            low.StorePartials(partials, 0);
+            high.StorePartials(partials, Group);
         }
     }
 
