@@ -11,6 +11,9 @@ internal interface IArithmetic<TSelf, TLanes, T>
 {
     static abstract int Words { get; }
 
+    /// <summary>Whether each operation is so much code that the JIT can inline only a few into one method.</summary>
+    static abstract bool IsBulky { get; }
+
     static abstract TSelf operator +(TSelf left, TSelf right);
 
     /// <summary>Consecutive entries, one to a lane.</summary>

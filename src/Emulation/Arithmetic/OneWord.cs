@@ -13,6 +13,12 @@ internal readonly unsafe struct OneWord<TLanes, T, TRounding>(TLanes value) : IA
 
     public static int Words => 1;
 
+    public static bool IsBulky
+    {
+        [MethodImpl(AggressiveInlining)]
+        get => typeof(TRounding) != typeof(HardwareRounding<TLanes, T>);
+    }
+
     [MethodImpl(AggressiveInlining)]
     public static OneWord<TLanes, T, TRounding> operator +(OneWord<TLanes, T, TRounding> left, OneWord<TLanes, T, TRounding> right) =>
         new(TRounding.Round(left.value + right.value));

@@ -14,6 +14,8 @@ internal readonly unsafe struct ThreeWords<TLanes>(TLanes first, TLanes second, 
 
     public static int Words => 3;
 
+    public static bool IsBulky => true;
+
     [MethodImpl(AggressiveInlining)]
     public static ThreeWords<TLanes> operator +(ThreeWords<TLanes> left, ThreeWords<TLanes> right)
     {
@@ -53,6 +55,7 @@ internal readonly unsafe struct ThreeWords<TLanes>(TLanes first, TLanes second, 
     public static void AddProduct(ref ThreeWords<TLanes> sum, TLanes a, ThreeWords<TLanes> x) => sum = MultiplyAdd(a, x, sum);
 
     /// <summary>Long division, a word at a time.</summary>
+    [MethodImpl(NoInlining)]
     public static void Divide(Planes<double> entries, nint index, double divisor)
     {
         double first = entries.First[index] / divisor;

@@ -10,6 +10,8 @@ internal readonly unsafe struct TwoWords<TLanes>(TLanes head, TLanes tail) : IAr
 
     public static int Words => 2;
 
+    public static bool IsBulky => false;
+
     [MethodImpl(AggressiveInlining)]
     public static TwoWords<TLanes> operator +(TwoWords<TLanes> left, TwoWords<TLanes> right)
     {

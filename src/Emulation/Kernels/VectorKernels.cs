@@ -40,13 +40,13 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber> 
                 sumD = TNumber.MultiplyAdd(fromD, x, sumD);
             }
 
-            if (TNumber.Words < 3)
+            if (TNumber.IsBulky)
             {
-                StoreTotals(sumA, sumB, sumC, sumD, sums + k, fourth - k + 1, spill);
+                StoreTotalsOutOfLine(sumA, sumB, sumC, sumD, sums, k, fourth - k + 1, spill);
             }
             else
             {
-                StoreTotalsOutOfLine(sumA, sumB, sumC, sumD, sums + k, fourth - k + 1, spill);
+                StoreTotals(sumA, sumB, sumC, sumD, sums + k, fourth - k + 1, spill);
             }
         }
     }
@@ -138,9 +138,9 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber> 
         }
     }
 
-    /// <summary>Inlined, triple-double's version would exhaust the JIT's budget and leave calls in the main loop.</summary>
+    /// <summary>Inlined, a bulky arithmetic's version would exhaust the JIT's budget and leave calls in the main loop.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void StoreTotalsOutOfLine(TNumber a, TNumber b, TNumber c, TNumber d, Planes<T> sums, int count, T* spill) => StoreTotals(a, b, c, d, sums, count, spill);
+    private static void StoreTotalsOutOfLine(TNumber a, TNumber b, TNumber c, TNumber d, Planes<T> sums, int first, int count, T* spill) => StoreTotals(a, b, c, d, sums + first, count, spill);
 
     /// <summary>Adds lanes that are <paramref name="distance"/> apart: x's go to the lower of each pair, and y's to the upper.</summary>
     [MethodImpl(AggressiveInlining)]

@@ -58,7 +58,7 @@ internal unsafe interface ILanes<TSelf, T>
 internal static unsafe class PortableLanes
 {
     /// <summary><c>LoadFirst</c> for processors without masked loads.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static TLanes LoadFirst<TLanes, T, TStored>(TStored* source, int count)
         where TLanes : unmanaged, ILanes<TLanes, T>
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
