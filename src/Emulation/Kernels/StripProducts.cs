@@ -50,6 +50,9 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
     // round a quarter as much as one long one.
     private const int RunRows = 96;
 
+    // So many rows of a product share each run, and their sums stay in cache beside it.
+    private const int RowsTogether = 48;
+
     public override int StripColumns => Height;
 
     private static int Height => RegisterBlock<T, TLanes>.Height;
@@ -76,20 +79,24 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void MultiplyStrip(Lines<T> columns, T* strip, int depth, Lines<float> product)
     {
-        T* sums = stackalloc T[Height * (product.Count + Width)];
-        for (int top = 0; top < depth; top += RunRows)
+        T* sums = stackalloc T[Height * RowsTogether];
+        for (int first = 0; first < product.Count; first += RowsTogether)
         {
-            int terms = Math.Min(RunRows, depth - top);
-            T* run = strip + (top * Height);
-            for (int row = 0; row < product.Count; row += Width)
+            int rows = Math.Min(RowsTogether, product.Count - first);
+            for (int top = 0; top < depth; top += RunRows)
             {
-                RegisterBlock<T, TLanes>.Multiply(run, product.Length, columns[top] + row, columns.Stride, terms, Third(run + (terms * Height), row / Width), sums + (row * Height), adds: top > 0);
+                int terms = Math.Min(RunRows, depth - top);
+                T* run = strip + (top * Height);
+                for (int row = 0; row < rows; row += Width)
+                {
+                    RegisterBlock<T, TLanes>.Multiply(run, product.Length, columns[top] + first + row, columns.Stride, terms, ThirdOf(run + (terms * Height), row / Width), sums + (row * Height), adds: top > 0);
+                }
             }
-        }
 
-        for (int row = 0; row < product.Count; row++)
-        {
-            Round(sums + (row * Height), product[row]);
+            for (int row = 0; row < rows; row++)
+            {
+                Round(sums + (row * Height), product[first + row]);
+            }
         }
     }
 
@@ -122,7 +129,7 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
                 Prefetch(target[j + (2 * run % Width)]);
                 Prefetch(target[j + (((2 * run) + 1) % Width)]);
                 int wanted = left == right ? Math.Min(j + Width, target.Length) : Height;
-                T* later = Third(right + ((rows + top) * Height), j / Width);
+                T* later = ThirdOf(right + ((rows + top) * Height), j / Width);
                 RegisterBlock<T, TLanes>.Multiply(left + (top * Height), wanted, right + (top * Height) + j, Height, Math.Min(RunRows, rows - top), later, square + (j * Height), adds: run > 0);
             }
         }
@@ -132,7 +139,7 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
 
     /// <summary>Three products in turn fetch a third each of a later run.</summary>
     [MethodImpl(AggressiveInlining)]
-    private static T* Third(T* run, int turn) => run + (RunRows * TLanes.Count * (turn % 3));
+    private static T* ThirdOf(T* run, int turn) => run + (RunRows * TLanes.Count * (turn % 3));
 
     [MethodImpl(AggressiveInlining)]
     private static void Round(T* row, float* rounded)

@@ -40,7 +40,7 @@ internal static unsafe class StagedQr
                 return false;
             }
 
-            // In Z they are orthonormal, so they need no multiplying.
+            // In Z their columns are orthonormal, so they need no multiplying.
             gram.Clear();
             for (int j = 0; j < n; j++)
             {
