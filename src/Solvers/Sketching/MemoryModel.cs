@@ -41,6 +41,8 @@ internal static class MemoryModel
             SketchKind.Gaussian => 8 * 256 * (n + 1 + (208 * workers)),
             _ => recipe.IsSample ? 8 * team.WorkersFor(16 * m * (n + 1)) * RowSample.TileRows * (n + 1) : 0,
         };
+
+        // The rotations of the fold, the inverse of R₁, and the rows that wait to be multiplied by it.
         double staging = recipe.IsStaged ? (24.0 * recipe.Rows) + square + tiles : 0;
         return square + gram + sketch + sketching + staging + (8 * (n + 1) * (260 + (workers * Math.Min(260, n))));
     }
