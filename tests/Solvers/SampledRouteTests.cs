@@ -49,9 +49,10 @@ public class SampledRouteTests
         {
             visited.Add(row / GramMatrix.TileRows);
             tile.From(0)[0, 1] = visited.Count == 3 ? 100 : 1;
+            return null;
         }, limit: SampledQr.MostSquaredLength);
         Assert.That(visited, Is.EqualTo(Enumerable.Range(0, 3)));
-        Assert.That(GramMatrix.Exceeds<double>(memory.AsPanel(3, 3), SampledQr.MostSquaredLength));
+        Assert.That(memory.AsPanel(3, 3)[1, 1], Is.EqualTo(10_002).And.GreaterThan(SampledQr.MostSquaredLength));
     }
 
     /// <summary>Rows of unequal weight take the sample from sound to useless.</summary>

@@ -17,11 +17,11 @@ internal static unsafe class RegisterBlock<T, TLanes>
     /// <param name="right">Rows of <see cref="Width"/> entries.</param>
     /// <param name="rightStride">How far apart those are.</param>
     /// <param name="rows">The rows of both.</param>
-    /// <param name="later">A register's worth from here on is prefetched for each row.</param>
+    /// <param name="later">What to prefetch, a step for each row.</param>
     /// <param name="block">The result.</param>
     /// <param name="adds">Whether it is added to what the block holds.</param>
     [MethodImpl(AggressiveInlining)]
-    public static void Multiply(T* left, int wanted, T* right, nint rightStride, nint rows, T* later, T* block, bool adds)
+    public static void Multiply(T* left, int wanted, T* right, nint rightStride, nint rows, Fetch later, T* block, bool adds)
     {
         if (wanted > 2 * TLanes.Count)
         {
@@ -38,15 +38,16 @@ internal static unsafe class RegisterBlock<T, TLanes>
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void Multiply<TRegisters>(T* left, T* right, nint rightStride, nint rows, T* later, T* block, bool adds)
+    private static void Multiply<TRegisters>(T* left, T* right, nint rightStride, nint rows, Fetch later, T* block, bool adds)
         where TRegisters : struct
     {
         Column<TRegisters> a = default, b = default, c = default, d = default, e = default, f = default, g = default, h = default;
-        nint ahead = 8 * rightStride;
-        for (T* end = left + (rows * Height); left < end; left += Height, right += rightStride, later += TLanes.Count)
+        nint ahead = 8 * rightStride, step = later.Step;
+        byte* next = later.First;
+        for (T* end = left + (rows * Height); left < end; left += Height, right += rightStride, next += step)
         {
             TLanes top = TLanes.Load(left), middle = TLanes.Load(left + TLanes.Count), bottom = TLanes.Load(left + (2 * TLanes.Count));
-            Hardware.PrefetchFar(later);
+            Hardware.PrefetchFar(next);
             a.Add(top, middle, bottom, right[0]);
             b.Add(top, middle, bottom, right[1]);
             if (sizeof(TLanes) > 2 * sizeof(T))

@@ -3,6 +3,9 @@ using System.Runtime.Intrinsics.X86;
 
 namespace NativeLsir.Emulation;
 
+/// <summary>Makes the strip that starts at a column. Returns the memory of the later columns, if that is worth prefetching.</summary>
+internal delegate Lines<byte> StripMaker(int column);
+
 /// <summary>
 /// The two matrix products that a BLAS cannot do for us, because they change precision on the way. Operands are packed
 /// as strips of <see cref="StripColumns"/> columns, each strip row by row, and the last padded with finite values.
@@ -19,11 +22,13 @@ internal abstract unsafe class StripProducts<T>
         _ => new StripProducts<T, Lanes128<T>, Lanes128<double>>(),
     };
 
-    /// <summary>Adds YᵀY to the upper triangle of a square matrix. Some entries below it change too.</summary>
+    /// <summary>Adds YᵀY to the upper triangle of a matrix. Some entries below it change too, and some past its edge.</summary>
     /// <param name="strips">Y.</param>
     /// <param name="rows">Its rows.</param>
-    /// <param name="sums">The columns of the matrix, in <typeparamref name="T"/> or in double.</param>
-    public abstract void AddGram<TSum>(T* strips, int rows, Lines<TSum> sums)
+    /// <param name="columns">Its columns.</param>
+    /// <param name="sums">The matrix, in <typeparamref name="T"/> or in double, as square blocks of a strip's width. Blocks and their entries go by columns.</param>
+    /// <param name="make">Unless Y is ready, makes each strip just before its first use. The products hide the wait for memory.</param>
+    public abstract void AddGram<TSum>(T* strips, int rows, int columns, TSum* sums, StripMaker? make)
         where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum>;
 
     /// <summary>Z = YX, rounded to single, for one strip X. It prefetches what follows that strip.</summary>
@@ -60,17 +65,24 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
     private static int Width => RegisterBlock<T, TLanes>.Width;
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public override void AddGram<TSum>(T* strips, int rows, Lines<TSum> sums)
+    public override void AddGram<TSum>(T* strips, int rows, int columns, TSum* sums, StripMaker? make)
     {
         T* square = stackalloc T[Height * Height];
-        int n = sums.Count, resident = Math.Max(1, ResidentBytes / (rows * Height * sizeof(T))) * Height;
-        for (int band = 0; band < n; band += resident)
+        int count = (columns + Height - 1) / Height, stripBytes = rows * Height * sizeof(T), resident = Math.Max(1, ResidentBytes / stripBytes);
+        var all = new Lines<T>(strips, count, rows * Height, rows * Height);
+        for (int band = 0; band < count; band += resident)
         {
-            for (int j = band; j < n; j += Height)
+            for (int j = band; j < count; j++)
             {
-                for (int i = band; i <= j && i < band + resident; i += Height)
+                // The products with one strip share the fetching of the next, and of the columns that it will be made from.
+                Lines<byte> unread = band == 0 && make is not null ? make(j * Height) : default;
+                int products = Math.Min(resident, j + 1 - band), wanted = Math.Min(Height, unread.Count);
+                TSum* block = sums + ((((long)j * (j + 1) / 2) + band) * Height * Height);
+                for (int k = 0; k < products; k++, block += Height * Height)
                 {
-                    AddProductOfStrips(strips + ((nint)i * rows), strips + ((nint)j * rows), rows, square, sums.Slice(j, Math.Min(Height, n - j), i, Math.Min(Height, n - i)));
+                    var next = new Lines<byte>((byte*)all[j + 1] + (k * stripBytes / products), 1, stripBytes / products, 0);
+                    Lines<byte> sources = unread.Slice(k * wanted / products, ((k + 1) * wanted / products) - (k * wanted / products), 0, unread.Length);
+                    AddProductOfStrips(all[band + k], all[j], rows, Math.Min(Height, columns - (j * Height)), square, block, sources, next);
                 }
             }
         }
@@ -116,30 +128,37 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
         }
     }
 
-    /// <summary>target += leftᵀ × right, leaving out most of what is below the diagonal if they are the same strip.</summary>
+    /// <summary>
+    /// target += leftᵀ × right, leaving out most of what is below the diagonal if they are the same strip. Meanwhile it fetches
+    /// the sources, then the next bytes, and last the target: each slowly, or the fetches would queue up.
+    /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void AddProductOfStrips<TSum>(T* left, T* right, int rows, T* square, Lines<TSum> target)
+    private static void AddProductOfStrips<TSum>(T* left, T* right, int rows, int columns, T* square, TSum* target, in Lines<byte> sources, in Lines<byte> next)
         where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum>
     {
-        for (int run = 0, top = 0; top < rows; run++, top += RunRows)
+        int earlyTurns = (rows - 1) / RunRows * ((columns + Width - 1) / Width), part = next.Length / Math.Max(1, earlyTurns - sources.Count);
+        for (int turn = 0, top = 0; top < rows; top += RunRows)
         {
-            for (int j = 0; j < target.Count; j += Width)
+            for (int j = 0; j < columns; j += Width, turn++)
             {
-                // The target is fetched a little at a time, or the fetches would queue up.
-                Prefetch(target[j + (2 * run % Width)]);
-                Prefetch(target[j + (((2 * run) + 1) % Width)]);
-                int wanted = left == right ? Math.Min(j + Width, target.Length) : Height;
-                T* later = ThirdOf(right + ((rows + top) * Height), j / Width);
-                RegisterBlock<T, TLanes>.Multiply(left + (top * Height), wanted, right + (top * Height) + j, Height, Math.Min(RunRows, rows - top), later, square + (j * Height), adds: run > 0);
+                Fetch later = turn >= earlyTurns ? Spread(target + (j * Height), Width * Height * sizeof(TSum))
+                    : turn < sources.Count ? Spread(sources[turn], sources.Length)
+                    : Spread(next.First + ((turn - sources.Count) * part), part);
+                int wanted = left == right ? Math.Min(j + Width, columns) : Height;
+                RegisterBlock<T, TLanes>.Multiply(left + (top * Height), wanted, right + (top * Height) + j, Height, Math.Min(RunRows, rows - top), later, square + (j * Height), adds: top > 0);
             }
         }
 
-        AddBlock(square, target);
+        AddBlock(square, columns, target);
     }
+
+    /// <summary>Some bytes over the rows of one run, but no more than a cache line for each.</summary>
+    [MethodImpl(AggressiveInlining)]
+    private static Fetch Spread(void* first, int bytes) => new(first, Math.Min(64, (bytes / RunRows) + 1));
 
     /// <summary>Three products in turn fetch a third each of a later run.</summary>
     [MethodImpl(AggressiveInlining)]
-    private static T* ThirdOf(T* run, int turn) => run + (RunRows * TLanes.Count * (turn % 3));
+    private static Fetch ThirdOf(T* run, int turn) => new(run + (RunRows * TLanes.Count * (turn % 3)), sizeof(TLanes));
 
     [MethodImpl(AggressiveInlining)]
     private static void Round(T* row, float* rounded)
@@ -157,34 +176,12 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static void Prefetch<TSum>(TSum* column)
-        where TSum : unmanaged
-    {
-        for (nint bytes = 0; bytes < Height * sizeof(TSum); bytes += 192)
-        {
-            Hardware.PrefetchFar((byte*)column + bytes);
-            Hardware.PrefetchFar((byte*)column + bytes + 64);
-            Hardware.PrefetchFar((byte*)column + bytes + 128);
-        }
-
-        Hardware.PrefetchFar(column + Height - 1);
-    }
-
-    [MethodImpl(AggressiveInlining)]
-    private static void AddBlock<TSum>(T* block, Lines<TSum> target)
+    private static void AddBlock<TSum>(T* block, int columns, TSum* sums)
         where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum>
     {
-        for (int j = 0; j < target.Count; j++, block += Height)
+        for (int j = 0; j < columns; j++, block += Height, sums += Height)
         {
-            TSum* sums = target[j];
-            if (target.Length < Height)
-            {
-                for (nint i = 0; i < target.Length; i++)
-                {
-                    sums[i] += TSum.CreateTruncating(block[i]);
-                }
-            }
-            else if (typeof(TSum) == typeof(T))
+            if (typeof(TSum) == typeof(T))
             {
                 AddThree<T, TLanes>(block, (T*)sums);
             }

@@ -30,6 +30,9 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
         }
     }
 
+    /// <summary>For prefetching: where some rows of the columns from the given one on lie. It is empty unless they are stored as columns.</summary>
+    public virtual Lines<byte> StoredColumns(int row, int height, int column) => default;
+
     /// <summary>
     /// Visits each tile, given by its first row, its height and a worker. Workers take long runs of tiles, so that those who
     /// fill fresh memory do not wait for the same huge page.

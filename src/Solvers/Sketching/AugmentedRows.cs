@@ -3,6 +3,9 @@ namespace NativeLsir;
 /// <summary>Blocks of gain × √W[Â b]. Sketching b along with Â gives the sketch-and-solve start without keeping Q.</summary>
 internal sealed class AugmentedRows(RowBlockMatrix a, ReadOnlyMemory<double> b, long firstRow, double gain)
 {
+    /// <summary>Up to this many, the source of a tile stays in cache while it is copied.</summary>
+    public const int FewColumns = 128;
+
     public int Rows => a.Rows;
 
     /// <summary>The column of Ω that the first row meets.</summary>
@@ -12,12 +15,15 @@ internal sealed class AugmentedRows(RowBlockMatrix a, ReadOnlyMemory<double> b, 
 
     public bool IsRowMajor => a.IsRowMajor;
 
+    /// <inheritdoc cref="RowBlockMatrix.StoredColumns"/>
+    public Lines<byte> StoredColumns(int row, int height, int column) => a.StoredColumns(row, height, column);
+
     /// <summary>In the order in which memory delivers it fastest.</summary>
     [MethodImpl(AggressiveOptimization)]
     public void CopyTile<T>(int row, PackedTile<T> tile)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        int slab = IsRowMajor && Columns > 128 ? BlockCopy.FewLines / 2 : tile.Rows;
+        int slab = IsRowMajor && Columns > FewColumns ? BlockCopy.FewLines / 2 : tile.Rows;
         for (int top = 0; top < tile.Rows; top += slab)
         {
             for (int left = 0; left < Columns; left += tile.From(left).Columns)

@@ -6,27 +6,28 @@ internal static unsafe class GramMatrix
     /// <summary>The most terms that are summed in the products' own precision.</summary>
     public const int TileRows = 384;
 
-    /// <summary>The range of <see cref="Dither"/> for A itself: several units in the last place of a partial sum.</summary>
+    /// <summary>The range of <see cref="DrawDither"/> for A itself: several units in the last place of a partial sum.</summary>
     public const double DitherWidth = 3e-5;
 
     public static void Add<T>(Panel<T> y, Panel<T> gram, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
-        AddTiles<T, T>(y.Rows, gram, context, (row, tile, _) => tile.CopyFrom(y.Slice(row, 0, tile.Rows, y.Columns)));
+        AddTiles<T, T>(y.Rows, gram, context, (row, tile, _) => column =>
+        {
+            Block<T> strip = tile.From(column), source = y;
+            BlockCopy.Copy(source.Slice(row, column, strip.Rows, strip.Columns), [], strip);
+            return source.ColumnBytes(row, strip.Rows, column + strip.Columns);
+        });
 
     /// <summary>For a matrix that is never held whole. Each tile's product is formed in the given arithmetic, and summed in double.</summary>
     public static void AddRows(AugmentedRows source, Arithmetic arithmetic, Panel<double> gram, SolveContext context)
     {
         if (arithmetic == Arithmetic.Single)
         {
-            AddTiles<float, double>(source.Rows, gram, context, (row, tile, _) =>
-            {
-                source.CopyTile(row, tile);
-                Dither(row, tile, DitherWidth, context);
-            });
+            AddRows<float>(source, gram, context);
         }
         else
         {
-            AddTiles<double, double>(source.Rows, gram, context, (row, tile, _) => source.CopyTile(row, tile));
+            AddRows<double>(source, gram, context);
         }
     }
 
@@ -34,8 +35,7 @@ internal static unsafe class GramMatrix
     public static void AddShares<T>(int rows, double operations, Panel<T> gram, SolveContext context, Action<int, int, Panel<T>> addShare)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        // Each share has a sum of its own, and together they should not outgrow the rows.
-        int n = gram.Columns, shares = Math.Min(context.Team.WorkersFor(operations / 16), Math.Max(1, Partition.Count(rows, n)));
+        int n = gram.Columns, shares = Shares(rows, n, operations, context);
         using var memory = new NativeBuffer<T>((long)(shares - 1) * n * n);
         Panel<T> Sum(int share) => share == 0 ? gram : memory.AsPanel(n, n, n, (long)(share - 1) * n * n);
         context.Team.Run(shares, shares, (share, _) =>
@@ -57,48 +57,37 @@ internal static unsafe class GramMatrix
     /// <param name="rows">Those of Y.</param>
     /// <param name="gram">The sum.</param>
     /// <param name="context">The threads.</param>
-    /// <param name="fill">Makes each tile of Y, from the row that it is given.</param>
+    /// <param name="fill">Makes the tile of Y from the row that it is given and returns null, or returns what will make its strips.</param>
     /// <param name="scratchLength">Of the memory that each share lends to <paramref name="fill"/>. It starts as zeros.</param>
-    /// <param name="limit">If <see cref="Exceeds"/> this, the sum is of no use, and may be left unfinished.</param>
-    public static void AddTiles<T, TSum>(int rows, Panel<TSum> gram, SolveContext context, Action<int, PackedTile<T>, NativeBuffer<double>> fill, long scratchLength = 0, double? limit = null)
+    /// <param name="limit">If the squared length of any column but the last passes this, the sum is of no use, and may be left unfinished.</param>
+    public static void AddTiles<T, TSum>(int rows, Panel<TSum> gram, SolveContext context, Func<int, PackedTile<T>, NativeBuffer<double>, StripMaker?> fill, long scratchLength = 0, double? limit = null)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
         where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum>
     {
+        var products = StripProducts<T>.For(context.Options.Width);
+        int n = gram.Columns, shares = Shares(rows, n, (double)rows * n * n, context);
+        using var sums = new PackedTriangles<TSum>(shares, n, products.StripColumns);
         bool isAbandoned = false;
-        AddShares(rows, (double)rows * gram.Columns * gram.Columns, gram, context, (start, length, sum) =>
+        context.Team.Run(shares, shares, (share, _) =>
         {
-            var products = StripProducts<T>.For(context.Options.Width);
-            using NativeBuffer<T> memory = PackedTile<T>.Allocate(Math.Min(length, TileRows), gram.Columns, products.StripColumns);
+            (int start, int length) = Partition.Share(rows, shares, share);
+            using NativeBuffer<T> memory = PackedTile<T>.Allocate(Math.Min(length, TileRows), n, products.StripColumns);
             using var scratch = new NativeBuffer<double>(scratchLength);
             scratch.Clear();
+            sums.Clear(share);
             for (int piece = 0; piece < Partition.Count(length, TileRows) && !Volatile.Read(ref isAbandoned); piece++)
             {
                 context.Cancellation.ThrowIfCancellationRequested();
                 (int row, int height) = Partition.Piece(length, TileRows, piece);
-                fill(start + row, new PackedTile<T>(memory.First, height, gram.Columns, products.StripColumns), scratch);
-                products.AddGram(memory.First, height, ((Block<TSum>)sum).Lines);
-                if (limit is { } most && Exceeds<TSum>(sum, most))
+                StripMaker? make = fill(start + row, new PackedTile<T>(memory.First, height, n, products), scratch);
+                products.AddGram(memory.First, height, n, sums[share], make);
+                if (limit is { } most && sums.Exceeds(share, most))
                 {
                     Volatile.Write(ref isAbandoned, true);
                 }
             }
         });
-    }
-
-    /// <summary>Whether the squared length of any column of Y but the last is above the limit, or is not a number.</summary>
-    [MethodImpl(AggressiveOptimization)]
-    public static bool Exceeds<T>(Block<T> gram, double limit)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
-    {
-        for (int j = 0; j < gram.Columns - 1; j++)
-        {
-            if (!(double.CreateTruncating(gram[j, j]) <= limit))
-            {
-                return true;
-            }
-        }
-
-        return false;
+        context.Team.Run(n, context.Team.WorkersFor((double)shares * n * n / 4), (j, _) => sums.AddColumn(j, gram.Column(j)));
     }
 
     /// <summary>
@@ -106,16 +95,44 @@ internal static unsafe class GramMatrix
     /// near 1 make them random. These average out, and change the preconditioned matrix by about √(n/m) of their range.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
-    public static void Dither(int row, PackedTile<float> tile, double width, SolveContext context)
+    public static void DrawDither<T>(int row, double width, SolveContext context, Span<T> factors)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         CounterRandom random = context.Random(RandomUse.Sketch);
-        Span<float> factors = stackalloc float[tile.Rows];
-        for (int i = 0; i < tile.Rows; i++)
+        for (int i = 0; i < factors.Length; i++)
         {
-            factors[i] = (float)(1 + (width * (random.Uniform((ulong)(row + i)) - 0.5)));
+            factors[i] = T.CreateTruncating(1 + (width * (random.Uniform((ulong)(row + i)) - 0.5)));
         }
+    }
 
-        var products = StripProducts<float>.For(context.Options.Width);
-        products.ScaleRows(tile.First, Partition.Count(tile.Columns, products.StripColumns), factors);
+    /// <summary>Each share has a sum of its own, and together they should not outgrow the rows.</summary>
+    private static int Shares(int rows, int columns, double operations, SolveContext context) =>
+        Math.Min(context.Team.WorkersFor(operations / 16), Math.Max(1, Partition.Count(rows, columns)));
+
+    /// <summary>A tile is copied whole if its strips are slow to read one by one, or too few to hide each other's reading.</summary>
+    private static void AddRows<T>(AugmentedRows source, Panel<double> gram, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        AddTiles<T, double>(source.Rows, gram, context, Fill, scratchLength: TileRows);
+
+        StripMaker? Fill(int row, PackedTile<T> tile, NativeBuffer<double> scratch)
+        {
+            Span<T> Dither() => new(scratch.First, typeof(T) == typeof(float) ? tile.Rows : 0);
+            DrawDither(row, DitherWidth, context, Dither());
+            if (source.IsRowMajor || source.Columns <= AugmentedRows.FewColumns)
+            {
+                source.CopyTile(row, tile);
+                tile.ScaleRows(Dither());
+                return null;
+            }
+
+            return column =>
+            {
+                PackedTile<T> strip = tile.Strip(column);
+                source.CopyBlock(row, column, strip.From(0));
+                strip.ScaleRows(Dither());
+                return source.StoredColumns(row, tile.Rows, column + strip.Columns);
+            };
+        }
     }
 }

@@ -51,7 +51,7 @@ internal sealed unsafe class PackedInverse : IDisposable
         GramMatrix.AddTiles<float, double>(rows, gram, context, Fill, (long)order * stride, limit);
 
         [MethodImpl(AggressiveOptimization)]
-        void Fill(int row, PackedTile<float> z, NativeBuffer<double> scratch)
+        StripMaker? Fill(int row, PackedTile<float> z, NativeBuffer<double> scratch)
         {
             for (int top = 0; top < z.Rows; top += resident)
             {
@@ -63,7 +63,10 @@ internal sealed unsafe class PackedInverse : IDisposable
                 }
             }
 
-            GramMatrix.Dither(row, z, DitherWidth, context);
+            Span<float> dither = stackalloc float[z.Rows];
+            GramMatrix.DrawDither(row, DitherWidth, context, dither);
+            z.ScaleRows(dither);
+            return null;
         }
     }
 

@@ -1,10 +1,10 @@
 namespace NativeLsir;
 
 /// <summary>Some rows of a matrix as <see cref="StripProducts{T}"/> reads them. It owns nothing.</summary>
-internal readonly unsafe struct PackedTile<T>(T* first, int rows, int columns, int stripColumns)
+internal readonly unsafe struct PackedTile<T>(T* first, int rows, int columns, StripProducts<T> products)
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
-    public T* First => first;
+    private readonly int stripColumns = products.StripColumns;
 
     public int Rows => rows;
 
@@ -25,12 +25,9 @@ internal readonly unsafe struct PackedTile<T>(T* first, int rows, int columns, i
         return new(first + ((long)(column - within) * rows) + within, rows, Math.Min(stripColumns - within, columns - column), stripColumns, isRowMajor: true);
     }
 
-    public void CopyFrom(Block<T> source)
-    {
-        for (int left = 0; left < columns; left += stripColumns)
-        {
-            Block<T> strip = From(left);
-            BlockCopy.Copy(source.Slice(0, left, rows, strip.Columns), [], strip);
-        }
-    }
+    /// <summary>The strip that starts at a column, as a tile by itself.</summary>
+    public PackedTile<T> Strip(int column) => new(first + ((long)column * rows), rows, Math.Min(stripColumns, columns - column), products);
+
+    /// <summary>With no factors, it does nothing.</summary>
+    public void ScaleRows(ReadOnlySpan<T> factors) => products.ScaleRows(first, Partition.Count(columns, stripColumns), factors);
 }

@@ -33,7 +33,7 @@ internal static class SampledQr
         gram.Clear();
         r[n, n] = StagedQr.LastPivot;
         a.AddGram(Arithmetic.Single, problem.B.HeadMemory, gram, divisor: r);
-        if (GramMatrix.Exceeds<double>(gram, MostSquaredLength) || !CholeskyQr.TryFactor(gram, context))
+        if (!Enumerable.Range(0, n).All(j => gram[j, j] <= MostSquaredLength) || !CholeskyQr.TryFactor(gram, context))
         {
             return null;
         }

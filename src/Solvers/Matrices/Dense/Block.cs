@@ -22,6 +22,10 @@ internal readonly unsafe struct Block<T>(T* first, int rows, int columns, nint s
 
     public Block<T> Transpose() => new(first, columns, rows, stride, !isRowMajor);
 
+    /// <summary>Some rows of the columns from the given one on, or nothing if the block is row-major.</summary>
+    public Lines<byte> ColumnBytes(int row, int height, int column) =>
+        isRowMajor || column >= columns ? default : new((byte*)Address(row, column), columns - column, height * sizeof(T), stride * sizeof(T));
+
     public void Clear()
     {
         for (int line = 0; line < Lines.Count; line++)

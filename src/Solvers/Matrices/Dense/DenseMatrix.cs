@@ -55,6 +55,8 @@ internal sealed class DenseMatrix<TStored>(Block<TStored> entries, Block<double>
         }
     }
 
+    public override Lines<byte> StoredColumns(int row, int height, int column) => entries.ColumnBytes(row, height, column);
+
     public override void Dispose()
     {
         base.Dispose();
