@@ -12,6 +12,30 @@ public class FactorTests
         CheckGram<double>(bits, n);
     }
 
+    /// <summary>Wide, column-major tiles are made a strip at a time, and all others whole.</summary>
+    [Test]
+    public void TheGramMatrixOfAIsTheSameInBothLayouts([Values(128, 256, 512)] int bits, [Values(47, 144, 290)] int n, [Values] bool inSingle)
+    {
+        const int M = 901;
+        var random = new Random(n);
+        double[,] a = Matrices.Build(M, n, (_, _) => (double)random.Next(-50, 51));
+        double[] b = [.. Enumerable.Range(0, M).Select(_ => (double)random.Next(-50, 51))], weights = [.. b.Select(_ => Math.Pow(4, -random.Next(3)))];
+        double[] Gram(bool isRowMajor)
+        {
+            using var context = new SolveContext(new SolveOptions { Width = (VectorWidth)bits, Threads = 2, Weights = weights }, default);
+            var problem = ScaledProblem.Open<double>(Matrices.Store<double>(a, isRowMajor, 2).View, b, context);
+            using var sums = new NativeBuffer<double>((n + 1) * (n + 1));
+            sums.Clear();
+            problem.Matrix.AddGram(inSingle ? Arithmetic.Single : Arithmetic.Double, problem.B.HeadMemory, sums.AsPanel(n + 1, n + 1));
+            double[] gram = sums.Span.ToArray();
+            double exact = Enumerable.Range(0, M).Sum(i => weights[i] * a[i, n - 1] * b[i]);
+            Assert.That(gram[^2], Is.EqualTo(Math.ScaleB(exact, -problem.Matrix.Scales.Exponents[n - 1] - problem.BExponent)).Within(inSingle ? 1e-5 : 0));
+            return gram;
+        }
+
+        Assert.That(Gram(isRowMajor: false).SequenceEqual(Gram(isRowMajor: true)));
+    }
+
     [Test]
     public void AStagedFactorIsAsGoodAsHouseholders([Values(128, 256, 512)] int bits, [Values(3, 95, 128, 150)] int n, [Values] bool isCoherent)
     {

@@ -136,6 +136,24 @@ public class ServiceTests
         Assert.That((tally.Values.Sum(), NativeHeap.OutstandingBytes), Is.EqualTo((Solves, before)));
     }
 
+    [Test]
+    public void BuildingStaysWithinItsMemoryBound([Values(20, 300)] int n, [Values(1, 16)] int threads, [Values("gram", "cholesky", "staged")] string route)
+    {
+        const int M = 6000;
+        var random = new Random(n);
+        using var context = new SolveContext(new SolveOptions { Threads = threads }, default);
+        var problem = ScaledProblem.Open<double>(MatrixView.Of(Matrices.Build(M, n, (_, _) => random.Normal())), random.Normals(M), context);
+        Recipe recipe = route switch
+        {
+            "gram" => new(SketchKind.None, M, Arithmetic.Single, Factorization.Cholesky, Arithmetic.Double),
+            "cholesky" => new(SketchKind.SparseSign, 8 * n, Arithmetic.Single, Factorization.Cholesky, Arithmetic.Single) { IsGrouped = true },
+            _ => new(SketchKind.SparseSign, 8 * n, Arithmetic.Double, Factorization.Householder, Arithmetic.Double) { IsGrouped = true, IsStaged = true },
+        };
+        NativeHeap.TakePeakBytes();
+        SketchedFactor.Build(problem, recipe)!.Dispose();
+        Assert.That(NativeHeap.TakePeakBytes() - NativeHeap.OutstandingBytes, Is.InRange(8 * n * n, MemoryModel.Building(recipe, M, n, context.Team) + MemoryModel.Factor(n)));
+    }
+
     private static void CheckMemoryLimits(double condition, SolveMethod method, CostModel costs)
     {
         var random = new Random(1);

@@ -18,8 +18,7 @@ public class SketchTests
     [Test]
     public void AGroupedSketchHasFourEntriesInEachColumnAndOrthogonalGroups()
     {
-        var recipe = new Recipe(SketchKind.SparseSign, 400, Arithmetic.Double, Factorization.Householder, Arithmetic.Double) { IsGrouped = true };
-        double[,] omega = Omega(recipe, 1103);
+        double[,] omega = Omega(Grouped(400), 1103);
         double[][] columns = [.. Enumerable.Range(0, 1103).Select(j => Matrices.Column(omega, j))];
         Assert.That(columns.Select(column => column.Where(entry => entry != 0).Select(Math.Abs)), Is.All.EqualTo(Enumerable.Repeat(0.5, 4)));
         double[][][] groups = [.. columns.GroupBy(column => string.Concat(column.Select(entry => entry == 0 ? '0' : '1'))).Select(group => group.ToArray())];
@@ -28,19 +27,45 @@ public class SketchTests
     }
 
     [Test]
-    public void AGroupedSketchHasOrthogonalRowsOfEqualLength()
+    public void AGroupedSketchHasOrthogonalRowsOfEqualLength([Values] bool inZones)
     {
-        double[,] omega = Omega(new Recipe(SketchKind.SparseSign, 40, Arithmetic.Double, Factorization.Householder, Arithmetic.Double) { IsGrouped = true }, 200);
-        Assert.That(Matrices.Build(40, 40, (i, k) => Enumerable.Range(0, 200).Sum(j => omega[i, j] * omega[k, j])), Is.EqualTo(Matrices.Build(40, 40, (i, k) => i == k ? 5.0 : 0)));
+        double[,] omega = Omega(Grouped(40), 240, inZones);
+        Assert.That(Matrices.Build(40, 40, (i, k) => Enumerable.Range(0, 240).Sum(j => omega[i, j] * omega[k, j])), Is.EqualTo(Matrices.Build(40, 40, (i, k) => i == k ? 6.0 : 0)));
     }
 
     [Test]
-    public void AGroupedSketchEmbedsCoherentMatrices([Values(1, 8, 50)] int spacing, [Range(0, 4)] int seed)
+    public void EveryRowMeetsOneZoneFourTimesAndNeighboursAreSpreadEvenly([Values(3, 48, 1103)] int m)
+    {
+        const int Zones = 3, ZoneRows = 259;
+        double[,] omega = Omega(Grouped(Zones * ZoneRows), m, inZones: true);
+        int[][] targets = [.. Enumerable.Range(0, m).Select(j => Enumerable.Range(0, Zones * ZoneRows).Where(i => omega[i, j] != 0).ToArray())];
+        Assert.That(targets.Select((rows, j) => rows.Select(i => Math.Abs(omega[i, j]))), Is.All.EqualTo(Enumerable.Repeat(0.5, 4)));
+        int[] zones = [.. targets.Select(rows => rows.Select(i => i / ZoneRows).Distinct().Single())];
+        Assert.That(zones.Chunk(4 * Zones).SelectMany(round => round.CountBy(zone => zone).Select(count => count.Value)), Is.All.AtMost(4));
+    }
+
+    [Test]
+    public void AZonedSketchIsOmegaTimesAWhateverTheThreadsAndWidth([Values("Single", "Double")] string name)
+    {
+        const int M = 1301, N = 131;
+        Recipe recipe = Grouped(800) with { SketchArithmetic = Enum.Parse<Arithmetic>(name) };
+        var random = new Random(1);
+        double[,] a = Matrices.Build(M, N, (_, _) => (double)random.Next(-50, 51)), omega = Omega(recipe, M, inZones: true);
+        double[][] expected = [.. Enumerable.Range(0, N).Select(j => Matrices.Multiply(omega, Matrices.Column(a, j)))];
+        foreach ((int index, VectorWidth width) in Enum.GetValues<VectorWidth>().Index())
+        {
+            double[,] sketch = Sketch(recipe, a, new SolveOptions { Threads = index + 1, Width = width, Costs = Zoning(true) }, isRowMajor: true);
+            Assert.That(Enumerable.Range(0, N).All(j => Matrices.Column(sketch, j).SequenceEqual(expected[j])), $"{width}");
+        }
+    }
+
+    [Test]
+    public void AGroupedSketchEmbedsCoherentMatrices([Values(1, 8, 50)] int spacing, [Range(0, 4)] int seed, [Values] bool inZones)
     {
         const int M = 6400, N = 100;
-        using var context = new SolveContext(new SolveOptions { Seed = seed }, default);
+        using var context = new SolveContext(new SolveOptions { Seed = seed, Costs = Zoning(inZones) }, default);
         var problem = ScaledProblem.Open<double>(MatrixView.Of(Matrices.Build(M, N, (i, j) => i == j * spacing ? 1.0 : 0)), new double[M], context);
-        var recipe = new Recipe(SketchKind.SparseSign, 8 * N, Arithmetic.Double, Factorization.Householder, Arithmetic.Double) { IsGrouped = true };
+        Recipe recipe = Grouped(8 * N);
         using SketchedFactor factor = SketchedFactor.Build(problem, recipe)!;
         Extremes stretch = Extremes.Of(factor.R.Entries, problem.Context);
         Assert.That(stretch.Largest, Is.LessThan(recipe.MostStretch(N)));
@@ -128,7 +153,12 @@ public class SketchTests
         Assert.That(problem.UnscaleSolution(factor.Start.Head), Is.EqualTo(x).Within(1e-12));
     }
 
-    private static double[,] Omega(Recipe recipe, int m) => Sketch(recipe, Matrices.Build(m, m, (i, j) => i == j ? 1.0 : 0), new SolveOptions(), isRowMajor: true);
+    private static double[,] Omega(Recipe recipe, int m, bool inZones = false) =>
+        Sketch(recipe, Matrices.Build(m, m, (i, j) => i == j ? 1.0 : 0), new SolveOptions { Costs = Zoning(inZones) }, isRowMajor: true);
+
+    private static CostModel Zoning(bool inZones) => new() { FewestZonedColumns = inZones ? 1 : int.MaxValue };
+
+    private static Recipe Grouped(int rows) => new(SketchKind.SparseSign, rows, Arithmetic.Double, Factorization.Householder, Arithmetic.Double) { IsGrouped = true };
 
     private static double[,] Sketch(Recipe recipe, double[,] a, SolveOptions options, bool isRowMajor)
     {

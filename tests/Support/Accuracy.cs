@@ -53,8 +53,8 @@ internal static class Accuracy
     /// <summary>Makes a small problem form ÂᵀÂ in single, as a large one of middling width does.</summary>
     public static CostModel AsIfComputeBound { get; } = new() { TinyEntries = 0, PerByte = 0 };
 
-    /// <summary>Makes a small ill-conditioned problem take the routes of a large one: a staged QR, and a 40-bit copy.</summary>
-    public static CostModel AsIfWide { get; } = new() { TinyEntries = 0, SmallEntries = 0, PerOperation = 0.03, FewestStagedColumns = 1, Int40Bytes = (4, -40), SampledOperations = double.PositiveInfinity };
+    /// <summary>Makes a small ill-conditioned problem take the routes of a large one: a staged QR, a 40-bit copy, and zones if it is not very narrow.</summary>
+    public static CostModel AsIfWide { get; } = new() { TinyEntries = 0, SmallEntries = 0, PerOperation = 0.03, FewestStagedColumns = 1, FewestZonedColumns = 8, Int40Bytes = (4, -40), SampledOperations = double.PositiveInfinity };
 
     /// <summary>Makes a small ill-conditioned problem take R from a sample and one pass, as a large narrow one does.</summary>
     public static CostModel AsIfNarrow { get; } = new() { TinyEntries = 0, SmallEntries = 0, SampledOperations = -1e3 };

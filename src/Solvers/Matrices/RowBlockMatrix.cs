@@ -62,6 +62,9 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
         var source = new AugmentedRows(this, b, firstRow, recipe.Gain);
         switch (recipe.Sketch)
         {
+            case SketchKind.SparseSign when recipe.IsGrouped && IsRowMajor && Columns >= Context.Options.Costs.FewestZonedColumns:
+                new ZonedSketch<T>(source, recipe, sketch, Context).Apply();
+                break;
             case SketchKind.SparseSign:
                 new SparseSignSketch<T>(source, recipe, sketch, Context).Apply();
                 break;

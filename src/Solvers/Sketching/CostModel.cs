@@ -29,7 +29,7 @@ internal sealed record CostModel
     public static CostModel OfThisProcessor { get; } = For(Hardware.Widest);
 
     /// <summary>For a matrix that streams from a fast disk, some 25 times slower than from memory.</summary>
-    public static CostModel OnDisk { get; } = OfThisProcessor with { PerByte = 0.65, MostSketchRows = 2_000_000 };
+    public static CostModel OnDisk { get; } = OfThisProcessor with { PerByte = 0.65, MostSketchRows = 2_000_000, FewestZonedColumns = int.MaxValue };
 
     /// <summary>By default, as many as leave a strip of the sketch in the last-level cache.</summary>
     public int MostSketchRows { get; init; } = 48_000;
@@ -48,6 +48,9 @@ internal sealed record CostModel
 
     /// <summary>With fewer columns, a Householder QR of the sketch costs no more than a sweep.</summary>
     public int FewestStagedColumns { get; init; } = 96;
+
+    /// <summary>From this many on, rows are long enough for <see cref="ZonedSketch{T}"/> to read them out of order.</summary>
+    public int FewestZonedColumns { get; init; } = 256;
 
     /// <summary>The second stage of <see cref="SampledQr"/>, relative to ÂᵀÂ in double.</summary>
     public double SampledOperations { get; init; } = 1.4;

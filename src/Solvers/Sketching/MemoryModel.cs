@@ -38,7 +38,7 @@ internal static class MemoryModel
         int sketchers = team.WorkersFor(m * (n + 1));
         double sketching = recipe.Sketch switch
         {
-            SketchKind.SparseSign => (sketchers * (recipe.Rows + 1024.0) * SparseSign.StripColumns<float>((int)n + 1, isRowMajor: true, sketchers) * sketchSize) + Targets(recipe, m, n),
+            SketchKind.SparseSign => Math.Max(InStrips(recipe, m, n, sketchers, sketchSize), recipe.IsGrouped ? InZones(recipe, m, n, sketchers, sketchSize) : 0),
             SketchKind.Gaussian => 8 * 256 * (n + 1 + (208 * workers)),
             _ => recipe.IsSample ? 8 * team.WorkersFor(16 * m * (n + 1)) * RowSample.TileRows * (n + 1) : 0,
         };
@@ -51,10 +51,17 @@ internal static class MemoryModel
     /// <summary>For a packed copy, and the tiles it is made from.</summary>
     public static double PackedCopy(Packing packing, double m, double n, WorkerTeam team) => (m * ((packing.Bytes() * n) + 8)) + (1024 * (n + 48) * team.WorkersFor(m * n));
 
-    /// <summary>For the targets of a panel of a sparse sign sketch, and the decks that they are dealt from.</summary>
-    private static double Targets(Recipe recipe, double m, double n)
+    /// <summary>For each worker's strip of a sparse sign sketch, the targets of a panel, and the decks that they are dealt from.</summary>
+    private static double InStrips(Recipe recipe, double m, double n, int workers, double entryBytes)
     {
-        double panel = SparseSign.PanelRows(recipe, (int)n + 1);
-        return recipe.IsGrouped ? (4 * (Math.Min(m, panel) + 16)) + (4.0 * recipe.Rows * Math.Ceiling(m / panel)) : 32 * (Math.Min(m, panel) + 4);
+        double panel = SparseSign.PanelRows(recipe, (int)n + 1), strip = (recipe.Rows + 1024.0) * SparseSign.StripColumns<float>((int)n + 1, isRowMajor: true, workers);
+        return (workers * strip * entryBytes) + (recipe.IsGrouped ? (4 * (Math.Min(m, panel) + 16)) + (4.0 * recipe.Rows * Math.Ceiling(m / panel)) : 32 * (Math.Min(m, panel) + 4));
+    }
+
+    /// <summary>The same for a zone.</summary>
+    private static double InZones(Recipe recipe, double m, double n, int workers, double entryBytes)
+    {
+        double zones = SparseSign.Zones(recipe), zone = ((recipe.Rows / zones) + 17) * (n + 49);
+        return (Math.Min(workers, zones) * ((zone * entryBytes) + (4 * m / zones) + 64)) + (4.0 * recipe.Rows);
     }
 }

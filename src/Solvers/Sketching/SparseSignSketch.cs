@@ -100,6 +100,9 @@ internal static class SparseSign
     /// <summary>The rows that every strip takes before any goes on: their targets fill 4 MB at most, and the rows of a file stay cached.</summary>
     public static int PanelRows(Recipe recipe, int columns) => recipe.IsGrouped ? Math.Clamp((1 << 27) / columns, 1 << 17, 1 << 20) : 1 << 17;
 
+    /// <summary>For <see cref="ZonedSketch{T}"/>. In smaller zones, two groups would too often have the same targets.</summary>
+    public static int Zones(Recipe recipe) => Math.Max(1, recipe.Rows / 256);
+
     /// <summary>For each row of A from <paramref name="firstRow"/> on, ζ values: twice a row of Y, plus one for a minus sign.</summary>
     [MethodImpl(AggressiveOptimization)]
     public static void DrawTargets(CounterRandom random, long firstRow, int sketchRows, int zeta, Span<uint> targets)
