@@ -46,7 +46,7 @@ internal readonly unsafe struct Lines<T>(T* first, int count, int length, nint s
     public Lines<T> Slice(int line, int count, int start, int length) => new(this[line] + start, count, length, Stride);
 }
 
-/// <summary>Addresses that a kernel prefetches into the second-level cache, one in each turn of its loop.</summary>
+/// <summary>Evenly spaced addresses that a kernel prefetches into the second-level cache as it goes.</summary>
 internal readonly unsafe struct Fetch(void* first, nint step)
 {
     public readonly byte* First = (byte*)first;

@@ -17,7 +17,7 @@ internal static unsafe class RegisterBlock<T, TLanes>
     /// <param name="right">Rows of <see cref="Width"/> entries.</param>
     /// <param name="rightStride">How far apart those are.</param>
     /// <param name="rows">The rows of both.</param>
-    /// <param name="later">What to prefetch, a step for each row.</param>
+    /// <param name="later">What to prefetch. Its step, which is for each row, should not exceed a register.</param>
     /// <param name="block">The result.</param>
     /// <param name="adds">Whether it is added to what the block holds.</param>
     [MethodImpl(AggressiveInlining)]
@@ -44,26 +44,20 @@ internal static unsafe class RegisterBlock<T, TLanes>
         Column<TRegisters> a = default, b = default, c = default, d = default, e = default, f = default, g = default, h = default;
         nint ahead = 8 * rightStride, step = later.Step;
         byte* next = later.First;
-        for (T* end = left + (rows * Height); left < end; left += Height, right += rightStride, next += step)
-        {
-            TLanes top = TLanes.Load(left), middle = TLanes.Load(left + TLanes.Count), bottom = TLanes.Load(left + (2 * TLanes.Count));
-            Hardware.PrefetchFar(next);
-            a.Add(top, middle, bottom, right[0]);
-            b.Add(top, middle, bottom, right[1]);
-            if (sizeof(TLanes) > 2 * sizeof(T))
-            {
-                c.Add(top, middle, bottom, right[2]);
-                d.Add(top, middle, bottom, right[3]);
-            }
+        T* end = left + (rows * Height);
 
-            if (sizeof(TLanes) == 64)
-            {
-                Hardware.Prefetch(right + ahead);
-                e.Add(top, middle, bottom, right[4]);
-                f.Add(top, middle, bottom, right[5]);
-                g.Add(top, middle, bottom, right[6]);
-                h.Add(top, middle, bottom, right[7]);
-            }
+        // With AVX2 a row is so little work that the loop's own instructions count, so it takes two at a time.
+        for (T* last = end - Height; sizeof(TLanes) == 32 && left < last; left += 2 * Height, right += 2 * rightStride, next += 2 * step)
+        {
+            Hardware.PrefetchFar(next);
+            AddRow(left, right, ahead, ref a, ref b, ref c, ref d, ref e, ref f, ref g, ref h);
+            AddRow(left + Height, right + rightStride, ahead, ref a, ref b, ref c, ref d, ref e, ref f, ref g, ref h);
+        }
+
+        for (; left < end; left += Height, right += rightStride, next += step)
+        {
+            Hardware.PrefetchFar(next);
+            AddRow(left, right, ahead, ref a, ref b, ref c, ref d, ref e, ref f, ref g, ref h);
         }
 
         a.Store(block, adds);
@@ -80,6 +74,32 @@ internal static unsafe class RegisterBlock<T, TLanes>
             f.Store(block + (5 * Height), adds);
             g.Store(block + (6 * Height), adds);
             h.Store(block + (7 * Height), adds);
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void AddRow<TRegisters>(
+        T* left, T* right, nint ahead,
+        ref Column<TRegisters> a, ref Column<TRegisters> b, ref Column<TRegisters> c, ref Column<TRegisters> d,
+        ref Column<TRegisters> e, ref Column<TRegisters> f, ref Column<TRegisters> g, ref Column<TRegisters> h)
+        where TRegisters : struct
+    {
+        TLanes top = TLanes.Load(left), middle = TLanes.Load(left + TLanes.Count), bottom = TLanes.Load(left + (2 * TLanes.Count));
+        a.Add(top, middle, bottom, right[0]);
+        b.Add(top, middle, bottom, right[1]);
+        if (sizeof(TLanes) > 2 * sizeof(T))
+        {
+            c.Add(top, middle, bottom, right[2]);
+            d.Add(top, middle, bottom, right[3]);
+        }
+
+        if (sizeof(TLanes) == 64)
+        {
+            Hardware.Prefetch(right + ahead);
+            e.Add(top, middle, bottom, right[4]);
+            f.Add(top, middle, bottom, right[5]);
+            g.Add(top, middle, bottom, right[6]);
+            h.Add(top, middle, bottom, right[7]);
         }
     }
 

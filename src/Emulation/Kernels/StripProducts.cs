@@ -152,9 +152,9 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
         AddBlock(square, columns, target);
     }
 
-    /// <summary>Some bytes over the rows of one run, but no more than a cache line for each.</summary>
+    /// <summary>Some bytes over the rows of one run, but no more than a register's worth for each.</summary>
     [MethodImpl(AggressiveInlining)]
-    private static Fetch Spread(void* first, int bytes) => new(first, Math.Min(64, (bytes / RunRows) + 1));
+    private static Fetch Spread(void* first, int bytes) => new(first, Math.Min(sizeof(TLanes), (bytes / RunRows) + 1));
 
     /// <summary>Three products in turn fetch a third each of a later run.</summary>
     [MethodImpl(AggressiveInlining)]
