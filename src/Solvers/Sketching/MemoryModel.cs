@@ -19,6 +19,8 @@ internal static class MemoryModel
     public static double Building(Recipe recipe, double m, double n, WorkerTeam team)
     {
         double workers = team.WorkersFor(m * n * n / 16), square = 8 * (n + 1) * (n + 1), tiles = 8 * workers * Math.Min(recipe.Rows, GramMatrix.TileRows) * (n + 48);
+
+        // Each worker sums a Gram matrix in a square, or in a triangle of whole blocks.
         double sum = Math.Max(square, 4 * (n + 48) * (n + 96));
         double gram = recipe.Factorization != Factorization.Householder || recipe.IsStaged ? (sum * Math.Min(workers, (recipe.Rows / n) + 1)) + tiles : 0;
         if (recipe.IsDirectGram)
