@@ -72,6 +72,17 @@ public class SketchTests
         Assert.That(stretch.Smallest, Is.GreaterThan(0.3));
     }
 
+    [Test]
+    public void AZonedSketchSolvesProblemsWithHeavyRows([Values(1e2, 1e9)] double condition, [Values(1, 4, 97)] int spacing, [Values(0, 1e-20)] double ridge)
+    {
+        var random = new Random(spacing);
+        var log = new Recorder();
+        double[,] a = Matrices.Conditioned(random, 12_001, 40, condition).Map((entry, i, _) => i % spacing == 0 && i < 40 * spacing ? 1e3 * entry : entry);
+        CostModel costs = Accuracy.AsIfWide with { PerOperation = 0.05 };
+        new KnownProblem<double>(a, random.Normals(12_001), ridge: ridge).AssertSolves(new SolveOptions { Costs = costs, Logger = log });
+        Assert.That(log.Recipes.Last(), Does.Match(@"GroupedSparseSign sketch of ([6-9]\d\d|\d{4}) rows"), "It should have several zones.");
+    }
+
     [TestCase(10, "in Single")]
     [TestCase(1e5, "Cholesky in Double")]
     [TestCase(1e11, "Householder")]
