@@ -26,11 +26,12 @@ public class SketchTests
         Assert.That(groups.Select(group => Matrices.Norm(group.Aggregate((x, y) => [.. x.Zip(y, (p, q) => p + q)])) / Math.Sqrt(group.Length)), Is.All.InRange(1 - 1e-14, 1 + 1e-14));
     }
 
-    [Test]
-    public void AGroupedSketchHasOrthogonalRowsOfEqualLength([Values] bool inZones)
+    [TestCase(false, 200, 5.0)]
+    [TestCase(true, 240, 6.0)]
+    public void AGroupedSketchHasOrthogonalRowsOfEqualLength(bool inZones, int m, double squaredLength)
     {
-        double[,] omega = Omega(Grouped(40), 240, inZones);
-        Assert.That(Matrices.Build(40, 40, (i, k) => Enumerable.Range(0, 240).Sum(j => omega[i, j] * omega[k, j])), Is.EqualTo(Matrices.Build(40, 40, (i, k) => i == k ? 6.0 : 0)));
+        double[,] omega = Omega(Grouped(40), m, inZones);
+        Assert.That(Matrices.Build(40, 40, (i, k) => Enumerable.Range(0, m).Sum(j => omega[i, j] * omega[k, j])), Is.EqualTo(Matrices.Build(40, 40, (i, k) => i == k ? squaredLength : 0)));
     }
 
     [Test]

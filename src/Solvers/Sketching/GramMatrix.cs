@@ -32,12 +32,11 @@ internal static unsafe class GramMatrix
     }
 
     /// <summary>Has <paramref name="addShare"/> add the rows from its first argument on, as many as its second, to its third.</summary>
-    public static void AddShares<T>(int rows, double operations, Panel<T> gram, SolveContext context, Action<int, int, Panel<T>> addShare)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    public static void AddShares(int rows, double operations, Panel<double> gram, SolveContext context, Action<int, int, Panel<double>> addShare)
     {
         int n = gram.Columns, shares = Shares(rows, n, operations, context);
-        using var memory = new NativeBuffer<T>((long)(shares - 1) * n * n);
-        Panel<T> Sum(int share) => share == 0 ? gram : memory.AsPanel(n, n, n, (long)(share - 1) * n * n);
+        using var memory = new NativeBuffer<double>((long)(shares - 1) * n * n);
+        Panel<double> Sum(int share) => share == 0 ? gram : memory.AsPanel(n, n, n, (long)(share - 1) * n * n);
         context.Team.Run(shares, shares, (share, _) =>
         {
             (int start, int length) = Partition.Share(rows, shares, share);
@@ -48,7 +47,7 @@ internal static unsafe class GramMatrix
         {
             for (int j = 0; j < n; j++)
             {
-                VectorMath.Combine(T.One, Sum(share).Column(j)[..(j + 1)], T.One, gram.Column(j));
+                VectorMath.Combine<double>(1, Sum(share).Column(j)[..(j + 1)], 1, gram.Column(j));
             }
         }
     }
