@@ -6,6 +6,7 @@ namespace NativeLsir.Tests;
 [TestFixture("single Gram")]
 [TestFixture("sketched")]
 [TestFixture("staged")]
+[TestFixture("staggered")]
 [TestFixture("sampled")]
 public class AccuracyTests(string route)
 {

@@ -8,6 +8,7 @@ namespace NativeLsir.Tests;
 [TestFixture("single Gram")]
 [TestFixture("sketched")]
 [TestFixture("staged")]
+[TestFixture("staggered")]
 [TestFixture("sampled")]
 public class GeneralProblemTests(string route)
 {

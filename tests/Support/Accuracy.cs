@@ -56,6 +56,9 @@ internal static class Accuracy
     /// <summary>Makes a small ill-conditioned problem take the routes of a large one: a staged QR, a 40-bit copy, and zones if it is not very narrow.</summary>
     public static CostModel AsIfWide { get; } = new() { TinyEntries = 0, SmallEntries = 0, PerOperation = 0.03, FewestStagedColumns = 1, FewestZonedColumns = 8, Int40Bytes = (4, -40), SampledOperations = double.PositiveInfinity };
 
+    /// <summary>Makes a small problem take a sketch, and iterate on its rows in as many parts as are allowed.</summary>
+    public static CostModel AsIfStaggered { get; } = AsIfWide with { PerSweep = -1e9 };
+
     /// <summary>Makes a small ill-conditioned problem take R from a sample and one pass, as a large narrow one does.</summary>
     public static CostModel AsIfNarrow { get; } = new() { TinyEntries = 0, SmallEntries = 0, SampledOperations = -1e3 };
 
@@ -65,6 +68,7 @@ internal static class Accuracy
         "tiny" => CostModel.Typical,
         "direct" => new() { TinyEntries = 0 },
         "staged" => AsIfWide,
+        "staggered" => AsIfStaggered,
         "sampled" => AsIfNarrow,
         "sketched" => AsIfLarge,
         _ => AsIfComputeBound,

@@ -113,7 +113,7 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
             Threads = random.Next(1, 4),
             Backend = !isLarge && random.Next(5) == 0 ? "managed" : "auto",
             Width = (VectorWidth)Math.Min((int)Hardware.Widest, random.Pick(128, 256, 512, 512)),
-            Costs = random.Pick(CostModel.Typical, CostModel.Typical, Accuracy.AsIfLarge, Accuracy.AsIfLarge, Accuracy.AsIfComputeBound, Accuracy.AsIfWide, Accuracy.AsIfNarrow),
+            Costs = random.Pick(CostModel.Typical, CostModel.Typical, Accuracy.AsIfLarge, Accuracy.AsIfLarge, Accuracy.AsIfComputeBound, Accuracy.AsIfWide, Accuracy.AsIfNarrow, Accuracy.AsIfStaggered),
             LowMemory = random.Next(8) == 0,
         };
         if (isLarge || random.Next(5) < 2)

@@ -1,10 +1,7 @@
 namespace NativeLsir;
 
-/// <summary>
-/// Conjugate gradients (Hestenes and Stiefel, 1952) for My = z. The caller supplies each product, so that several solvers
-/// can share a sweep: while there is no <see cref="Stop"/>, multiply <see cref="Work"/> by M and call <see cref="Step"/>.
-/// </summary>
-internal sealed class ConjugateGradients(int length, int capacity)
+/// <summary>Conjugate gradients (Hestenes and Stiefel, 1952).</summary>
+internal sealed class ConjugateGradients(int length, int capacity) : IInnerSolver
 {
     private readonly double[] residual = new double[length];
     private readonly double[] direction = new double[length];
@@ -13,6 +10,8 @@ internal sealed class ConjugateGradients(int length, int capacity)
     private double squares;
     private double tolerance;
     private int maxIterations;
+
+    public int Parts => 1;
 
     public WordVector Work { get; } = new(length);
 
@@ -31,7 +30,6 @@ internal sealed class ConjugateGradients(int length, int capacity)
     /// </summary>
     public bool Extrapolates { get; init; }
 
-    /// <summary>Starts from zero, to stop when ‖z − My‖ ≤ tolerance × ‖z‖.</summary>
     public void Start(ReadOnlySpan<double> z, double tolerance, int maxIterations)
     {
         // At unit length, whatever the size of z, the vectors fit the range of every arithmetic.

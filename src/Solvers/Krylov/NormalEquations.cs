@@ -3,20 +3,23 @@ namespace NativeLsir;
 /// <summary>M = R⁻ᵀÂᵀWÂR⁻¹: the preconditioned augmented system with δr eliminated.</summary>
 internal sealed class NormalEquations(ScaledMatrix a, TriangularFactor r, InnerArithmetic arithmetic)
 {
+    private readonly TeamSubstitution team = new(a.Context.Team);
     private Sweep[] sweeps = [];
 
-    /// <summary>Runs started solvers to their ends. Each round reads Â once for all of them.</summary>
-    public void Solve(ReadOnlySpan<ConjugateGradients> solvers, bool countsIterations)
+    public MatrixTraits Traits => a.Traits;
+
+    /// <summary>Runs started solvers to their ends. Each round reads Â, or a part of it, once for all of them.</summary>
+    public void Solve(ReadOnlySpan<IInnerSolver> solvers, bool countsIterations)
     {
         sweeps = sweeps.Length < solvers.Length ? new Sweep[solvers.Length] : sweeps;
-        while (true)
+        for (var part = new RowPart(0, solvers[0].Parts); ; part = part with { Index = (part.Index + 1) % part.Count })
         {
             int running = 0;
-            foreach (ConjugateGradients solver in solvers)
+            foreach (IInnerSolver solver in solvers)
             {
                 if (solver.Stop is null)
                 {
-                    sweeps[running++] = Begin(solver.Work);
+                    sweeps[running++] = Begin(solver.Work) with { Part = part };
                 }
             }
 
@@ -26,16 +29,16 @@ internal sealed class NormalEquations(ScaledMatrix a, TriangularFactor r, InnerA
             }
 
             a.Run(arithmetic.Matvec, sweeps.AsSpan(0, running));
-            foreach (ConjugateGradients solver in solvers)
+            foreach (IInnerSolver solver in solvers)
             {
                 if (solver.Stop is null)
                 {
-                    r.SolveTransposed(solver.Work, arithmetic.Left);
+                    r.SolveTransposed(solver.Work, arithmetic.Left, team);
                     solver.Step();
                 }
             }
 
-            if (countsIterations)
+            if (countsIterations && part.Index == 0)
             {
                 a.Context.CountInner();
             }
@@ -46,12 +49,12 @@ internal sealed class NormalEquations(ScaledMatrix a, TriangularFactor r, InnerA
     public void Apply(WordVector y)
     {
         a.Run(arithmetic.Matvec, Begin(y));
-        r.SolveTransposed(y, arithmetic.Left);
+        r.SolveTransposed(y, arithmetic.Left, team);
     }
 
     private Sweep Begin(WordVector y)
     {
-        r.Solve(y, arithmetic.Right);
+        r.Solve(y, arithmetic.Right, team);
         return new Sweep { X = y, Gradient = y };
     }
 }

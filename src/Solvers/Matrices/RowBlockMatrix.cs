@@ -52,8 +52,8 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
 
     public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps)
     {
-        // Penalty rows lie further down, and belong to the same pass.
-        Context.CountPasses(sweeps[0].Offset == 0 ? 1 : 0);
+        // Penalty rows and later parts belong to the same pass.
+        Context.CountPasses(sweeps[0] is { Offset: 0, Part.Index: 0 } ? 1 : 0);
         (sweepers[(int)arithmetic] ??= CreateSweeper(arithmetic)).Run(sweeps);
     }
 

@@ -24,6 +24,9 @@ internal readonly record struct Sweep
     /// <summary>Where the matrix's first row lies in the vectors of length m.</summary>
     public int Offset { get; init; }
 
+    /// <summary>The rows to take, in a sweep that has only X and Gradient. It is the same for all sweeps of a pass.</summary>
+    public RowPart Part { get; init; }
+
     /// <summary>r = b − Âx and g = ÂᵀWr.</summary>
     public static Sweep Residual(WordVector b, WordVector x, WordVector? r, WordVector? g) =>
         new() { Addend = b, X = x, Subtracts = true, Image = r, Gradient = g };

@@ -20,6 +20,9 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     // More shares than workers, so that one slow core does not hold up the rest.
     private const int SharesPerWorker = 4;
 
+    // A part of the rows is taken from at least this many places, so that parts are alike even if the rows are sorted.
+    private const int FewestStripes = 8;
+
     private readonly RowBlockMatrix matrix;
     private readonly LineKernels<T, T> kernels;
     private readonly double[]? columnFactors;
@@ -79,10 +82,42 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         }
     }
 
-    [MethodImpl(AggressiveOptimization | NoInlining)]
     void ITeamWork.Run(int task, int worker)
     {
-        (int row, int length) = Partition.Share(matrix.Rows, shares, task);
+        RowPart part = slots[0].Sweep.Part;
+        if (part.IsWhole)
+        {
+            SweepRows(Partition.Share(matrix.Rows, shares, task), task, worker);
+            return;
+        }
+
+        for (int stripe = task; stripe < Math.Max(shares, FewestStripes); stripe += shares)
+        {
+            SweepRows(Partition.Share(matrix.Rows, Math.Max(shares, FewestStripes) * part.Count, (stripe * part.Count) + part.Index), task, worker);
+        }
+    }
+
+    public virtual void Dispose() => slots.ForEach(slot => slot.Memory.Dispose());
+
+    /// <summary>Makes a tile ready for the two products that follow on the same worker.</summary>
+    protected abstract void Stage(int row, int rows, int worker);
+
+    /// <summary>t += tile × x.</summary>
+    protected abstract void Multiply(int row, int rows, int worker, Planes<T> x, Planes<T> t);
+
+    /// <summary>g += tileᵀ × t.</summary>
+    protected abstract void MultiplyTransposed(int row, int rows, int worker, Planes<T> t, Planes<T> g);
+
+    /// <summary>Both products, with any weights between them, on more rows than a tile. It serves a lone sweep, which is bound by memory.</summary>
+    protected virtual void Fuse(int row, int rows, int worker, Planes<T> x, Planes<T> t, T* weights, Planes<T> g) => throw new NotSupportedException();
+
+    [MethodImpl(AggressiveInlining)]
+    private Planes<T> Gradient(Slot slot, int worker) => new(slot.Memory.First + (words * columnPlane) + (worker * WorkerLength), columnPlane);
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private void SweepRows((int Start, int Length) range, int task, int worker)
+    {
+        (int row, int length) = range;
         bool fuses = CanFuse && active == 1 && slots[0].Sweep is { X: not null, Gradient: not null, GradientOf: null };
         int rowsPerSum = fuses ? fusedRows * (words > 1 ? 1 : Math.Max(1, RowsPerPlainSum / fusedRows)) : words > 1 ? RowsPerExtendedSum : RowsPerPlainSum;
         for (int end = row + length; row < end;)
@@ -115,23 +150,6 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
             }
         }
     }
-
-    public virtual void Dispose() => slots.ForEach(slot => slot.Memory.Dispose());
-
-    /// <summary>Makes a tile ready for the two products that follow on the same worker.</summary>
-    protected abstract void Stage(int row, int rows, int worker);
-
-    /// <summary>t += tile × x.</summary>
-    protected abstract void Multiply(int row, int rows, int worker, Planes<T> x, Planes<T> t);
-
-    /// <summary>g += tileᵀ × t.</summary>
-    protected abstract void MultiplyTransposed(int row, int rows, int worker, Planes<T> t, Planes<T> g);
-
-    /// <summary>Both products, with any weights between them, on more rows than a tile. It serves a lone sweep, which is bound by memory.</summary>
-    protected virtual void Fuse(int row, int rows, int worker, Planes<T> x, Planes<T> t, T* weights, Planes<T> g) => throw new NotSupportedException();
-
-    [MethodImpl(AggressiveInlining)]
-    private Planes<T> Gradient(Slot slot, int worker) => new(slot.Memory.First + (words * columnPlane) + (worker * WorkerLength), columnPlane);
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private void SweepTile(Slot slot, int row, int rows, int worker)

@@ -19,6 +19,7 @@ internal sealed class InnerPlan : IDisposable
     private ScaledMatrix? packed;
     private Arithmetic level;
     private bool mayRoundToIntegers;
+    private Staggering? staggering;
     private double copyNoiseSeen;
     private double? distortionSeen;
 
@@ -72,8 +73,27 @@ internal sealed class InnerPlan : IDisposable
     /// <summary>A copy's errors average out less where a few rows dominate. If a correction shows that, later ones aim no further.</summary>
     public void NoteShortfall(double gain) => copyNoiseSeen = Math.Max(copyNoiseSeen, Math.Min(gain, UsefulGain) / 1.5);
 
-    /// <summary>An inner solve measures the distortion, which the expectation overstates.</summary>
-    public void NoteDistortion(double distortion) => distortionSeen = Math.Max(distortionSeen ?? 0, 1.5 * distortion);
+    /// <summary>An inner solve measures the distortion, which the expectation overstates, or shows that some rows dominate.</summary>
+    public void LearnFrom(IInnerSolver solver)
+    {
+        if (solver is ConjugateGradients gradients)
+        {
+            distortionSeen = Math.Max(distortionSeen ?? 0, 1.5 * gradients.Distortion);
+        }
+        else if (solver is StaggeredIteration { HasUnevenParts: true })
+        {
+            staggering = Staggering.None;
+        }
+    }
+
+    /// <summary>A solver for the <see cref="System"/>: the last one, if it still suits.</summary>
+    public IInnerSolver Solver(IInnerSolver? last)
+    {
+        Staggering plan = staggering ??= Stagger();
+        return last?.Parts == plan.Parts ? last
+            : plan.Parts > 1 ? new StaggeredIteration(a.Columns, plan)
+            : new ConjugateGradients(a.Columns, MostIterations) { Extrapolates = true };
+    }
 
     /// <summary>While a better preconditioner is to be had, allows only a few times the iterations that a sound one needs.</summary>
     public int IterationLimit(double aim) => (int)Math.Min(ladder.CanClimb ? 10 + (3 * Math.Log(aim) / Math.Log(Rate)) : 20 + (5.0 * a.Columns), MostIterations);
@@ -81,7 +101,9 @@ internal sealed class InnerPlan : IDisposable
     /// <summary>An inner solve that ran long blames the preconditioner; one that ended well but gained little, its precision.</summary>
     public bool TryClimb(bool ranLong)
     {
-        bool blamesPrecision = !(ranLong && ladder.CanClimb);
+        // Whatever is to blame, conjugate gradients take over: they assume nothing about the sketch or the rows.
+        bool blamesPrecision = !(ranLong && ladder.CanClimb), wasStaggered = staggering?.Parts > 1;
+        staggering = Staggering.None;
         if (blamesPrecision && IntegerPacking is not null)
         {
             mayRoundToIntegers = false;
@@ -98,7 +120,7 @@ internal sealed class InnerPlan : IDisposable
         }
         else
         {
-            return false;
+            return wasStaggered;
         }
 
         Dispose();
@@ -133,6 +155,24 @@ internal sealed class InnerPlan : IDisposable
 
     private bool CanPack(Packing packing) => a.Traits.IsPackable && !options.LowMemory && (double)a.TotalRows * a.Columns >= options.Costs.SmallEntries
         && MemoryModel.PackedCopy(packing, OwnRows, a.Columns, a.Context.Team) <= a.Context.Memory.Available;
+
+    private Staggering Stagger()
+    {
+        Recipe recipe = ladder.Current.Recipe;
+        if (!recipe.IsGrouped || level > Arithmetic.Double || Inner != InnerArithmetic.All(level))
+        {
+            return Staggering.None;
+        }
+
+        var work = new ProblemSize(a.TotalRows, a.Columns, level, System.Traits, rightSides, options.LowMemory);
+        Staggering plan = options.Costs.BestStaggering(work, recipe.Rows, level == Arithmetic.Single ? 4 : 8, a.Context.Team.WorkersFor(OwnRows * a.Columns)).Plan;
+        if (plan.Parts > 1)
+        {
+            a.Context.Logger.Staggered(plan.Parts);
+        }
+
+        return plan;
+    }
 
     private ScaledMatrix Matrix()
     {

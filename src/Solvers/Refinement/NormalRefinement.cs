@@ -2,7 +2,7 @@ namespace NativeLsir;
 
 /// <summary>
 /// The refinement of <see cref="SolveMethod.Auto"/>. Each step takes g = Âᵀ(b̂ − Âx̂) in extra precision, solves
-/// (R⁻ᵀÂᵀÂR⁻¹) y = R⁻ᵀg by conjugate gradients, and adds R⁻¹y to x̂. This is Algorithm 4.1's correction with δr eliminated:
+/// (R⁻ᵀÂᵀÂR⁻¹) y = R⁻ᵀg by an iteration, and adds R⁻¹y to x̂. This is Algorithm 4.1's correction with δr eliminated:
 /// half the iterations, on vectors of length n. Problems on the same matrix go in step, and share every sweep.
 /// </summary>
 internal static class NormalRefinement
@@ -41,7 +41,7 @@ internal static class NormalRefinement
     private static void Correct(List<Track> tracks, InnerPlan plan, PreconditionerLadder ladder)
     {
         TriangularFactor r = ladder.Current.R;
-        List<ConjugateGradients> solvers = [];
+        List<IInnerSolver> solvers = [];
         foreach (Track track in tracks)
         {
             (Iterate iterate, WordVector correction) = (track.Iterate, track.Correction);
@@ -51,6 +51,7 @@ internal static class NormalRefinement
             track.Iterates = plan.Distortion > track.Aim;
             if (track.Iterates)
             {
+                track.Solver = plan.Solver(track.Solver);
                 track.Solver.Start(correction.Head, track.Aim, plan.IterationLimit(track.Aim));
                 solvers.Add(track.Solver);
             }
@@ -63,10 +64,10 @@ internal static class NormalRefinement
 
         foreach (Track track in tracks)
         {
-            if (track.Iterates)
+            if (track is { Iterates: true, Solver: { } solver })
             {
-                track.Correction.Set<double>(track.Solver.Solution);
-                plan.NoteDistortion(track.Solver.Distortion);
+                track.Correction.Set<double>(solver.Solution);
+                plan.LearnFrom(solver);
             }
 
             r.Solve(track.Correction, plan.Outer);
@@ -125,7 +126,7 @@ internal static class NormalRefinement
 
         public WordVector Correction { get; } = new(iterate.X.Length);
 
-        public ConjugateGradients Solver => field ??= new(iterate.X.Length, InnerPlan.MostIterations) { Extrapolates = true };
+        public IInnerSolver? Solver { get; set; }
 
         public bool Iterates { get; set; }
 
@@ -135,7 +136,7 @@ internal static class NormalRefinement
 
         public int Stalls { get; set; }
 
-        public KrylovStop? Stop => Iterates ? Solver.Stop : KrylovStop.ToleranceMet;
+        public KrylovStop? Stop => Iterates ? Solver?.Stop : KrylovStop.ToleranceMet;
 
         public double Gain => iterate.Latest.Reducible / Before;
 

@@ -40,6 +40,9 @@ internal sealed record CostModel
     /// <summary>One operation of a large double-precision matrix product.</summary>
     public double PerOperation { get; init; } = 1 / 160.0;
 
+    /// <summary>Starting and ending a sweep.</summary>
+    public double PerSweep { get; init; } = 60_000;
+
     /// <summary>Below this many entries a matrix lives in cache, and neither a sketch nor a packed copy pays.</summary>
     public long SmallEntries { get; init; } = 1 << 19;
 
@@ -51,6 +54,9 @@ internal sealed record CostModel
 
     /// <summary>From this many on, rows are long enough for <see cref="ZonedSketch{T}"/> to read them out of order.</summary>
     public int FewestZonedColumns { get; init; } = 256;
+
+    /// <summary>A power of two, up to <see cref="Staggering.MostParts"/>.</summary>
+    public int MostParts { get; init; } = Staggering.MostParts;
 
     /// <summary>The second stage of <see cref="SampledQr"/>, relative to ÂᵀÂ in double.</summary>
     public double SampledOperations { get; init; } = 1.4;
@@ -72,8 +78,31 @@ internal sealed record CostModel
     public bool PaysToPackInt40(MatrixTraits traits, double entries, int rightSides, double iterations) =>
         traits.IsPackable && rightSides <= 2 && iterations * (traits.SweepBytes - (Int40Bytes.Sweep * entries)) > (Int40Bytes.Pack * entries) + (5.5 * traits.SweepBytes);
 
+    /// <summary>Into how many parts an inner solve should cut the rows, and what each digit then costs.</summary>
+    /// <remarks>More parts gain more in a pass. But each needs its own triangular solves, which few threads can share, and a sum over all processes.</remarks>
+    /// <param name="work">The problem, with the traits of the matrix or copy that is swept.</param>
+    /// <param name="sketchRows">s.</param>
+    /// <param name="entryBytes">Of R.</param>
+    /// <param name="threads">That sweep.</param>
+    public (Staggering Plan, double PerDigit) BestStaggering(ProblemSize work, long sketchRows, int entryBytes, int threads = 2)
+    {
+        double n = work.Columns, sweep = PerByte * work.SweepBytes / Math.Clamp(threads / 2.0, 1, 6), solves = 1.4 * Typical.PerByte * entryBytes * n * n;
+        (Staggering Plan, double PerDigit) best = (default, double.PositiveInfinity);
+        for (int parts = 1; parts <= (sketchRows >= 8 * n ? MostParts : 1); parts *= 2)
+        {
+            var plan = Staggering.Of(parts, work.Rows, work.Columns, sketchRows);
+            double perPart = (PerSweep * work.Traits.Parts) + (work.RightSides * (solves + (7 * parts * n)));
+
+            // Memory delivers parts a little more slowly, and real rows are seldom quite alike.
+            double perDigit = (parts == 1 ? sweep : (1.2 * sweep) + ((parts - 1) * perPart)) / plan.DigitsPerPass;
+            best = perDigit < best.PerDigit ? (plan, perDigit) : best;
+        }
+
+        return best;
+    }
+
     /// <summary>The cheapest size for a sparse sign sketch, and what a solve with it costs beyond the scan and two residuals.</summary>
-    /// <remarks>Each inner iteration gains a factor √(n/s − n/m), so a larger sketch trades sweeps for factorisation.</remarks>
+    /// <remarks>A larger sketch trades sweeps for factorisation.</remarks>
     public (int Rows, double Cost) BestSketch(ProblemSize work, Arithmetic arithmetic, Factorization factorization)
     {
         int bytes = arithmetic == Arithmetic.Single ? 4 : 8;
@@ -82,7 +111,7 @@ internal sealed record CostModel
             : arithmetic < work.Working ? 3
             : PaysToPackInt40(work.Traits, own, work.RightSides, iterations: 20) ? Int40Bytes.Sweep
             : null;
-        double sweep = PerByte * ((copyBytes * own * (1 + work.RightSides) / 2) ?? work.SweepBytes);
+        ProblemSize swept = work with { Traits = work.Traits with { SweepBytes = (copyBytes * own) ?? work.Traits.SweepBytes } };
         double fixedCost = PerByte * ((5 * work.SweepBytes) + (copyBytes is null ? 0 : (3 * work.SweepBytes) + (20 * own)));
 
         // Beside a packed copy, or in place of one, the sketch must stay a small part of A.
@@ -97,8 +126,7 @@ internal sealed record CostModel
                 break;
             }
 
-            double iterations = 2 * digits / Math.Log10(ratio / (1 - Math.Min(0.5, (double)rows / work.Rows)));
-            double cost = fixedCost + Factoring(rows, work.Columns, bytes, factorization, Stages(rows, work.Columns)) + (sweep * iterations);
+            double cost = fixedCost + Factoring(rows, work.Columns, bytes, factorization, Stages(rows, work.Columns)) + (digits * BestStaggering(swept, rows, bytes).PerDigit);
             best = cost < best.Cost ? ((int)Math.Min(rows, int.MaxValue), cost) : best;
         }
 

@@ -9,7 +9,8 @@ internal static class MemoryModel
         double vectors = context.Options.Method switch { SolveMethod.Auto => 3, SolveMethod.Lsqr => 6, _ => 6 + 12 + 81 };
         double tile = 8 * Math.Min(m * n, Math.Max(1 << 17, 256 * n)), workers = context.Team.WorkersFor(3 * m * n);
         double sums = 8 * ((60 * (n + 48)) + (10 * (48 + Math.Min(m, ColumnReading.IsTwice((int)n) ? ColumnReading.LongRun : 1024))));
-        return (rightSides * ((8 * vectors * (m + n)) + ((workers + 1) * sums) + 16_000)) + (2 * workers * tile);
+        double history = context.Options.Method == SolveMethod.Auto ? StaggeredIteration.MostBytes(n) : 0;
+        return (rightSides * ((8 * vectors * (m + n)) + history + ((workers + 1) * sums) + 16_000)) + (2 * workers * tile);
     }
 
     /// <summary>For R, in double and in single.</summary>

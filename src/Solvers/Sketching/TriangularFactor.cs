@@ -47,10 +47,10 @@ internal sealed unsafe class TriangularFactor : IDisposable
     }
 
     /// <summary>x ← R⁻¹x.</summary>
-    public void Solve(WordVector x, Arithmetic arithmetic) => Solve(x, arithmetic, transposed: false);
+    public void Solve(WordVector x, Arithmetic arithmetic, TeamSubstitution? team = null) => Solve(x, arithmetic, transposed: false, team);
 
     /// <summary>x ← R⁻ᵀx.</summary>
-    public void SolveTransposed(WordVector x, Arithmetic arithmetic) => Solve(x, arithmetic, transposed: true);
+    public void SolveTransposed(WordVector x, Arithmetic arithmetic, TeamSubstitution? team = null) => Solve(x, arithmetic, transposed: true, team);
 
     /// <summary>product ← Rx or Rᵀx, in double.</summary>
     public void Multiply(WordVector x, WordVector product, bool transposed)
@@ -82,12 +82,16 @@ internal sealed unsafe class TriangularFactor : IDisposable
         singles?.Dispose();
     }
 
-    private static void Solve<T>(LineKernels<T, T> kernels, Panel<T> r, T[] x, int stride, bool transposed)
+    private static void Solve<T>(LineKernels<T, T> kernels, Panel<T> r, T[] x, int stride, bool transposed, TeamSubstitution? team)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         fixed (T* first = x)
         {
-            if (transposed)
+            if (team?.Workers(r.Columns, sizeof(T)) > 1)
+            {
+                team.Solve(kernels, ((Block<T>)r).Lines, new(first, stride), transposed);
+            }
+            else if (transposed)
             {
                 kernels.SolveUpperTransposed(((Block<T>)r).Lines, new(first, stride));
             }
@@ -98,7 +102,7 @@ internal sealed unsafe class TriangularFactor : IDisposable
         }
     }
 
-    private void Solve(WordVector x, Arithmetic arithmetic, bool transposed)
+    private void Solve(WordVector x, Arithmetic arithmetic, bool transposed, TeamSubstitution? team)
     {
         if (arithmetic == Arithmetic.Double && Order <= TinyOrder)
         {
@@ -120,7 +124,7 @@ internal sealed unsafe class TriangularFactor : IDisposable
             float[] rounded = ArrayPool<float>.Shared.Rent(x.Stride);
             rounded.AsSpan(Order, x.Stride - Order).Clear();
             VectorMath.Convert<double, float>(x.Head, rounded);
-            Solve(LineKernels.For<float, float>(arithmetic, width), InSingle(), rounded, 0, transposed);
+            Solve(LineKernels.For<float, float>(arithmetic, width), InSingle(), rounded, 0, transposed, team);
             x.Set<float>(rounded.AsSpan(0, Order));
             ArrayPool<float>.Shared.Return(rounded);
             return;
@@ -136,7 +140,7 @@ internal sealed unsafe class TriangularFactor : IDisposable
             x.Storage.AsSpan((word * x.Stride) + Order, x.Stride - Order).Clear();
         }
 
-        Solve(kernels, Entries, x.Storage, x.Stride, transposed);
+        Solve(kernels, Entries, x.Storage, x.Stride, transposed, team);
     }
 
     private Panel<float> InSingle()

@@ -43,13 +43,15 @@ internal sealed class RidgeMatrix : ScaledMatrix
         Span<Sweep> extra = batch.Copy(sweeps);
         for (int k = 0; k < extra.Length; k++)
         {
-            extra[k] = extra[k] with { Offset = data.Rows, Gradient = extra[k].Gradient is null ? null : batch.Spare(k) };
+            extra[k] = extra[k] with { Offset = data.Rows, Part = default, Gradient = extra[k].Gradient is null ? null : batch.Spare(k) };
         }
 
         penalty.Run(arithmetic, extra);
         data.Run(arithmetic, sweeps);
         for (int k = 0; k < extra.Length; k++)
         {
+            // Every part takes an equal share of all penalties, which keeps the parts alike.
+            batch.Spare(k).ScaleExactly(sweeps[k].Part.IsWhole ? 1 : 1.0 / sweeps[k].Part.Count);
             sweeps[k].Gradient?.Add(batch.Spare(k));
         }
     }
