@@ -47,6 +47,26 @@ public class FastRouteTests
         Assert.That(log.Messages.Select(message => message.Text).Where(text => text.Contains("a copy")), packing is null ? Is.Empty : Has.Exactly(1).Items.And.All.Contains(packing));
     }
 
+    [TestCase(1e2, "noisy", true)]
+    [TestCase(1e9, "noisy", true)]
+    [TestCase(1e2, "weighted", true)]
+    [TestCase(1e2, "ridge", true)]
+    [TestCase(1e2, "consistent", false)]
+    [TestCase(1e9, "consistent", false)]
+    public void ARoughStartIsCorrectedBeforeAnyExtraPreciseResidual(double condition, string kind, bool isRough)
+    {
+        var random = new Random(4);
+        var log = new Recorder();
+        double[,] a = Matrices.Conditioned(random, 6001, 21, condition);
+        double[]? weights = kind == "weighted" ? [.. Enumerable.Range(0, 6001).Select(_ => random.Decades(-1, 1))] : null;
+        var problem = new KnownProblem<double>(a, isRough ? random.Normals(6001) : Matrices.Multiply(a, random.Normals(21)), weights, ridge: kind == "ridge" ? 1e-6 : 0);
+        problem.AssertSolves(new SolveOptions { Costs = Accuracy.AsIfStaggered, Logger = log }, isRowMajor: false);
+        string[] messages = [.. log.Messages.Select(message => message.Text)];
+        Assert.That(messages, Has.One.Contains("a copy"));
+        Assert.That(messages.First(text => text.StartsWith("After", StringComparison.Ordinal)), isRough ? Does.Not.StartWith("After 0 ") : Does.StartWith("After 0 "));
+        Assert.That(messages, Has.One.Contains("products are now"), "Nothing should have to be raised.");
+    }
+
     [Test]
     public void AnUncheckedLastStepSavesAProduct([Values(1e-4, 1e-7, 1e-10)] double tolerance)
     {

@@ -36,6 +36,8 @@ internal sealed class SolveContext : IDisposable
 
     public WorkerTeam Team { get; }
 
+    public TeamSubstitution Substitution => field ??= new(Team);
+
     public MemoryBudget Memory { get; }
 
     public ILogger Logger => Options.Logger ?? NullLogger.Instance;

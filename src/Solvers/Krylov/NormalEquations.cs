@@ -3,7 +3,6 @@ namespace NativeLsir;
 /// <summary>M = R⁻ᵀÂᵀWÂR⁻¹: the preconditioned augmented system with δr eliminated.</summary>
 internal sealed class NormalEquations(ScaledMatrix a, TriangularFactor r, InnerArithmetic arithmetic)
 {
-    private readonly TeamSubstitution team = new(a.Context.Team);
     private Sweep[] sweeps = [];
 
     public MatrixTraits Traits => a.Traits;
@@ -33,7 +32,7 @@ internal sealed class NormalEquations(ScaledMatrix a, TriangularFactor r, InnerA
             {
                 if (solver.Stop is null)
                 {
-                    r.SolveTransposed(solver.Work, arithmetic.Left, team);
+                    r.SolveTransposed(solver.Work, arithmetic.Left, a.Context.Substitution);
                     solver.Step();
                 }
             }
@@ -49,12 +48,12 @@ internal sealed class NormalEquations(ScaledMatrix a, TriangularFactor r, InnerA
     public void Apply(WordVector y)
     {
         a.Run(arithmetic.Matvec, Begin(y));
-        r.SolveTransposed(y, arithmetic.Left, team);
+        r.SolveTransposed(y, arithmetic.Left, a.Context.Substitution);
     }
 
     private Sweep Begin(WordVector y)
     {
-        r.Solve(y, arithmetic.Right, team);
+        r.Solve(y, arithmetic.Right, a.Context.Substitution);
         return new Sweep { X = y, Gradient = y };
     }
 }

@@ -101,6 +101,13 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
         _ => FixedPointMatrix<Int40, double>.Pack(this),
     };
 
+    public override ScaledMatrix PackAndRun(Packing packing, ReadOnlySpan<Sweep> sweeps) => (packing, weights) switch
+    {
+        (Packing.Int16, null) => FixedPointMatrix<short, float>.Pack(this, sweeps),
+        (Packing.Int40, null) => FixedPointMatrix<Int40, double>.Pack(this, sweeps),
+        _ => base.PackAndRun(packing, sweeps),
+    };
+
     public override bool IsOrthogonalTo(ReadOnlySpan<double> b) => ExactOrthogonality.Holds(this, b) && (Tail is null || Tail.IsOrthogonalTo(b));
 
     public override void Dispose()

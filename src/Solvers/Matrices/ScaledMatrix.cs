@@ -52,6 +52,13 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
     /// <summary>A smaller copy for fast normal products. The caller disposes of it.</summary>
     public abstract ScaledMatrix Pack(Packing packing);
 
+    /// <summary>The same, and some sweeps in at least the arithmetic that the copy is multiplied in: in the same pass, where that can be done.</summary>
+    public virtual ScaledMatrix PackAndRun(Packing packing, ReadOnlySpan<Sweep> sweeps)
+    {
+        Run(Arithmetic.Double, sweeps);
+        return Pack(packing);
+    }
+
     /// <summary>Whether ÂᵀWb is exactly zero.</summary>
     public abstract bool IsOrthogonalTo(ReadOnlySpan<double> b);
 

@@ -35,7 +35,7 @@ internal sealed class InnerPlan : IDisposable
             : Arithmetic.DoubleDouble;
     }
 
-    public NormalEquations System => system ??= new NormalEquations(Matrix(), ladder.Current.R, Inner);
+    public NormalEquations System => system ??= CreateSystem([]);
 
     /// <summary>For the triangular solves around the inner iteration. They cost no sweep, so they are never below double.</summary>
     public Arithmetic Outer => level > Arithmetic.Double ? level : Arithmetic.Double;
@@ -53,9 +53,18 @@ internal sealed class InnerPlan : IDisposable
 
     private Packing? IntegerPacking => mayRoundToIntegers && PackingFacts.IntegersFor(level) is { } packing && CanPack(packing) && Noise(packing) <= UsefulGainForSpeed ? packing : null;
 
-    /// <summary>Decides whether a copy in integers will pay, if the error has to fall by this factor.</summary>
-    public void Expect(double gain) => mayRoundToIntegers = options.MatvecPrecision is null
-        && (level == Arithmetic.Single || (IsSketched && options.Costs.PaysToPackInt40(a.Traits, OwnRows * a.Columns, rightSides, Math.Log(gain) / Math.Log(Rate))));
+    /// <summary>Decides whether a copy in integers will pay, if the error has to fall by this factor. One that is made is kept.</summary>
+    public void Expect(double gain) => mayRoundToIntegers = packed is not null || (options.MatvecPrecision is null
+        && (level == Arithmetic.Single || (IsSketched && options.Costs.PaysToPackInt40(a.Traits, OwnRows * a.Columns, rightSides, Math.Log(gain) / Math.Log(Rate)))));
+
+    /// <summary>If a copy in integers will pay for this gain, makes it now, and some sweeps along with it.</summary>
+    /// <returns>The unit roundoff of the sweeps, or null if they were not made.</returns>
+    public double? TryPackAndRun(double gain, ReadOnlySpan<Sweep> sweeps)
+    {
+        Expect(gain);
+        system = IntegerPacking is null ? null : CreateSystem(sweeps);
+        return system is null ? null : level.UnitRoundoff();
+    }
 
     /// <summary>Spreads the remaining gain evenly over the fewest corrections that can deliver it.</summary>
     public double Aim(Assessment now)
@@ -174,16 +183,16 @@ internal sealed class InnerPlan : IDisposable
         return plan;
     }
 
-    private ScaledMatrix Matrix()
+    private NormalEquations CreateSystem(ReadOnlySpan<Sweep> alongWithPacking)
     {
         if ((IntegerPacking ?? (Inner.Matvec == Arithmetic.Single && CanPack(Packing.Single) ? Packing.Single : null)) is { } packing)
         {
-            packed = a.Pack(packing);
+            packed = alongWithPacking.IsEmpty ? a.Pack(packing) : a.PackAndRun(packing, alongWithPacking);
             a.Context.CountPasses();
             a.Context.Logger.Packed(packing);
         }
 
         a.Context.Logger.InnerArithmetic(Inner.Matvec);
-        return packed ?? a;
+        return new NormalEquations(packed ?? a, ladder.Current.R, Inner);
     }
 }

@@ -15,20 +15,22 @@ internal static class NormalRefinement
         SolveContext context = iterates[0].Problem.Context;
         using var plan = new InnerPlan(iterates[0].Problem.Matrix, ladder, iterates.Length);
         context.Enter(SolveStage.Refining);
+        List<Track> tracks = [.. Array.ConvertAll(iterates, iterate => new Track(iterate))];
+        CorrectWhilePacking(tracks, plan, ladder);
         Iterate.AssessAll(iterates);
-        var tracks = new List<Track>(iterates.Length);
-        foreach (Iterate iterate in iterates)
-        {
-            iterate.ReturnToBest();
-            tracks.Add(new Track(iterate));
-        }
-
+        Array.ForEach(iterates, iterate => iterate.ReturnToBest());
         tracks.RemoveAll(track => track.IsDone);
         plan.Expect(tracks.Count == 0 ? 1 : tracks.Min(track => track.Iterate.Latest.Target / track.Iterate.Latest.Reducible));
         for (int step = 0; step < MostSteps && tracks.Count > 0; step++)
         {
-            Correct(tracks, plan, ladder);
-            context.CountRefinement();
+            foreach (Track track in tracks)
+            {
+                (track.Before, track.Aim) = (track.Iterate.Latest.Reducible, plan.Aim(track.Iterate.Latest));
+                LoadGradient(track.Iterate, ladder.Options.ResidualPrecision?.ToArithmetic() ?? track.Iterate.Arithmetic, track.Correction);
+                ladder.Current.R.SolveTransposed(track.Correction, plan.Outer, track.Context.Substitution);
+            }
+
+            Correct(tracks, plan, ladder.Current.R);
             Iterate[] corrected = [.. tracks.ConvertAll(track => track.Iterate)];
             Iterate.AssessAll(corrected);
             Review(tracks, plan, corrected);
@@ -38,21 +40,47 @@ internal static class NormalRefinement
         Array.ForEach(iterates, iterate => iterate.ReturnToBest());
     }
 
-    private static void Correct(List<Track> tracks, InnerPlan plan, PreconditionerLadder ladder)
+    /// <summary>
+    /// A start is usually so far off that its gradient needs no extra precision. Taken in the pass that makes a packed copy,
+    /// it saves a residual. A start that is too good to gain by it is left as it is.
+    /// </summary>
+    private static void CorrectWhilePacking(List<Track> tracks, InnerPlan plan, PreconditionerLadder ladder)
     {
-        TriangularFactor r = ladder.Current.R;
+        if (ladder.Options.ResidualPrecision is not null || tracks.Exists(track => track.Iterate.Problem is { Offset: not null } or { BNorm: 0 }))
+        {
+            return;
+        }
+
+        Sweep[] sweeps = [.. tracks.ConvertAll(track => Sweep.Residual(track.Iterate.Problem.B, track.Iterate.X, null, track.Correction))];
+        if (plan.TryPackAndRun(tracks[0].Iterate.Problem.Working.UnitRoundoff(), sweeps) is not { } roundoff)
+        {
+            return;
+        }
+
+        foreach (Track track in tracks)
+        {
+            ladder.Current.R.SolveTransposed(track.Correction, plan.Outer, track.Context.Substitution);
+            double noise = roundoff * (track.Iterate.Problem.BNorm + VectorMath.Norm<double>(track.Iterate.X.Head));
+            track.Aim = Math.Max(plan.Aim(default), noise / VectorMath.Norm<double>(track.Correction.Head));
+        }
+
+        if (tracks.FindAll(track => track.Aim <= InnerPlan.UsefulGain) is { Count: > 0 } rough)
+        {
+            Correct(rough, plan, ladder.Current.R);
+        }
+    }
+
+    /// <summary>Turns each track's R⁻ᵀg into a correction, as good as its aim, and adds it.</summary>
+    private static void Correct(List<Track> tracks, InnerPlan plan, TriangularFactor r)
+    {
         List<IInnerSolver> solvers = [];
         foreach (Track track in tracks)
         {
-            (Iterate iterate, WordVector correction) = (track.Iterate, track.Correction);
-            (track.Before, track.Aim) = (iterate.Latest.Reducible, plan.Aim(iterate.Latest));
-            LoadGradient(iterate, ladder.Options.ResidualPrecision?.ToArithmetic() ?? iterate.Arithmetic, correction);
-            r.SolveTransposed(correction, plan.Outer);
             track.Iterates = plan.Distortion > track.Aim;
             if (track.Iterates)
             {
                 track.Solver = plan.Solver(track.Solver);
-                track.Solver.Start(correction.Head, track.Aim, plan.IterationLimit(track.Aim));
+                track.Solver.Start(track.Correction.Head, track.Aim, plan.IterationLimit(track.Aim));
                 solvers.Add(track.Solver);
             }
         }
@@ -70,10 +98,12 @@ internal static class NormalRefinement
                 plan.LearnFrom(solver);
             }
 
-            r.Solve(track.Correction, plan.Outer);
+            r.Solve(track.Correction, plan.Outer, track.Context.Substitution);
             track.Iterate.X.Add(track.Correction);
             track.Iterate.ExpectedGain = track.Aim;
         }
+
+        tracks[0].Context.CountRefinement();
     }
 
     private static void LoadGradient(Iterate iterate, Arithmetic arithmetic, WordVector gradient)
@@ -123,6 +153,8 @@ internal static class NormalRefinement
     private sealed class Track(Iterate iterate)
     {
         public Iterate Iterate => iterate;
+
+        public SolveContext Context => iterate.Problem.Context;
 
         public WordVector Correction { get; } = new(iterate.X.Length);
 

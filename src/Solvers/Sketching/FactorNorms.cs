@@ -9,17 +9,17 @@ internal sealed class FactorNorms
     private const int InverseSteps = 5;
     private const int ForwardSteps = 3;
 
-    public FactorNorms(TriangularFactor r, ColumnScales scales, CounterRandom random)
+    public FactorNorms(TriangularFactor r, ColumnScales scales, CounterRandom random, TeamSubstitution? team = null)
     {
         var start = new WordVector(r.Order, words: 1);
         random.FillNormal(0, 1, start.Head);
         VectorMath.Normalize(start.Head);
         WeakestDirection = new WordVector(r.Order, words: 1);
         WordVector x = new(r.Order, words: 1), y = new(r.Order, words: 1);
-        Inverse = InverseNorm(r, null, start, WeakestDirection);
+        Inverse = InverseNorm(r, null, start, WeakestDirection, team);
         Forward = ForwardNorm(r, null, start, x, y);
         bool isUniform = scales.Smallest == scales.Largest;
-        WeightedInverse = isUniform ? Inverse : InverseNorm(r, scales.SolutionWeights, start, x);
+        WeightedInverse = isUniform ? Inverse : InverseNorm(r, scales.SolutionWeights, start, x, team);
         WeightedForward = isUniform ? Forward : ForwardNorm(r, scales.MatrixWeights(), start, x, y);
         Condition = Math.ScaleB(WeightedForward * WeightedInverse, scales.Largest - scales.Smallest);
     }
@@ -42,16 +42,16 @@ internal sealed class FactorNorms
     /// <summary>The unit vector that R shrinks most.</summary>
     public WordVector WeakestDirection { get; }
 
-    private static double InverseNorm(TriangularFactor r, double[]? weights, WordVector start, WordVector x)
+    private static double InverseNorm(TriangularFactor r, double[]? weights, WordVector start, WordVector x, TeamSubstitution? team)
     {
         double norm = 0;
         x.Set(start);
         for (int step = 0; step < InverseSteps; step++)
         {
             Weigh(x, weights);
-            r.SolveTransposed(x, Arithmetic.Double);
+            r.SolveTransposed(x, Arithmetic.Double, team);
             double halfway = step == InverseSteps - 1 ? VectorMath.Norm<double>(x.Head) : 1;
-            r.Solve(x, Arithmetic.Double);
+            r.Solve(x, Arithmetic.Double, team);
             Weigh(x, weights);
             norm = VectorMath.Normalize(x.Head) / halfway;
         }

@@ -97,7 +97,7 @@ internal sealed class PreconditionerLadder : IDisposable
         }
 
         context.Enter(SolveStage.Checking);
-        var norms = new FactorNorms(current.R, problem.Matrix.Scales, context.Random(RandomUse.NormEstimate));
+        var norms = new FactorNorms(current.R, problem.Matrix.Scales, context.Random(RandomUse.NormEstimate), context.Substitution);
         double noiseRatio = recipe.NoiseLevel(problem.Matrix.TotalRows, problem.Matrix.Columns) * current.Amplification * norms.Inverse;
         bool isAboveNoise = noiseRatio < 1;
         if (!isAboveNoise && !recipe.IsFullPrecision)

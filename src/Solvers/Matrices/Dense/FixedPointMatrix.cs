@@ -25,22 +25,16 @@ internal sealed unsafe class FixedPointMatrix<TStored, T> : RowBlockMatrix
 
     private Block<TStored> Entries => new(memory.First, Rows, Columns, Columns, isRowMajor: true);
 
-    public static FixedPointMatrix<TStored, T> Pack(RowBlockMatrix source)
+    /// <param name="source">The matrix to copy.</param>
+    /// <param name="sweeps">Made on the way, in <typeparamref name="T"/> and before the rounding to integers. The source must then have no weights.</param>
+    public static FixedPointMatrix<TStored, T> Pack(RowBlockMatrix source, ReadOnlySpan<Sweep> sweeps = default)
     {
-        (int m, int n, WorkerTeam team) = (source.Rows, source.Columns, source.Context.Team);
-        int workers = team.WorkersFor((double)m * n), stride = LineKernels.Padded(n), tileRows = source.IsRowMajor ? 8 : 512 / sizeof(T);
-        using var scratch = new NativeBuffer<T>((long)workers * tileRows * stride);
-        scratch.Clear();
-        double[] squaredScales = GC.AllocateUninitializedArray<double>(m);
+        double[] squaredScales = GC.AllocateUninitializedArray<double>(source.Rows);
         var packed = new FixedPointMatrix<TStored, T>(source, squaredScales);
         try
         {
-            source.ForTiles(tileRows, workers, (top, height, worker) =>
-            {
-                var tile = new Block<T>(scratch.First + ((long)worker * tileRows * stride), height, n, stride, isRowMajor: true);
-                source.CopyWeightedBlock(top, 0, tile);
-                Quantize(tile.Lines, packed.Entries.Lines[top], squaredScales.AsSpan(top));
-            });
+            using var packer = new Packer(source, packed, squaredScales);
+            packer.Run(sweeps.IsEmpty ? [default] : sweeps);
             return packed;
         }
         catch
@@ -118,6 +112,49 @@ internal sealed unsafe class FixedPointMatrix<TStored, T> : RowBlockMatrix
         for (; i < length; i++)
         {
             integers[i] = (short)float.ConvertToIntegerNative<int>(MathF.Round(row[i] * factor));
+        }
+    }
+
+    /// <summary>Copies each tile to rows of <typeparamref name="T"/>, which serve both for the integers and for any products.</summary>
+    private sealed class Packer : TileSweeper<T>
+    {
+        private readonly RowBlockMatrix source;
+        private readonly Lines<TStored> integers;
+        private readonly double[] squaredScales;
+        private readonly LineKernels<T, T> kernels;
+        private readonly NativeBuffer<T> scratch;
+
+        public Packer(RowBlockMatrix source, FixedPointMatrix<TStored, T> packed, double[] squaredScales)
+            : base(source, ArithmeticFacts.Of<T>(), source.IsRowMajor ? 8 : 512 / sizeof(T), columnFactors: null)
+        {
+            this.source = source;
+            this.squaredScales = squaredScales;
+            integers = packed.Entries.Lines;
+            kernels = source.Context.Kernels<T, T>(ArithmeticFacts.Of<T>());
+            scratch = new NativeBuffer<T>((long)Workers * TileRows * LineKernels.Padded(source.Columns));
+            scratch.Clear();
+        }
+
+        public override void Dispose()
+        {
+            scratch.Dispose();
+            base.Dispose();
+        }
+
+        protected override void Stage(int row, int rows, int worker)
+        {
+            source.CopyWeightedBlock(row, 0, Tile(rows, worker));
+            Quantize(Tile(rows, worker).Lines, integers[row], squaredScales.AsSpan(row));
+        }
+
+        protected override void Multiply(int row, int rows, int worker, Planes<T> x, Planes<T> t) => kernels.Dots(Tile(rows, worker).Lines, x, t);
+
+        protected override void MultiplyTransposed(int row, int rows, int worker, Planes<T> t, Planes<T> g) => kernels.Combine(Tile(rows, worker).Lines, t, g);
+
+        private Block<T> Tile(int rows, int worker)
+        {
+            int stride = LineKernels.Padded(source.Columns);
+            return new(scratch.First + ((long)worker * TileRows * stride), rows, source.Columns, stride, isRowMajor: true);
         }
     }
 }
