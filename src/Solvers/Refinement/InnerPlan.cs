@@ -43,6 +43,9 @@ internal sealed class InnerPlan : IDisposable
     /// <summary>About how far R⁻ᵀÂᵀÂR⁻¹ is from I. Where that is less than the aim, y = R⁻ᵀg needs no iteration.</summary>
     public double Distortion => IsSketched || level > Arithmetic.Double ? 1 : distortionSeen ?? ExpectedDistortion(ladder.Current);
 
+    /// <summary>The aim where no target is known: all that one correction can gain.</summary>
+    public double FinestAim => Aim(default);
+
     private bool IsSketched => ladder.Current.Recipe.Sketch != SketchKind.None;
 
     private double Rate => Math.Min(0.9, Math.Sqrt((double)a.Columns / ladder.Current.Recipe.Rows));

@@ -1,7 +1,7 @@
 namespace NativeLsir;
 
 /// <summary>
-/// The refinement of <see cref="SolveMethod.Auto"/>. Each step takes g = Âᵀ(b̂ − Âx̂) in extra precision, solves
+/// The refinement of <see cref="SolveMethod.Auto"/>. A step takes g = Âᵀ(b̂ − Âx̂) in extra precision, solves
 /// (R⁻ᵀÂᵀÂR⁻¹) y = R⁻ᵀg by an iteration, and adds R⁻¹y to x̂. This is Algorithm 4.1's correction with δr eliminated:
 /// half the iterations, on vectors of length n. Problems on the same matrix go in step, and share every sweep.
 /// </summary>
@@ -61,7 +61,7 @@ internal static class NormalRefinement
         {
             ladder.Current.R.SolveTransposed(track.Correction, plan.Outer, track.Context.Substitution);
             double noise = roundoff * (track.Iterate.Problem.BNorm + VectorMath.Norm<double>(track.Iterate.X.Head));
-            track.Aim = Math.Max(plan.Aim(default), noise / VectorMath.Norm<double>(track.Correction.Head));
+            track.Aim = Math.Max(plan.FinestAim, noise / VectorMath.Norm<double>(track.Correction.Head));
         }
 
         if (tracks.FindAll(track => track.Aim <= InnerPlan.UsefulGain) is { Count: > 0 } rough)
