@@ -71,16 +71,7 @@ public class BehaviourTests
         var ladder = PreconditionerLadder.Start(problem, context.Options);
         var system = new NormalEquations(problem.Matrix, ladder.Current.R, InnerArithmetic.All(Enum.Parse<Arithmetic>(name)));
         var solver = new ConjugateGradients(20, 5);
-        double[] z = B[..20];
-        long fewest = long.MaxValue;
-        for (int round = 0; round < 5; round++)
-        {
-            long before = GC.GetAllocatedBytesForCurrentThread();
-            solver.Start(z, 0, 5);
-            system.Solve([solver], countsIterations: true);
-            fewest = Math.Min(fewest, GC.GetAllocatedBytesForCurrentThread() - before);
-        }
-
+        long fewest = Allocations.OfWarmSolve(system, solver, B[..20], iterations: 5);
         Assert.That((solver.Iterations, fewest), Is.EqualTo((5, 0L)));
     }
 

@@ -147,16 +147,7 @@ public class StaggeringTests
         var problem = ScaledProblem.Open<double>(MatrixView.Of(Matrices.Build(M, N, (_, _) => random.Normal())), new double[M], context);
         var system = new NormalEquations(problem.Matrix, PreconditionerLadder.Start(problem, context.Options).Current.R, InnerArithmetic.All(Arithmetic.Double));
         var solver = new StaggeredIteration(N, Staggering.Of(4, M, N, 8 * N));
-        double[] z = random.Normals(N);
-        long fewest = long.MaxValue;
-        for (int round = 0; round < 5; round++)
-        {
-            long before = GC.GetAllocatedBytesForCurrentThread();
-            solver.Start(z, 0, 4);
-            system.Solve([solver], countsIterations: true);
-            fewest = Math.Min(fewest, GC.GetAllocatedBytesForCurrentThread() - before);
-        }
-
+        long fewest = Allocations.OfWarmSolve(system, solver, random.Normals(N), iterations: 4);
         Assert.That((context.Iterations.Inner, fewest), Is.EqualTo((20, 0L)));
     }
 }

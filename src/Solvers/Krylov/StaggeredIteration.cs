@@ -2,7 +2,7 @@ namespace NativeLsir;
 
 /// <summary>
 /// Solves My = z for M = ΣMₖ, where each of the K terms comes from a part of the rows and is near I/K. It moves y after
-/// every part, and so needs about 0.6 of the passes over A that conjugate gradients do.
+/// every part, and so needs 0.6–0.8 of the passes over A that conjugate gradients do.
 /// </summary>
 /// <remarks>
 /// Part k keeps a solution uₖ of its own, a sum of the steps that it has multiplied, so r = z − ΣMₖuₖ is known exactly.

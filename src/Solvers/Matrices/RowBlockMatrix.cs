@@ -34,17 +34,17 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
     public virtual Lines<byte> StoredColumns(int row, int height, int column) => default;
 
     /// <summary>
-    /// Visits each tile, given by its first row, its height and a worker. Workers take long runs of tiles, so that those who
+    /// Visits each tile, given by its first row and its height. Workers take long runs of tiles, so that those who
     /// fill fresh memory do not wait for the same huge page.
     /// </summary>
-    public void ForTiles(int tileRows, int workers, Action<int, int, int> visit) => Context.Team.Run(4 * workers, workers, (share, worker) =>
+    public void ForTiles(int tileRows, int workers, Action<int, int> visit) => Context.Team.Run(4 * workers, workers, (share, _) =>
     {
         (int start, int length) = Partition.Share(Rows, 4 * workers, share);
         for (int tile = 0; tile < Partition.Count(length, tileRows); tile++)
         {
             Context.Cancellation.ThrowIfCancellationRequested();
             (int row, int height) = Partition.Piece(length, tileRows, tile);
-            visit(start + row, height, worker);
+            visit(start + row, height);
         }
     });
 

@@ -27,7 +27,7 @@ internal sealed class DenseMatrix<TStored>(Block<TStored> entries, Block<double>
         try
         {
             var packed = new Block<TStored>(memory.First, source.Rows, source.Columns, source.Columns, isRowMajor: true);
-            source.ForTiles(TileRows, source.Context.Team.WorkersFor(memory.Length), (row, rows, _) => source.CopyWeightedBlock(row, 0, packed.SliceRows(row, rows)));
+            source.ForTiles(TileRows, source.Context.Team.WorkersFor(memory.Length), (row, rows) => source.CopyWeightedBlock(row, 0, packed.SliceRows(row, rows)));
             return new DenseMatrix<TStored>(packed, null, new ColumnScales(new int[source.Columns]), null, source.Context) { Memory = memory };
         }
         catch
