@@ -102,6 +102,28 @@ public class StaggeringTests
     }
 
     [Test]
+    public void RanksWithUnequalSharesStaggerInStep([Values(1e2, 1e9)] double condition, [Values(3, 1500)] int fewestRows)
+    {
+        const int M = 6001, N = 33;
+        var random = new Random(fewestRows);
+        var problem = new KnownProblem<double>(Matrices.Conditioned(random, M, N, condition), random.Normals(M));
+        int[] starts = [0, fewestRows, 3500, M];
+        var log = new Recorder();
+        LeastSquaresResult<double>[] results = ThreadPeers.Run(3, peers =>
+        {
+            (int start, int end) = (starts[peers.Rank], starts[peers.Rank + 1]);
+            var options = new SolveOptions { Costs = Accuracy.AsIfStaggered, Peers = peers, Threads = 1, Logger = peers.Rank == 0 ? log : null };
+            return LeastSquares.Solve(Matrices.Build(end - start, N, (i, j) => problem.A[start + i, j]), problem.B.AsSpan(start..end), options);
+        });
+
+        Assert.That(log.Messages.Select(message => message.Text), Has.One.Contains("in 8 parts").And.One.Contains("products are now"));
+        Assert.That(results.Select(result => result.Status), Is.All.EqualTo(SolveStatus.Converged));
+        Assert.That(results.Select(result => result.X), Is.All.EqualTo(results[0].X));
+        double error = Math.Max(problem.Exact!.SolutionError(results[0].X), problem.Exact.ResidualError([.. results.SelectMany(result => result.Residual)]));
+        Assert.That(results[0].ErrorEstimate, Is.InRange(error, 4 * Accuracy.UnitRoundoff<double>()));
+    }
+
+    [Test]
     public void PartsAreUsedWhereSweepsOutweighTriangularSolves()
     {
         static int Parts(int m, int n, int threads) =>
