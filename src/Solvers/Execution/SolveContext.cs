@@ -40,6 +40,8 @@ internal sealed class SolveContext : IDisposable
 
     public MemoryBudget Memory { get; }
 
+    public Rehearsal? Rehearsal { get; set; }
+
     public ILogger Logger => Options.Logger ?? NullLogger.Instance;
 
     public int Passes { get; private set; }

@@ -35,6 +35,7 @@ internal sealed class WorkerTeam(int threads, CancellationToken cancellation)
 
     public void Run(int tasks, int workers, Action<int, int> work) => Run(tasks, workers, new DelegateWork(work));
 
+    [MethodImpl(NoInlining)]
     public void Run(int tasks, int workers, ITeamWork work)
     {
         workers = Math.Min(workers, tasks);

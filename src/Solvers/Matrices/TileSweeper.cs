@@ -62,6 +62,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     // A slot's memory holds x and then, for each worker, its part of the gradient, t, and the tile's weights.
     private long WorkerLength => (words * (columnPlane + (long)rowPlane)) + rowPlane;
 
+    [MethodImpl(NoInlining)]
     public void Run(ReadOnlySpan<Sweep> sweeps)
     {
         for (active = 0; active < sweeps.Length; active++)

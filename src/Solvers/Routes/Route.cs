@@ -44,6 +44,7 @@ internal abstract class Route
         SolveOptions options = context.Options;
         Reserve(a.Rows, a.Columns, context);
         StoredMatrix stored = a.Pin(context);
+        context.Rehearsal = Rehearsal.BeginIfFirst<T>(stored, context);
         if (a.Rows < a.Columns && options is { Ridge: 0, Peers: null } && (options.Weights is null || RowWeights.Validate(options.Weights, a.Rows) > 0))
         {
             // If every equation can be met, all that matters of a weight is whether it is zero.

@@ -21,6 +21,9 @@ internal readonly record struct ProblemSize(long Rows, int Columns, Arithmetic W
 /// </summary>
 internal sealed record CostModel
 {
+    /// <summary>About how many passes the inner solves of an ill-conditioned problem take in all.</summary>
+    public const int UsualIterations = 20;
+
     private const double MostSketchBytes = 1e9;
 
     /// <summary>For a processor with AVX-512.</summary>
@@ -109,7 +112,7 @@ internal sealed record CostModel
         double digits = 1.5 - Math.Log10(work.Working.UnitRoundoff()), own = work.Entries / work.Traits.Parts;
         double? copyBytes = work.LowMemory || !work.Traits.IsPackable ? null
             : arithmetic < work.Working ? 3
-            : PaysToPackInt40(work.Traits, own, work.RightSides, iterations: 20) ? Int40Bytes.Sweep
+            : PaysToPackInt40(work.Traits, own, work.RightSides, UsualIterations) ? Int40Bytes.Sweep
             : null;
         ProblemSize swept = work with { Traits = work.Traits with { SweepBytes = (copyBytes * own) ?? work.Traits.SweepBytes } };
         double fixedCost = PerByte * ((5 * work.SweepBytes) + (copyBytes is null ? 0 : (3 * work.SweepBytes) + (20 * own)));

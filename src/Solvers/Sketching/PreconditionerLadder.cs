@@ -54,7 +54,15 @@ internal sealed class PreconditionerLadder : IDisposable
     /// <param name="rightSides">How many problems are expected to share the factor.</param>
     public static PreconditionerLadder Start(ScaledProblem problem, SolveOptions options, int rightSides = 1)
     {
-        var ladder = new PreconditionerLadder(problem, options, RecipePlanner.Plan(options, problem, rightSides)) { RankTolerance = Tolerance(options, problem.Working) };
+        RecipePlan plan = RecipePlanner.Plan(options, problem, rightSides);
+        problem.Context.Rehearsal?.Follow(plan, problem.Matrix);
+        return Start(problem, options, plan.Recipes);
+    }
+
+    /// <summary>The same with given recipes, the last of which is a Householder QR.</summary>
+    public static PreconditionerLadder Start(ScaledProblem problem, SolveOptions options, List<Recipe> recipes)
+    {
+        var ladder = new PreconditionerLadder(problem, options, recipes) { RankTolerance = Tolerance(options, problem.Working) };
         ladder.Climb();
 
         // The rank is judged once.

@@ -1,9 +1,12 @@
 namespace NativeLsir;
 
+/// <summary>The recipes to try in turn, and the guess at ‖Â†‖ that they were chosen by.</summary>
+internal sealed record RecipePlan(List<Recipe> Recipes, double InverseNorm);
+
 /// <summary>Lists the ways to get R that the caller's settings allow, from the cheapest to the most robust.</summary>
 internal static class RecipePlanner
 {
-    public static List<Recipe> Plan(SolveOptions options, ScaledProblem problem, int rightSides)
+    public static RecipePlan Plan(SolveOptions options, ScaledProblem problem, int rightSides)
     {
         (long m, int n, Arithmetic working) = (problem.Matrix.TotalRows, problem.Matrix.Columns, problem.Working);
         SolveContext context = problem.Context;
@@ -23,11 +26,12 @@ internal static class RecipePlanner
         Arithmetic sketching = options.SketchPrecision?.ToArithmetic() ?? Arithmetic.Double;
         Arithmetic factoring = options.QrPrecision?.ToArithmetic() ?? Arithmetic.Double;
         Recipe robust;
+        double guess = 1;
         if (options.Method == SolveMethod.Auto)
         {
             if (options.QrPrecision is null && !sketching.IsNarrow())
             {
-                double guess = size.Entries < options.Costs.SmallEntries ? 1 : problem.Matrix.GuessInverseNorm();
+                guess = size.Entries < options.Costs.SmallEntries ? 1 : problem.Matrix.GuessInverseNorm();
                 (Recipe quick, double quickCost) = Cheapest(options, size, Fits, Arithmetic.Single, Factorization.Cholesky);
                 (Recipe middling, double middlingCost) = Cheapest(options, size, Fits, Arithmetic.Double, Factorization.Cholesky);
                 bool triesSingle = options.SketchPrecision is null ? quickCost < middlingCost : sketching == Arithmetic.Single;
@@ -70,7 +74,7 @@ internal static class RecipePlanner
             }
         }
 
-        return recipes;
+        return new RecipePlan(recipes, guess);
     }
 
     /// <summary>Algorithm 3.1 as the paper runs it: s = 4n, and Householder QR in the working precision.</summary>

@@ -19,6 +19,7 @@ internal sealed class TeamSubstitution(WorkerTeam team)
     public int Workers(int order, int entryBytes) => (double)order * order * entryBytes < FewestBytes ? 1 : Math.Min(MostWorkers, team.WorkersFor((double)order * order));
 
     /// <summary>x ← R⁻¹x or R⁻ᵀx.</summary>
+    [MethodImpl(NoInlining)]
     public void Solve<T>(LineKernels<T, T> kernels, Lines<T> columns, Planes<T> x, bool transposed)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {

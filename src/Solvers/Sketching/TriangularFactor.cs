@@ -82,6 +82,7 @@ internal sealed unsafe class TriangularFactor : IDisposable
         singles?.Dispose();
     }
 
+    [MethodImpl(NoInlining)]
     private static void Solve<T>(LineKernels<T, T> kernels, Panel<T> r, T[] x, int stride, bool transposed, TeamSubstitution? team)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -102,6 +103,7 @@ internal sealed unsafe class TriangularFactor : IDisposable
         }
     }
 
+    [MethodImpl(NoInlining)]
     private void Solve(WordVector x, Arithmetic arithmetic, bool transposed, TeamSubstitution? team)
     {
         if (arithmetic == Arithmetic.Double && Order <= TinyOrder)
@@ -143,6 +145,7 @@ internal sealed unsafe class TriangularFactor : IDisposable
         Solve(kernels, Entries, x.Storage, x.Stride, transposed, team);
     }
 
+    [MethodImpl(NoInlining)]
     private Panel<float> InSingle()
     {
         lock (memory)

@@ -5,7 +5,7 @@ namespace NativeLsir;
 /// <summary>Operations on vectors. The order of each sum depends on its length alone, so results are reproducible.</summary>
 internal static class VectorMath
 {
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static T Dot<T>(ReadOnlySpan<T> x, ReadOnlySpan<T> y)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -28,7 +28,7 @@ internal static class VectorMath
     }
 
     /// <summary>The 2-norm, safe from overflow and underflow.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static double Norm<T>(ReadOnlySpan<T> x)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -46,7 +46,7 @@ internal static class VectorMath
     public static bool IsSafeSumOfSquares<T>(double squares) => double.IsFinite(squares) && squares > (typeof(T) == typeof(float) ? 1e-20 : 1e-250);
 
     /// <summary>‖x ∘ factors‖, for factors of at most about 1.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static double WeightedNorm(ReadOnlySpan<double> x, double[] factors)
     {
         double squares = 0;
@@ -60,7 +60,7 @@ internal static class VectorMath
     }
 
     /// <summary>The norm of x, or of x ∘ factors, as fraction × 2^exponent, which holds even a norm that double cannot.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static (double Fraction, int Exponent) NormWithExponent<T>(ReadOnlySpan<T> x, double[]? factors = null)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -86,7 +86,7 @@ internal static class VectorMath
         return (Math.Sqrt(squares), exponent);
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static double LargestMagnitude<T>(ReadOnlySpan<T> x)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -100,7 +100,7 @@ internal static class VectorMath
     }
 
     /// <summary>y ← a·x + b·y.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void Combine<T>(T a, ReadOnlySpan<T> x, T b, Span<T> y)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -117,7 +117,7 @@ internal static class VectorMath
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void Scale<T>(Span<T> x, T factor)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -145,7 +145,7 @@ internal static class VectorMath
     }
 
     /// <summary>x ← x ∘ factors.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void Multiply<T>(Span<T> x, ReadOnlySpan<T> factors)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -163,7 +163,7 @@ internal static class VectorMath
     }
 
     /// <summary>y ← y + x ∘ factors.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void AddProducts(ReadOnlySpan<double> x, ReadOnlySpan<double> factors, Span<double> y)
     {
         ReadOnlySpan<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x), factorVectors = MemoryMarshal.Cast<double, Vector<double>>(factors);
@@ -180,7 +180,7 @@ internal static class VectorMath
     }
 
     /// <summary>(xᵢ, yᵢ) ← (cᵢxᵢ + sᵢyᵢ, cᵢyᵢ − sᵢxᵢ).</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void Rotate(Span<double> x, Span<double> y, ReadOnlySpan<double> cosines, ReadOnlySpan<double> sines)
     {
         Span<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x), ys = MemoryMarshal.Cast<double, Vector<double>>(y);
@@ -221,7 +221,7 @@ internal static class VectorMath
         return rounded;
     }
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void Convert<TFrom, TTo>(ReadOnlySpan<TFrom> source, Span<TTo> destination)
         where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
         where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>

@@ -95,7 +95,7 @@ internal sealed class WordVector
     }
 
     /// <summary>Adds factor × values, rounding only in the last word. The vector must have at least two words.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public unsafe void Add<T>(ReadOnlySpan<T> values, double factor)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
