@@ -117,8 +117,8 @@ internal sealed record CostModel
         ProblemSize swept = work with { Traits = work.Traits with { SweepBytes = (copyBytes * own) ?? work.Traits.SweepBytes } };
         double fixedCost = PerByte * ((5 * work.SweepBytes) + (copyBytes is null ? 0 : (3 * work.SweepBytes) + (20 * own)));
 
-        // Beside a packed copy, or in place of one, the sketch must stay a small part of A.
-        double mostRows = Math.Min(MostSketchRows, work.Rows * (work.LowMemory ? 0.15 : 0.4) * (work.Working == Arithmetic.Single ? 4 : 8) / bytes);
+        // Beside a packed copy, or in place of one, the sketch must stay a small part of A. With its QR, the leaner one takes up to a quarter.
+        double mostRows = Math.Min(MostSketchRows, work.Rows * (work.LowMemory ? 0.16 : 0.4) * (work.Working == Arithmetic.Single ? 4 : 8) / bytes);
         mostRows = Math.Min(mostRows, MostSketchBytes / bytes / work.Columns);
         (int Rows, double Cost) best = (0, double.PositiveInfinity);
         foreach (int ratio in (ReadOnlySpan<int>)[4, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256, 384, 1024, 4096])
