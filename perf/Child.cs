@@ -9,21 +9,23 @@ internal static class Child
 
     public static int Run(params string[] arguments)
     {
-        using Process child = Start(arguments, capturesOutput: false);
+        using Process child = Start(arguments, isPiped: false);
         child.WaitForExit();
         return child.ExitCode;
     }
 
-    public static string Output(params string[] arguments)
+    public static string Output(Action<Stream> writeInput, params string[] arguments)
     {
-        using Process child = Start(arguments, capturesOutput: true);
+        using Process child = Start(arguments, isPiped: true);
+        writeInput(child.StandardInput.BaseStream);
+        child.StandardInput.Close();
         return child.StandardOutput.ReadToEnd();
     }
 
-    private static Process Start(string[] arguments, bool capturesOutput)
+    private static Process Start(string[] arguments, bool isPiped)
     {
         bool isHosted = Path.GetFileNameWithoutExtension(Environment.ProcessPath) == "dotnet";
-        var start = new ProcessStartInfo(Environment.ProcessPath!, isHosted ? [typeof(Child).Assembly.Location, .. arguments] : arguments) { RedirectStandardOutput = capturesOutput };
+        var start = new ProcessStartInfo(Environment.ProcessPath!, isHosted ? [typeof(Child).Assembly.Location, .. arguments] : arguments) { RedirectStandardInput = isPiped, RedirectStandardOutput = isPiped };
         Array.ForEach(Pins, name => start.Environment.Remove(name));
         return Process.Start(start)!;
     }

@@ -1,7 +1,11 @@
 namespace NativeLsir.Benchmarks;
 
 /// <summary>The median time of a solver, the error of its x in units of u, and its extra memory as a fraction of A.</summary>
-internal sealed record Entry(string Name, double Seconds, double Error, double? Memory = null, string Note = "");
+internal sealed record Entry(string Name, double Seconds, double Error, double? Memory = null, string Note = "")
+{
+    /// <summary>The median time when it runs again at once. A virtual machine may have taken back the memory that lay free for longer.</summary>
+    public double? Repeated { get; init; }
+}
 
 /// <summary>Every solver on one problem.</summary>
 internal sealed record Comparison(Case Case, Entry[] Peers, Entry ColumnMajor, Entry RowMajor, Entry[] Others, (string Layout, PhaseClock Clock)[] Phases)
@@ -19,7 +23,7 @@ internal sealed record Comparison(Case Case, Entry[] Peers, Entry ColumnMajor, E
         ReferenceSolution? reference = null;
         List<Entry> others = [];
         var errors = new double?[libraries.Length];
-        double[] times;
+        double[] times, peerTimes;
         Func<double> Solving(bool isRowMajor, SolveOptions settings)
         {
             MatrixView<T> a = workload.View(isRowMajor);
@@ -35,7 +39,12 @@ internal sealed record Comparison(Case Case, Entry[] Peers, Entry ColumnMajor, E
                 errors[index] ??= reference.Error(lapack.X);
                 return seconds;
             };
-            times = Timing.InTurns([.. libraries.Select(Gels), Solving(false, options), Solving(true, options)]);
+
+            // Each layout follows a LAPACK run and then itself, so that both find the machine in the same state.
+            Func<double>[] gels = [.. libraries.Select(Gels)];
+            Func<double> byColumns = Solving(false, options), byRows = Solving(true, options);
+            times = Timing.InTurns(gels[0], byColumns, byColumns, gels[^1], byRows, byRows);
+            peerTimes = [times[0], times[3]];
             if (withOthers && libraries.FirstOrDefault(library => library.Library!.FindRoutine("dsyrk") != 0) is { } withSyrk)
             {
                 others.Add(new Entry($"normal equations, {withSyrk.Name}", Timing.Median(() => lapack.NormalEquations(withSyrk.Library!)), reference!.Error(lapack.X)));
@@ -59,7 +68,8 @@ internal sealed record Comparison(Case Case, Entry[] Peers, Entry ColumnMajor, E
             return clock;
         }).OrderBy(clock => clock.Total).ElementAt(1));
 
-        Entry columnMajor = Ours("Solve, column-major", false, options, times[^2]), rowMajor = Ours("Solve, row-major", true, options, times[^1]);
+        Entry columnMajor = Ours("Solve, column-major", false, options, times[1]) with { Repeated = times[2] };
+        Entry rowMajor = Ours("Solve, row-major", true, options, times[4]) with { Repeated = times[5] };
         (string, PhaseClock)[] phases = [Phases(false), Phases(true)];
         if (withOthers)
         {
@@ -68,7 +78,7 @@ internal sealed record Comparison(Case Case, Entry[] Peers, Entry ColumnMajor, E
             others.AddRange(workload is Workload<double> wide ? ManagedPeers.Run(wide, reference!) : []);
         }
 
-        Entry[] peers = [.. libraries.Select((library, index) => new Entry($"{LapackPeer<T>.Prefix}gels, {library.Name}", times[index], errors[index]!.Value, Note: "overwrites A"))];
+        Entry[] peers = [.. libraries.Select((library, index) => new Entry($"{LapackPeer<T>.Prefix}gels, {library.Name}", peerTimes[index], errors[index]!.Value, Note: "overwrites A"))];
         return new Comparison(problem, peers, columnMajor, rowMajor, [.. others], phases);
     }
 }

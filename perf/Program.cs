@@ -38,7 +38,7 @@ void Run(ParseResult parsed)
     var options = new SolveOptions { Backend = parsed.GetRequiredValue(backend) };
     if (wanted is ["first-call"])
     {
-        Scaling.FirstCall(cases[0], options);
+        FirstCall.PrintExtra(cases[0], options);
         return;
     }
 

@@ -18,22 +18,23 @@ internal static class Report
         Table(
             ["solver", "time", "speed", "error / u", "extra memory / A", "note"],
             ((Entry[])[.. result.Peers, result.ColumnMajor, result.RowMajor, .. result.Others])
-                .Select(entry => new[] { entry.Name, Timing.Show(entry.Seconds), Ratio(result, entry), double.IsNaN(entry.Error) ? "fails" : Error(entry), $"{entry.Memory:0.00}", entry.Note }));
+                .Select(entry => new[] { entry.Name, Timing.Show(entry.Seconds), Ratio(result, entry.Seconds), double.IsNaN(entry.Error) ? "fails" : Error(entry), $"{entry.Memory:0.00}", entry.Note }));
         Table(
             ["layout", .. PhaseClock.Phases, "residual sweeps"],
             result.Phases.Select(run => (string[])[run.Layout, .. PhaseClock.Phases.Select(phase => run.Clock[phase] == 0 ? "" : Timing.Show(run.Clock[phase])), $"{run.Clock.ResidualSweeps}"]));
     }
 
     public static void Summary(IEnumerable<Comparison> results) => Table(
-        ["shape", "κ", "faster LAPACK", "its error / u", "column-major", "row-major", "target", "our error / u", "memory / A"],
+        ["shape", "κ", "faster LAPACK", "its error / u", "column-major", "row-major", "each again at once", "target", "our error / u", "memory / A"],
         results.Select(result => new[]
         {
             result.Case.Shape,
             $"{result.Case.Condition:0e0}",
             $"{Timing.Show(result.Peer.Seconds)} ({result.Peer.Name.Split(' ')[1]})",
             Error(result.Peer),
-            Ratio(result, result.ColumnMajor),
-            Ratio(result, result.RowMajor),
+            Ratio(result, result.ColumnMajor.Seconds),
+            Ratio(result, result.RowMajor.Seconds),
+            $"{Ratio(result, result.ColumnMajor.Repeated!.Value)}, {Ratio(result, result.RowMajor.Repeated!.Value)}",
             $"{result.Case.Target:0.#×}",
             Error(result.ColumnMajor.Error > result.RowMajor.Error ? result.ColumnMajor : result.RowMajor),
             $"{Math.Max(result.ColumnMajor.Memory!.Value, result.RowMajor.Memory!.Value):0.00}",
@@ -50,5 +51,5 @@ internal static class Report
 
     private static string Error(Entry entry) => entry.Error < 100 ? $"{entry.Error:0.0#}" : $"{entry.Error:0.0e0}";
 
-    private static string Ratio(Comparison result, Entry entry) => result.Peer.Seconds / entry.Seconds is var ratio && ratio < 1 ? $"{ratio:0.00}×" : $"{ratio:0.0}×";
+    private static string Ratio(Comparison result, double seconds) => result.Peer.Seconds / seconds is var ratio && ratio < 1 ? $"{ratio:0.00}×" : $"{ratio:0.0}×";
 }

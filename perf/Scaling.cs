@@ -11,15 +11,6 @@ internal static class Scaling
             cases.Where(problem => !problem.IsSingle && problem.Rows >= 20 * problem.Columns && problem.Rows >= 10_000).Select(problem => Measure(problem, options)));
     }
 
-    /// <summary>Run in a new process: prints how much longer its first solve takes than later ones.</summary>
-    public static void FirstCall(Case problem, SolveOptions options)
-    {
-        var workload = new Workload<double>(problem.Rows, problem.Columns, problem.Condition);
-        MatrixView<double> a = workload.View(isRowMajor: true);
-        double Once() => Timing.Of(() => LeastSquares.Solve(a, workload.B, options));
-        Console.WriteLine(Once() - Timing.Median(Once));
-    }
-
     private static string[] Measure(Case problem, SolveOptions options)
     {
         GC.Collect();
@@ -27,22 +18,22 @@ internal static class Scaling
         (MatrixView<double> a, MatrixView<double> small) = (whole.View(isRowMajor: true), tenth.View(isRowMajor: true));
         Func<double> Solving(MatrixView<double> matrix, double[] b, SolveOptions settings) => () => Timing.Of(() => LeastSquares.Solve(matrix, b, settings));
         double[] times = Timing.InTurns(
-            Solving(a, whole.B, options),
-            Solving(a, whole.B, options with { Threads = 1 }),
+            Solving(small, tenth.B, options),
             Solving(a, whole.B, options with { Width = VectorWidth.Bits256, Costs = CostModel.For(VectorWidth.Bits256) }),
-            Solving(small, tenth.B, options));
+            Solving(a, whole.B, options),
+            Solving(a, whole.B, options with { Threads = 1 }));
+        (double ofTenth, double withNarrowKernels, double time, double onOneThread) = (times[0], times[1], times[2], times[3]);
         (long bytes, long tenthBytes) = (Footprint.Of(() => LeastSquares.Solve(a, whole.B, options)).Bytes, Footprint.Of(() => LeastSquares.Solve(small, tenth.B, options)).Bytes);
-        string first = Child.Output("first-call", "--case", $"{problem.Rows}x{problem.Columns}x{problem.Condition}", "--backend", options.Backend);
         return
         [
             problem.Shape,
             $"{problem.Condition:0e0}",
-            Timing.Show(times[0]),
-            $"{times[1] / times[0]:0.00}×",
-            Timing.Show(times[2]),
-            $"{times[0] / times[3]:0.0}×",
+            Timing.Show(time),
+            $"{onOneThread / time:0.00}×",
+            Timing.Show(withNarrowKernels),
+            $"{time / ofTenth:0.0}×",
             $"{(double)bytes / tenthBytes:0.0}×",
-            $"{double.Parse(first, System.Globalization.CultureInfo.InvariantCulture):0.00} s",
+            $"{FirstCall.MedianExtra(whole, options):0.00} s",
         ];
     }
 }

@@ -37,6 +37,8 @@ internal static class Timing
         return [.. timedRuns.Select((_, index) => Middle(rounds.ConvertAll(round => round[index])))];
     }
 
+    public static double Middle(List<double> times) => times.Order().ElementAt(times.Count / 2);
+
     public static string Show(double seconds) => seconds >= 0.1 ? $"{seconds:0.00#} s" : seconds >= 1e-3 ? $"{1e3 * seconds:0.0} ms" : $"{1e6 * seconds:0.0} µs";
 
     /// <summary>The median of as many runs as fill the time, and of one at least.</summary>
@@ -52,6 +54,4 @@ internal static class Timing
 
         return Middle(times);
     }
-
-    private static double Middle(List<double> times) => times.Order().ElementAt(times.Count / 2);
 }
