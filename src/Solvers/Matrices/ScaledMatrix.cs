@@ -66,7 +66,7 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
     public ScaledMatrix For(SolveContext other) => other == context ? this : other.Own(Fork(other));
 
     /// <summary>‖√W v‖, for a vector with an entry for each row.</summary>
-    public double WeightedNorm(ReadOnlySpan<double> v) => RootWeights is { } roots ? Combine(VectorMath.WeightedNorm(v, roots), double.Hypot) : Norm(v);
+    public double WeightedNorm(ReadOnlyMemory<double> v) => Combine(LongVectors.Norm(v, RootWeights, context.Team), double.Hypot);
 
     /// <summary>‖v‖, for a vector with entries for this process's rows.</summary>
     public double Norm<T>(ReadOnlySpan<T> v)

@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace NativeLsir;
 
 /// <summary>
@@ -18,7 +20,7 @@ internal sealed record ScaledProblem(ScaledSystem System, WordVector B, int BExp
     /// <summary>Whether scaling has flushed an entry of b to zero.</summary>
     public bool HasLostEntries { get; init; }
 
-    public double BNorm { get; } = System.Matrix.WeightedNorm(B.Head);
+    public double BNorm { get; } = System.Matrix.WeightedNorm(B.HeadMemory);
 
     public ScaledMatrix Matrix => System.Matrix;
 
@@ -37,22 +39,27 @@ internal sealed record ScaledProblem(ScaledSystem System, WordVector B, int BExp
     }
 
     /// <summary>Scales a copy of b. An empty b is zero.</summary>
-    [MethodImpl(AggressiveOptimization)]
-    public static ScaledProblem Of<T>(ScaledSystem system, ReadOnlySpan<T> b)
+    public static unsafe ScaledProblem Of<T>(ScaledSystem system, ReadOnlySpan<T> b)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         double[] scaled = GC.AllocateUninitializedArray<double>(system.Matrix.Rows);
-        VectorMath.Convert<T, double>(b, scaled);
         scaled.AsSpan(b.Length).Clear();
-        double norm = system.Matrix.WeightedNorm(scaled);
-        int exponent = ColumnScales.NearestExponent(double.IsFinite(norm) ? norm : double.MaxValue);
-        VectorMath.Shift(scaled, -exponent);
-        bool hasLostEntries = false;
-        for (int i = 0; exponent > 0 && i < b.Length; i++)
+        fixed (T* pinned = b)
         {
-            hasLostEntries |= scaled[i] == 0 && !T.IsZero(b[i]);
+            T* given = pinned;
+            LongVectors.ForPieces(b.Length, system.Context.Team, (start, count) => VectorMath.Convert(new ReadOnlySpan<T>(given + start, count), scaled.AsSpan(start, count)));
         }
 
+        double norm = system.Matrix.WeightedNorm(scaled);
+        int exponent = ColumnScales.NearestExponent(double.IsFinite(norm) ? norm : double.MaxValue);
+        bool hasLostEntries = false;
+        LongVectors.ForPieces(b.Length, system.Context.Team, (start, count) =>
+        {
+            if (!TryShift(scaled.AsSpan(start, count), -exponent))
+            {
+                hasLostEntries = true;
+            }
+        });
         return new ScaledProblem(system, new WordVector(scaled), exponent) { HasLostEntries = hasLostEntries };
     }
 
@@ -87,7 +94,18 @@ internal sealed record ScaledProblem(ScaledSystem System, WordVector B, int BExp
     public double[] UnscaleResidual(double[] scaled)
     {
         double[] r = scaled.Length == System.DataRows ? scaled : scaled[..System.DataRows];
-        VectorMath.Shift(r, BExponent);
+        LongVectors.ForPieces(r.Length, Context.Team, (start, count) => VectorMath.Shift(r.AsSpan(start, count), BExponent));
         return r;
+    }
+
+    /// <summary>Shifts all entries, and returns whether those that were not zero are still so.</summary>
+    private static bool TryShift(Span<double> entries, int exponent)
+    {
+        // Zeros are counted by their bits, which the library does in whole registers.
+        static int Zeros(Span<long> bits) => bits.Count(0) + bits.Count(long.MinValue);
+        Span<long> bits = MemoryMarshal.Cast<double, long>(entries);
+        int before = Zeros(bits);
+        VectorMath.Shift(entries, exponent);
+        return Zeros(bits) == before;
     }
 }

@@ -17,7 +17,7 @@ internal sealed class ErrorBounds(ScaledProblem problem)
         (TriangularFactor r, FactorNorms norms, double leastStretch) = yardstick;
         work.Set(gradient);
         r.SolveTransposed(work, r.Order * norms.Forward * norms.Inverse < 5e12 ? Arithmetic.Double : Arithmetic.DoubleDouble, problem.Context.Substitution);
-        double weightedResidual = problem.Matrix.WeightedNorm(residual.Head), residualNorm = plain is null ? weightedResidual : problem.Matrix.Norm<double>(residual.Head[..plain.Count]);
+        double weightedResidual = problem.Matrix.WeightedNorm(residual.HeadMemory), residualNorm = plain is null ? weightedResidual : problem.Matrix.Norm<double>(residual.Head[..plain.Count]);
         var model = new ErrorModel(problem.Working, problem.Matrix.Scales)
         {
             LeastStretch = leastStretch,

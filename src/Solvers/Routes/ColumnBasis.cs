@@ -107,13 +107,13 @@ internal sealed class ColumnBasis
         a.Run(Arithmetic.DoubleDouble, [.. columns.Select((j, k) => new Sweep { X = WordVector.Unit(a.Columns, j), Image = entries[k] })]);
         if (Route is null)
         {
-            return columns.Select((j, k) => new Dependency(j, new WordVector(0), 0, a.WeightedNorm(entries[k].Head), 0));
+            return columns.Select((j, k) => new Dependency(j, new WordVector(0), 0, a.WeightedNorm(entries[k].HeadMemory), 0));
         }
 
         Iterate[] fits = Route.Refine([.. entries.Select(column => new ScaledProblem(Route.System, column.WithoutZeroTail(), 0) { Strictness = Strictness })]);
         return fits.Select((fit, k) =>
         {
-            double error = fit.Latest.ScaledSolutionBound, left = a.WeightedNorm(fit.Residual.Head), misfit = left <= fit.Latest.Bound ? 0 : left;
+            double error = fit.Latest.ScaledSolutionBound, left = a.WeightedNorm(fit.Residual.HeadMemory), misfit = left <= fit.Latest.Bound ? 0 : left;
             double uncertainty = 4 * misfit * Route.Ladder.Yardstick.Norms.Inverse;
 
             // Through very unequal column sizes, even noise in a coefficient could steer the minimum norm.

@@ -145,7 +145,7 @@ internal sealed class PreconditionerLadder : IDisposable
     {
         var image = new WordVector(new double[problem.Matrix.Rows]);
         problem.Matrix.Run(Arithmetic.DoubleDouble, new Sweep { X = direction, Image = image });
-        double length = problem.Matrix.WeightedNorm(image.Head);
+        double length = problem.Matrix.WeightedNorm(image.HeadMemory);
 
         // An R whose inverse overflows leaves no direction to test, and no doubt.
         if (RankTolerance > 0 && (length < RankTolerance * norms.Forward || double.IsInfinity(norms.Inverse)))

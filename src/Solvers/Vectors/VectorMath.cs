@@ -47,7 +47,7 @@ internal static class VectorMath
 
     /// <summary>‖x ∘ factors‖, for factors of at most about 1.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public static double WeightedNorm(ReadOnlySpan<double> x, double[] factors)
+    public static double WeightedNorm(ReadOnlySpan<double> x, ReadOnlySpan<double> factors)
     {
         double squares = 0;
         for (int i = 0; i < x.Length; i++)
@@ -61,13 +61,13 @@ internal static class VectorMath
 
     /// <summary>The norm of x, or of x ∘ factors, as fraction × 2^exponent, which holds even a norm that double cannot.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public static (double Fraction, int Exponent) NormWithExponent<T>(ReadOnlySpan<T> x, double[]? factors = null)
+    public static (double Fraction, int Exponent) NormWithExponent<T>(ReadOnlySpan<T> x, ReadOnlySpan<double> factors = default)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         double largest = 0, squares = 0;
         for (int i = 0; i < x.Length; i++)
         {
-            largest = Math.Max(largest, Math.Abs(double.CreateTruncating(x[i]) * (factors?[i] ?? 1)));
+            largest = Math.Max(largest, Math.Abs(double.CreateTruncating(x[i]) * (factors.IsEmpty ? 1 : factors[i])));
         }
 
         if (largest == 0 || !double.IsFinite(largest))
@@ -79,7 +79,7 @@ internal static class VectorMath
         double scale = Math.ScaleB(1, -exponent);
         for (int i = 0; i < x.Length; i++)
         {
-            double scaled = double.CreateTruncating(x[i]) * (factors?[i] ?? 1) * scale;
+            double scaled = double.CreateTruncating(x[i]) * (factors.IsEmpty ? 1 : factors[i]) * scale;
             squares += scaled * scaled;
         }
 
