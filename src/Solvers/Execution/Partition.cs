@@ -13,4 +13,11 @@ internal static class Partition
         int start = (int)((long)length * index / shares);
         return (start, (int)((long)length * (index + 1) / shares) - start);
     }
+
+    /// <summary>One of some parts whose sizes fall evenly to near zero. Workers that take them in order end together, even if some are slower.</summary>
+    public static (int Start, int Length) TaperedShare(int length, int shares, int index)
+    {
+        int InLast(long count) => (int)(length * ((double)(count * (count + 1)) / (shares * (shares + 1L))));
+        return (length - InLast(shares - index), InLast(shares - index) - InLast(shares - index - 1));
+    }
 }

@@ -39,7 +39,7 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
     /// </summary>
     public void ForTiles(int tileRows, int workers, Action<int, int> visit) => Context.Team.Run(4 * workers, workers, (share, _) =>
     {
-        (int start, int length) = Partition.Share(Rows, 4 * workers, share);
+        (int start, int length) = Partition.TaperedShare(Rows, 4 * workers, share);
         for (int tile = 0; tile < Partition.Count(length, tileRows); tile++)
         {
             Context.Cancellation.ThrowIfCancellationRequested();

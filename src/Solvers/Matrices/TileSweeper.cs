@@ -86,15 +86,17 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     void ITeamWork.Run(int task, int worker)
     {
         RowPart part = slots[0].Sweep.Part;
-        if (part.IsWhole)
+        (int start, int length) = Partition.TaperedShare(matrix.Rows, shares, task);
+        if (part.IsWhole || length == 0)
         {
-            SweepRows(Partition.Share(matrix.Rows, shares, task), task, worker);
+            SweepRows((start, length), task, worker);
             return;
         }
 
-        for (int stripe = task; stripe < Math.Max(shares, FewestStripes); stripe += shares)
+        for (int stripe = 0, stripes = Partition.Count(length, Partition.Count(matrix.Rows, FewestStripes)); stripe < stripes; stripe++)
         {
-            SweepRows(Partition.Share(matrix.Rows, Math.Max(shares, FewestStripes) * part.Count, (stripe * part.Count) + part.Index), task, worker);
+            (int row, int rows) = Partition.Share(length, stripes * part.Count, (stripe * part.Count) + part.Index);
+            SweepRows((start + row, rows), task, worker);
         }
     }
 

@@ -1,6 +1,6 @@
 namespace NativeLsir;
 
-/// <summary>Adds the upper triangle of YᵀY to a matrix, through one sum for each worker's share of the rows.</summary>
+/// <summary>Adds the upper triangle of YᵀY to a matrix, through one sum for each share of the rows.</summary>
 internal static unsafe class GramMatrix
 {
     /// <summary>The most terms that are summed in the products' own precision.</summary>
@@ -8,6 +8,10 @@ internal static unsafe class GramMatrix
 
     /// <summary>The range of <see cref="DrawDither"/> for A itself: several units in the last place of a partial sum.</summary>
     public const double DitherWidth = 3e-5;
+
+    // Of a relay. With fewer tiles in a share, its extra sum costs more than waiting for a slow core.
+    private const int FewestLegs = 4;
+    private const int MostLegs = 64;
 
     public static void Add<T>(Panel<T> y, Panel<T> gram, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
@@ -57,34 +61,44 @@ internal static unsafe class GramMatrix
     /// <param name="gram">The sum.</param>
     /// <param name="context">The threads.</param>
     /// <param name="fill">Makes the tile of Y from the row that it is given and returns null, or returns what will make its strips.</param>
-    /// <param name="scratchLength">Of the memory that each share lends to <paramref name="fill"/>. It starts as zeros.</param>
+    /// <param name="scratchLength">Of the memory that each worker lends to <paramref name="fill"/>. It starts as zeros.</param>
     /// <param name="limit">If the squared length of any column but the last passes this, the sum is of no use, and may be left unfinished.</param>
     public static void AddTiles<T, TSum>(int rows, Panel<TSum> gram, SolveContext context, Func<int, PackedTile<T>, NativeBuffer<double>, StripMaker?> fill, long scratchLength = 0, double? limit = null)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
         where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum>
     {
         var products = StripProducts<T>.For(context.Options.Width);
-        int n = gram.Columns, shares = Shares(rows, n, (double)rows * n * n, context);
+        int n = gram.Columns, workers = Shares(rows, n, (double)rows * n * n, context), tiles = Partition.Count(rows, TileRows);
+        int shares = workers > 1 && tiles >= FewestLegs * (workers + 1) ? workers + 1 : workers, legs = shares > workers ? Math.Min(tiles / shares, MostLegs) : 1;
         using var sums = new PackedTriangles<TSum>(shares, n, products.StripColumns);
+        var relay = new Relay(shares, legs);
         bool isAbandoned = false;
-        context.Team.Run(shares, shares, (share, _) =>
+        context.Team.Run(workers, workers, (_, _) =>
         {
-            (int start, int length) = Partition.Share(rows, shares, share);
-            using NativeBuffer<T> memory = PackedTile<T>.Allocate(Math.Min(length, TileRows), n, products.StripColumns);
+            using NativeBuffer<T> memory = PackedTile<T>.Allocate(Math.Min(Partition.Count(rows, shares), TileRows), n, products.StripColumns);
             using var scratch = new NativeBuffer<double>(scratchLength);
             scratch.Clear();
-            sums.Clear(share);
-            for (int piece = 0; piece < Partition.Count(length, TileRows) && !Volatile.Read(ref isAbandoned); piece++)
+            relay.Join((share, leg) =>
             {
-                context.Cancellation.ThrowIfCancellationRequested();
-                (int row, int height) = Partition.Piece(length, TileRows, piece);
-                StripMaker? make = fill(start + row, new PackedTile<T>(memory.First, height, n, products), scratch);
-                products.AddGram(memory.First, height, n, sums[share], make);
-                if (limit is { } most && sums.Exceeds(share, most))
+                (int start, int length) = Partition.Share(rows, shares, share);
+                (int first, int count) = Partition.Share(Partition.Count(length, TileRows), legs, leg);
+                if (leg == 0)
                 {
-                    Volatile.Write(ref isAbandoned, true);
+                    sums.Clear(share);
                 }
-            }
+
+                for (int piece = first; piece < first + count && !Volatile.Read(ref isAbandoned); piece++)
+                {
+                    context.Cancellation.ThrowIfCancellationRequested();
+                    (int row, int height) = Partition.Piece(length, TileRows, piece);
+                    StripMaker? make = fill(start + row, new PackedTile<T>(memory.First, height, n, products), scratch);
+                    products.AddGram(memory.First, height, n, sums[share], make);
+                    if (limit is { } most && sums.Exceeds(share, most))
+                    {
+                        Volatile.Write(ref isAbandoned, true);
+                    }
+                }
+            });
         });
         context.Team.Run(n, context.Team.WorkersFor((double)shares * n * n / 4), (j, _) => sums.AddColumn(j, gram.Column(j)));
     }

@@ -21,9 +21,9 @@ internal static class MemoryModel
     {
         double workers = team.WorkersFor(m * n * n / 16), square = 8 * (n + 1) * (n + 1), tiles = 8 * workers * Math.Min(recipe.Rows, GramMatrix.TileRows) * (n + 48);
 
-        // Each worker sums a Gram matrix in a square, or in a triangle of whole blocks.
-        double sum = Math.Max(square, 4 * (n + 48) * (n + 96));
-        double gram = recipe.Factorization != Factorization.Householder || recipe.IsStaged ? (sum * Math.Min(workers, (recipe.Rows / n) + 1)) + tiles : 0;
+        // Each worker sums a Gram matrix in a square, or in a triangle of whole blocks, of which several workers have one to spare.
+        double summers = Math.Min(workers, (recipe.Rows / n) + 1), sums = Math.Max(square * summers, 4 * (n + 48) * (n + 96) * (summers + (workers > 1 ? 1 : 0)));
+        double gram = recipe.Factorization != Factorization.Householder || recipe.IsStaged ? sums + tiles : 0;
         if (recipe.IsDirectGram)
         {
             return square + gram;
