@@ -14,7 +14,7 @@ internal static class ConditionPilot
     {
         int k = Math.Min(a.Columns, Math.Max(200, a.Columns / 4)), runs = Math.Max(64, RowsPerColumn * k / RunLength), rows = runs * RunLength;
         bool isDear = a.Rows < rows || (a.Rows < 8L * rows && 25.0 * rows * k * k > (double)a.Rows * a.Columns * a.Columns);
-        if (isDear || 8.0 * (rows + k) * k > a.Context.Memory.Available)
+        if (isDear || 16.0 * rows * k > a.Context.Memory.Available)
         {
             return 1;
         }
@@ -22,19 +22,25 @@ internal static class ConditionPilot
         using var memory = new NativeBuffer<double>((long)(rows + k) * k);
         Panel<double> sample = memory.AsPanel(rows, k), gram = memory.AsPanel(k, k, k, (long)rows * k);
         CounterRandom random = a.Context.Random(RandomUse.Pilot);
-        for (int run = 0; run < runs; run++)
+        a.Context.Team.Run(runs, a.Context.Team.WorkersFor((double)rows * k), (run, _) =>
         {
             (int start, int length) = Partition.Share(a.Rows - RunLength + 1, runs, run);
             a.CopyWeightedBlock<double>(start + (int)(random.Uniform((ulong)run) * length), 0, sample.Slice(run * RunLength, 0, RunLength, k));
-        }
+        });
 
         DenseAlgebra<double> algebra = a.Context.Backend.For<double>();
-        algebra.Gram(a.Rows / share / rows, sample, 0, gram);
+        void FormGram(double scale)
+        {
+            gram.Clear();
+            GramMatrix.AddShares(rows, (double)rows * k * k / 16, gram, a.Context, (start, length, sum) => algebra.Gram(scale, sample.Slice(start, 0, length, k), 1, sum));
+        }
+
+        FormGram(a.Rows / share / rows);
         if (!HasUnitColumns(gram))
         {
             // A few heavy rows may have been missed, or hit. Rows of equal length still show how nearly dependent the columns are.
             EqualizeRows(sample);
-            algebra.Gram((double)k / rows, sample, 0, gram);
+            FormGram((double)k / rows);
         }
 
         return !HasUnitColumns(gram) ? 1 : algebra.TryFactorCholesky(gram) ? Extrapolate(gram, a.Columns) : double.PositiveInfinity;
