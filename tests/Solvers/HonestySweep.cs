@@ -4,24 +4,32 @@ namespace NativeLsir.Tests;
 public class HonestySweep
 {
     [Test]
-    public void QuickSlice() => Run(first: 0, count: 1500, isLarge: false);
+    public void QuickSlice() => Run(1500, seed => SweepCase.Draw(seed));
 
     [Test]
-    public void QuickSliceOfLargeProblems() => Run(first: 0, count: 6, isLarge: true);
+    public void QuickSliceOfLargeProblems() => Run(6, seed => SweepCase.Draw(seed, isLarge: true));
 
     [Test]
-    [Explicit("Takes minutes.")]
-    [Category("FullSweep")]
-    public void Full() => Run(first: 0, count: 50_000, isLarge: false);
+    public void QuickSliceOfThinProblems() => Run(60, SweepCase.DrawThin);
 
     [Test]
     [Explicit("Takes minutes.")]
     [Category("FullSweep")]
-    public void FullOfLargeProblems() => Run(first: 0, count: 300, isLarge: true);
+    public void Full() => Run(50_000, seed => SweepCase.Draw(seed));
 
-    private static void Run(int first, int count, bool isLarge)
+    [Test]
+    [Explicit("Takes minutes.")]
+    [Category("FullSweep")]
+    public void FullOfLargeProblems() => Run(300, seed => SweepCase.Draw(seed, isLarge: true));
+
+    [Test]
+    [Explicit("Takes minutes.")]
+    [Category("FullSweep")]
+    public void FullOfThinProblems() => Run(3000, SweepCase.DrawThin);
+
+    private static void Run(int count, Func<int, SweepCase> draw)
     {
-        Outcome[] outcomes = [.. Enumerable.Range(first, count).AsParallel().AsOrdered().Select(seed => SweepCase.Draw(seed, isLarge)).Select(Solve)];
+        Outcome[] outcomes = [.. Enumerable.Range(0, count).AsParallel().AsOrdered().Select(draw).Select(Solve)];
         foreach (IGrouping<string, Outcome> group in outcomes.GroupBy(outcome => outcome.Group).OrderBy(group => group.Key, StringComparer.Ordinal))
         {
             TestContext.Out.WriteLine(Summarize(group.Key, [.. group]));

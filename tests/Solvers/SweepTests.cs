@@ -34,7 +34,7 @@ public class SweepTests
     }
 
     [Test]
-    public void AColumnMajorSolveGivesTheSameBitsWhereverItLies([Values(1e2, 1e10)] double condition)
+    public void AColumnMajorSolveGivesTheSameBitsWhereverItLies([Values(1e2, 1e10)] double condition, [Values("tiny", "direct")] string route)
     {
         const int M = 40_000, N = 21;
         var random = new Random(3);
@@ -42,7 +42,7 @@ public class SweepTests
         double[] Solve(int offset)
         {
             double[] shifted = [.. new double[offset], .. data];
-            LeastSquaresResult<double> result = LeastSquares.Solve(MatrixView.ColumnMajor<double>(shifted.AsMemory(offset), M, N), b);
+            LeastSquaresResult<double> result = LeastSquares.Solve(MatrixView.ColumnMajor<double>(shifted.AsMemory(offset), M, N), b, new SolveOptions { Costs = Accuracy.Steering(route) });
             return [result.ErrorEstimate, .. result.X, .. result.Residual];
         }
 

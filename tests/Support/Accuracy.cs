@@ -47,6 +47,9 @@ internal static class Accuracy
 {
     public static double UnitRoundoff<T>() => Math.ScaleB(1, typeof(T) == typeof(float) ? -24 : -53);
 
+    /// <summary>Keeps a thin problem from <see cref="ThinSolver"/>.</summary>
+    public static CostModel WithoutShortCut { get; } = new() { TinyEntries = 0 };
+
     /// <summary>Makes a small problem take the routes of a large one: a sketch, and a packed single-precision copy.</summary>
     public static CostModel AsIfLarge { get; } = new() { TinyEntries = 0, SmallEntries = 0, PerOperation = 100, SampledOperations = double.PositiveInfinity };
 
@@ -66,7 +69,7 @@ internal static class Accuracy
     public static CostModel Steering(string route) => route switch
     {
         "tiny" => CostModel.Typical,
-        "direct" => new() { TinyEntries = 0 },
+        "direct" => WithoutShortCut,
         "staged" => AsIfWide,
         "staggered" => AsIfStaggered,
         "sampled" => AsIfNarrow,

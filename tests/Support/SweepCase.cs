@@ -41,6 +41,22 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
         return new SweepCase(a, b, isSingle, random.Next(2) == 0, condition, options, group, description) { PlantedRank = rank };
     }
 
+    /// <summary>A plain problem of a shape that <see cref="ThinSolver"/> takes, with up to 200,000 entries.</summary>
+    public static SweepCase DrawThin(int seed)
+    {
+        var random = new Random(seed);
+        bool isSingle = random.Next(4) == 0;
+        int n = random.Pick(random.Next(1, 6), random.Next(1, 25), random.Next(1, 25), random.Next(25, 65));
+        int m = n + (int)(random.Decades(3, n <= 24 ? 5.3 : 4.4) / n);
+        double condition = random.Decades(0, isSingle ? 8 : 14);
+        (double[,] a, string structure) = DrawMatrix(random, m, n, condition);
+        (a, string scaling) = Rescale(random, a, isSingle);
+        (double[] b, string residual) = DrawRightSide(random, a, isSingle);
+        (SolveOptions options, string group) = DrawOptions(random, n, isSingle, isLarge: true);
+        string description = $"thin seed {seed}: {m} × {n} {(isSingle ? "single" : "double")}, κ {condition:G2}, {structure}, {scaling}, {residual}";
+        return new SweepCase(a, b, isSingle, random.Next(2) == 0, condition, options with { Costs = CostModel.Typical }, group, description);
+    }
+
     private static (double[,], string) DrawMatrix(Random random, int m, int n, double condition)
     {
         double[] points = [.. Enumerable.Range(0, m).Select(_ => random.NextDouble())];

@@ -14,7 +14,12 @@ internal interface IArithmetic<TSelf, TLanes, T>
     /// <summary>Whether each operation is so much code that the JIT can inline only a few into one method.</summary>
     static abstract bool IsBulky { get; }
 
+    /// <summary>The leading word.</summary>
+    TLanes Head { get; }
+
     static abstract TSelf operator +(TSelf left, TSelf right);
+
+    static abstract TSelf Of(TLanes values);
 
     /// <summary>Consecutive entries, one to a lane.</summary>
     static abstract TSelf Load(Planes<T> source, nint index);

@@ -19,9 +19,18 @@ internal readonly unsafe struct OneWord<TLanes, T, TRounding>(TLanes value) : IA
         get => typeof(TRounding) != typeof(HardwareRounding<TLanes, T>);
     }
 
+    public TLanes Head
+    {
+        [MethodImpl(AggressiveInlining)]
+        get => value;
+    }
+
     [MethodImpl(AggressiveInlining)]
     public static OneWord<TLanes, T, TRounding> operator +(OneWord<TLanes, T, TRounding> left, OneWord<TLanes, T, TRounding> right) =>
         new(TRounding.Round(left.value + right.value));
+
+    [MethodImpl(AggressiveInlining)]
+    public static OneWord<TLanes, T, TRounding> Of(TLanes values) => new(TRounding.Round(values));
 
     [MethodImpl(AggressiveInlining)]
     public static OneWord<TLanes, T, TRounding> Load(Planes<T> source, nint index) => new(TRounding.Round(TLanes.Load(source.First + index)));

@@ -16,6 +16,12 @@ internal readonly unsafe struct ThreeWords<TLanes>(TLanes first, TLanes second, 
 
     public static bool IsBulky => true;
 
+    public TLanes Head
+    {
+        [MethodImpl(AggressiveInlining)]
+        get => first;
+    }
+
     [MethodImpl(AggressiveInlining)]
     public static ThreeWords<TLanes> operator +(ThreeWords<TLanes> left, ThreeWords<TLanes> right)
     {
@@ -24,6 +30,9 @@ internal readonly unsafe struct ThreeWords<TLanes>(TLanes first, TLanes second, 
         TLanes second = seconds + carry;
         return new(first, second, left.third + right.third + Error(left.second, right.second, seconds) + Error(seconds, carry, second));
     }
+
+    [MethodImpl(AggressiveInlining)]
+    public static ThreeWords<TLanes> Of(TLanes values) => new(values, default, default);
 
     [MethodImpl(AggressiveInlining)]
     public static ThreeWords<TLanes> Load(Planes<double> source, nint index) =>

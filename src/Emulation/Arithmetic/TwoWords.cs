@@ -12,6 +12,12 @@ internal readonly unsafe struct TwoWords<TLanes>(TLanes head, TLanes tail) : IAr
 
     public static bool IsBulky => false;
 
+    public TLanes Head
+    {
+        [MethodImpl(AggressiveInlining)]
+        get => head;
+    }
+
     [MethodImpl(AggressiveInlining)]
     public static TwoWords<TLanes> operator +(TwoWords<TLanes> left, TwoWords<TLanes> right)
     {
@@ -26,6 +32,9 @@ internal readonly unsafe struct TwoWords<TLanes>(TLanes head, TLanes tail) : IAr
         TLanes partOfB = sum - a;
         return (a - (sum - partOfB)) + (b - partOfB);
     }
+
+    [MethodImpl(AggressiveInlining)]
+    public static TwoWords<TLanes> Of(TLanes values) => new(values, default);
 
     [MethodImpl(AggressiveInlining)]
     public static TwoWords<TLanes> Load(Planes<double> source, nint index) =>

@@ -34,11 +34,23 @@ internal abstract unsafe class LineKernels<TStored, T>
     /// </summary>
     public abstract void FuseColumns(Lines<TStored> columns, int height, Planes<T> x, Planes<T> t, Planes<T> partials, Planes<T> g);
 
+    /// <summary>
+    /// t = b + columns × x and g += columnsᵀ × t in double-double, for up to <see cref="LineKernels.FewColumns"/> columns that are whole
+    /// registers long. It writes t to r, rounded, and returns ‖r‖². Each column is prefetched so many entries ahead.
+    /// </summary>
+    public abstract T SweepFewColumns(Lines<TStored> columns, TStored* b, Planes<T> x, T* r, Planes<T> g, nint ahead);
+
     /// <summary>x ← R⁻¹x, where the lines are the columns of an upper triangular R.</summary>
     public abstract void SolveUpper(Lines<T> columns, Planes<T> x);
 
     /// <summary>x ← R⁻ᵀx.</summary>
     public abstract void SolveUpperTransposed(Lines<T> columns, Planes<T> x);
+
+    /// <summary>Turns the R of a QR into that of the matrix with some more rows. Double arithmetic only.</summary>
+    /// <param name="columns">The new rows, which are destroyed. Their number is a multiple of <see cref="LineKernels.Padding"/>.</param>
+    /// <param name="triangle">The rows of R, each with a register of zeros for slack. Its diagonal is not negative.</param>
+    /// <param name="upcoming">Memory to prefetch, a line with each column.</param>
+    public abstract void Absorb(Lines<T> columns, Lines<T> triangle, Lines<byte> upcoming);
 
     /// <summary>
     /// For each row and each of its <paramref name="fanOut"/> entries e in <paramref name="targets"/>: row e / 2 of sums
@@ -66,6 +78,8 @@ internal static class LineKernels
 {
     /// <summary>The most lanes in any register.</summary>
     public const int Padding = 16;
+
+    public const int FewColumns = 4;
 
     /// <summary>The length of a vector with its slack. As a stride it keeps alignment, and does not crowd a few cache sets.</summary>
     public static int Padded(int length) => ((((length + Padding - 1) / Padding) + 1) | 1) * Padding;

@@ -22,7 +22,12 @@ internal readonly unsafe struct Planes<T>(T* first, nint stride)
 /// <summary>How many elements ahead of its reads a kernel prefetches.</summary>
 /// <param name="Near">Into the first-level cache, for every line.</param>
 /// <param name="Far">If that is zero, into the second, for every other line: two kernels can share the fetching of the next tile.</param>
-internal readonly record struct Lookahead(nint Near, nint Far);
+internal readonly record struct Lookahead(nint Near, nint Far)
+{
+    /// <summary>The distance for a line that is read by itself.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public nint ForLine(int line) => Near != 0 ? Near : line % 2 == 0 ? Far : 0;
+}
 
 /// <summary>Equally spaced runs of contiguous entries: the rows of a row-major matrix, or the columns of a column-major one.</summary>
 internal readonly unsafe struct Lines<T>(T* first, int count, int length, nint stride)

@@ -115,19 +115,13 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber>
         }
     }
 
-    /// <summary>Moves the lanes' sum to g. Adding the farthest lanes first pairs the same ones under every rotation.</summary>
+    /// <summary>Moves the lanes' sum to g.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private static void CollectPartials(Planes<T> partials, int count, Planes<T> g)
     {
         for (nint k = 0; k < count; k++)
         {
-            TNumber sum = TNumber.Load(partials, k * TLanes.Count);
-            for (int distance = TLanes.Count / 2; distance > 0; distance /= 2)
-            {
-                sum += sum.Swap(distance);
-            }
-
-            (sum + TNumber.LoadOne(g, k)).Normalize().StoreFirst(g, k);
+            (SumLanes(TNumber.Load(partials, k * TLanes.Count)) + TNumber.LoadOne(g, k)).Normalize().StoreFirst(g, k);
             default(TNumber).Store(partials, k * TLanes.Count);
         }
     }

@@ -24,7 +24,8 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber> 
     {
         nint length = lines.Length, whole = length & -TLanes.Count;
         T* spill = stackalloc T[3 * LineKernels.Padding];
-        for (int k = 0, last = lines.Count - 1; k <= last; k += Group)
+        int grouped = Grouped(lines.Count);
+        for (int k = 0, last = grouped - 1; k <= last; k += Group)
         {
             // A short last group repeats its last line and drops the repeats.
             int second = Math.Min(k + 1, last), third = Math.Min(k + 2, last), fourth = Math.Min(k + 3, last);
@@ -49,13 +50,19 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber> 
                 StoreTotals(sumA, sumB, sumC, sumD, sums + k, fourth - k + 1, spill);
             }
         }
+
+        if (grouped < lines.Count)
+        {
+            DotsOneByOne(lines, grouped, vector, sums, ahead);
+        }
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void Combine(Lines<TStored> lines, Planes<T> weights, Planes<T> sums, Lookahead ahead = default)
     {
         nint length = lines.Length, whole = length & -TLanes.Count;
-        for (int k = 0, last = lines.Count - 1; k <= last; k += Group)
+        int grouped = Grouped(lines.Count);
+        for (int k = 0, last = grouped - 1; k <= last; k += Group)
         {
             // A short last group repeats its last line with weight zero.
             TStored* a = lines[k], b = lines[Math.Min(k + 1, last)], c = lines[Math.Min(k + 2, last)], d = lines[Math.Min(k + 3, last)];
@@ -70,6 +77,11 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber> 
                 TNumber.MultiplyAdd(fromD, weightD, sum).Normalize().Store(sums, i);
             }
         }
+
+        if (grouped < lines.Count)
+        {
+            CombineOneByOne(lines, grouped, weights, sums, ahead);
+        }
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
@@ -79,6 +91,59 @@ internal sealed unsafe partial class VectorKernels<TStored, T, TLanes, TNumber> 
         {
             TNumber.MultiplyAdd(TLanes.Load(factors + i), TNumber.Load(x, i), default).Normalize().Store(x, i);
         }
+    }
+
+    /// <summary>How many lines go in groups. In extra precision, filling up a short group costs more than taking its lines one by one.</summary>
+    [MethodImpl(AggressiveInlining)]
+    private static int Grouped(int count) => TNumber.Words > 1 ? count & -Group : count;
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void DotsOneByOne(Lines<TStored> lines, int first, Planes<T> vector, Planes<T> sums, Lookahead ahead)
+    {
+        for (int k = first; k < lines.Count; k++)
+        {
+            TStored* line = lines[k];
+            TNumber sum = TNumber.LoadOne(sums, k);
+            for (nint i = 0, distance = ahead.ForLine(k); i < lines.Length; i += TLanes.Count)
+            {
+                sum = TNumber.MultiplyAdd(Read(line + i, lines.Length - i, distance), TNumber.Load(vector, i), sum);
+            }
+
+            SumLanes(sum).Normalize().StoreFirst(sums, k);
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void CombineOneByOne(Lines<TStored> lines, int first, Planes<T> weights, Planes<T> sums, Lookahead ahead)
+    {
+        for (int k = first; k < lines.Count; k++)
+        {
+            TStored* line = lines[k];
+            TNumber weight = TNumber.Broadcast(weights, k);
+            for (nint i = 0, distance = ahead.ForLine(k); i < lines.Length; i += TLanes.Count)
+            {
+                TNumber.MultiplyAdd(Read(line + i, lines.Length - i, distance), weight, TNumber.Load(sums, i)).Normalize().Store(sums, i);
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static TLanes Read(TStored* entries, nint left, nint ahead)
+    {
+        Hardware.PrefetchFar(entries + ahead);
+        return left >= TLanes.Count ? TLanes.Load(entries) : TLanes.LoadFirst(entries, (int)left);
+    }
+
+    /// <summary>Adding the farthest lanes first pairs the same ones under every rotation.</summary>
+    [MethodImpl(AggressiveInlining)]
+    private static TNumber SumLanes(TNumber sum)
+    {
+        for (int distance = TLanes.Count / 2; distance > 0; distance /= 2)
+        {
+            sum += sum.Swap(distance);
+        }
+
+        return sum;
     }
 
     [MethodImpl(AggressiveInlining)]

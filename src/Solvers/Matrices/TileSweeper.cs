@@ -13,8 +13,7 @@ internal interface ISweeper : IDisposable
 internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
-    // Partial sums of Aᵀt move to a triple-double total this often, so that their error does not grow with m.
-    protected const int RowsPerExtendedSum = 1024;
+    protected const int RowsPerExtendedSum = SweepNoise.RowsPerSum;
     private const int RowsPerPlainSum = 8192;
 
     // More shares than workers, so that one slow core does not hold up the rest.

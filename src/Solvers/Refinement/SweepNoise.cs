@@ -3,6 +3,9 @@ namespace NativeLsir;
 /// <summary>Bounds on the rounding errors of an extra-precise sweep over n columns.</summary>
 internal readonly struct SweepNoise(Arithmetic arithmetic, int n)
 {
+    /// <summary>Partial sums of a gradient move to a triple-double total this often, so that their error does not grow with m.</summary>
+    public const int RowsPerSum = 1024;
+
     // Whatever underflow can take from a residual of the scaled problem is far less than this.
     private const double UnderflowLoss = 1e-150;
 

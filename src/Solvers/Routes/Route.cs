@@ -38,12 +38,13 @@ internal abstract class Route
     /// <param name="first">The only right-hand side, if it is known already; the sketch then gives a start.</param>
     /// <param name="rightSides">How many are expected.</param>
     /// <param name="context">Owns all that is made.</param>
-    public static Route Prepare<T>(MatrixView<T> a, ReadOnlySpan<T> first, int rightSides, SolveContext context)
+    /// <param name="stored">The matrix, if it is pinned already.</param>
+    public static Route Prepare<T>(MatrixView<T> a, ReadOnlySpan<T> first, int rightSides, SolveContext context, StoredMatrix? stored = null)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         SolveOptions options = context.Options;
         Reserve(a.Rows, a.Columns, context);
-        StoredMatrix stored = a.Pin(context);
+        stored ??= a.Pin(context);
         context.Rehearsal = Rehearsal.BeginIfFirst<T>(stored, context);
         if (a.Rows < a.Columns && options is { Ridge: 0, Peers: null } && (options.Weights is null || RowWeights.Validate(options.Weights, a.Rows) > 0))
         {

@@ -25,6 +25,8 @@ internal sealed record CostModel
     public const int UsualIterations = 20;
 
     private const double MostSketchBytes = 1e9;
+    private const int ThinColumns = 24;
+    private const int MostTinyColumns = 64;
 
     /// <summary>For a processor with AVX-512.</summary>
     public static CostModel Typical { get; } = new();
@@ -49,8 +51,8 @@ internal sealed record CostModel
     /// <summary>Below this many entries a matrix lives in cache, and neither a sketch nor a packed copy pays.</summary>
     public long SmallEntries { get; init; } = 1 << 19;
 
-    /// <summary>Up to this many, <see cref="TinySolver"/> is tried first.</summary>
-    public int TinyEntries { get; init; } = 1 << 13;
+    /// <summary><see cref="ThinSolver"/> is tried first if A has fewer than this many entries beyond its first <see cref="ThinColumns"/> columns.</summary>
+    public int TinyEntries { get; init; } = 1 << 15;
 
     /// <summary>With fewer columns, a Householder QR of the sketch costs no more than a sweep.</summary>
     public int FewestStagedColumns { get; init; } = 96;
@@ -73,6 +75,8 @@ internal sealed record CostModel
         PerOperation = Typical.PerOperation * (Hardware.ForMatrixProducts(width) == VectorWidth.Bits512 ? 1 : 1.7),
         Int40Bytes = (Typical.Int40Bytes.Sweep * (width == VectorWidth.Bits512 ? 1 : 1.5), Typical.Int40Bytes.Pack),
     };
+
+    public bool IsThin(int m, int n) => n <= MostTinyColumns && (long)m * Math.Max(0, n - ThinColumns) < TinyEntries;
 
     /// <summary>Whether <see cref="StagedQr"/> is faster than Householder for a sketch of this shape.</summary>
     public bool Stages(long rows, int n) => n >= FewestStagedColumns && rows >= 8L * n;
@@ -142,11 +146,11 @@ internal sealed record CostModel
         : factorization == Factorization.Cholesky ? PerOperation * work.Traits.GramOperations
         : Factoring(work.Rows, work.Columns, 8, factorization, isStaged: false);
 
-    /// <summary>The same for <see cref="SampledQr"/>. It is infinite where the sample would be much of A.</summary>
+    /// <summary>The same for <see cref="SampledQr"/>. It is infinite where the sample would be much of A, or Householder has all of A in a core's own cache.</summary>
     public double Sampled(ProblemSize work)
     {
         int n = work.Columns, rows = SampledQr.SampleRows(work.Rows, n);
-        return work.Entries < SmallEntries || work.Rows < 3L * rows ? double.PositiveInfinity
+        return work.Entries < SmallEntries / 16 || work.Rows < 3L * rows ? double.PositiveInfinity
             : Factoring(rows, n, 8, Factorization.Householder, isStaged: false) + (PerOperation * SampledOperations * work.Entries / work.Traits.Parts * (n + 100)) + (PerByte * work.SweepBytes);
     }
 

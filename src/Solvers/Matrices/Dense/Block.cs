@@ -26,6 +26,9 @@ internal readonly unsafe struct Block<T>(T* first, int rows, int columns, nint s
     public Lines<byte> ColumnBytes(int row, int height, int column) =>
         isRowMajor || column >= columns ? default : new((byte*)Address(row, column), columns - column, height * sizeof(T), stride * sizeof(T));
 
+    /// <summary>Its memory as one run for each column, for prefetching. Those of a row-major block are not its columns, and may include gaps.</summary>
+    public Lines<byte> InRuns() => isRowMajor ? new((byte*)first, stride < 2 * columns ? columns : 0, (int)(rows * stride * sizeof(T) / columns), rows * stride * sizeof(T) / columns) : ColumnBytes(0, rows, 0);
+
     public void Clear()
     {
         for (int line = 0; line < Lines.Count; line++)

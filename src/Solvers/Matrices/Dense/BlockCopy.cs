@@ -10,6 +10,7 @@ internal static unsafe class BlockCopy
     public const int FewLines = 16;
 
     private const int Side = 4;
+    private const int ShortLine = 32;
 
     /// <param name="source">The block to copy.</param>
     /// <param name="factors">One for each column, or none to copy as it is.</param>
@@ -25,6 +26,10 @@ internal static unsafe class BlockCopy
             if (source.IsRowMajor == destination.IsRowMajor)
             {
                 CopyLines(source.Lines, scales, destination.Lines);
+            }
+            else if (Avx.IsSupported && source.Lines is { Length: > 1 and <= ShortLine, Count: >= ShortLine } && source.IsRowMajor)
+            {
+                TransposeShortRows(source.Lines, scales, destination.Lines);
             }
             else
             {
@@ -188,6 +193,44 @@ internal static unsafe class BlockCopy
             to = (TTo*)((byte*)to + (2 * step));
         }
     }
+
+    /// <summary>Eight rows by two columns at a time, so that few entries are left over and each store fills a cache line.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void TransposeShortRows<TFrom, TTo>(Lines<TFrom> source, Scales scales, Lines<TTo> destination)
+        where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
+        where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
+    {
+        nint stride = source.Stride, thrice = 3 * stride, whole = source.Count & -(2 * Side), lastPair = source.Length - 2;
+        for (nint i = 0; i < whole; i += 2 * Side)
+        {
+            TFrom* upper = source[i], lower = upper + (Side * stride);
+            for (nint pair = 0; pair < source.Length; pair += 2)
+            {
+                // An odd last column goes with the one before it.
+                nint j = Math.Min(pair, lastPair);
+                TFrom* top = upper + j, bottom = lower + j;
+                Vector256<double> a = LoadPairs(top, top + (2 * stride)), b = LoadPairs(top + stride, top + thrice);
+                Vector256<double> c = LoadPairs(bottom, bottom + (2 * stride)), d = LoadPairs(bottom + stride, bottom + thrice);
+                TTo* left = destination[j] + i, right = left + destination.Stride;
+                Vector256<double> forLeft = Vector256.Create(scales.One(0, j)), forRight = Vector256.Create(scales.One(0, j + 1));
+                Store(Avx.UnpackLow(a, b) * forLeft, left);
+                Store(Avx.UnpackLow(c, d) * forLeft, left + Side);
+                Store(Avx.UnpackHigh(a, b) * forRight, right);
+                Store(Avx.UnpackHigh(c, d) * forRight, right + Side);
+            }
+        }
+
+        if (whole < source.Count)
+        {
+            Transpose(source.Slice((int)whole, source.Count - (int)whole, 0, source.Length), scales, destination.Slice(0, destination.Count, (int)whole, source.Count - (int)whole));
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static Vector256<double> LoadPairs<T>(T* lower, T* upper)
+        where T : unmanaged =>
+        typeof(T) == typeof(double) ? Vector256.Create(Vector128.Load((double*)lower), Vector128.Load((double*)upper))
+        : Avx.ConvertToVector256Double(Vector128.Create(*(long*)lower, *(long*)upper).AsSingle());
 
     /// <summary>
     /// In elements: along the lines if they are few, and otherwise some kilobytes' worth of lines ahead, since the processor

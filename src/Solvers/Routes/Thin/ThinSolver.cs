@@ -1,0 +1,117 @@
+namespace NativeLsir;
+
+/// <summary>
+/// A short cut for a plain problem with few columns, where planning a route and scaling copies would cost more than solving.
+/// It factors A itself, and refines with the same residuals and error model as <see cref="NormalRefinement"/>. At any doubt
+/// (bad or extreme entries, a rank in question, slow progress) it gives up, and leaves the problem to a <see cref="Route"/>.
+/// </summary>
+internal static unsafe class ThinSolver
+{
+    private const int MostSteps = 7;
+
+    // Rows that fit the second-level cache are turned into columns once, and not in every pass.
+    private const int MostCopiedEntries = 1 << 16;
+
+    // κ times the rounding noise of R must stay below this. Then σmin(AR⁻¹) is at least 1 less twice as much, inexact norms and all.
+    private const double MostDistortion = 0.05;
+    private const double LeastStretch = 1 - (2 * MostDistortion);
+
+    public static bool Suits(int m, int n, SolveOptions options) => m >= n && options.Costs.IsThin(m, n) && options.IsPlain;
+
+    /// <summary>It gives up unless the matrix is dense. b need not have been checked for anything but its length.</summary>
+    public static Answer? TrySolve<T>(StoredMatrix stored, ReadOnlySpan<T> b, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        if (stored is not StoredDense<T> { HasTail: false, Entries: var a })
+        {
+            return null;
+        }
+
+        fixed (T* rightSide = b)
+        {
+            var problem = new ThinProblem<T>(a is { Columns: 1, Lines.Stride: 1 } ? Column(a.Lines.First, a.Rows) : a, Column(rightSide, a.Rows));
+            int stride = LineKernels.Padded(a.Rows);
+            long copied = problem.A.IsRowMajor && (long)a.Rows * a.Columns <= MostCopiedEntries ? (long)stride * a.Columns : 0;
+            if (context.Options.MemoryLimit is not null && Bytes(problem, context.Team) + (copied * sizeof(T)) > context.Memory.Available)
+            {
+                return null;
+            }
+
+            using NativeBuffer<T>? copy = copied > 0 ? new(copied) : null;
+            if (copy is not null)
+            {
+                problem = problem with { A = copy.AsPanel(a.Rows, a.Columns, stride) };
+                BlockCopy.Copy(a, [], problem.A);
+            }
+
+            context.Enter(SolveStage.Factoring);
+            using var qr = new StreamedQr<T>(problem, context);
+            using var factor = new ThinFactor(qr.Factor(), context);
+            context.Enter(SolveStage.Checking);
+            return IsSound(factor, qr.Noise, PreconditionerLadder.Tolerance(context.Options, ArithmeticFacts.Of<T>())) ? Refine(problem, factor, context) : null;
+        }
+    }
+
+    private static Block<T> Column<T>(T* first, int length)
+        where T : unmanaged => new(first, length, 1, length, isRowMajor: false);
+
+    /// <summary>With r in the working precision, and a margin for small objects.</summary>
+    private static double Bytes<T>(ThinProblem<T> problem, WorkerTeam team)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
+        StreamedQr<T>.Bytes(problem, team) + ThinSweeper<T>.Bytes(problem, team) + (8.0 * ThinFactor.Length(problem.Columns)) + (4.0 * problem.Rows) + (200.0 * problem.Columns) + 16_000;
+
+    /// <summary>Whether R is well above its rounding noise and the rank tolerance. ‖RD‖ is at most √(2n).</summary>
+    private static bool IsSound(ThinFactor factor, double noise, double rankTolerance)
+    {
+        int n = factor.Projection.Length;
+        return factor.HasOrdinaryColumns && n * noise * ArithmeticFacts.DoubleRoundoff * factor.Inverse < MostDistortion && 8 * rankTolerance * Math.Sqrt(2 * n) * factor.Inverse < 1;
+    }
+
+    private static Answer? Refine<T>(ThinProblem<T> problem, ThinFactor factor, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        context.Enter(SolveStage.Refining);
+        using var sweeper = new ThinSweeper<T>(problem, context);
+        var facts = new MatrixFacts(problem.Columns, Math.Max(1, factor.Condition), Math.Log2(LeastStretch * factor.Norm));
+        var model = new ErrorModel(ArithmeticFacts.Of<T>(), factor.Scales)
+        {
+            LeastStretch = LeastStretch,
+            Inverse = factor.Inverse,
+            WeightedInverse = factor.WeightedInverse,
+            Log2LeastNorm = facts.Log2Norm,
+            BNorm = Math.Sqrt(2),
+        };
+        var x = new WordVector(problem.Columns);
+        Span<double> correction = sweeper.Gradient, scaled = stackalloc double[problem.Columns];
+        factor.Projection.CopyTo(correction);
+        (Arithmetic arithmetic, double unit) = (Arithmetic.DoubleDouble, Math.ScaleB(1, -factor.BExponent));
+        for (int step = 0; step < MostSteps; step++)
+        {
+            Substitution.Solve(factor.R, correction);
+            x.Add<double>(correction, 1);
+            double residualNorm = sweeper.Run(arithmetic, x);
+            Substitution.SolveTransposed(factor.R, correction);
+
+            // The model takes the problem as if its columns and b had been scaled, which would have changed no digit.
+            for (int j = 0; j < scaled.Length; j++)
+            {
+                scaled[j] = unit * x.Head[j] / factor.Scales.Factors[j];
+            }
+
+            Assessment now = model.Assess(arithmetic, scaled, unit * VectorMath.Norm<double>(correction), unit * residualNorm, unit * residualNorm);
+            context.Logger.Assessed(0, arithmetic, now.Reducible, now.Floor, now.Target);
+            context.ReportError(Math.Max(now.SolutionError, now.ResidualError) + ArithmeticFacts.Of<T>().UnitRoundoff());
+            if (now.MeetsTarget)
+            {
+                return new Answer(x.Head.ToArray(), sweeper.Residual, now.SolutionError, now.ResidualError, facts) { IsResidualZero = residualNorm == 0, ResidualNorm = residualNorm };
+            }
+
+            // Triple-double is dear, so it waits for the step that may reach the floor.
+            double bestGain = ArithmeticFacts.DoubleRoundoff * factor.Inverse / 16;
+            arithmetic = now.Floor > now.Target && now.Reducible * bestGain < now.Floor ? Arithmetic.TripleDouble : arithmetic;
+            context.CountRefinement();
+        }
+
+        return null;
+    }
+}
