@@ -83,6 +83,39 @@ public partial class RegressionTests
     }
 
     [Test]
+    public void SumsOfSquaresLoseNothingToManyRowsOrALargeMean([Values] bool isWeighted, [Values(0, -900, 900)] int exponent)
+    {
+        const int Rows = 100_003;
+        var random = new Random(3);
+        long[] y = [.. Enumerable.Range(0, Rows).Select(_ => (1L << 40) + random.Next(100))], w = [.. y.Select(_ => isWeighted ? random.Pick(0L, 1, 4, 16) : 1)];
+        BigInteger Moment(int power) => Enumerable.Range(0, Rows).Aggregate(BigInteger.Zero, (sum, i) => sum + (w[i] * BigInteger.Pow(y[i], power)));
+        double centered = (double)((Moment(0) * Moment(2)) - (Moment(1) * Moment(1))) / (double)Moment(0);
+
+        var sums = new SumsOfSquares(isWeighted ? [.. w.Select(weight => (double)weight)] : null);
+        double[] values = [.. y.Select(entry => Math.ScaleB(entry, exponent))];
+        Assert.That(sums.Observations(Rows), Is.EqualTo(w.Count(weight => weight > 0)));
+        Assert.That(sums.Norm(values), Is.EqualTo(Math.ScaleB(Math.Sqrt((double)Moment(2)), exponent)).Within(2).Ulps);
+        Assert.That(sums.CenteredNorm(values), Is.EqualTo(Math.ScaleB(Math.Sqrt(centered), exponent)).Within(3).Ulps);
+    }
+
+    [Test]
+    public void ATallModelHasTheRightTermsInEveryRow([Values] bool isRowMajor, [Values(1, 3)] int degree)
+    {
+        var random = new Random(4);
+        double[,] x = Matrices.Build(40_001, 3, (_, _) => (double)random.Next(-50, 51));
+        double[] y = [.. Enumerable.Range(0, 40_001).Select(i => 7 + (2 * x[i, 0]) - (3 * Math.Pow(x[i, 1], degree)) + (5 * x[i, 2]))];
+        RegressionResult fit = Regression.Fit(Matrices.Store<double>(x, isRowMajor, padding: 1).View, y, new RegressionOptions { Degrees = [1, degree, 1] });
+        Assert.That(fit.Coefficients, Is.EqualTo((double[])[7, 2, .. new double[degree - 1], -3, 5]).Within(1e-15));
+    }
+
+    [Test]
+    public void TheFirstPowerThatOverflowsIsNamed()
+    {
+        double[,] x = Matrices.Build(100_000, 2, (i, j) => j == 1 && i >= 30_000 ? 1e110 : 1);
+        Assert.That(() => Regression.Fit(x, new double[100_000], new RegressionOptions { Degree = 4 }), Throws.ArgumentException.With.Message.Contains("Power 3 of 1E+110, at row 30000 of predictor 1"));
+    }
+
+    [Test]
     public void ImpossibleModelsAreNamed()
     {
         double[,] x = { { 1 }, { 1e200 } };

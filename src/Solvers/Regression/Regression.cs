@@ -33,9 +33,9 @@ public static class Regression
         Route route = Route.Prepare(design, response, options.StandardErrors ? 1 + design.Columns : 1, context);
         LeastSquaresResult<double> solution = Verdict.Deliver<double>(route.Solve(response, context), context);
 
-        double[] roots = settings.Weights is null ? [.. Enumerable.Repeat(1.0, design.Rows)] : Array.ConvertAll(settings.Weights, Math.Sqrt);
-        int observations = roots.Count(root => root > 0), freedom = Math.Max(0, observations - solution.Rank);
-        double unexplained = Norm(solution.Residual, roots), share = unexplained / Norm(Centered(response, roots, options.Intercept), roots);
+        var sums = new SumsOfSquares(settings.Weights);
+        int observations = sums.Observations(design.Rows), freedom = Math.Max(0, observations - solution.Rank);
+        double unexplained = sums.Norm(solution.Residual), share = unexplained / (options.Intercept ? sums.CenteredNorm(response) : sums.Norm(response));
         double deviation = freedom > 0 ? unexplained / Math.Sqrt(freedom) : double.NaN;
         double[,]? spread = options.StandardErrors ? Spread(route.InverseGram(context), settings) : null;
         return new RegressionResult(solution)
@@ -47,34 +47,6 @@ public static class Regression
             StandardErrors = spread is null ? null : [.. Enumerable.Range(0, design.Columns).Select(j => deviation * Math.Sqrt(spread[j, j]))],
             Covariance = spread is null ? null : Times(spread, deviation),
         };
-    }
-
-    /// <summary>‖values ∘ roots‖, summed in double-double so that its error does not grow with the rows.</summary>
-    private static double Norm(double[] values, double[] roots)
-    {
-        int exponent = VectorMath.NormWithExponent<double>(values, roots).Exponent;
-        DoubleDouble squares = 0;
-        for (int i = 0; i < values.Length; i++)
-        {
-            double scaled = Math.ScaleB(values[i] * roots[i], -exponent);
-            squares += DoubleDouble.Product(scaled, scaled);
-        }
-
-        return Math.ScaleB(DoubleDouble.Sqrt(squares).Head, exponent);
-    }
-
-    private static double[] Centered(ReadOnlySpan<double> response, double[] roots, bool hasIntercept)
-    {
-        DoubleDouble sum = 0, total = 0;
-        double largest = roots.Max();
-        for (int i = 0; i < roots.Length; i++)
-        {
-            double weight = roots[i] / largest * (roots[i] / largest);
-            (sum, total) = (sum + DoubleDouble.Product(weight, response[i]), total + weight);
-        }
-
-        DoubleDouble mean = hasIntercept ? sum / total : 0;
-        return Array.ConvertAll(response.ToArray(), value => (value - mean).Head);
     }
 
     /// <summary>The covariance for unit noise. With C = (AᵀWA + Λ)⁻¹ it is C AᵀWA C = C − CΛC.</summary>

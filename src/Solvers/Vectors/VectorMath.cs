@@ -49,8 +49,16 @@ internal static class VectorMath
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public static double WeightedNorm(ReadOnlySpan<double> x, ReadOnlySpan<double> factors)
     {
-        double squares = 0;
-        for (int i = 0; i < x.Length; i++)
+        ReadOnlySpan<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x), factorVectors = MemoryMarshal.Cast<double, Vector<double>>(factors);
+        Vector<double> sums = Vector<double>.Zero;
+        for (int i = 0; i < xs.Length; i++)
+        {
+            Vector<double> weighted = xs[i] * factorVectors[i];
+            sums += weighted * weighted;
+        }
+
+        double squares = Vector.Sum(sums);
+        for (int i = xs.Length * Vector<double>.Count; i < x.Length; i++)
         {
             squares += x[i] * factors[i] * (x[i] * factors[i]);
         }
@@ -97,6 +105,44 @@ internal static class VectorMath
         }
 
         return double.CreateTruncating(largest);
+    }
+
+    /// <summary>Of at least one entry. Both are NaN if any is.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static (double Smallest, double Largest) Range(ReadOnlySpan<double> x)
+    {
+        ReadOnlySpan<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x);
+        Vector<double> low = new(x[0]), high = low;
+        foreach (Vector<double> entries in xs)
+        {
+            (low, high) = (Vector.Min(low, entries), Vector.Max(high, entries));
+        }
+
+        (double smallest, double largest) = (x[0], x[0]);
+        for (int lane = 0; lane < Vector<double>.Count; lane++)
+        {
+            // The last few entries may be seen twice.
+            double last = x[Math.Max(0, x.Length - 1 - lane)];
+            (smallest, largest) = (Math.Min(smallest, Math.Min(low[lane], last)), Math.Max(largest, Math.Max(high[lane], last)));
+        }
+
+        return (smallest, largest);
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void SquareRoots(ReadOnlySpan<double> x, Span<double> roots)
+    {
+        ReadOnlySpan<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x);
+        Span<Vector<double>> rootVectors = MemoryMarshal.Cast<double, Vector<double>>(roots);
+        for (int i = 0; i < xs.Length; i++)
+        {
+            rootVectors[i] = Vector.SquareRoot(xs[i]);
+        }
+
+        for (int i = xs.Length * Vector<double>.Count; i < x.Length; i++)
+        {
+            roots[i] = Math.Sqrt(x[i]);
+        }
     }
 
     /// <summary>y ← a·x + b·y.</summary>
