@@ -60,6 +60,10 @@ public class BadInputTests
     }
 
     [Test]
+    public void ABadWeightIsFoundAtAnyPlace([Values(-1, 1e-250, double.NaN, double.PositiveInfinity)] double bad, [Values(0, 5, 17, 18)] int row) =>
+        Refuses(() => LeastSquares.Solve(Matrices.Build(19, 1, (_, _) => 1.0), new double[19], new SolveOptions { Weights = [.. Enumerable.Range(0, 19).Select(i => i == row ? bad : 1)] }), $"at row {row} ");
+
+    [Test]
     public void BadWeightsAreLocated()
     {
         void RefusesWeights(double[] weights, string cause) => Refuses(() => LeastSquares.Solve(A, [1, 2, 3], new SolveOptions { Weights = weights }), cause);

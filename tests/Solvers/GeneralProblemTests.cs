@@ -113,6 +113,13 @@ public class GeneralProblemTests(string route)
     }
 
     [Test]
+    public void AWeightOfMinusZeroIsZero()
+    {
+        var random = new Random(8);
+        new KnownProblem<double>(Matrices.Conditioned(random, 400, 4, 100), random.Normals(400), [.. Enumerable.Range(0, 400).Select(i => i == 3 ? double.NegativeZero : 1)]).AssertSolves(Options);
+    }
+
+    [Test]
     public void ManyRightHandSidesShareSweepsAndKeepTheirOwnAccuracy([Values(1e2, 1e11)] double condition)
     {
         var random = new Random(9);

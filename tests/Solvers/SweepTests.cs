@@ -31,6 +31,9 @@ public class SweepTests
         Assert.That(rounded.Head.ToArray(), Is.EqualTo(gradient.Head.ToArray()).Within(1e-14 * Matrices.Norm(gradient.Head.ToArray())));
         double[] norms = stored.Measure(null, context).Fractions;
         Assert.That(Enumerable.Range(0, n).All(j => norms[j] == Math.Sqrt(Enumerable.Range(0, m).Sum(i => Entry(i, j) * Entry(i, j)))));
+        (ColumnNorms plain, ColumnNorms weighted) = stored.MeasureBoth(new RowWeights(weights), context);
+        Assert.That(plain.Fractions, Is.EqualTo(norms));
+        Assert.That(Enumerable.Range(0, n).All(j => weighted.Fractions[j] == Math.Sqrt(Enumerable.Range(0, m).Sum(i => (long)weights[i] * Entry(i, j) * Entry(i, j)))));
     }
 
     [Test]

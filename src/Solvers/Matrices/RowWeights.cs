@@ -8,28 +8,43 @@ internal sealed class RowWeights(double[] values)
 
     public double[] Values => values;
 
-    public double[] Roots => field ??= Array.ConvertAll(values, Math.Sqrt);
+    public double[] Roots
+    {
+        get => field ??= Array.ConvertAll(values, Math.Sqrt);
+        private init;
+    }
 
-    /// <summary>Checks the caller's weights, and returns the largest.</summary>
-    public static double Validate(double[] weights, int rows)
+    /// <summary>Checks the caller's weights, and returns the smallest and the largest. With no rows they are 1 and 0.</summary>
+    public static (double Smallest, double Largest) Validate(double[] weights, int rows)
     {
         Input.Require(weights.Length == rows, $"There are {weights.Length} weights, but A has {rows} rows.");
-        Input.RequireFinite<double>(weights, "The vector of weights");
-        double largest = VectorMath.LargestMagnitude<double>(weights);
-        for (int i = 0; i < rows; i++)
+        (double smallest, double largest) = rows == 0 ? (1, 0) : VectorMath.Range(weights);
+        if (!double.IsFinite(smallest + largest))
+        {
+            Input.RequireFinite<double>(weights, "The vector of weights");
+        }
+
+        for (int i = 0; i < rows && !(smallest > 0 && smallest / largest >= SmallestRatio); i++)
         {
             Input.Require(weights[i] >= 0, $"The weight at row {i} (counting from 0) is {weights[i]}. Weights cannot be negative.");
             Input.Require(weights[i] == 0 || weights[i] / largest >= SmallestRatio, $"The weight at row {i} (counting from 0) is {weights[i]}, below {SmallestRatio} of the largest. Make it 0.");
         }
 
-        return largest;
+        // A weight of −0 is legal, but its reciprocal must not be negative.
+        return (Math.Abs(smallest), largest);
     }
 
     /// <summary>A copy of the weights over 4^exponent.</summary>
-    public static RowWeights Scaled(double[] weights, int exponent)
+    public static RowWeights Scaled(double[] weights, int exponent, WorkerTeam team)
     {
-        double[] copy = [.. weights];
-        VectorMath.Shift(copy, -2 * exponent);
-        return new RowWeights(copy);
+        double[] copy = GC.AllocateUninitializedArray<double>(weights.Length), roots = GC.AllocateUninitializedArray<double>(weights.Length);
+        LongVectors.ForPieces(weights.Length, team, (start, count) =>
+        {
+            Span<double> piece = copy.AsSpan(start, count);
+            weights.AsSpan(start, count).CopyTo(piece);
+            VectorMath.Shift(piece, -2 * exponent);
+            VectorMath.SquareRoots(piece, roots.AsSpan(start, count));
+        });
+        return new RowWeights(copy) { Roots = roots };
     }
 }

@@ -26,13 +26,14 @@ internal sealed record ScaledSystem(ScaledMatrix Matrix, Arithmetic Working, Pla
         }
 
         // The objective is divided by a power of four that brings the largest weight to at most 1.
-        double largest = options.Weights is null ? 1 : RowWeights.Validate(options.Weights, stored.Rows);
+        (double smallest, double largest) = options.Weights is null ? (1, 1) : RowWeights.Validate(options.Weights, stored.Rows);
         largest = peers?.Gather([largest]).Max() ?? largest;
         Input.Require(largest > 0, $"Every weight is zero, so there is nothing to fit.");
         int exponent = (int)Math.Ceiling(Math.Log2(largest) / 2);
-        RowWeights? weights = options.Weights is null ? null : RowWeights.Scaled(options.Weights, exponent);
-        ColumnNorms plain = stored.Measure(null, context).Across(peers);
-        ColumnNorms norms = weights is null ? new([.. plain.Fractions], [.. plain.Exponents]) : stored.Measure(weights, context).Across(peers);
+        RowWeights? weights = options.Weights is null ? null : RowWeights.Scaled(options.Weights, exponent, context.Team);
+        (ColumnNorms plain, ColumnNorms? weighted) = weights is null ? (stored.Measure(null, context), default(ColumnNorms?)) : stored.MeasureBoth(weights, context);
+        plain = plain.Across(peers);
+        ColumnNorms norms = weighted?.Across(peers) ?? new([.. plain.Fractions], [.. plain.Exponents]);
         for (int j = options.UnpenalizedColumns; j < stored.Columns; j++)
         {
             norms.Include(j, Math.Sqrt(options.Ridge), -exponent);
@@ -48,9 +49,10 @@ internal sealed record ScaledSystem(ScaledMatrix Matrix, Arithmetic Working, Pla
         }
 
         matrix = peers is null ? matrix : new DistributedMatrix(matrix, peers);
+        double leastRoot = stored.Rows == 0 ? 1 : Math.Sqrt(Math.ScaleB(smallest, -2 * exponent));
         return options is { Weights: null, Ridge: 0 }
             ? new ScaledSystem(matrix, working)
-            : new ScaledSystem(matrix, working, new PlainRows(stored.Rows, plain.Under(scales), matrix.Combine(weights?.Roots.DefaultIfEmpty(1).Min() ?? 1, Math.Min), exponent));
+            : new ScaledSystem(matrix, working, new PlainRows(stored.Rows, plain.Under(scales), matrix.Combine(leastRoot, Math.Min), exponent));
     }
 
     public ScaledSystem For(SolveContext context) => context == Context ? this : this with { Matrix = Matrix.For(context) };

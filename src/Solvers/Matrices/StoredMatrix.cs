@@ -16,6 +16,9 @@ internal abstract class StoredMatrix
     /// <summary>Measures the columns of √W A. It throws on NaN or infinity, before one can reach LAPACK.</summary>
     public abstract ColumnNorms Measure(RowWeights? weights, SolveContext context);
 
+    /// <summary>Those of A and of √W A.</summary>
+    public virtual (ColumnNorms Plain, ColumnNorms Weighted) MeasureBoth(RowWeights weights, SolveContext context) => (Measure(null, context), Measure(weights, context));
+
     public abstract RowBlockMatrix Scale(ColumnScales scales, RowWeights? weights, SolveContext context);
 
     public abstract StoredMatrix Transpose();

@@ -46,7 +46,7 @@ internal abstract class Route
         Reserve(a.Rows, a.Columns, context);
         stored ??= a.Pin(context);
         context.Rehearsal = Rehearsal.BeginIfFirst<T>(stored, context);
-        if (a.Rows < a.Columns && options is { Ridge: 0, Peers: null } && (options.Weights is null || RowWeights.Validate(options.Weights, a.Rows) > 0))
+        if (a.Rows < a.Columns && options is { Ridge: 0, Peers: null } && (options.Weights is null || RowWeights.Validate(options.Weights, a.Rows).Largest > 0))
         {
             // If every equation can be met, all that matters of a weight is whether it is zero.
             var wide = new WideRoute(stored.Transpose(), ArithmeticFacts.Of<T>(), options with { Method = SolveMethod.Auto }, rightSides, context);

@@ -10,16 +10,17 @@ internal static unsafe class ColumnScan
     private const int Streams = 8;
     private const int FewestStreamedRows = 1024;
 
-    /// <summary>Σᵢ wᵢ aᵢⱼ² for each column.</summary>
+    /// <summary>Σᵢ aᵢⱼ² for each column and then, if there are weights, Σᵢ wᵢ aᵢⱼ² for each.</summary>
     public static double[] SumSquares<T>(Block<T> a, double[]? weights, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
+        context.CountPasses();
         int shares = context.Team.WorkersFor((double)a.Rows * a.Columns);
         var sums = new double[shares][];
         context.Team.Run(shares, shares, (share, _) =>
         {
             (int start, int length) = Partition.Share(a.Rows, shares, share);
-            sums[share] = new double[a.Columns];
+            sums[share] = new double[(weights is null ? 1 : 2) * a.Columns];
             for (int piece = 0; piece < Partition.Count(length, RowsPerPiece); piece++)
             {
                 context.Cancellation.ThrowIfCancellationRequested();
@@ -96,39 +97,53 @@ internal static unsafe class ColumnScan
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         Lines<T> lines = a.Lines;
-        int whole = lines.Length & -8;
+        int whole = lines.Length & -4;
         fixed (double* totals = sums, weights = rowWeights)
         {
+            double* weightedTotals = totals + a.Columns;
             for (int k = 0; k < lines.Count; k++)
             {
                 T* line = lines[k];
-                Vector256<double> sum = default, weight = Vector256.Create(weights != null && a.IsRowMajor ? weights[k] : 1);
-                for (int i = 0; i < whole; i += 8)
+                Vector256<double> sum = default, weightedSum = default;
+                for (int i = 0; i < whole; i += 4)
                 {
                     Hardware.Prefetch(line + i + PrefetchDistance);
-                    Vector256<double> low = BlockCopy.Load(line + i), high = BlockCopy.Load(line + i + 4);
-                    if (a.IsRowMajor)
+                    Vector256<double> entries = BlockCopy.Load(line + i), squares = entries * entries;
+                    if (!a.IsRowMajor)
                     {
-                        (Vector256.Load(totals + i) + (low * low * weight)).Store(totals + i);
-                        (Vector256.Load(totals + i + 4) + (high * high * weight)).Store(totals + i + 4);
+                        sum += squares;
+                        weightedSum += weights == null ? default : squares * Vector256.Load(weights + i);
+                        continue;
                     }
-                    else
+
+                    (Vector256.Load(totals + i) + squares).Store(totals + i);
+                    if (weights != null)
                     {
-                        sum += weights == null ? (low * low) + (high * high) : (low * low * Vector256.Load(weights + i)) + (high * high * Vector256.Load(weights + i + 4));
+                        (Vector256.Load(weightedTotals + i) + (squares * weights[k])).Store(weightedTotals + i);
                     }
                 }
 
                 for (int i = whole; i < lines.Length; i++)
                 {
                     double entry = double.CreateTruncating(line[i]);
-                    totals[a.IsRowMajor ? i : k] += entry * entry * (weights == null ? 1 : weights[a.IsRowMajor ? k : i]);
+                    Add(totals, weights == null ? null : weightedTotals, a.IsRowMajor ? i : k, entry * entry, weights == null ? 0 : entry * entry * weights[a.IsRowMajor ? k : i]);
                 }
 
                 if (!a.IsRowMajor)
                 {
-                    totals[k] += Vector256.Sum(sum);
+                    Add(totals, weights == null ? null : weightedTotals, k, Vector256.Sum(sum), Vector256.Sum(weightedSum));
                 }
             }
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void Add(double* totals, double* weightedTotals, int column, double plain, double weighted)
+    {
+        totals[column] += plain;
+        if (weightedTotals != null)
+        {
+            weightedTotals[column] += weighted;
         }
     }
 }

@@ -66,7 +66,8 @@ internal sealed class DenseMatrix<TStored>(Block<TStored> entries, Block<double>
     protected override ScaledMatrix Fork(SolveContext other) => new DenseMatrix<TStored>(entries, tail, Scales, Weights, other);
 
     protected override ISweeper CreateSweeper(Arithmetic arithmetic) =>
-        arithmetic >= Arithmetic.Double && Tail is null && Scales.IsWithin(FoldableInDouble) ? new DenseSweeper<TStored, double>(this, arithmetic, entries)
+        DenseSweeper<double, double>.TurnsRows(this, arithmetic) ? base.CreateSweeper(arithmetic)
+        : arithmetic >= Arithmetic.Double && Tail is null && Scales.IsWithin(FoldableInDouble) ? new DenseSweeper<TStored, double>(this, arithmetic, entries)
         : arithmetic == Arithmetic.Single && IsSingle && Scales.IsWithin(FoldableInSingle) ? new DenseSweeper<TStored, float>(this, arithmetic, entries)
         : base.CreateSweeper(arithmetic);
 }

@@ -8,11 +8,14 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
     private const int FewestColumnsForStreams = 32;
+    private const int MostTurnedColumns = 16;
+    private const int TurnedRows = 264;
 
     private readonly RowBlockMatrix matrix;
     private readonly Block<TStored>? unscaled;
     private readonly LineKernels<TStored, T> kernels;
     private readonly NativeBuffer<T>? stage;
+    private readonly bool takesRows;
     private readonly int parts;
     private readonly NativeBuffer<T>? partials;
     private readonly BlockHeightTrial[] trials = [];
@@ -21,11 +24,12 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
     /// <param name="arithmetic">What to compute in.</param>
     /// <param name="unscaled">A itself.</param>
     public DenseSweeper(RowBlockMatrix matrix, Arithmetic arithmetic, Block<TStored>? unscaled)
-        : base(matrix, arithmetic, RowsPerTile(matrix.Columns, matrix.IsRowMajor), unscaled is null ? null : matrix.Scales.Factors, unscaled is null ? 0 : FusedRows(matrix, arithmetic))
+        : base(matrix, arithmetic, RowsPerTile(matrix, arithmetic), unscaled is null ? null : matrix.Scales.Factors, unscaled is null ? 0 : FusedRows(matrix, arithmetic))
     {
         this.matrix = matrix;
         this.unscaled = unscaled;
         kernels = matrix.Context.Kernels<TStored, T>(arithmetic);
+        takesRows = matrix.IsRowMajor && !(unscaled is null && TurnsRows(matrix, arithmetic));
         parts = matrix.Tail is not null && kernels.Words > 1 ? 2 : 1;
         stage = unscaled is null ? new NativeBuffer<T>((long)Workers * parts * TileRows * matrix.Columns) : null;
         if (CanFuse && !matrix.IsRowMajor && !ColumnReading.IsTwice(matrix.Columns))
@@ -42,6 +46,9 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
     }
 
     private int PartialPlane => LineKernels.Padded(matrix.Columns * kernels.LaneCount);
+
+    /// <summary>Whether rows fill registers so poorly that tiles are better copied into columns.</summary>
+    public static bool TurnsRows(RowBlockMatrix matrix, Arithmetic arithmetic) => matrix is { IsRowMajor: true, Columns: <= MostTurnedColumns } && arithmetic >= Arithmetic.DoubleDouble;
 
     public override void Dispose()
     {
@@ -65,7 +72,7 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
         for (int part = 0; part < parts; part++)
         {
             Lines<TStored> lines = Tile(row, rows, worker, part);
-            if (matrix.IsRowMajor)
+            if (takesRows)
             {
                 kernels.Dots(lines, x, t, new Lookahead(0, rows * lines.Stride));
             }
@@ -82,7 +89,7 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
         for (int part = 0; part < parts; part++)
         {
             Lines<TStored> lines = Tile(row, rows, worker, part);
-            if (matrix.IsRowMajor)
+            if (takesRows)
             {
                 kernels.Combine(lines, t, g, new Lookahead(0, (rows + 1) * lines.Stride));
             }
@@ -139,11 +146,11 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
         : ColumnReading.IsTwice(matrix.Columns) ? ColumnReading.LongRun : RowsPerExtendedSum;
 
     /// <summary>Column-major tiles are the larger, since memory is slow to deliver short runs.</summary>
-    private static int RowsPerTile(int columns, bool isRowMajor)
+    private static int RowsPerTile(RowBlockMatrix matrix, Arithmetic arithmetic)
     {
-        (int bytes, int fewest) = isRowMajor ? (128 << 10, 4) : (1 << 20, 256);
-        long fitting = Math.Clamp(bytes / ((long)columns * sizeof(TStored)), fewest, RowsPerExtendedSum);
-        return 1 << BitOperations.Log2((ulong)fitting);
+        (int bytes, int fewest) = matrix.IsRowMajor ? (128 << 10, 4) : (1 << 20, 256);
+        long fitting = Math.Clamp(bytes / ((long)matrix.Columns * sizeof(TStored)), fewest, RowsPerExtendedSum);
+        return TurnsRows(matrix, arithmetic) ? TurnedRows : 1 << BitOperations.Log2((ulong)fitting);
     }
 
     [MethodImpl(AggressiveInlining)]
@@ -152,5 +159,5 @@ internal sealed unsafe class DenseSweeper<TStored, T> : TileSweeper<T>
     [MethodImpl(AggressiveInlining)]
     private Block<TEntry> Staged<TEntry>(int rows, int worker, int part)
         where TEntry : unmanaged =>
-        new((TEntry*)(stage!.First + ((((long)worker * parts) + part) * TileRows * matrix.Columns)), rows, matrix.Columns, matrix.IsRowMajor ? matrix.Columns : rows, matrix.IsRowMajor);
+        new((TEntry*)(stage!.First + ((((long)worker * parts) + part) * TileRows * matrix.Columns)), rows, matrix.Columns, takesRows ? matrix.Columns : rows, takesRows);
 }

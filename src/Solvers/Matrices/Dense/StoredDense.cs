@@ -12,10 +12,23 @@ internal sealed class StoredDense<T>(Block<T> entries, Block<double>? tail = nul
 
     public bool HasTail => tail is not null;
 
-    public override ColumnNorms Measure(RowWeights? weights, SolveContext context)
+    public override ColumnNorms Measure(RowWeights? weights, SolveContext context) =>
+        weights is null ? ToNorms(ColumnScan.SumSquares(entries, null, context), null, context) : MeasureBoth(weights, context).Weighted;
+
+    public override (ColumnNorms Plain, ColumnNorms Weighted) MeasureBoth(RowWeights weights, SolveContext context)
     {
-        context.CountPasses();
-        var norms = new ColumnNorms(ColumnScan.SumSquares(entries, weights?.Values, context), new int[Columns]);
+        double[] squares = ColumnScan.SumSquares(entries, weights.Values, context);
+        return (ToNorms(squares[..Columns], null, context), ToNorms(squares[Columns..], weights, context));
+    }
+
+    public override RowBlockMatrix Scale(ColumnScales scales, RowWeights? weights, SolveContext context) => new DenseMatrix<T>(entries, tail, scales, weights, context);
+
+    public override StoredMatrix Transpose() => new StoredDense<T>(entries.Transpose(), tail?.Transpose()) { IsTransposed = !IsTransposed, FirstRow = FirstRow };
+
+    /// <summary>A column whose sum of squares is in doubt is read again, with care.</summary>
+    private ColumnNorms ToNorms(double[] squares, RowWeights? weights, SolveContext context)
+    {
+        var norms = new ColumnNorms(squares, new int[Columns]);
         double[]? column = null;
         for (int j = 0; j < Columns; j++)
         {
@@ -37,8 +50,4 @@ internal sealed class StoredDense<T>(Block<T> entries, Block<double>? tail = nul
 
         return norms;
     }
-
-    public override RowBlockMatrix Scale(ColumnScales scales, RowWeights? weights, SolveContext context) => new DenseMatrix<T>(entries, tail, scales, weights, context);
-
-    public override StoredMatrix Transpose() => new StoredDense<T>(entries.Transpose(), tail?.Transpose()) { IsTransposed = !IsTransposed, FirstRow = FirstRow };
 }
