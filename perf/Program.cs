@@ -12,13 +12,13 @@ if (Child.IsOpenBlasPinned)
     return Child.Run(args);
 }
 
-var parts = new Argument<string[]>("parts") { Description = "Any of compare, block, sparse, scaling and kernels. Default: all, or compare alone with --quick or --case." };
+var parts = new Argument<string[]>("parts") { Description = "Any of compare, thin, block, sparse, scaling and kernels. Default: all, or compare alone with --quick or --case." };
 var quick = new Option<bool>("--quick") { Description = "Three smaller problems, beside LAPACK alone: under a minute." };
 var chosen = new Option<string[]>("--case") { Description = "A problem of your own, such as 100000x1000x1e3 or 100000x1000x1e3xsingle. May be repeated." };
 var mkl = new Option<string>("--mkl") { Description = "The path of an MKL to time as well. Default: one beside the program or on the system." };
 var backend = new Option<string>("--backend") { Description = "What Solve runs on.", DefaultValueFactory = _ => "auto" };
 var plot = new Option<string>("--plot") { Description = "Write an SVG of the speeds to this file." };
-parts.AcceptOnlyFromAmong("compare", "block", "sparse", "scaling", "kernels", "first-call");
+parts.AcceptOnlyFromAmong("compare", "thin", "block", "sparse", "scaling", "kernels", "first-call");
 var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, mkl, backend, plot };
 command.SetAction(Run);
 try
@@ -34,7 +34,7 @@ catch (Exception error) when (error is FormatException or DllNotFoundException)
 void Run(ParseResult parsed)
 {
     Case[] cases = parsed.GetValue(chosen) is { Length: > 0 } given ? [.. given.Select(Case.Parse)] : parsed.GetValue(quick) ? Case.Quick : Case.Full;
-    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "block", "sparse", "scaling", "kernels"] : ["compare"];
+    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "thin", "block", "sparse", "scaling", "kernels"] : ["compare"];
     var options = new SolveOptions { Backend = parsed.GetRequiredValue(backend) };
     if (wanted is ["first-call"])
     {
@@ -46,7 +46,12 @@ void Run(ParseResult parsed)
     Report.Machine(libraries, options);
     if (wanted.Contains("compare"))
     {
-        Compare(cases, libraries.Length > 0 ? libraries : throw new DllNotFoundException("Neither OpenBLAS nor MKL was found, so there is nothing to compare with."), options, parsed.GetValue(plot));
+        Compare(cases, libraries, options, parsed.GetValue(plot));
+    }
+
+    if (wanted.Contains("thin"))
+    {
+        Compare(Case.Thin, libraries, options, plotPath: null);
     }
 
     if (wanted.Contains("block"))
@@ -73,6 +78,11 @@ void Run(ParseResult parsed)
 
 static void Compare(Case[] cases, Backend[] libraries, SolveOptions options, string? plotPath)
 {
+    if (libraries.Length == 0)
+    {
+        throw new DllNotFoundException("Neither OpenBLAS nor MKL was found, so there is nothing to compare with.");
+    }
+
     List<Comparison> results = [];
     foreach (Case problem in cases)
     {

@@ -106,6 +106,11 @@ internal static unsafe class ThinSolver
                 return new Answer(x.Head.ToArray(), sweeper.Residual, now.SolutionError, now.ResidualError, facts) { IsResidualZero = residualNorm == 0, ResidualNorm = residualNorm };
             }
 
+            if (now.IsFinal && arithmetic == Arithmetic.TripleDouble)
+            {
+                break;
+            }
+
             // Triple-double is dear, so it waits for the step that may reach the floor.
             double bestGain = ArithmeticFacts.DoubleRoundoff * factor.Inverse / 16;
             arithmetic = now.Floor > now.Target && now.Reducible * bestGain < now.Floor ? Arithmetic.TripleDouble : arithmetic;
