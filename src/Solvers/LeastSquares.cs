@@ -27,14 +27,7 @@ public static class LeastSquares
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         using SolveContext context = SolveContext.For(a, options, cancellationToken);
-        StoredMatrix? stored = b.Length == a.Rows && ThinSolver.Suits(a.Rows, a.Columns, context.Options) ? a.Pin(context) : null;
-        if (stored is null || ThinSolver.TrySolve(stored, b, context) is not { } answer)
-        {
-            a.RequireRightSide(b);
-            answer = Route.Prepare(a, b, rightSides: 1, context, stored).Solve(b, context);
-        }
-
-        return Verdict.Deliver<T>(answer, context);
+        return Verdict.Deliver<T>(ThinSolver.SolveOrRoute(a, b, context), context);
     }
 
     /// <summary>Solves with a matrix in a span, which has a row for each entry of b. It is not copied.</summary>

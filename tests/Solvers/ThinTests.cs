@@ -21,6 +21,17 @@ public class ThinTests
         AssertTakesShortCut(new KnownProblem<float>(Matrices.Conditioned(random, m, n, 1e3), random.Normals(m)));
     }
 
+    [TestCase(40_003, 2, 1.0)]
+    [TestCase(20_005, 7, 1e-290)]
+    [TestCase(150, 30, 1e290)]
+    public void WeightsKeepTheShortCut(int m, int n, double size)
+    {
+        var random = new Random(n);
+        double[] weights = [.. Enumerable.Range(0, m).Select(i => i % 7 == 3 ? 0 : size * random.Decades(-2, 2))];
+        AssertTakesShortCut(new KnownProblem<double>(Matrices.Conditioned(random, m, n, 1e7), random.Normals(m), weights));
+        AssertTakesShortCut(new KnownProblem<float>(Matrices.Conditioned(random, m, n, 1e2), random.Normals(m), weights));
+    }
+
     [Test]
     public void AColumnMayVanishInMostTiles([Values(0, 1e-105, 1e-160, 1e-320)] double elsewhere)
     {
@@ -63,19 +74,21 @@ public class ThinTests
         Assert.That(Allocations.Of(() => LeastSquares.Solve(a, b, new SolveOptions { Threads = 1 })).Bytes, Is.InRange(8 * b.Length, 9 * b.Length));
     }
 
-    [TestCase(100, 5)]
-    [TestCase(10_000, 6)]
-    [TestCase(300, 60)]
-    [TestCase(60_000, 9)]
-    public void AMemoryLimitIsKept(int m, int n)
+    [TestCase(100, 5, false)]
+    [TestCase(10_000, 6, false)]
+    [TestCase(300, 60, true)]
+    [TestCase(60_000, 9, false)]
+    [TestCase(60_000, 9, true)]
+    public void AMemoryLimitIsKept(int m, int n, bool isWeighted)
     {
         var random = new Random(5);
         (MatrixView<float> a, float[] b) = (Matrices.Store<float>(Matrices.Conditioned(random, m, n, 10), isRowMajor: true).View, [.. random.Normals(m).Select(entry => (float)entry)]);
+        double[]? weights = isWeighted ? [.. b.Select(entry => 1.0 + (entry * entry))] : null;
         LeastSquares.Solve(a, b);
         long limit = 1000;
         for (long? used = null; used is null; Assert.That(used ?? 0, Is.LessThanOrEqualTo(limit)))
         {
-            var options = new SolveOptions { MemoryLimit = limit += limit / 20, Threads = 1 };
+            var options = new SolveOptions { MemoryLimit = limit += limit / 20, Threads = 1, Weights = weights };
             try
             {
                 used = Allocations.Of(() => LeastSquares.Solve(a, b, options)).Bytes;
@@ -104,7 +117,7 @@ public class ThinTests
             foreach ((bool isRowMajor, int padding) in ((bool, int)[])[(true, 0), (true, 3), (false, 1)])
             {
                 var log = new Recorder();
-                LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, new SolveOptions { Width = (VectorWidth)width, Logger = log });
+                LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, new SolveOptions { Width = (VectorWidth)width, Logger = log, Weights = problem.Weights });
                 problem.AssertConverged(result);
                 Assert.That(log.Recipes, Is.Empty);
                 Assert.That(result.Sweeps, Is.InRange(2, 4));

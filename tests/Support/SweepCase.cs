@@ -30,8 +30,7 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
 
         if (random.Next(6) == 0 && (n <= 12 || isLarge) && (long)m * n * n < 1e7)
         {
-            double decades = rank is null ? random.Pick(1, 10) : 1;
-            double[] weights = [.. Enumerable.Range(0, m).Select(i => i > 2 * n && random.Next(5) == 0 ? 0 : random.Decades(-decades, decades))];
+            double[] weights = DrawWeights(random, m, n, rank is null ? random.Pick(1, 10) : 1);
             double size = a.Cast<double>().Max(Math.Abs), ridge = size is > 1e-100 and < 1e100 ? size * size * random.Decades(rank is null ? -24 : -6, 4) : 0;
             options = options with { Weights = random.Next(3) > 0 ? weights : null, Ridge = random.Pick(0, ridge) };
             (structure, rank) = ($"{structure}{(options.Weights is null ? "" : ", weights")}, ridge {options.Ridge:G2}", options.Ridge > 0 ? null : rank);
@@ -41,7 +40,7 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
         return new SweepCase(a, b, isSingle, random.Next(2) == 0, condition, options, group, description) { PlantedRank = rank };
     }
 
-    /// <summary>A plain problem of a shape that <see cref="ThinSolver"/> takes, with up to 200,000 entries.</summary>
+    /// <summary>A problem of a shape that <see cref="ThinSolver"/> takes, with up to 200,000 entries.</summary>
     public static SweepCase DrawThin(int seed)
     {
         var random = new Random(seed);
@@ -53,9 +52,13 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
         (a, string scaling) = Rescale(random, a, isSingle);
         (double[] b, string residual) = DrawRightSide(random, a, isSingle);
         (SolveOptions options, string group) = DrawOptions(random, n, isSingle, isLarge: true);
-        string description = $"thin seed {seed}: {m} × {n} {(isSingle ? "single" : "double")}, κ {condition:G2}, {structure}, {scaling}, {residual}";
-        return new SweepCase(a, b, isSingle, random.Next(2) == 0, condition, options with { Costs = CostModel.Typical }, group, description);
+        double[]? weights = n <= 12 && random.Next(3) == 0 ? DrawWeights(random, m, n, random.Pick(1, 10)) : null;
+        string description = $"thin seed {seed}: {m} × {n} {(isSingle ? "single" : "double")}, κ {condition:G2}, {structure}, {scaling}, {residual}{(weights is null ? "" : ", weights")}";
+        return new SweepCase(a, b, isSingle, random.Next(2) == 0, condition, options with { Costs = CostModel.Typical, Weights = weights }, group, description);
     }
+
+    private static double[] DrawWeights(Random random, int m, int n, double decades) =>
+        [.. Enumerable.Range(0, m).Select(i => i > 2 * n && random.Next(5) == 0 ? 0 : random.Decades(-decades, decades))];
 
     private static (double[,], string) DrawMatrix(Random random, int m, int n, double condition)
     {

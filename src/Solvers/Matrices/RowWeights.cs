@@ -34,6 +34,15 @@ internal sealed class RowWeights(double[] values)
         return (Math.Abs(smallest), largest);
     }
 
+    /// <summary>The objective is divided by a power of four that brings the largest weight to at most 1.</summary>
+    public static int ExponentFor(double largest)
+    {
+        Input.Require(largest > 0, $"Every weight is zero, so there is nothing to fit.");
+        return (int)Math.Ceiling(Math.Log2(largest) / 2);
+    }
+
+    public static double ScaledRoot(double weight, int exponent) => Math.Sqrt(Math.ScaleB(weight, -2 * exponent));
+
     /// <summary>A copy of the weights over 4^exponent.</summary>
     public static RowWeights Scaled(double[] weights, int exponent, WorkerTeam team)
     {

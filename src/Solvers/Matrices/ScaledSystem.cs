@@ -25,11 +25,8 @@ internal sealed record ScaledSystem(ScaledMatrix Matrix, Arithmetic Working, Pla
             return Unweighted(stored, working, context);
         }
 
-        // The objective is divided by a power of four that brings the largest weight to at most 1.
         (double smallest, double largest) = options.Weights is null ? (1, 1) : RowWeights.Validate(options.Weights, stored.Rows);
-        largest = peers?.Gather([largest]).Max() ?? largest;
-        Input.Require(largest > 0, $"Every weight is zero, so there is nothing to fit.");
-        int exponent = (int)Math.Ceiling(Math.Log2(largest) / 2);
+        int exponent = RowWeights.ExponentFor(peers?.Gather([largest]).Max() ?? largest);
         RowWeights? weights = options.Weights is null ? null : RowWeights.Scaled(options.Weights, exponent, context.Team);
         (ColumnNorms plain, ColumnNorms? weighted) = weights is null ? (stored.Measure(null, context), default(ColumnNorms?)) : stored.MeasureBoth(weights, context);
         plain = plain.Across(peers);
@@ -49,7 +46,7 @@ internal sealed record ScaledSystem(ScaledMatrix Matrix, Arithmetic Working, Pla
         }
 
         matrix = peers is null ? matrix : new DistributedMatrix(matrix, peers);
-        double leastRoot = stored.Rows == 0 ? 1 : Math.Sqrt(Math.ScaleB(smallest, -2 * exponent));
+        double leastRoot = stored.Rows == 0 ? 1 : RowWeights.ScaledRoot(smallest, exponent);
         return options is { Weights: null, Ridge: 0 }
             ? new ScaledSystem(matrix, working)
             : new ScaledSystem(matrix, working, new PlainRows(stored.Rows, plain.Under(scales), matrix.Combine(leastRoot, Math.Min), exponent));

@@ -30,14 +30,14 @@ public static class Regression
 
         using SolveContext context = SolveContext.For(design, settings, cancellationToken);
         design.RequireRightSide(response, "The response");
-        Route route = Route.Prepare(design, response, options.StandardErrors ? 1 + design.Columns : 1, context);
-        LeastSquaresResult<double> solution = Verdict.Deliver<double>(route.Solve(response, context), context);
+        Route? route = options.StandardErrors ? Route.Prepare(design, response, 1 + design.Columns, context) : null;
+        LeastSquaresResult<double> solution = Verdict.Deliver<double>(route?.Solve(response, context) ?? ThinSolver.SolveOrRoute(design, response, context), context);
 
         var sums = new SumsOfSquares(settings.Weights);
         int observations = sums.Observations(design.Rows), freedom = Math.Max(0, observations - solution.Rank);
         double unexplained = sums.Norm(solution.Residual), share = unexplained / (options.Intercept ? sums.CenteredNorm(response) : sums.Norm(response));
         double deviation = freedom > 0 ? unexplained / Math.Sqrt(freedom) : double.NaN;
-        double[,]? spread = options.StandardErrors ? Spread(route.InverseGram(context), settings) : null;
+        double[,]? spread = route is null ? null : Spread(route.InverseGram(context), settings);
         return new RegressionResult(solution)
         {
             DegreesOfFreedom = freedom,

@@ -1,7 +1,7 @@
 namespace NativeLsir;
 
 /// <summary>
-/// The triangle of a QR of [A b], in one reading and with no copy of the whole. Each piece of rows has a triangle that absorbs
+/// The triangle of a QR of √W[A b], in one reading and with no copy of the whole. Each piece of rows has a triangle that absorbs
 /// it a tile at a time, in the first-level cache. The pieces' triangles are then absorbed in the same way.
 /// </summary>
 internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
@@ -16,11 +16,13 @@ internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
     private readonly LineKernels<double, double> kernels;
     private readonly NativeBuffer<double> memory;
     private readonly Layout layout;
+    private readonly double[] plainSquares;
 
     public StreamedQr(ThinProblem<T> problem, SolveContext context)
     {
         (this.problem, this.context, layout) = (problem, context, new Layout(problem, context.Team));
         kernels = context.Kernels<double, double>(Arithmetic.Double);
+        plainSquares = problem.Weights is null ? [] : new double[problem.Pieces * layout.Order];
         memory = new NativeBuffer<double>(layout.Length);
     }
 
@@ -28,7 +30,7 @@ internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
     public double Noise => Recipe.HouseholderNoise(layout.TileRows, isUnsketched: true)
         + (4 * (((Math.Min(problem.Rows, problem.PieceRows) - 1) / layout.TileRows) + (problem.Pieces > 1 ? Partition.Count(problem.Pieces * layout.Order, layout.TileRows) : 0)));
 
-    public static double Bytes(ThinProblem<T> problem, WorkerTeam team) => 8.0 * new Layout(problem, team).Length;
+    public static double Bytes(ThinProblem<T> problem, WorkerTeam team) => 8.0 * (new Layout(problem, team).Length + (problem.Pieces * (problem.Columns + 1L)));
 
     /// <summary>Returns the triangle, with zeros below it and in the slack of its rows. Entries that are not finite, or overflow, leave some of it so.</summary>
     public Lines<double> Factor()
@@ -45,10 +47,22 @@ internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
         return whole.Lines;
     }
 
+    /// <summary>The length of a column of [A b] without its weights, once a weighted problem is factored.</summary>
+    public double PlainNorm(int column)
+    {
+        double squares = 0;
+        for (int index = column; index < plainSquares.Length; index += layout.Order)
+        {
+            squares += plainSquares[index];
+        }
+
+        return Math.Sqrt(squares);
+    }
+
     void ITeamWork.Run(int task, int worker)
     {
         (int start, int length) = problem.Piece(task);
-        Absorb(problem.A.SliceRows(start, length), problem.B.SliceRows(start, length), Triangles(task, 1).Lines, worker);
+        Absorb(problem.A.SliceRows(start, length), problem.B.SliceRows(start, length), Triangles(task, 1).Lines, worker, weightedPiece: problem.Weights is null ? null : task);
     }
 
     public void Dispose() => memory.Dispose();
@@ -57,7 +71,7 @@ internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
         new(memory.First + layout.TilesLength + ((long)first * layout.Order * layout.RowStride), count * layout.Order, layout.Order, layout.RowStride, isRowMajor: true);
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private void Absorb<TFrom>(Block<TFrom> a, Block<TFrom> b, Lines<double> triangle, int worker)
+    private void Absorb<TFrom>(Block<TFrom> a, Block<TFrom> b, Lines<double> triangle, int worker, int? weightedPiece = null)
         where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
     {
         (int n, int tileRows) = (a.Columns, layout.TileRows);
@@ -73,6 +87,13 @@ internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
 
             BlockCopy.Copy(a.SliceRows(row, rows), [], tile.Slice(0, 0, rows, n));
             BlockCopy.Copy(b.SliceRows(row, rows), [], tile.Slice(0, n, rows, 1));
+            for (int j = 0; weightedPiece is { } piece && j <= n; j++)
+            {
+                var column = new Span<double>(tile.Lines[j], rows);
+                plainSquares[(piece * layout.Order) + j] += VectorMath.Dot<double>(column, column);
+                VectorMath.Multiply<double>(column, problem.Weights!.Roots.AsSpan(problem.Piece(piece).Start + row, rows));
+            }
+
             kernels.Absorb(tile.SliceRows(0, padded).Lines, triangle, row + rows < a.Rows ? a.SliceRows(row + rows, tileRows).InRuns() : default);
         }
     }

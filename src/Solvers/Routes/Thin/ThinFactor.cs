@@ -21,7 +21,7 @@ internal sealed unsafe class ThinFactor : IDisposable
         for (int j = 0; j <= n; j++)
         {
             double length = CopyColumn(triangle, j);
-            HasOrdinaryColumns &= length is > 1e-30 and < 1e30;
+            HasOrdinaryColumns &= IsOrdinary(length);
             int exponent = HasOrdinaryColumns ? ColumnScales.NearestExponent(length) : 0;
             if (j < n)
             {
@@ -64,6 +64,8 @@ internal sealed unsafe class ThinFactor : IDisposable
 
     /// <summary>Qᵀb.</summary>
     public ReadOnlySpan<double> Projection => new(r.Lines[n], n);
+
+    public static bool IsOrdinary(double length) => length is > 1e-30 and < 1e30;
 
     /// <summary>Of R, its inverse and two vectors.</summary>
     public static int Length(int columns) => ((2 * columns) + 3) * Stride(columns);

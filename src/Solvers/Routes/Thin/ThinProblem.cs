@@ -7,6 +7,8 @@ internal readonly record struct ThinProblem<T>(Block<T> A, Block<T> B)
     private const int FewestPieceEntries = 1 << 15;
     private const int RowUnit = 1024;
 
+    public RowWeights? Weights { get; init; }
+
     public int Rows => A.Rows;
 
     public int Columns => A.Columns;

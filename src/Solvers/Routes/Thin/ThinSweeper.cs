@@ -1,7 +1,7 @@
 namespace NativeLsir;
 
 /// <summary>
-/// r = b − Ax and g = Aᵀr in extra precision, with A and b in place and in the caller's units. Registers run down the columns,
+/// r = b − Ax and g = AᵀWr in extra precision, with A and b in place and in the caller's units. Registers run down the columns,
 /// so short rows are turned into columns a tile at a time.
 /// </summary>
 internal sealed unsafe class ThinSweeper<T> : ITeamWork, IDisposable
@@ -83,7 +83,7 @@ internal sealed unsafe class ThinSweeper<T> : ITeamWork, IDisposable
             new Span<double>(own, words * layout.ColumnPlane).Clear();
             for (int done = 0; done < height; done += layout.TileRows)
             {
-                sum += SweepTile(start + top + done, Math.Min(layout.TileRows, height - done), t, g, stage: (T*)(t.First + (WordVector.MostWords * layout.RowPlane)));
+                sum += SweepTile(start + top + done, Math.Min(layout.TileRows, height - done), t, g, stage: (T*)(t.First + ((WordVector.MostWords + 1) * layout.RowPlane)));
             }
 
             for (int word = 0; word < words; word++)
@@ -111,7 +111,7 @@ internal sealed unsafe class ThinSweeper<T> : ITeamWork, IDisposable
         Lines<T> columns = tile.Lines;
         nint next = row + rows < problem.Rows ? (nint)(problem.A.SliceRows(row + rows, 0).Lines.First - columns.First) : 0;
         T* b = problem.B.Lines.First + row;
-        if (columns.Count <= LineKernels.FewColumns && kernels.Words == 2 && rows % kernels.LaneCount == 0)
+        if (columns.Count <= LineKernels.FewColumns && problem.Weights is null && kernels.Words == 2 && rows % kernels.LaneCount == 0)
         {
             fixed (double* residual = &Residual[row])
             {
@@ -122,13 +122,22 @@ internal sealed unsafe class ThinSweeper<T> : ITeamWork, IDisposable
         VectorMath.Convert(new ReadOnlySpan<T>(b, rows), t.Word(0, rows));
         new Span<double>(t.First + rows, (kernels.Words * layout.RowPlane) - rows).Clear();
         kernels.Combine(columns, MinusX, t, new Lookahead(0, next));
+        Span<double> r = Residual.AsSpan(row, rows);
+        t.Word(0, rows).CopyTo(r);
+        if (problem.Weights is { } weights)
+        {
+            // The last register runs past the tile, where the weights may have ended.
+            Span<double> padded = t.Word(WordVector.MostWords, layout.RowPlane);
+            weights.Values.AsSpan(row, rows).CopyTo(padded);
+            padded[rows..].Clear();
+            kernels.Weigh(t.First + (WordVector.MostWords * t.Stride), t, rows);
+        }
+
         kernels.Dots(columns, t, g, new Lookahead(0, next == 0 ? 0 : next + columns.Stride));
-        Span<double> r = t.Word(0, rows);
-        r.CopyTo(Residual.AsSpan(row));
         return VectorMath.Dot<double>(r, r);
     }
 
-    /// <summary>The words of −x and then, for each worker, those of g and of r, and a staged tile.</summary>
+    /// <summary>The words of −x and then, for each worker, those of g and of r, and a tile's weights and staged entries.</summary>
     private readonly struct Layout
     {
         public Layout(ThinProblem<T> problem, WorkerTeam team)
@@ -137,7 +146,7 @@ internal sealed unsafe class ThinSweeper<T> : ITeamWork, IDisposable
             Workers = problem.Workers(4 * (n + 1), team);
             TileRows = Math.Min(most, (problem.Rows + 7) & -8);
             (RowPlane, ColumnPlane) = (TileRows + 8, (n + 7) & -8);
-            WorkerLength = (WordVector.MostWords * (RowPlane + ColumnPlane)) + (problem.A.IsRowMajor ? n * TileRows : 0);
+            WorkerLength = (WordVector.MostWords * (RowPlane + ColumnPlane)) + RowPlane + (problem.A.IsRowMajor ? n * TileRows : 0);
         }
 
         public int Workers { get; }
