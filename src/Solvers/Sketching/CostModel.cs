@@ -76,6 +76,7 @@ internal sealed record CostModel
         Int40Bytes = (Typical.Int40Bytes.Sweep * (width == VectorWidth.Bits512 ? 1 : 1.5), Typical.Int40Bytes.Pack),
     };
 
+    /// <summary>Whether a streamed QR of A costs about what a scan and a Gram matrix would, or less than planning them.</summary>
     public bool IsThin(int m, int n) => n <= MostTinyColumns && (long)m * Math.Max(0, n - ThinColumns) < TinyEntries;
 
     /// <summary>Whether <see cref="StagedQr"/> is faster than Householder for a sketch of this shape.</summary>

@@ -54,16 +54,16 @@ internal static unsafe class ThinSolver
 
             if (context.Options.Weights is not { } weights)
             {
-                return TrySolve(problem, default, context);
+                return TryFactorAndRefine(problem, default, context);
             }
 
             (double smallest, double largest) = RowWeights.Validate(weights, a.Rows);
             int exponent = RowWeights.ExponentFor(largest);
-            return TrySolve(problem with { Weights = RowWeights.Scaled(weights, exponent, context.Team) }, (RowWeights.ScaledRoot(smallest, exponent), exponent), context);
+            return TryFactorAndRefine(problem with { Weights = RowWeights.Scaled(weights, exponent, context.Team) }, (RowWeights.ScaledRoot(smallest, exponent), exponent), context);
         }
     }
 
-    private static Answer? TrySolve<T>(ThinProblem<T> problem, (double LeastRoot, int Exponent) weights, SolveContext context)
+    private static Answer? TryFactorAndRefine<T>(ThinProblem<T> problem, (double LeastRoot, int Exponent) weights, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         context.Enter(SolveStage.Factoring);
