@@ -3,7 +3,7 @@ namespace NativeLsir.Tests;
 /// <summary>The short cut for matrices with few columns, at heights that span many tiles and pieces.</summary>
 public class ThinTests
 {
-    private static IEnumerable<int> Widths => Enum.GetValues<VectorWidth>().Where(width => width <= Hardware.Widest).Select(width => (int)width);
+    private static IEnumerable<VectorWidth> Widths => Enum.GetValues<VectorWidth>().Where(width => width <= Hardware.Widest);
 
     [TestCase(70_001, 1)]
     [TestCase(40_003, 2)]
@@ -112,12 +112,12 @@ public class ThinTests
     private static void AssertTakesShortCut<T>(KnownProblem<T> problem)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        foreach (int width in Widths)
+        foreach (VectorWidth width in Widths)
         {
             foreach ((bool isRowMajor, int padding) in ((bool, int)[])[(true, 0), (true, 3), (false, 1)])
             {
                 var log = new Recorder();
-                LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, new SolveOptions { Width = (VectorWidth)width, Logger = log, Weights = problem.Weights });
+                LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, new SolveOptions { Width = width, Logger = log, Weights = problem.Weights });
                 problem.AssertConverged(result);
                 Assert.That(log.Recipes, Is.Empty);
                 Assert.That(result.Sweeps, Is.InRange(2, 4));

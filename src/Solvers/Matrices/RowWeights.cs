@@ -10,7 +10,7 @@ internal sealed class RowWeights(double[] values)
 
     public double[] Roots
     {
-        get => field ??= Array.ConvertAll(values, Math.Sqrt);
+        get => field ??= RootsOf(values);
         private init;
     }
 
@@ -55,5 +55,12 @@ internal sealed class RowWeights(double[] values)
             VectorMath.SquareRoots(piece, roots.AsSpan(start, count));
         });
         return new RowWeights(copy) { Roots = roots };
+    }
+
+    private static double[] RootsOf(double[] weights)
+    {
+        double[] roots = GC.AllocateUninitializedArray<double>(weights.Length);
+        VectorMath.SquareRoots(weights, roots);
+        return roots;
     }
 }

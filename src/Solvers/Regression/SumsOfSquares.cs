@@ -8,7 +8,7 @@ internal sealed class SumsOfSquares(double[]? weights)
 {
     private const int RunLength = 512;
 
-    private readonly double[]? roots = weights is null ? null : RootsOf(weights);
+    private readonly double[]? roots = weights is null ? null : new RowWeights(weights).Roots;
 
     /// <summary>How many of the rows have any weight.</summary>
     public int Observations(int rows) => rows - (roots?.AsSpan().Count(0.0) ?? 0);
@@ -50,13 +50,6 @@ internal sealed class SumsOfSquares(double[]? weights)
         }
 
         return Norm(centered);
-    }
-
-    private static double[] RootsOf(double[] weights)
-    {
-        double[] roots = GC.AllocateUninitializedArray<double>(weights.Length);
-        VectorMath.SquareRoots(weights, roots);
-        return roots;
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
