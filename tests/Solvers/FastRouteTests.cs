@@ -53,14 +53,16 @@ public class FastRouteTests
     [TestCase(1e2, "ridge", true)]
     [TestCase(1e2, "consistent", false)]
     [TestCase(1e9, "consistent", false)]
-    public void ARoughStartIsCorrectedBeforeAnyExtraPreciseResidual(double condition, string kind, bool isRough)
+    [TestCase(1e2, "noisy", true, "managed")]
+    [TestCase(1e2, "consistent", false, "managed")]
+    public void ARoughStartIsCorrectedBeforeAnyExtraPreciseResidual(double condition, string kind, bool isRough, string backend = "auto")
     {
         var random = new Random(4);
         var log = new Recorder();
         double[,] a = Matrices.Conditioned(random, 6001, 21, condition);
         double[]? weights = kind == "weighted" ? [.. Enumerable.Range(0, 6001).Select(_ => random.Decades(-1, 1))] : null;
         var problem = new KnownProblem<double>(a, isRough ? random.Normals(6001) : Matrices.Multiply(a, random.Normals(21)), weights, ridge: kind == "ridge" ? 1e-6 : 0);
-        problem.AssertSolves(new SolveOptions { Costs = Accuracy.AsIfStaggered, Logger = log }, isRowMajor: false);
+        problem.AssertSolves(new SolveOptions { Costs = Accuracy.AsIfStaggered, Logger = log, Backend = backend }, isRowMajor: false);
         string[] messages = [.. log.Messages.Select(message => message.Text)];
         Assert.That(messages, Has.One.Contains("a copy"));
         Assert.That(messages.First(text => text.StartsWith("After", StringComparison.Ordinal)), isRough ? Does.Not.StartWith("After 0 ") : Does.StartWith("After 0 "));

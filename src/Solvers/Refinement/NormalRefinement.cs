@@ -10,6 +10,9 @@ internal static class NormalRefinement
     private const int MostSteps = 60;
     private const int StallsAllowed = 2;
 
+    // A correction of the start that gains less than this seldom saves a residual, and its iterations are the least fruitful.
+    private const double UsefulStartGain = 0.01;
+
     public static void Run(Iterate[] iterates, PreconditionerLadder ladder)
     {
         SolveContext context = iterates[0].Problem.Context;
@@ -64,7 +67,7 @@ internal static class NormalRefinement
             track.Aim = Math.Max(plan.FinestAim, noise / VectorMath.Norm<double>(track.Correction.Head));
         }
 
-        if (tracks.FindAll(track => track.Aim <= InnerPlan.UsefulGain) is { Count: > 0 } rough)
+        if (tracks.FindAll(track => track.Aim <= UsefulStartGain) is { Count: > 0 } rough)
         {
             Correct(rough, plan, ladder.Current.R);
         }
