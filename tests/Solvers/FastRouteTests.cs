@@ -34,6 +34,28 @@ public class FastRouteTests
         Assert.That(log.Recipes, Is.Not.Empty);
     }
 
+    [TestCase(120, 100, 10, "Householder")]
+    [TestCase(120, 100, 1e10, "Householder")]
+    [TestCase(500, 192, 1e3, "Cholesky")]
+    [TestCase(500, 192, 1e12, "Householder")]
+    public void ABarelyTallProblemIsFactoredOnce(int m, int n, double condition, string factorization)
+    {
+        var random = new Random(5);
+        var log = new Recorder();
+        LeastSquaresResult<double> result = LeastSquares.Solve(Matrices.Conditioned(random, m, n, condition), random.Normals(m), new SolveOptions { Logger = log });
+        Assert.That(result.Status, Is.EqualTo(SolveStatus.Converged));
+        Assert.That(log.Recipes, Has.Exactly(1).Items.And.All.Contains(factorization));
+    }
+
+    [Test]
+    public void ABarelyTallProblemIsNotCopiedWhereMemoryIsShort()
+    {
+        var random = new Random(5);
+        var log = new Recorder();
+        new KnownProblem<double>(Matrices.Conditioned(random, 80, 70, 10), random.Normals(80)).AssertSolves(new SolveOptions { LowMemory = true, Logger = log });
+        Assert.That(log.Recipes, Has.Exactly(1).Items.And.All.Contains("Cholesky"));
+    }
+
     [TestCase(1e9, false, "Int40")]
     [TestCase(1e9, true, null)]
     [TestCase(3e12, false, null)]

@@ -1,20 +1,23 @@
 namespace NativeLsir;
 
 /// <summary>
-/// Guesses ‖Â†‖ from a small sample, at about 1% of the cost of a solve, so that routes which would fail can be skipped.
+/// Guesses ‖Â†‖ from a small sample, at 1–4% of the cost of a solve, so that routes which would fail can be skipped.
 /// A wrong guess costs time and nothing else.
 /// </summary>
 internal static class ConditionPilot
 {
+    /// <summary>From this many columns on, the first quarter of them shows a trend.</summary>
+    public const int ManyColumns = 192;
+
     private const int RowsPerColumn = 4;
     private const int RunLength = 8;
 
     /// <summary>Returns 1 where the matrix is too small for a pilot to pay, or the sample does not look like the whole.</summary>
     public static double Guess(RowBlockMatrix a, double share)
     {
-        int k = Math.Min(a.Columns, Math.Max(200, a.Columns / 4)), runs = Math.Max(64, RowsPerColumn * k / RunLength), rows = runs * RunLength;
-        bool isDear = a.Rows < rows || (a.Rows < 8L * rows && 25.0 * rows * k * k > (double)a.Rows * a.Columns * a.Columns);
-        if (isDear || 16.0 * rows * k > a.Context.Memory.Available)
+        (int k, int runs) = SampleShape(a.Rows, a.Columns);
+        int rows = runs * RunLength;
+        if (k == 0 || 16.0 * rows * k > a.Context.Memory.Available)
         {
             return 1;
         }
@@ -44,6 +47,14 @@ internal static class ConditionPilot
         }
 
         return !HasUnitColumns(gram) ? 1 : algebra.TryFactorCholesky(gram) ? Extrapolate(gram, a.Columns) : double.PositiveInfinity;
+    }
+
+    /// <summary>The leading columns and the runs of rows to take: a generous sample, a scant one if A is barely tall, or none.</summary>
+    private static (int Columns, int Runs) SampleShape(int m, int n)
+    {
+        int k = Math.Min(n, Math.Max(200, n / 4)), runs = Math.Max(64, RowsPerColumn * k / RunLength), rows = runs * RunLength;
+        bool isCheap = m >= rows && (m >= 8L * rows || 25.0 * rows * k * k <= (double)m * n * n);
+        return isCheap ? (k, runs) : n >= ManyColumns && m >= n ? (n / RowsPerColumn, n / RunLength) : default;
     }
 
     /// <summary>Whole columns have length near 1. A sample that misses that has missed rows that matter.</summary>

@@ -79,6 +79,13 @@ internal sealed record CostModel
     /// <summary>Whether a streamed QR of A costs about what a scan and a Gram matrix would, or less than planning them.</summary>
     public bool IsThin(int m, int n) => n <= MostTinyColumns && (long)m * Math.Max(0, n - ThinColumns) < TinyEntries;
 
+    /// <summary>
+    /// Whether a Gram matrix of A in this arithmetic saves too little over a QR to be worth the risk of being formed in vain.
+    /// For a dense, square A both take 4n³/3 operations.
+    /// </summary>
+    public static bool IsTooSquareForGram(ProblemSize work, Arithmetic arithmetic) =>
+        work.Traits.GramOperations >= work.Entries * work.Columns && work.Rows < (arithmetic == Arithmetic.Single ? 1.5 : 2.5) * work.Columns;
+
     /// <summary>Whether <see cref="StagedQr"/> is faster than Householder for a sketch of this shape.</summary>
     public bool Stages(long rows, int n) => n >= FewestStagedColumns && rows >= 8L * n;
 

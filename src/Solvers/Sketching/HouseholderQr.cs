@@ -10,11 +10,14 @@ internal sealed class HouseholderQr<T>(DenseAlgebra<T> algebra)
     // LAPACK's own routine factors panels up to this wide.
     private const int LeafColumns = 8;
 
+    // With fewer entries, blocking costs more than it saves.
+    private const int FewestBlockedEntries = 3000;
+
     /// <summary>Writes [R Qᵀc] to the upper trapezoid of <paramref name="r"/>, and destroys <paramref name="y"/>.</summary>
     public void Factor(Panel<T> y, Panel<T> r, SolveContext context)
     {
         int n = y.Columns - 1;
-        if (n <= LeafColumns || (long)y.Rows * n < 20_000)
+        if (n <= LeafColumns || (long)y.Rows * n < FewestBlockedEntries)
         {
             algebra.FactorQr(y, new T[y.Columns]);
             y.Slice(0, 0, n, n + 1).CopyTo(r);

@@ -29,22 +29,24 @@ internal static class RecipePlanner
         double guess = 1;
         if (options.Method == SolveMethod.Auto)
         {
-            if (options.QrPrecision is null && !sketching.IsNarrow())
+            (robust, double robustCost) = Cheapest(options, size, Fits, Arithmetic.Double, Factorization.Householder);
+            bool isQrAtHand = robust.Sketch == SketchKind.None && options is { SketchPrecision: null, LowMemory: false, Peers: null } && Fits(robust);
+            bool IsWorthTrying(Arithmetic arithmetic) => !(isQrAtHand && CostModel.IsTooSquareForGram(size, arithmetic));
+            if (options.QrPrecision is null && !sketching.IsNarrow() && IsWorthTrying(Arithmetic.Single))
             {
-                guess = size.Entries < options.Costs.SmallEntries ? 1 : problem.Matrix.GuessInverseNorm();
+                guess = size.Entries < options.Costs.SmallEntries && n < ConditionPilot.ManyColumns ? 1 : problem.Matrix.GuessInverseNorm();
                 (Recipe quick, double quickCost) = Cheapest(options, size, Fits, Arithmetic.Single, Factorization.Cholesky);
                 (Recipe middling, double middlingCost) = Cheapest(options, size, Fits, Arithmetic.Double, Factorization.Cholesky);
                 bool triesSingle = options.SketchPrecision is null ? quickCost < middlingCost : sketching == Arithmetic.Single;
                 foreach (Recipe recipe in triesSingle ? [quick, middling with { SketchArithmetic = sketching }] : (Recipe[])[middling])
                 {
-                    if (guess * recipe.NoiseLevel(m, n) < 1 && Fits(recipe))
+                    if (guess * recipe.NoiseLevel(m, n) < 1 && Fits(recipe) && IsWorthTrying(recipe.SketchArithmetic))
                     {
                         Add(recipe);
                     }
                 }
             }
 
-            (robust, double robustCost) = Cheapest(options, size, Fits, Arithmetic.Double, Factorization.Householder);
             var sampled = new Recipe(SketchKind.None, int.CreateSaturating(m), Arithmetic.Double, Factorization.Sampled, Arithmetic.Double);
             if (options is { QrPrecision: null, SketchPrecision: null } && !InsistsOnSketch(options) && options.Costs.Sampled(size) < robustCost && Fits(sampled))
             {
