@@ -33,6 +33,29 @@ public class ThinTests
     }
 
     [Test]
+    public void SingleKeepsTheShortCutUpToNearItsRankTolerance()
+    {
+        var random = new Random(7);
+        AssertTakesShortCut(new KnownProblem<float>(Matrices.Conditioned(random, 100, 5, 1e5), random.Normals(100)));
+    }
+
+    [Test]
+    public void TheShortCutJudgesRankAsARouteDoes([Values(2, 5, 20)] int n, [Values(1e-2, 1e-6)] double tolerance)
+    {
+        var random = new Random(n);
+        HashSet<SolveStatus> seen = [];
+        for (double condition = 0.02 / tolerance; condition < 20 / tolerance; condition *= 1.3)
+        {
+            (double[,] a, double[] b) = (Matrices.Conditioned(random, 80, n, condition), random.Normals(80));
+            SolveStatus status = LeastSquares.Solve(a, b, new SolveOptions { RankTolerance = tolerance }).Status;
+            Assert.That(status, Is.EqualTo(LeastSquares.Solve(a, b, new SolveOptions { RankTolerance = tolerance, Costs = Accuracy.WithoutShortCut }).Status));
+            seen.Add(status);
+        }
+
+        Assert.That(seen, Does.Contain(SolveStatus.Converged).And.Contain(SolveStatus.RankDeficient));
+    }
+
+    [Test]
     public void AColumnMayVanishInMostTiles([Values(0, 1e-105, 1e-160, 1e-320)] double elsewhere)
     {
         var random = new Random(1);

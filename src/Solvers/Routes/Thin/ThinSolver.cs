@@ -108,7 +108,7 @@ internal static unsafe class ThinSolver
     private static bool IsSound(ThinFactor factor, double noise, double rankTolerance)
     {
         int n = factor.Projection.Length;
-        return factor.HasOrdinaryColumns && n * noise * ArithmeticFacts.DoubleRoundoff * factor.Inverse < MostDistortion && 8 * rankTolerance * Math.Sqrt(2 * n) * factor.Inverse < 1;
+        return factor.HasOrdinaryColumns && n * noise * ArithmeticFacts.DoubleRoundoff * factor.Inverse < MostDistortion && 2 * rankTolerance * Math.Sqrt(2 * n) * factor.Inverse < 1;
     }
 
     private static Answer? Refine<T>(ThinProblem<T> problem, ThinFactor factor, in ErrorModel model, SolveContext context)
