@@ -127,7 +127,7 @@ internal sealed record CostModel
             : PaysToPackInt40(work.Traits, own, work.RightSides, UsualIterations) ? Int40Bytes.Sweep
             : null;
         ProblemSize swept = work with { Traits = work.Traits with { SweepBytes = (copyBytes * own) ?? work.Traits.SweepBytes } };
-        double fixedCost = PerByte * ((5 * work.SweepBytes) + (copyBytes is null ? 0 : (3 * work.SweepBytes) + (20 * own)));
+        double packing = copyBytes is null ? 0 : PerByte * ((3 * work.SweepBytes) + (20 * own));
 
         // Beside a packed copy, or in place of one, the sketch must stay a small part of A. With its QR, the leaner one takes up to a quarter.
         double mostRows = Math.Min(MostSketchRows, work.Rows * (work.LowMemory ? 0.16 : 0.4) * (work.Working == Arithmetic.Single ? 4 : 8) / bytes);
@@ -141,7 +141,7 @@ internal sealed record CostModel
                 break;
             }
 
-            double cost = fixedCost + Factoring(rows, work.Columns, bytes, factorization, Stages(rows, work.Columns)) + (digits * BestStaggering(swept, rows, bytes).PerDigit);
+            double cost = Sketching(work, rows) + packing + Factoring(rows, work.Columns, bytes, factorization, Stages(rows, work.Columns)) + (digits * BestStaggering(swept, rows, bytes).PerDigit);
             best = cost < best.Cost ? ((int)Math.Min(rows, int.MaxValue), cost) : best;
         }
 
@@ -161,6 +161,9 @@ internal sealed record CostModel
         return work.Entries < SmallEntries / 16 || work.Rows < 3L * rows ? double.PositiveInfinity
             : Factoring(rows, n, 8, Factorization.Householder, isStaged: false) + (PerOperation * SampledOperations * work.Entries / work.Traits.Parts * (n + 100)) + (PerByte * work.SweepBytes);
     }
+
+    /// <summary>It is bound by arithmetic, so narrow entries save nothing. A sketch too small to be grouped has twice the nonzeros.</summary>
+    private double Sketching(ProblemSize work, long rows) => PerByte * 5 * work.SweepBytes * (work.Traits.IsStoredInSingle ? 2 : 1) * (Recipe.CanGroup(rows, work.Columns) ? 1 : 2);
 
     private double Factoring(long rows, int n, int bytes, Factorization factorization, bool isStaged) => PerOperation * bytes / 8 * n * (
         factorization == Factorization.Cholesky ? rows * (n + 100.0)

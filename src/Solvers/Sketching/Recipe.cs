@@ -26,7 +26,7 @@ internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArit
     /// <summary>Whether <see cref="StagedQr"/> is tried before Householder, on the same sketch.</summary>
     public bool IsStaged { get; init; }
 
-    /// <summary>Whether a sparse sign matrix is of the faster, grouped kind, which needs s ≥ 8n to embed as reliably.</summary>
+    /// <summary>Whether a sparse sign matrix is of the faster, grouped kind.</summary>
     public bool IsGrouped { get; init; }
 
     /// <summary>Whether Ω picks some rows of the identity, and not all.</summary>
@@ -43,6 +43,9 @@ internal sealed record Recipe(SketchKind Sketch, int Rows, Arithmetic SketchArit
 
     /// <summary>Whether no other recipe has much less rounding noise.</summary>
     public bool IsFullPrecision => this is { Factorization: Factorization.Householder, SketchArithmetic: Arithmetic.Double, FactorArithmetic: Arithmetic.Double };
+
+    /// <summary>Whether a grouped sketch of this size embeds as reliably as a plain one.</summary>
+    public static bool CanGroup(long rows, int columns) => rows >= 8L * columns;
 
     /// <summary>The first stage of <see cref="Factorization.Sampled"/>.</summary>
     public Recipe Sample(int columns) => this with { Rows = SampledQr.SampleRows(Rows, columns), Factorization = Factorization.Householder, IsSample = true };

@@ -121,6 +121,6 @@ internal static class RecipePlanner
             recipe = recipe with { Rows = (int)(0.8 * recipe.Rows) };
         }
 
-        return (recipe with { IsGrouped = isFree && recipe.Rows >= 8L * size.Columns && options.SketchPrecision?.ToArithmetic().IsNarrow() != true }, cost);
+        return (recipe with { IsGrouped = isFree && Recipe.CanGroup(recipe.Rows, size.Columns) && options.SketchPrecision?.ToArithmetic().IsNarrow() != true }, cost);
     }
 }
