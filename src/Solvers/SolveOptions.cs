@@ -79,10 +79,10 @@ public sealed record SolveOptions
     /// <summary>These options without the caller's choice of algorithm, for work that must succeed whatever that choice is.</summary>
     internal SolveOptions Unconstrained => new() { RankTolerance = RankTolerance, LowMemory = LowMemory, Costs = Costs };
 
-    /// <summary>Whether these ask for least squares with no ridge in one process, and leave every choice of algorithm open.</summary>
-    internal bool IsPlain => this is
+    /// <summary>Whether these ask for a solve in one process, and leave every choice of algorithm open.</summary>
+    internal bool LeavesAlgorithmOpen => this is
     {
-        Method: SolveMethod.Auto, Ridge: 0, Peers: null, Sketch: null, SketchRows: null,
+        Method: SolveMethod.Auto, Peers: null, Sketch: null, SketchRows: null,
         SketchPrecision: null, QrPrecision: null, ResidualPrecision: null, MatvecPrecision: null, LeftPrecision: null, RightPrecision: null,
     };
 

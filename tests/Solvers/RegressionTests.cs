@@ -56,6 +56,8 @@ public partial class RegressionTests
                 intercept, slope, 1 - (squares / Product(y, y)), 1 - (variance / (Product(y, y) / 4)),
                 Math.Sqrt((variance / w.Sum()) + (Mean(t) * Mean(t) * ofSlope)), Math.Sqrt(ofSlope), -Mean(t) * ofSlope,
             }).Within(1e-10).Percent);
+        RegressionResult bare = Regression.Fit(MatrixView.ColumnMajor(t, 6, 1), y, new RegressionOptions { Solve = new() { Weights = w, Ridge = ridge } });
+        Assert.That(bare.Coefficients, Is.EqualTo((double[])[intercept, slope]).Within(1e-10).Percent);
     }
 
     [Test]

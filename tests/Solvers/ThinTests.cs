@@ -32,6 +32,35 @@ public class ThinTests
         AssertTakesShortCut(new KnownProblem<float>(Matrices.Conditioned(random, m, n, 1e2), random.Normals(m), weights));
     }
 
+    [TestCase(40_003, 2, 1e-16, false)]
+    [TestCase(20_005, 7, 1e-3, true)]
+    [TestCase(9_001, 24, 1e6, false)]
+    [TestCase(150, 30, 1e-9, true)]
+    public void RidgeKeepsTheShortCut(int m, int n, double ridge, bool isWeighted)
+    {
+        var random = new Random(n);
+        double[]? weights = isWeighted ? [.. Enumerable.Range(0, m).Select(i => i % 7 == 3 ? 0 : random.Decades(-2, 2))] : null;
+        AssertTakesShortCut(new KnownProblem<double>(Matrices.Conditioned(random, m, n, 1e8), random.Normals(m), weights, ridge));
+        AssertTakesShortCut(new KnownProblem<float>(Matrices.Conditioned(random, m, n, 1e2), random.Normals(m), weights, ridge));
+    }
+
+    [Test]
+    public void RidgeTellsEqualColumnsApart()
+    {
+        var random = new Random(8);
+        double[] column = random.Normals(3000);
+        AssertTakesShortCut(new KnownProblem<double>(Matrices.Build(3000, 3, (i, _) => column[i]), random.Normals(3000), ridge: 1e-6));
+    }
+
+    [Test]
+    public void ARidgeNearUnderflowIsLeftToARoute([Values(1e-300, 1e-70)] double ridge)
+    {
+        var random = new Random(9);
+        var log = new Recorder();
+        new KnownProblem<double>(Matrices.Conditioned(random, 200, 4, 1e3), random.Normals(200), ridge: ridge).AssertSolves(new SolveOptions { Logger = log });
+        Assert.That(log.Recipes, Is.Not.Empty);
+    }
+
     [Test]
     public void SingleKeepsTheShortCutUpToNearItsRankTolerance()
     {
@@ -140,7 +169,7 @@ public class ThinTests
             foreach ((bool isRowMajor, int padding) in ((bool, int)[])[(true, 0), (true, 3), (false, 1)])
             {
                 var log = new Recorder();
-                LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, new SolveOptions { Width = width, Logger = log, Weights = problem.Weights });
+                LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, new SolveOptions { Width = width, Logger = log, Weights = problem.Weights, Ridge = problem.Ridge });
                 problem.AssertConverged(result);
                 Assert.That(log.Recipes, Is.Empty);
                 Assert.That(result.Sweeps, Is.InRange(2, 4));

@@ -31,7 +31,7 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
         if (random.Next(6) == 0 && (n <= 12 || isLarge) && (long)m * n * n < 1e7)
         {
             double[] weights = DrawWeights(random, m, n, rank is null ? random.Pick(1, 10) : 1);
-            double size = a.Cast<double>().Max(Math.Abs), ridge = size is > 1e-100 and < 1e100 ? size * size * random.Decades(rank is null ? -24 : -6, 4) : 0;
+            double ridge = DrawRidge(random, a, leastDecade: rank is null ? -24 : -6);
             options = options with { Weights = random.Next(3) > 0 ? weights : null, Ridge = random.Pick(0, ridge) };
             (structure, rank) = ($"{structure}{(options.Weights is null ? "" : ", weights")}, ridge {options.Ridge:G2}", options.Ridge > 0 ? null : rank);
         }
@@ -53,8 +53,15 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
         (double[] b, string residual) = DrawRightSide(random, a, isSingle);
         (SolveOptions options, string group) = DrawOptions(random, n, isSingle, isLarge: true);
         double[]? weights = n <= 12 && random.Next(3) == 0 ? DrawWeights(random, m, n, random.Pick(1, 10)) : null;
-        string description = $"thin seed {seed}: {m} × {n} {(isSingle ? "single" : "double")}, κ {condition:G2}, {structure}, {scaling}, {residual}{(weights is null ? "" : ", weights")}";
-        return new SweepCase(a, b, isSingle, random.Next(2) == 0, condition, options with { Costs = CostModel.Typical, Weights = weights }, group, description);
+        (bool isRowMajor, double ridge) = (random.Next(2) == 0, n <= 16 && random.Next(3) == 0 ? DrawRidge(random, a, leastDecade: -24) : 0);
+        string description = $"thin seed {seed}: {m} × {n} {(isSingle ? "single" : "double")}, κ {condition:G2}, {structure}, {scaling}, {residual}{(weights is null ? "" : ", weights")}, ridge {ridge:G2}";
+        return new SweepCase(a, b, isSingle, isRowMajor, condition, options with { Costs = CostModel.Typical, Weights = weights, Ridge = ridge }, group, description);
+    }
+
+    private static double DrawRidge(Random random, double[,] a, int leastDecade)
+    {
+        double size = a.Cast<double>().Max(Math.Abs);
+        return size is > 1e-100 and < 1e100 ? size * size * random.Decades(leastDecade, 4) : 0;
     }
 
     private static double[] DrawWeights(Random random, int m, int n, double decades) =>

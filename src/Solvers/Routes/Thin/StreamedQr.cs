@@ -1,8 +1,8 @@
 namespace NativeLsir;
 
 /// <summary>
-/// The triangle of a QR of √W[A b], in one reading and with no copy of the whole. Each piece of rows has a triangle that absorbs
-/// it a tile at a time, in the first-level cache. The pieces' triangles are then absorbed in the same way.
+/// The triangle of a QR of √W[A b] below any rows of √λ, in one reading and with no copy of the whole. Each piece of
+/// rows has a triangle that absorbs it a tile at a time, in the first-level cache. The pieces' triangles are then absorbed in the same way.
 /// </summary>
 internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
@@ -22,7 +22,7 @@ internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
     {
         (this.problem, this.context, layout) = (problem, context, new Layout(problem, context.Team));
         kernels = context.Kernels<double, double>(Arithmetic.Double);
-        plainSquares = problem.Weights is null ? [] : new double[problem.Pieces * layout.Order];
+        plainSquares = problem.HasWeightsOrRidge ? new double[problem.Pieces * layout.Order] : [];
         memory = new NativeBuffer<double>(layout.Length);
     }
 
@@ -47,7 +47,7 @@ internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
         return whole.Lines;
     }
 
-    /// <summary>The length of a column of [A b] without its weights, once a weighted problem is factored.</summary>
+    /// <summary>The length of a column of [A b] without its weights, once a problem with weights or a ridge is factored.</summary>
     public double PlainNorm(int column)
     {
         double squares = 0;
@@ -62,7 +62,7 @@ internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
     void ITeamWork.Run(int task, int worker)
     {
         (int start, int length) = problem.Piece(task);
-        Absorb(problem.A.SliceRows(start, length), problem.B.SliceRows(start, length), Triangles(task, 1).Lines, worker, weightedPiece: problem.Weights is null ? null : task);
+        Absorb(problem.A.SliceRows(start, length), problem.B.SliceRows(start, length), Triangles(task, 1).Lines, worker, pieceToWeigh: problem.HasWeightsOrRidge ? task : null);
     }
 
     public void Dispose() => memory.Dispose();
@@ -71,12 +71,17 @@ internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
         new(memory.First + layout.TilesLength + ((long)first * layout.Order * layout.RowStride), count * layout.Order, layout.Order, layout.RowStride, isRowMajor: true);
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private void Absorb<TFrom>(Block<TFrom> a, Block<TFrom> b, Lines<double> triangle, int worker, int? weightedPiece = null)
+    private void Absorb<TFrom>(Block<TFrom> a, Block<TFrom> b, Lines<double> triangle, int worker, int? pieceToWeigh = null)
         where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
     {
         (int n, int tileRows) = (a.Columns, layout.TileRows);
         var tile = new Block<double>(memory.First + (worker * layout.TilesLength / layout.Workers), tileRows, n + 1, layout.ColumnStride, isRowMajor: false);
         new Span<double>(triangle.First, layout.Order * layout.RowStride).Clear();
+        for (int j = 0; pieceToWeigh == 0 && problem.Penalties is { } penalties && j < n; j++)
+        {
+            triangle[j][j] = Math.Sqrt(penalties[j]);
+        }
+
         for (int row = 0; row < a.Rows; row += tileRows)
         {
             int rows = Math.Min(tileRows, a.Rows - row), padded = Layout.RoundUp(rows);
@@ -87,11 +92,14 @@ internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
 
             BlockCopy.Copy(a.SliceRows(row, rows), [], tile.Slice(0, 0, rows, n));
             BlockCopy.Copy(b.SliceRows(row, rows), [], tile.Slice(0, n, rows, 1));
-            for (int j = 0; weightedPiece is { } piece && j <= n; j++)
+            for (int j = 0; pieceToWeigh is { } piece && j <= n; j++)
             {
                 var column = new Span<double>(tile.Lines[j], rows);
                 plainSquares[(piece * layout.Order) + j] += VectorMath.Dot<double>(column, column);
-                VectorMath.Multiply<double>(column, problem.Weights!.Roots.AsSpan(problem.Piece(piece).Start + row, rows));
+                if (problem.Weights is { } weights)
+                {
+                    VectorMath.Multiply<double>(column, weights.Roots.AsSpan(problem.Piece(piece).Start + row, rows));
+                }
             }
 
             kernels.Absorb(tile.SliceRows(0, padded).Lines, triangle, row + rows < a.Rows ? a.SliceRows(row + rows, tileRows).InRuns() : default);

@@ -9,6 +9,11 @@ internal readonly record struct ThinProblem<T>(Block<T> A, Block<T> B)
 
     public RowWeights? Weights { get; init; }
 
+    /// <summary>λ for each column, in the units of the weights and padded with zeros. Null if there is no ridge.</summary>
+    public double[]? Penalties { get; init; }
+
+    public bool HasWeightsOrRidge => Weights is not null || Penalties is not null;
+
     public int Rows => A.Rows;
 
     public int Columns => A.Columns;

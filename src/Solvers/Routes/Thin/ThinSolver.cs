@@ -1,7 +1,7 @@
 namespace NativeLsir;
 
 /// <summary>
-/// A short cut for a problem with few columns and no ridge, where planning a route and scaling copies would cost more than solving.
+/// A short cut for a problem with few columns, where planning a route and scaling copies would cost more than solving.
 /// It factors A itself, and refines with the same residuals and error model as <see cref="NormalRefinement"/>. At any doubt
 /// (bad or extreme entries, a rank in question, slow progress) it gives up, and leaves the problem to a <see cref="Route"/>.
 /// </summary>
@@ -21,7 +21,7 @@ internal static unsafe class ThinSolver
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         // The short cut gives up on a b that is not finite, and so saves a pass to check it.
-        bool suits = b.Length == a.Rows && a.Rows >= a.Columns && context.Options.Costs.IsThin(a.Rows, a.Columns) && context.Options.IsPlain;
+        bool suits = b.Length == a.Rows && a.Rows >= a.Columns && context.Options.Costs.IsThin(a.Rows, a.Columns) && context.Options.LeavesAlgorithmOpen;
         StoredMatrix? stored = suits ? a.Pin(context) : null;
         if (stored is StoredDense<T> { HasTail: false } dense && TrySolve(dense.Entries, b, context) is { } answer)
         {
@@ -52,15 +52,34 @@ internal static unsafe class ThinSolver
                 BlockCopy.Copy(a, [], problem.A);
             }
 
-            if (context.Options.Weights is not { } weights)
+            return TryWeighAndSolve(problem, context);
+        }
+    }
+
+    private static Answer? TryWeighAndSolve<T>(ThinProblem<T> problem, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        (SolveOptions options, double leastRoot, int exponent) = (context.Options, 1, 0);
+        if (options.Weights is { } weights)
+        {
+            (double smallest, double largest) = RowWeights.Validate(weights, problem.Rows);
+            exponent = RowWeights.ExponentFor(largest);
+            (problem, leastRoot) = (problem with { Weights = RowWeights.Scaled(weights, exponent, context.Team) }, RowWeights.ScaledRoot(smallest, exponent));
+        }
+
+        if (options.Ridge > 0)
+        {
+            double penalty = Math.ScaleB(options.Ridge, -2 * exponent);
+            if (!ThinFactor.IsOrdinary(Math.Sqrt(penalty)))
             {
-                return TryFactorAndRefine(problem, default, context);
+                return null;
             }
 
-            (double smallest, double largest) = RowWeights.Validate(weights, a.Rows);
-            int exponent = RowWeights.ExponentFor(largest);
-            return TryFactorAndRefine(problem with { Weights = RowWeights.Scaled(weights, exponent, context.Team) }, (RowWeights.ScaledRoot(smallest, exponent), exponent), context);
+            problem = problem with { Penalties = new double[LineKernels.Padded(problem.Columns)] };
+            problem.Penalties.AsSpan(options.UnpenalizedColumns..problem.Columns).Fill(penalty);
         }
+
+        return TryFactorAndRefine(problem, (leastRoot, exponent), context);
     }
 
     private static Answer? TryFactorAndRefine<T>(ThinProblem<T> problem, (double LeastRoot, int Exponent) weights, SolveContext context)
@@ -70,7 +89,7 @@ internal static unsafe class ThinSolver
         using var qr = new StreamedQr<T>(problem, context);
         using var factor = new ThinFactor(qr.Factor(), context);
         context.Enter(SolveStage.Checking);
-        double[] plainNorms = problem.Weights is null ? [] : [.. Enumerable.Range(0, problem.Columns + 1).Select(qr.PlainNorm)];
+        double[] plainNorms = problem.HasWeightsOrRidge ? [.. Enumerable.Range(0, problem.Columns + 1).Select(qr.PlainNorm)] : [];
         if (!IsSound(factor, qr.Noise, PreconditionerLadder.Tolerance(context.Options, ArithmeticFacts.Of<T>())) || !Array.TrueForAll(plainNorms, ThinFactor.IsOrdinary))
         {
             return null;
@@ -81,11 +100,11 @@ internal static unsafe class ThinSolver
             LeastStretch = LeastStretch,
             Inverse = factor.Inverse,
             WeightedInverse = factor.WeightedInverse,
-            Log2LeastNorm = Math.Log2(problem.Weights is null ? LeastStretch * factor.Norm : plainNorms[..^1].Max()),
+            Log2LeastNorm = Math.Log2(problem.HasWeightsOrRidge ? plainNorms[..^1].Max() : LeastStretch * factor.Norm),
             BNorm = Math.Sqrt(2),
             Strictness = context.Options.Strictness,
         };
-        if (problem.Weights is not null)
+        if (problem.HasWeightsOrRidge)
         {
             double[] scaledNorms = plainNorms[..^1];
             VectorMath.Multiply<double>(scaledNorms, factor.Scales.Factors);
@@ -126,6 +145,11 @@ internal static unsafe class ThinSolver
             x.Add<double>(correction, 1);
             double residualNorm = sweeper.Run(arithmetic, x);
             double weightedResidual = problem.Weights is { } weights ? LongVectors.Norm(sweeper.Residual, weights.Roots, context.Team) : residualNorm;
+            for (int j = 0; problem.Penalties is { } penalties && j < problem.Columns; j++)
+            {
+                weightedResidual = double.Hypot(weightedResidual, Math.Sqrt(penalties[j]) * x.Head[j]);
+            }
+
             Substitution.SolveTransposed(factor.R, correction);
 
             // The model takes the problem as if its columns and b had been scaled, which would have changed no digit.

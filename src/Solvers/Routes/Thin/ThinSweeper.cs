@@ -1,7 +1,7 @@
 namespace NativeLsir;
 
 /// <summary>
-/// r = b − Ax and g = AᵀWr in extra precision, with A and b in place and in the caller's units. Registers run down the columns,
+/// r = b − Ax and g = AᵀWr − λx in extra precision, with A and b in place and in the caller's units. Registers run down the columns,
 /// so short rows are turned into columns a tile at a time.
 /// </summary>
 internal sealed unsafe class ThinSweeper<T> : ITeamWork, IDisposable
@@ -65,6 +65,11 @@ internal sealed unsafe class ThinSweeper<T> : ITeamWork, IDisposable
             squares[0] += squares[piece];
         }
 
+        if (problem.Penalties is { } penalties)
+        {
+            AddPenalties(penalties);
+        }
+
         return VectorMath.IsSafeSumOfSquares<double>(squares[0]) ? Math.Sqrt(squares[0]) : VectorMath.Norm<double>(Residual);
     }
 
@@ -96,6 +101,19 @@ internal sealed unsafe class ThinSweeper<T> : ITeamWork, IDisposable
     }
 
     public void Dispose() => memory.Dispose();
+
+    private void AddPenalties(double[] penalties)
+    {
+        fixed (double* factors = penalties)
+        {
+            kernels.Weigh(factors, MinusX, problem.Columns);
+        }
+
+        for (int word = 0; word < kernels.Words; word++)
+        {
+            gradients[0].Add<double>(MinusX.Word(word, problem.Columns), 1);
+        }
+    }
 
     /// <summary>Returns the sum of the squares of its part of r.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
