@@ -22,10 +22,10 @@ internal sealed record Case(int Rows, int Columns, double Condition, double? Tar
         new(3000, 1500, 1e10, 0.5),
     ];
 
-    /// <summary>Few columns, or few entries: where LAPACK works in cache, and fixed costs count.</summary>
+    /// <summary>Few columns, or few rows: where LAPACK works in cache, and fixed costs count.</summary>
     public static Case[] Thin { get; } =
     [
-        .. from shape in new (int Rows, int Columns)[] { (20, 3), (100, 20), (5000, 2), (2000, 5), (120, 100), (10_000, 10), (10_000, 50), (100_000, 5), (2_000_000, 2), (1_000_000, 16) }
+        .. from shape in new (int Rows, int Columns)[] { (20, 3), (100, 20), (5000, 2), (2000, 5), (120, 100), (1100, 1000), (10_000, 10), (10_000, 50), (100_000, 5), (2_000_000, 2), (1_000_000, 16) }
            from condition in new[] { 1e3, 1e10 }
            select new Case(shape.Rows, shape.Columns, condition),
     ];

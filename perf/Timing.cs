@@ -5,6 +5,11 @@ internal static class Timing
     private const double WarmUpSeconds = 0.7;
     private const double TurnSeconds = 0.15;
 
+    // Runs this brief use one thread, so they need no pause between turns.
+    private const double BriefSeconds = 20e-6;
+    private const double BriefTurnSeconds = 2e-3;
+    private const int BriefRounds = 201;
+
     public static double Since(long start) => (double)(Stopwatch.GetTimestamp() - start) / Stopwatch.Frequency;
 
     public static double Of(Action action)
@@ -22,16 +27,16 @@ internal static class Timing
     }
 
     /// <summary>
-    /// The median time of each, from five rounds in which they take turns, or three if those take a minute. A shared
-    /// machine's speed drifts, and would otherwise decide the ratios.
+    /// The median time of each, from five rounds in which they take turns, or three if those take a minute, or many short
+    /// ones if all are brief. A shared machine's speed drifts, and would otherwise decide the ratios.
     /// </summary>
     public static double[] InTurns(params Func<double>[] timedRuns)
     {
-        Array.ForEach(timedRuns, run => Turn(run, WarmUpSeconds));
+        bool areBrief = Array.ConvertAll(timedRuns, run => Turn(run, WarmUpSeconds)).Max() < BriefSeconds;
         List<double[]> rounds = [];
-        for (long start = Stopwatch.GetTimestamp(); rounds.Count < 5 && (rounds.Count != 3 || Since(start) < 60);)
+        for (long start = Stopwatch.GetTimestamp(); rounds.Count < (areBrief ? BriefRounds : 5) && (rounds.Count != 3 || Since(start) < 60);)
         {
-            rounds.Add(Array.ConvertAll(timedRuns, run => Turn(run, TurnSeconds)));
+            rounds.Add(Array.ConvertAll(timedRuns, run => areBrief ? Repeat(run, BriefTurnSeconds) : Turn(run, TurnSeconds)));
         }
 
         return [.. timedRuns.Select((_, index) => Middle(rounds.ConvertAll(round => round[index])))];
@@ -41,11 +46,16 @@ internal static class Timing
 
     public static string Show(double seconds) => seconds >= 0.1 ? $"{seconds:0.00#} s" : seconds >= 1e-3 ? $"{1e3 * seconds:0.0} ms" : $"{1e6 * seconds:0.0} µs";
 
-    /// <summary>The median of as many runs as fill the time, and of one at least.</summary>
     private static double Turn(Func<double> timedRun, double seconds)
     {
         // The previous contender's idle BLAS threads spin for a while, and would slow this one.
         Thread.Sleep(250);
+        return Repeat(timedRun, seconds);
+    }
+
+    /// <summary>The median of as many runs as fill the time, and of one at least.</summary>
+    private static double Repeat(Func<double> timedRun, double seconds)
+    {
         List<double> times = [];
         for (long start = Stopwatch.GetTimestamp(); times.Count == 0 || Since(start) < seconds;)
         {
