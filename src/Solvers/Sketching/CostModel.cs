@@ -162,8 +162,12 @@ internal sealed record CostModel
             : Factoring(rows, n, 8, Factorization.Householder, isStaged: false) + (PerOperation * SampledOperations * work.Entries / work.Traits.Parts * (n + 100)) + (PerByte * work.SweepBytes);
     }
 
-    /// <summary>It is bound by arithmetic, so narrow entries save nothing. A sketch too small to be grouped has twice the nonzeros.</summary>
-    private double Sketching(ProblemSize work, long rows) => PerByte * 5 * work.SweepBytes * (work.Traits.IsStoredInSingle ? 2 : 1) * (Recipe.CanGroup(rows, work.Columns) ? 1 : 2);
+    /// <summary>Its arithmetic doubles for each byte if entries are single, and again if the sketch is too small to be grouped. A disk slows only the reading.</summary>
+    private double Sketching(ProblemSize work, long rows)
+    {
+        int arithmetic = (work.Traits.IsStoredInSingle ? 2 : 1) * (Recipe.CanGroup(rows, work.Columns) ? 1 : 2);
+        return 5 * work.SweepBytes * (PerByte + ((arithmetic - 1) * Typical.PerByte));
+    }
 
     private double Factoring(long rows, int n, int bytes, Factorization factorization, bool isStaged) => PerOperation * bytes / 8 * n * (
         factorization == Factorization.Cholesky ? rows * (n + 100.0)

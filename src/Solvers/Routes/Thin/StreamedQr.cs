@@ -1,8 +1,9 @@
 namespace NativeLsir;
 
 /// <summary>
-/// The triangle of a QR of √W[A b] below any rows of √λ, in one reading and with no copy of the whole. Each piece of
-/// rows has a triangle that absorbs it a tile at a time, in the first-level cache. The pieces' triangles are then absorbed in the same way.
+/// The triangle of a QR of √W[A b], in one reading and with no copy of the whole. Each piece of rows has a triangle that absorbs
+/// it a tile at a time, in the first-level cache. The pieces' triangles are then absorbed in the same way. Under a ridge,
+/// the first piece's starts as the diagonal √λ.
 /// </summary>
 internal sealed unsafe class StreamedQr<T> : ITeamWork, IDisposable
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
