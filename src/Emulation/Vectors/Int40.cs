@@ -6,7 +6,8 @@ namespace NativeLsir.Emulation;
 
 /// <summary>
 /// An integer in five bytes, stored with 2³⁹ added. Put under the exponent of 2⁵², those bytes are the low ones of a
-/// double, so a shuffle and a subtraction convert a whole register. Loads read up to <see cref="Slack"/> entries too far.
+/// double, so a shuffle and a subtraction convert a whole register. Loads read up to <see cref="Slack"/> entries too far,
+/// or too early.
 /// </summary>
 [StructLayout(LayoutKind.Sequential, Size = Bytes)]
 internal readonly unsafe struct Int40
@@ -60,9 +61,11 @@ internal readonly unsafe struct Int40
             return Vector256.Create(LoadTwo(source), LoadTwo(source + 2));
         }
 
-        // AVX2 shuffles each half of a register apart.
-        Vector256<byte> halves = Vector256.Create(Vector128.Load((byte*)source), Vector128.Load((byte*)(source + 2)));
-        return ((Avx2.Shuffle(halves, Vector256.Create(Lane, Lane + Next, Lane, Lane + Next).AsByte()) & Vector256.Create(Mask).AsByte()).AsDouble() | Vector256.Create(Unit)) - Vector256.Create(Zero);
+        // AVX2 shuffles each half of a register apart, so the load is centred on the four. A place with its top bit set gives zero.
+        const int Early = 16 - (2 * Bytes);
+        const long Upper = Lane | ~Mask, Lower = Upper + (Early * Next / Bytes);
+        Vector256<byte> spread = Avx2.Shuffle(Vector256.Load((byte*)source - Early), Vector256.Create(Lower, Lower + Next, Upper, Upper + Next).AsByte());
+        return (spread.AsDouble() | Vector256.Create(Unit)) - Vector256.Create(Zero);
     }
 
     [MethodImpl(AggressiveInlining)]

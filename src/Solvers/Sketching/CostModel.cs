@@ -73,7 +73,7 @@ internal sealed record CostModel
     public static CostModel For(VectorWidth width) => Typical with
     {
         PerOperation = Typical.PerOperation * (Hardware.ForMatrixProducts(width) == VectorWidth.Bits512 ? 1 : 1.7),
-        Int40Bytes = (Typical.Int40Bytes.Sweep * (width == VectorWidth.Bits512 ? 1 : 1.5), Typical.Int40Bytes.Pack),
+        Int40Bytes = (Typical.Int40Bytes.Sweep * width switch { VectorWidth.Bits512 => 1, VectorWidth.Bits256 => 1.2, _ => 1.5 }, Typical.Int40Bytes.Pack),
     };
 
     /// <summary>Whether a streamed QR of A costs about what a scan and a Gram matrix would, or less than planning them.</summary>

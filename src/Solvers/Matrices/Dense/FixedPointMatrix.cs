@@ -13,8 +13,8 @@ internal sealed unsafe class FixedPointMatrix<TStored, T> : RowBlockMatrix
     private FixedPointMatrix(RowBlockMatrix source, double[] squaredScales)
         : base(source.Rows, new ColumnScales(new int[source.Columns]), new RowWeights(squaredScales), source.Context)
     {
-        // Kernels may read some entries past a row, and multiply them by zero.
-        memory = new NativeBuffer<TStored>(((long)Rows * Columns) + Int40.Slack);
+        // Kernels may read some entries on either side of a row, and drop them or multiply them by zero.
+        memory = new NativeBuffer<TStored>(Lead + ((long)Rows * Columns) + Int40.Slack);
     }
 
     public override bool IsRowMajor => true;
@@ -23,7 +23,9 @@ internal sealed unsafe class FixedPointMatrix<TStored, T> : RowBlockMatrix
 
     private static bool IsShort => typeof(TStored) == typeof(short);
 
-    private Block<TStored> Entries => new(memory.First, Rows, Columns, Columns, isRowMajor: true);
+    private static int Lead => IsShort ? 0 : Int40.Slack;
+
+    private Block<TStored> Entries => new(memory.First + Lead, Rows, Columns, Columns, isRowMajor: true);
 
     /// <param name="source">The matrix to copy.</param>
     /// <param name="sweeps">Made on the way, in <typeparamref name="T"/> and before the rounding to integers. The source must then have no weights.</param>
