@@ -33,4 +33,7 @@ internal static partial class Log
 
     [LoggerMessage(16, LogLevel.Debug, "Inner iterations take the rows in {Parts} parts.")]
     public static partial void Staggered(this ILogger logger, int parts);
+
+    [LoggerMessage(17, LogLevel.Debug, "After {Inner} inner iterations, ‖A(x − x*)‖ is about {Reducible:G2}, which takes no extra precision to see.")]
+    public static partial void Estimated(this ILogger logger, int inner, double reducible);
 }

@@ -121,7 +121,8 @@ internal sealed class SolveContext : IDisposable
 
     public void CountRefinement() => Report(progress with { Iterations = Iterations with { Refinement = Iterations.Refinement + 1 } });
 
-    public void ReportError(double estimate) => Report(progress with { ErrorEstimate = estimate });
+    /// <param name="estimate">A new bound, or null if a residual gave none.</param>
+    public void ReportError(double? estimate) => Report(progress with { ErrorEstimate = estimate ?? progress.ErrorEstimate });
 
     /// <summary>A mapped matrix is not copied; and if memory cannot cache it, each sweep is paid for in disk time.</summary>
     private static SolveOptions ForLargeMatrix<T>(MatrixView<T> a, SolveOptions options)

@@ -1,6 +1,6 @@
 namespace NativeLsir;
 
-/// <summary>What one extra-precise residual shows about an iterate. The first three are in the norm ‖√W Â(x̂ − x̂*)‖.</summary>
+/// <summary>What one residual shows about an iterate. The first three are in the norm ‖√W Â(x̂ − x̂*)‖.</summary>
 /// <param name="Reducible">The error that the residual reveals, and that a correction can remove.</param>
 /// <param name="Floor">The error that the residual's own rounding may hide.</param>
 /// <param name="Target">An error this small keeps both x and r well within the promise.</param>

@@ -27,6 +27,9 @@ internal sealed class Iterate(ScaledProblem problem, PreconditionerLadder ladder
     /// <summary>By what factor the error should fall before the next assessment. Knowing it only saves a sweep.</summary>
     public double ExpectedGain { get; set; } = 1;
 
+    /// <summary>What the error should be by then, or 0 if that is not known.</summary>
+    public double ExpectedError { get; set; }
+
     private Sweep ResidualSweep => Sweep.Residual(problem.B, x, Residual, Gradient);
 
     /// <summary>Assesses several iterates on the same matrix, in one sweep.</summary>
@@ -48,6 +51,22 @@ internal sealed class Iterate(ScaledProblem problem, PreconditionerLadder ladder
         }
     }
 
+    /// <summary>
+    /// Far from the solution, a residual in plain double steers the next correction as well as a precise one, for about
+    /// half the work. It bounds nothing: <see cref="ReturnToBest"/> follows it with an assessment.
+    /// </summary>
+    /// <returns>False if any iterate is too near, or is not where it was expected. All must then be assessed.</returns>
+    public static bool TryEstimateAll(Iterate[] iterates)
+    {
+        if (!Array.TrueForAll(iterates, iterate => iterate.MayEstimate()))
+        {
+            return false;
+        }
+
+        iterates[0].Problem.Matrix.Run(Arithmetic.Double, Array.ConvertAll(iterates, iterate => iterate.ResidualSweep));
+        return Array.TrueForAll(iterates, iterate => iterate.TryEstimate());
+    }
+
     public Assessment Assess()
     {
         AssessAll([this]);
@@ -63,6 +82,32 @@ internal sealed class Iterate(ScaledProblem problem, PreconditionerLadder ladder
             bestBound = double.NaN;
             Assess();
         }
+    }
+
+    /// <summary>Whether a next correction as good as the last would still be left above the usual rounding of a plain gradient, and is needed.</summary>
+    private bool IsFarOff(double error, double target, double margin)
+    {
+        double noise = ArithmeticFacts.DoubleRoundoff * ((ladder.Yardstick.Norms.Inverse * problem.BNorm) + VectorMath.Norm<double>(x.Head));
+        return error * ExpectedGain > margin * noise && error > 8 * margin * target;
+    }
+
+    private bool MayEstimate() => problem.Offset is null && ladder.Options.ResidualPrecision is null
+        && (double)problem.Matrix.TotalRows * x.Length >= ladder.Options.Costs.SmallEntries && IsFarOff(ExpectedError, Latest.Target, margin: 4);
+
+    private bool TryEstimate()
+    {
+        Assessment seen = bounds.Assess(ladder.Yardstick, Arithmetic, x, Residual, Gradient);
+        if (!(seen.Reducible <= 4 * ExpectedError && IsFarOff(seen.Reducible, seen.Target, margin: 1) && !seen.IsFinal))
+        {
+            return false;
+        }
+
+        Latest = seen with { SolutionError = double.PositiveInfinity, ResidualError = double.PositiveInfinity };
+        best.Set(x);
+        (bestBound, isLatestBest, ExpectedGain, ExpectedError) = (4 * seen.Bound, false, 1, 0);
+        problem.Context.Logger.Estimated(problem.Context.Iterations.Inner, seen.Reducible);
+        problem.Context.ReportError(null);
+        return true;
     }
 
     private void Conclude(Arithmetic arithmetic)
@@ -87,7 +132,7 @@ internal sealed class Iterate(ScaledProblem problem, PreconditionerLadder ladder
             bestBound = Latest.Bound;
         }
 
-        ExpectedGain = 1;
+        (ExpectedGain, ExpectedError) = (1, 0);
         problem.Context.ReportError(Math.Max(problem.Offset is null ? Latest.SolutionError : 0, Latest.ResidualError) + problem.Working.UnitRoundoff());
     }
 

@@ -20,8 +20,12 @@ internal static class NormalRefinement
         context.Enter(SolveStage.Refining);
         List<Track> tracks = [.. Array.ConvertAll(iterates, iterate => new Track(iterate))];
         CorrectWhilePacking(tracks, plan, ladder);
-        Iterate.AssessAll(iterates);
-        Array.ForEach(iterates, iterate => iterate.ReturnToBest());
+        if (!Iterate.TryEstimateAll(iterates))
+        {
+            Iterate.AssessAll(iterates);
+            Array.ForEach(iterates, iterate => iterate.ReturnToBest());
+        }
+
         tracks.RemoveAll(track => track.IsDone);
         plan.Expect(tracks.Count == 0 ? 1 : tracks.Min(track => track.Iterate.Latest.Target / track.Iterate.Latest.Reducible));
         for (int step = 0; step < MostSteps && tracks.Count > 0; step++)
@@ -35,7 +39,11 @@ internal static class NormalRefinement
 
             Correct(tracks, plan, ladder.Current.R);
             Iterate[] corrected = [.. tracks.ConvertAll(track => track.Iterate)];
-            Iterate.AssessAll(corrected);
+            if (!Iterate.TryEstimateAll(corrected))
+            {
+                Iterate.AssessAll(corrected);
+            }
+
             Review(tracks, plan, corrected);
             tracks.RemoveAll(track => track.IsDone);
         }
@@ -64,7 +72,8 @@ internal static class NormalRefinement
         {
             ladder.Current.R.SolveTransposed(track.Correction, plan.Outer, track.Context.Substitution);
             double noise = roundoff * (track.Iterate.Problem.BNorm + VectorMath.Norm<double>(track.Iterate.X.Head));
-            track.Aim = Math.Max(plan.FinestAim, noise / VectorMath.Norm<double>(track.Correction.Head));
+            double seen = VectorMath.Norm<double>(track.Correction.Head), stretch = ladder.Yardstick.LeastStretch;
+            (track.Before, track.Aim) = (stretch > 0 ? seen / stretch : seen, Math.Max(plan.FinestAim, noise / seen));
         }
 
         if (tracks.FindAll(track => track.Aim <= UsefulStartGain) is { Count: > 0 } rough)
@@ -103,7 +112,7 @@ internal static class NormalRefinement
 
             r.Solve(track.Correction, plan.Outer, track.Context.Substitution);
             track.Iterate.X.Add(track.Correction);
-            track.Iterate.ExpectedGain = track.Aim;
+            (track.Iterate.ExpectedGain, track.Iterate.ExpectedError) = (track.Aim, track.Aim * track.Before);
         }
 
         tracks[0].Context.CountRefinement();
