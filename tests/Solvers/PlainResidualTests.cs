@@ -73,6 +73,9 @@ public class PlainResidualTests
         Assert.That(iterate.Latest.ResidualError, Is.EqualTo(isTaken ? double.PositiveInfinity : precise.ResidualError));
         iterate.ReturnToBest();
         Assert.That(iterate.Latest, Is.EqualTo(precise));
+
+        (iterate.ExpectedGain, iterate.ExpectedError) = (1e-3, precise.Reducible);
+        Assert.That(Iterate.TryEstimateAll([iterate]), Is.EqualTo(isTaken), "One sweep in vain is enough.");
     }
 
     private static string[] Residuals(Recorder log) => [.. log.Messages.Select(message => message.Text).Where(text => text.StartsWith("After", StringComparison.Ordinal))];

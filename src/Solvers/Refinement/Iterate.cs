@@ -7,6 +7,7 @@ internal sealed class Iterate(ScaledProblem problem, PreconditionerLadder ladder
     private readonly WordVector best = new(x.Length);
     private double bestBound = double.NaN;
     private bool isLatestBest;
+    private bool hasWastedEstimate;
     private bool? isSolutionZero;
 
     public ScaledProblem Problem => problem;
@@ -84,20 +85,21 @@ internal sealed class Iterate(ScaledProblem problem, PreconditionerLadder ladder
         }
     }
 
-    /// <summary>Whether a next correction as good as the last would still be left above the usual rounding of a plain gradient, and is needed.</summary>
+    /// <summary>Whether another correction is needed, and one as good as the last would leave more than a plain gradient's usual rounding.</summary>
     private bool IsFarOff(double error, double target, double margin)
     {
         double noise = ArithmeticFacts.DoubleRoundoff * ((ladder.Yardstick.Norms.Inverse * problem.BNorm) + VectorMath.Norm<double>(x.Head));
         return error * ExpectedGain > margin * noise && error > 8 * margin * target;
     }
 
-    private bool MayEstimate() => problem.Offset is null && ladder.Options.ResidualPrecision is null
+    private bool MayEstimate() => !hasWastedEstimate && problem.Offset is null && ladder.Options.ResidualPrecision is null
         && (double)problem.Matrix.TotalRows * x.Length >= ladder.Options.Costs.SmallEntries && IsFarOff(ExpectedError, Latest.Target, margin: 4);
 
     private bool TryEstimate()
     {
         Assessment seen = bounds.Assess(ladder.Yardstick, Arithmetic, x, Residual, Gradient);
-        if (!(seen.Reducible <= 4 * ExpectedError && IsFarOff(seen.Reducible, seen.Target, margin: 1) && !seen.IsFinal))
+        hasWastedEstimate = !(seen.Reducible <= 4 * ExpectedError && IsFarOff(seen.Reducible, seen.Target, margin: 1) && !seen.IsFinal);
+        if (hasWastedEstimate)
         {
             return false;
         }
