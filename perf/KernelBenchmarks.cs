@@ -18,13 +18,15 @@ public class KernelBenchmarks
     [Params(false, true)]
     public bool RowMajor { get; set; }
 
-    [Params(512, 256)]
+    public static IEnumerable<int> Widths => Hardware.Widest == VectorWidth.Bits512 ? [512, 256] : [(int)Hardware.Widest];
+
+    [ParamsSource(nameof(Widths))]
     public int Bits { get; set; }
 
     [GlobalSetup]
     public void Open()
     {
-        var options = new SolveOptions { Width = (VectorWidth)Math.Min(Bits, (int)Hardware.Widest) };
+        var options = new SolveOptions { Width = (VectorWidth)Bits };
         problem = ScaledProblem.Open<double>(Problem.Value.View(RowMajor), Problem.Value.B, new SolveContext(options, default));
         stored = Problem.Value.View(RowMajor).Pin(problem.Context);
         copies = Array.ConvertAll(Enum.GetValues<Packing>(), packing => problem.Context.Own(problem.Matrix.Pack(packing)));
