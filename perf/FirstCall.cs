@@ -17,14 +17,29 @@ internal static class FirstCall
     public static void PrintExtra(Case problem, SolveOptions options)
     {
         double[] entries = new double[(long)problem.Rows * problem.Columns], b = new double[problem.Rows];
-        using Stream input = Console.OpenStandardInput();
-        ForPieces([entries, b], piece => input.ReadExactly(MemoryMarshal.AsBytes(piece.Span)));
+        Receive([entries, b]);
         MatrixView<double> a = MatrixView.RowMajor(entries, problem.Rows, problem.Columns);
         double Once() => Timing.Of(() => LeastSquares.Solve(a, b, options));
         Console.WriteLine(Once() - Timing.Middle([Once(), Once(), Once()]));
     }
 
     private static void Send(Workload<double> workload, Stream input) => ForPieces([workload.RowMajor, workload.B], piece => input.Write(MemoryMarshal.AsBytes(piece.Span)));
+
+    /// <summary>
+    /// Goes through a buffer. On some virtual machines, pages that the kernel has filled fault again for their first reader,
+    /// at a second for each gigabyte, and the solve would be charged for that.
+    /// </summary>
+    private static void Receive(double[][] arrays)
+    {
+        using Stream input = Console.OpenStandardInput();
+        double[] buffer = new double[EntriesPerWrite];
+        ForPieces(arrays, piece =>
+        {
+            Span<double> received = buffer.AsSpan(0, piece.Length);
+            input.ReadExactly(MemoryMarshal.AsBytes(received));
+            received.CopyTo(piece.Span);
+        });
+    }
 
     /// <summary>A span of bytes cannot cover a whole matrix.</summary>
     private static void ForPieces(double[][] arrays, Action<Memory<double>> visit)
