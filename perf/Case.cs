@@ -1,25 +1,25 @@
 namespace NativeLsir.Benchmarks;
 
-/// <summary>A benchmark problem, and the least ratio of the peer's time to ours that is aimed at.</summary>
-internal sealed record Case(int Rows, int Columns, double Condition, double? Target = null, bool IsSingle = false)
+/// <summary>A benchmark problem.</summary>
+internal sealed record Case(int Rows, int Columns, double Condition, bool IsSingle = false)
 {
     public static Case[] Full { get; } =
     [
-        new(1_000_000, 50, 1e3, 2),
-        new(1_000_000, 50, 1e10, 1),
-        new(200_000, 500, 1e3, 4),
-        new(200_000, 500, 1e10, 2.5),
-        new(100_000, 1000, 1e3, 5),
-        new(100_000, 1000, 1e10, 2.5),
-        new(100_000, 2000, 1e3, 6),
-        new(100_000, 2000, 1e10, 3),
-        new(100_000, 1000, 1e3, 3, IsSingle: true),
-        new(100, 5, 1e3, 0.5),
-        new(100, 5, 1e10, 0.5),
-        new(2000, 200, 1e3, 0.5),
-        new(2000, 200, 1e10, 0.5),
-        new(3000, 1500, 1e3, 0.5),
-        new(3000, 1500, 1e10, 0.5),
+        new(1_000_000, 50, 1e3),
+        new(1_000_000, 50, 1e10),
+        new(200_000, 500, 1e3),
+        new(200_000, 500, 1e10),
+        new(100_000, 1000, 1e3),
+        new(100_000, 1000, 1e10),
+        new(100_000, 2000, 1e3),
+        new(100_000, 2000, 1e10),
+        new(100_000, 1000, 1e3, IsSingle: true),
+        new(100, 5, 1e3),
+        new(100, 5, 1e10),
+        new(2000, 200, 1e3),
+        new(2000, 200, 1e10),
+        new(3000, 1500, 1e3),
+        new(3000, 1500, 1e10),
     ];
 
     /// <summary>Few columns, or few rows: where LAPACK works in cache, and fixed costs count.</summary>
@@ -39,8 +39,6 @@ internal sealed record Case(int Rows, int Columns, double Condition, double? Tar
     public static Case Parse(string text) =>
         text.Split('x') is [var rows, var columns, var condition, .. var rest] && rest is [] or ["single"]
         && int.TryParse(rows, out int m) && int.TryParse(columns, out int n) && double.TryParse(condition, out double kappa) && n > 0 && m >= n && kappa is >= 1 and <= 1e13
-            ? WithKnownTarget(new(m, n, kappa, null, rest.Length > 0))
+            ? new(m, n, kappa, rest.Length > 0)
             : throw new FormatException($"'{text}' is not a case. Write ROWSxCOLUMNSxCONDITION, such as 100000x1000x1e3, with a condition of at most 1e13.");
-
-    private static Case WithKnownTarget(Case given) => Array.Find(Full, known => known with { Target = null } == given) ?? given;
 }

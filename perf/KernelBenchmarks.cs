@@ -27,7 +27,8 @@ public class KernelBenchmarks
     public void Open()
     {
         var options = new SolveOptions { Width = (VectorWidth)Bits };
-        problem = ScaledProblem.Open<double>(Problem.Value.View(RowMajor), Problem.Value.B, new SolveContext(options, default));
+        MatrixView<double> a = Problem.Value.View(RowMajor);
+        problem = Parts.Open(a, a.Pose(new CallerVector<double>(Problem.Value.B)), new SolveContext(options, default));
         stored = Problem.Value.View(RowMajor).Pin(problem.Context);
         copies = Array.ConvertAll(Enum.GetValues<Packing>(), packing => problem.Context.Own(problem.Matrix.Pack(packing)));
         x.Head.Fill(1);
@@ -73,10 +74,10 @@ public class KernelBenchmarks
     public void FusedProductOn16BitCopy() => SweepCopy(Packing.Int16);
 
     [Benchmark]
-    public void DoubleDoubleResidual() => problem.Matrix.Run(Arithmetic.DoubleDouble, Sweep.Residual(problem.B, x, residual, gradient));
+    public void DoubleDoubleResidual() => problem.Matrix.Run(Arithmetic.DoubleDouble, Sweep.Residual(problem.B!.Entries, x, residual, gradient));
 
     [Benchmark]
-    public void TripleDoubleResidual() => problem.Matrix.Run(Arithmetic.TripleDouble, Sweep.Residual(problem.B, x, residual, gradient));
+    public void TripleDoubleResidual() => problem.Matrix.Run(Arithmetic.TripleDouble, Sweep.Residual(problem.B!.Entries, x, residual, gradient));
 
     [Benchmark]
     public void PackSingle() => problem.Matrix.Pack(Packing.Single).Dispose();
@@ -88,20 +89,21 @@ public class KernelBenchmarks
     public void Pack16Bit() => problem.Matrix.Pack(Packing.Int16).Dispose();
 
     [Benchmark]
-    public void SketchInSingle() => SketchedFactor.Sketch<float>(problem, Recipe(Arithmetic.Single), out _).Dispose();
+    public void SketchInSingle() => SketchRecipe(Arithmetic.Single).Sketch<float>(problem, out _).Dispose();
 
     [Benchmark]
-    public void SketchInDouble() => SketchedFactor.Sketch<double>(problem, Recipe(Arithmetic.Double), out _).Dispose();
+    public void SketchInDouble() => SketchRecipe(Arithmetic.Double).Sketch<double>(problem, out _).Dispose();
 
     [Benchmark]
     public void GramInSingle()
     {
         using var gram = new NativeBuffer<double>(1001 * 1001);
         gram.Clear();
-        problem.Matrix.AddGram(Arithmetic.Single, problem.B.HeadMemory, gram.AsPanel(1001, 1001));
+        problem.Matrix.AddGram(Arithmetic.Single, problem.B?.Entries, gram.AsPanel(1001, 1001));
     }
 
-    private static Recipe Recipe(Arithmetic arithmetic) => new(SketchKind.SparseSign, 12_000, arithmetic, Factorization.Householder, arithmetic) { IsGrouped = true };
+    private static SketchRecipe SketchRecipe(Arithmetic arithmetic) =>
+        new(new Embedding(SketchKind.SparseSign, 12_000, arithmetic) { IsGrouped = true, IsZoned = true }, Factorization.Householder, arithmetic);
 
     private void SweepCopy(Packing packing) => copies[(int)packing].Run(packing == Packing.Int40 ? Arithmetic.Double : Arithmetic.Single, new Sweep { X = x, Gradient = gradient });
 }

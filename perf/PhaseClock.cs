@@ -32,7 +32,7 @@ internal sealed class PhaseClock : IProgress<SolveProgress>, ILogger
 
     public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter)
     {
-        ResidualSweeps += eventId.Name is nameof(NativeLsir.Log.Assessed) or nameof(NativeLsir.Log.Estimated) ? 1 : 0;
+        ResidualSweeps += eventId.Name == nameof(NativeLsir.Log.Assessed) ? 1 : 0;
         if (eventId.Name == nameof(NativeLsir.Log.InnerArithmetic))
         {
             Close("pack");

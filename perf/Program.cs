@@ -12,14 +12,17 @@ if (Child.IsOpenBlasPinned)
     return Child.Run(args);
 }
 
-var parts = new Argument<string[]>("parts") { Description = "Any of compare, thin, block, sparse, scaling and kernels. Default: all, or compare alone with --quick or --case." };
+var parts = new Argument<string[]>("parts") { Description = "Any of compare, thin, jobs, tricks, sparse, scaling and kernels. Default: all, or compare alone with --quick or --case." };
 var quick = new Option<bool>("--quick") { Description = "Three smaller problems, beside LAPACK alone: under a minute." };
 var chosen = new Option<string[]>("--case") { Description = "A problem of your own, such as 100000x1000x1e3 or 100000x1000x1e3xsingle. May be repeated." };
+var job = new Option<string[]>("--job") { Description = "One row of the jobs table. May be repeated." };
+job.AcceptOnlyFromAmong([.. Scenario.All.Select(scenario => scenario.Name)]);
+var alone = new Option<bool>("--alone") { Description = "Time jobs without their peers, as for a profile." };
 var mkl = new Option<string>("--mkl") { Description = "The path of an MKL to time as well. Default: one beside the program or on the system." };
 var backend = new Option<string>("--backend") { Description = "What Solve runs on.", DefaultValueFactory = _ => "auto" };
 var plot = new Option<string>("--plot") { Description = "Write an SVG of the speeds to this file." };
-parts.AcceptOnlyFromAmong("compare", "thin", "block", "sparse", "scaling", "kernels", "first-call");
-var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, mkl, backend, plot };
+parts.AcceptOnlyFromAmong("compare", "thin", "jobs", "tricks", "sparse", "scaling", "kernels", "first-call");
+var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, job, alone, mkl, backend, plot };
 command.SetAction(Run);
 try
 {
@@ -34,7 +37,7 @@ catch (Exception error) when (error is FormatException or DllNotFoundException)
 void Run(ParseResult parsed)
 {
     Case[] cases = parsed.GetValue(chosen) is { Length: > 0 } given ? [.. given.Select(Case.Parse)] : parsed.GetValue(quick) ? Case.Quick : Case.Full;
-    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "thin", "block", "sparse", "scaling", "kernels"] : ["compare"];
+    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "thin", "jobs", "tricks", "sparse", "scaling", "kernels"] : ["compare"];
     var options = new SolveOptions { Backend = parsed.GetRequiredValue(backend) };
     if (wanted is ["first-call"])
     {
@@ -44,6 +47,12 @@ void Run(ParseResult parsed)
 
     Backend[] libraries = [.. new[] { Optional("openblas"), parsed.GetValue(mkl) is { } path ? BackendFinder.Default.Find(path) : Optional("mkl") }.OfType<Backend>()];
     Report.Machine(libraries, options);
+    if (parsed.GetValue(job) is { Length: > 0 } names)
+    {
+        Scenario.Run(Scenario.All.Where(scenario => names.Contains(scenario.Name)), parsed.GetValue(alone) ? [] : libraries, options);
+        return;
+    }
+
     if (wanted.Contains("compare"))
     {
         Compare(cases, libraries, options, parsed.GetValue(plot));
@@ -54,9 +63,14 @@ void Run(ParseResult parsed)
         Compare(Case.Thin, libraries, options, plotPath: null);
     }
 
-    if (wanted.Contains("block"))
+    if (wanted.Contains("jobs"))
     {
-        ManyRightSides.Run(options);
+        Scenario.Run(Scenario.All, parsed.GetValue(alone) ? [] : libraries, options);
+    }
+
+    if (wanted.Contains("tricks"))
+    {
+        Tricks.Run(cases, options);
     }
 
     if (wanted.Contains("sparse"))
@@ -71,8 +85,8 @@ void Run(ParseResult parsed)
 
     if (wanted.Contains("kernels"))
     {
-        Job job = Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance).WithIterationTime(Perfolizer.Horology.TimeInterval.FromMilliseconds(250));
-        BenchmarkRunner.Run<KernelBenchmarks>(DefaultConfig.Instance.AddJob(job).WithArtifactsPath(Path.Combine("artifacts", "benchmarks")));
+        var shortRun = BenchmarkDotNet.Jobs.Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance).WithIterationTime(Perfolizer.Horology.TimeInterval.FromMilliseconds(250));
+        BenchmarkRunner.Run<KernelBenchmarks>(DefaultConfig.Instance.AddJob(shortRun).WithArtifactsPath(Path.Combine("artifacts", "benchmarks")));
     }
 }
 

@@ -25,7 +25,7 @@ internal static class Report
     }
 
     public static void Summary(IEnumerable<Comparison> results) => Table(
-        ["shape", "κ", "faster LAPACK", "its error / u", "column-major", "row-major", "each again at once", "target", "our error / u", "memory / A"],
+        ["shape", "κ", "faster LAPACK", "its error / u", "column-major", "row-major", "each again at once", "our error / u", "memory / A"],
         results.Select(result => new[]
         {
             result.Case.Shape,
@@ -35,7 +35,6 @@ internal static class Report
             Ratio(result, result.ColumnMajor.Seconds),
             Ratio(result, result.RowMajor.Seconds),
             $"{Ratio(result, result.ColumnMajor.Repeated!.Value)}, {Ratio(result, result.RowMajor.Repeated!.Value)}",
-            $"{result.Case.Target:0.#×}",
             Error(result.ColumnMajor.Error > result.RowMajor.Error ? result.ColumnMajor : result.RowMajor),
             $"{Math.Max(result.ColumnMajor.Memory!.Value, result.RowMajor.Memory!.Value):0.00}",
         }));
@@ -43,7 +42,7 @@ internal static class Report
     public static void Table(string[] header, IEnumerable<string[]> rows)
     {
         Console.WriteLine();
-        foreach (string[] row in (string[][])[header, [.. header.Select(_ => "---")], .. rows])
+        foreach (string[] row in rows.Prepend([.. header.Select(_ => "---")]).Prepend(header))
         {
             Console.WriteLine($"| {string.Join(" | ", row)} |");
         }

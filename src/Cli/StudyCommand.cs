@@ -104,8 +104,10 @@ internal sealed class StudyCommand : Command
         string vectorPath = parsed.GetValue(vector) ?? throw new ArgumentException("The observations are missing. Give both files, lsir study A b, or neither.");
         using var files = new ProblemFiles(parsed.GetValue(matrix)!, vectorPath, RowShare.All, tables.Read(parsed, terminal), terminal, cancellation);
         string? folder = parsed.GetValue(output) is { } path ? OutputFile.CreateFolder(path) : null;
-        PrecisionStudy Run<T>((MatrixView<T>? A, T[] B) problem)
-            where T : unmanaged, IBinaryFloatingPointIeee754<T> => PrecisionStudy.Run(problem.A!, problem.B, options, step => terminal.ShowProgress(step), cancellation);
+        PrecisionStudy Run<T>((MatrixView<T>? A, T[][] Sides) problem)
+            where T : unmanaged, IBinaryFloatingPointIeee754<T> => problem.Sides is [var b]
+            ? PrecisionStudy.Run(problem.A!, b, options, step => terminal.ShowProgress(step), cancellation)
+            : throw new ArgumentException("A study takes one right-hand side, but b has several columns.");
 
         PrecisionStudy study = (parsed.GetValue(precision) ?? files.NaturalPrecision) == Precision.Single ? Run(files.Read<float>()) : Run(files.Read<double>());
         var report = new PrecisionReport(study);

@@ -2,14 +2,6 @@ using System.CommandLine.Parsing;
 
 namespace NativeLsir.Cli;
 
-internal enum ExitCode
-{
-    Solved = 0,
-    Failure = 1,
-    BadInput = 2,
-    NotConverged = 3,
-}
-
 /// <summary>The <c>lsir</c> command line: it parses, runs a command, and turns any failure into one message and an exit code.</summary>
 internal static class Tool
 {

@@ -8,8 +8,10 @@ internal readonly record struct DoubleDouble(double Head, double Tail)
 {
     public static implicit operator DoubleDouble(double value) => new(value, 0);
 
+    [MethodImpl(AggressiveInlining)]
     public static DoubleDouble operator -(DoubleDouble x) => new(-x.Head, -x.Tail);
 
+    [MethodImpl(AggressiveInlining)]
     public static DoubleDouble operator +(DoubleDouble x, DoubleDouble y)
     {
         DoubleDouble heads = Sum(x.Head, y.Head), tails = Sum(x.Tail, y.Tail);
@@ -17,8 +19,10 @@ internal readonly record struct DoubleDouble(double Head, double Tail)
         return OrderedSum(partial.Head, partial.Tail + tails.Tail);
     }
 
+    [MethodImpl(AggressiveInlining)]
     public static DoubleDouble operator -(DoubleDouble x, DoubleDouble y) => x + -y;
 
+    [MethodImpl(AggressiveInlining)]
     public static DoubleDouble operator *(DoubleDouble x, DoubleDouble y)
     {
         DoubleDouble heads = Product(x.Head, y.Head);
@@ -61,6 +65,28 @@ internal readonly record struct DoubleDouble(double Head, double Tail)
         double root = Math.Sqrt(x.Head);
         return root == 0 ? root : OrderedSum(root, (Math.FusedMultiplyAdd(-root, root, x.Head) + x.Tail) / (2 * root));
     }
+
+    /// <summary>1/√x for a positive x, by one step of third order from the double result.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static DoubleDouble ReciprocalSqrt(DoubleDouble x)
+    {
+        double y = 1 / Math.Sqrt(x.Head);
+        DoubleDouble unit = x * Product(y, y);
+        double shortfall = (1 - unit.Head) - unit.Tail;
+        return OrderedSum(y, y * shortfall * (0.5 + (0.375 * shortfall)));
+    }
+
+    /// <summary>sum + x × y, with an error that is small beside the terms, if not beside the result.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static DoubleDouble MultiplyAdd(DoubleDouble x, DoubleDouble y, DoubleDouble sum)
+    {
+        DoubleDouble product = Product(x.Head, y.Head), heads = Sum(sum.Head, product.Head);
+        double tails = Math.FusedMultiplyAdd(x.Tail, y.Head, Math.FusedMultiplyAdd(x.Head, y.Tail, product.Tail));
+        return OrderedSum(heads.Head, heads.Tail + (tails + sum.Tail));
+    }
+
+    /// <summary>x × 2^exponent.</summary>
+    public static DoubleDouble ScaleB(DoubleDouble x, int exponent) => new(Math.ScaleB(x.Head, exponent), Math.ScaleB(x.Tail, exponent));
 
     /// <summary>a + b exactly, given |a| ≥ |b| (Dekker's FastTwoSum).</summary>
     [MethodImpl(AggressiveInlining)]

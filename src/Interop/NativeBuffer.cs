@@ -6,10 +6,19 @@ namespace NativeLsir.Interop;
 internal sealed unsafe class NativeBuffer<T> : IDisposable
     where T : unmanaged
 {
-    public NativeBuffer(long length)
+    private readonly BufferPool? pool;
+    private readonly long capacity;
+
+    /// <param name="length">In entries.</param>
+    /// <param name="pool">Lends the memory, if it is large.</param>
+    /// <param name="mayBeLarger">Whether the pool may lend a larger block.</param>
+    public NativeBuffer(long length, BufferPool? pool = null, bool mayBeLarger = false)
     {
         ArgumentOutOfRangeException.ThrowIfNegative(length);
-        First = (T*)NativeHeap.Allocate((Int128)length * sizeof(T));
+        Int128 bytes = (Int128)length * sizeof(T);
+        this.pool = bytes >= BufferPool.FewestBytes && bytes <= NativeHeap.MachineBytes ? pool : null;
+        (nint address, capacity) = this.pool?.Take((long)bytes, mayBeLarger) ?? ((nint)NativeHeap.Allocate(bytes), (long)bytes);
+        First = (T*)address;
         Length = length;
     }
 
@@ -32,7 +41,15 @@ internal sealed unsafe class NativeBuffer<T> : IDisposable
 
     public void Dispose()
     {
-        NativeHeap.Free(First, Length * sizeof(T));
+        if (pool is not null && First != null)
+        {
+            pool.Return((nint)First, capacity);
+        }
+        else
+        {
+            NativeHeap.Free(First, capacity);
+        }
+
         First = null;
         Length = 0;
     }

@@ -23,11 +23,16 @@ public static class LeastSquares
     /// <exception cref="ArgumentException">Shapes do not fit, an entry is not finite, or a setting is impossible.</exception>
     /// <exception cref="DllNotFoundException">A back end that was asked for by name cannot be loaded.</exception>
     /// <exception cref="OperationCanceledException">The token was cancelled.</exception>
-    public static LeastSquaresResult<T> Solve<T>(MatrixView<T> a, ReadOnlySpan<T> b, SolveOptions? options = null, CancellationToken cancellationToken = default)
+    public static unsafe LeastSquaresResult<T> Solve<T>(MatrixView<T> a, ReadOnlySpan<T> b, SolveOptions? options = null, CancellationToken cancellationToken = default)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        using SolveContext context = SolveContext.For(a, options, cancellationToken);
-        return Verdict.Deliver<T>(ThinSolver.SolveOrRoute(a, b, context), context);
+        ArgumentNullException.ThrowIfNull(a);
+        using SolveContext context = a.BeginCall(options, cancellationToken);
+        fixed (T* observations = b)
+        {
+            Job job = a.Pose(new CallerVector<T>(observations, b.Length));
+            return Problem.Prepare(a, new Demand(1, job), context).Solve<T>([job], context)[0];
+        }
     }
 
     /// <summary>Solves with a matrix in a span, which has a row for each entry of b. It is not copied.</summary>
@@ -48,7 +53,7 @@ public static class LeastSquares
         }
     }
 
-    /// <summary>Solves for several right-hand sides, which share the preconditioner and, 16 at a time, every pass over A.</summary>
+    /// <summary>Solves for several right-hand sides, which share the preconditioner and every pass over A.</summary>
     /// <param name="a">The m × n matrix.</param>
     /// <param name="rightSides">Each has m observations.</param>
     /// <param name="options">Weights, ridge and settings, if the defaults will not do.</param>
@@ -57,9 +62,9 @@ public static class LeastSquares
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         ArgumentNullException.ThrowIfNull(a);
-        a.RequireRightSides(rightSides);
-        using var prepared = new PreparedMatrix<T>(a, options, Math.Max(1, rightSides.Count), cancellationToken);
-        return prepared.SolveMany(rightSides, cancellationToken);
+        Job[] jobs = a.Pose(rightSides);
+        using var prepared = new PreparedMatrix<T>(a, options, Math.Max(1, jobs.Length), cancellationToken);
+        return prepared.SolveMany(jobs, cancellationToken);
     }
 
     /// <summary>Does all the work that needs no b, once, for any number of later solves. A must not change until the result is disposed.</summary>

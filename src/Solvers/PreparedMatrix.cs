@@ -8,17 +8,18 @@ public sealed class PreparedMatrix<T> : IDisposable
     private readonly MatrixView<T> a;
     private readonly SolveOptions options;
     private readonly SharedLifetime lifetime;
-    private readonly Route route;
+    private readonly Problem problem;
 
     internal PreparedMatrix(MatrixView<T> a, SolveOptions? options, int rightSides, CancellationToken cancellation)
     {
-        SolveContext context = SolveContext.For(a, options, cancellation, "Prepare");
+        ArgumentNullException.ThrowIfNull(a);
+        SolveContext context = a.BeginCall(options, cancellation, "Prepare");
         this.a = a;
         this.options = context.Options;
         lifetime = new SharedLifetime(context);
         try
         {
-            route = context.Complete(Route.Prepare(a, [], rightSides, context));
+            problem = context.Complete(Problem.Prepare(a, new Demand(rightSides), context));
             context.EndCall();
         }
         catch
@@ -29,34 +30,41 @@ public sealed class PreparedMatrix<T> : IDisposable
     }
 
     /// <summary>The numerical rank of A.</summary>
-    public int Rank => route.Facts.Rank;
+    public int Rank => problem.Facts.Rank;
 
     /// <summary>Solves for one right-hand side, as <see cref="LeastSquares"/> does.</summary>
-    public LeastSquaresResult<T> Solve(ReadOnlySpan<T> b, CancellationToken cancellationToken = default)
+    public unsafe LeastSquaresResult<T> Solve(ReadOnlySpan<T> b, CancellationToken cancellationToken = default)
     {
         using SharedLifetime.Lease lease = lifetime.Borrow();
-        using SolveContext context = SolveContext.For(a, options, cancellationToken);
-        a.RequireRightSide(b);
+        using SolveContext context = a.BeginCall(options, cancellationToken);
         context.Memory.Reserve(MemoryModel.Refinement(a.Rows, a.Columns, 1, context), "its vectors");
-        return Verdict.Deliver<T>(route.Solve(b, context), context);
-    }
-
-    /// <summary>Solves for several, which share every pass over A, 16 at a time.</summary>
-    public LeastSquaresResult<T>[] SolveMany(IReadOnlyList<T[]> rightSides, CancellationToken cancellationToken = default)
-    {
-        a.RequireRightSides(rightSides);
-        using SharedLifetime.Lease lease = lifetime.Borrow();
-        List<LeastSquaresResult<T>> results = [];
-        foreach (T[][] block in rightSides.Chunk(Route.BlockSize))
+        fixed (T* observations = b)
         {
-            using SolveContext context = SolveContext.For(a, options, cancellationToken);
-            context.Memory.Reserve(MemoryModel.Refinement(a.Rows, a.Columns, block.Length, context) + (8.0 * results.Count * a.Rows), "its vectors");
-            results.AddRange(route.Solve(block, context).Select(answer => Verdict.Deliver<T>(answer, context)));
+            return problem.Solve<T>([a.Pose(new CallerVector<T>(observations, b.Length))], context)[0];
         }
-
-        return [.. results];
     }
+
+    /// <summary>Solves for several, which share every pass over A.</summary>
+    public LeastSquaresResult<T>[] SolveMany(IReadOnlyList<T[]> rightSides, CancellationToken cancellationToken = default) =>
+        SolveMany(a.Pose(rightSides), cancellationToken);
 
     /// <summary>Frees the preconditioner and releases A, once any solves that are running have ended.</summary>
     public void Dispose() => lifetime.Dispose();
+
+    internal LeastSquaresResult<T>[] SolveMany(Job[] jobs, CancellationToken cancellation)
+    {
+        using SharedLifetime.Lease lease = lifetime.Borrow();
+        using SolveContext context = a.BeginCall(options, cancellation);
+        context.Memory.Reserve((double)jobs.Length * (a.Rows + (2 * a.Columns) + 64) * Unsafe.SizeOf<T>(), "its results");
+        int blockSize = MemoryModel.RightSidesAtOnce(a.Rows, a.Columns, jobs.Length, context);
+        List<LeastSquaresResult<T>> results = [];
+        foreach (Job[] block in jobs.Chunk(blockSize))
+        {
+            using SolveContext own = context.ForPart();
+            own.Memory.Reserve(MemoryModel.Refinement(a.Rows, a.Columns, block.Length, own), "its vectors");
+            results.AddRange(problem.Solve<T>(block, own));
+        }
+
+        return context.Complete(results.ToArray());
+    }
 }

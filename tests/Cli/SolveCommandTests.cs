@@ -19,6 +19,31 @@ public class SolveCommandTests
     }
 
     [Test]
+    public void SeveralColumnsAreSeveralProblems([Values("npy", "mtx", "csv", "txt")] string format)
+    {
+        using var folder = new TemporaryFolder();
+        string a = folder.Write("a.txt", "1 0\n1 1\n1 2\n1 3\n"), b = folder.Write("b.txt", "1 2 0\n3 4 0\n2 6 0\n5 8 0\n");
+        var run = ToolRun.Of("solve", a, b, "--json", "--componentwise", "-o", folder[$"x.{format}"], "--residual", folder[$"r.{format}"]);
+        ToolRun[] solutions = [.. run.Json.GetProperty("solutions").EnumerateArray().Select(solution => run with { Output = solution.ToString() })];
+        Assert.That(solutions.Append(run).Select(each => each.Status), Is.All.EqualTo("converged"));
+        Assert.That(solutions.Select(solution => solution.X), Is.EqualTo(new double[][] { [1.1, 1.1], [2, 2], [0, 0] }));
+        Assert.That(solutions[0].Numbers("errorBounds"), Has.Length.EqualTo(2).And.All.InRange(8e-17, 3e-16));
+
+        (DenseArray<double> x, DenseArray<double> r) = (Read(folder[$"x.{format}"]), Read(folder[$"r.{format}"]));
+        Assert.That((x.Rows, x.Columns, x[1, 0], x[0, 1], r.Rows, r.Columns, r[1, 0]), Is.EqualTo((2, 3, 1.1, 2.0, 4, 3, 0.8)));
+        Assert.That(ToolRun.Of("solve", a, b).Output, Does.Contain("3, all solved"));
+    }
+
+    [Test]
+    public void TheWorstColumnSetsTheStatus()
+    {
+        using var folder = new TemporaryFolder();
+        var run = ToolRun.Of("solve", folder.Write("a.txt", "1e-300\n1e-300\n"), folder.Write("b.txt", "1 1e300\n1 1e300\n"), "--json");
+        Assert.That((run.ExitCode, run.Status), Is.EqualTo((3, "not-converged")));
+        Assert.That(run.Json.GetProperty("solutions")[0].GetProperty("status").GetString(), Is.EqualTo("converged"));
+    }
+
+    [Test]
     public void TheSampleIsSolvedAndWritten()
     {
         using var folder = new TemporaryFolder();
@@ -57,7 +82,7 @@ public class SolveCommandTests
         using var folder = new TemporaryFolder();
         using (FileStream file = File.Create(folder["a.npy"]))
         {
-            NpyWriter.WriteVector<float>(file, [1, 2]);
+            NpyWriter.Write<float>(file, [[1, 2]]);
         }
 
         string? PrecisionFor(string entry) =>
@@ -92,7 +117,7 @@ public class SolveCommandTests
         string old = folder.Write("x.mtx", "old");
         ToolRun.Of("solve", "missing.mtx", B, "--output", old).AssertRefused("missing.mtx: there is no such file");
         ToolRun.Of("solve", folder.Path, B).AssertRefused("it is a folder");
-        ToolRun.Of("solve", A, A, "--output", old).AssertRefused("b must be a vector");
+        ToolRun.Of("solve", A, B, "--weights", A, "--output", old).AssertRefused("weights must be a vector");
         ToolRun.Of("solve", A, folder.Write("b.mtx", "%%MatrixMarket matrix array real general\n1 1\n1\n")).AssertRefused("b has 1 entries");
         ToolRun.Of("solve", A, B, "--output", B).AssertRefused("overwrite an input");
         ToolRun.Of("solve", A).AssertRefused("lsir solve --help");
@@ -131,7 +156,7 @@ public class SolveCommandTests
 
     private static DenseArray<double> Read(string path)
     {
-        using MatrixReader reader = MatrixReader.Open(path);
+        using MatrixReader reader = MatrixFile.Open(path);
         return reader.Read<double>();
     }
 }

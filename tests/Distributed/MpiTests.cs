@@ -82,7 +82,7 @@ public sealed class MpiTests(string launcher) : IDisposable
     {
         ToolRun run = Launch(ranks, [folder.WriteNpy<double>("a.npy", problem.A, isRowMajor), Save("b.npy", problem.B), "--json", "--residual", folder["r.npy"], .. flags]);
         Assert.That(run.ExitCode, Is.Zero, run.Messages);
-        using MatrixReader residual = MatrixReader.Open(folder["r.npy"]);
+        using MatrixReader residual = MatrixFile.Open(folder["r.npy"]);
         Assert.That(run.Status, Is.EqualTo(status));
         Assert.That(Math.Max(problem.Exact!.SolutionError(run.X), problem.Exact.ResidualError(residual.Read<double>().Values)), Is.LessThanOrEqualTo(4 * Accuracy.UnitRoundoff<double>()));
         return run;

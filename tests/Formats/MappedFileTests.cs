@@ -56,7 +56,7 @@ public class MappedFileTests
     {
         var random = new Random(3);
         var problem = new KnownProblem<double>(Matrices.Conditioned(random, 60_000, 20, 1e10), random.Normals(60_000));
-        var computeBound = Accuracy.WithoutShortCut with { PerOperation = 0.5 };
+        var computeBound = Accuracy.WithoutWideGram with { PerOperation = 0.5 };
         Assert.That(problem.AssertSolves(new SolveOptions { Costs = computeBound with { PerByte = CostModel.OnDisk.PerByte }, LowMemory = true }).Sweeps, Is.LessThan(problem.AssertSolves(new SolveOptions { Costs = computeBound }).Sweeps));
     }
 

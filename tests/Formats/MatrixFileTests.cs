@@ -116,7 +116,7 @@ public class MatrixFileTests
 
     private static double[,] Read(byte[] bytes)
     {
-        using MatrixReader reader = MatrixReader.Open(new InputFile(new MemoryStream(bytes), "sample"));
+        using MatrixReader reader = MatrixFile.Open(new InputFile(new MemoryStream(bytes), "sample"));
         DenseArray<double> array = reader.Read<double>();
         return Matrices.Build(array.Rows, array.Columns, (i, j) => array[i, j]);
     }
@@ -127,7 +127,7 @@ public class MatrixFileTests
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         using var stream = new MemoryStream();
-        VectorFile.Write<T>(stream, name, values);
+        MatrixWriter.Write<T>(stream, name, [values]);
         return stream.ToArray();
     }
 

@@ -38,7 +38,7 @@ public class PublicFileTests
     [TestCase("npy/nans_inf.npy", 4, 1, double.NaN)]
     public void IsReadRightly(string name, int rows, int columns, double fingerprint)
     {
-        using MatrixReader reader = MatrixReader.Open(TestPaths.Data("formats/" + name));
+        using MatrixReader reader = MatrixFile.Open(TestPaths.Data("formats/" + name));
         DenseArray<double> array = reader.Read<double>();
         Assert.That((array.Rows, array.Columns), Is.EqualTo((rows, columns)));
         Assert.That(Matrices.Build(rows, columns, (i, j) => (i + 1.0) * (j + 2) * (j + 2) * array[i, j]).Cast<double>().Sum(), Is.EqualTo(fingerprint).Within(1e-9).Percent);
@@ -55,6 +55,6 @@ public class PublicFileTests
     public void IsRefusedByName(string name, string cause)
     {
         string path = TestPaths.Data("formats/" + name);
-        Assert.That(() => MatrixReader.Open(path), Throws.TypeOf<BadFileException>().With.Message.StartsWith(path).And.Message.Contains(cause));
+        Assert.That(() => MatrixFile.Open(path), Throws.TypeOf<BadFileException>().With.Message.StartsWith(path).And.Message.Contains(cause));
     }
 }

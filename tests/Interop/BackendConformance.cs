@@ -70,8 +70,8 @@ public sealed class BackendConformance(string name) : IDisposable
         var problem = new KnownProblem<double>(Matrices.Conditioned(random, 1500, 40, condition), random.Normals(1500));
         var options = new SolveOptions { Backend = choice };
         Assert.That(problem.AssertSolves(options).Backend, Is.EqualTo(name));
-        problem.AssertSolves(options with { Costs = Accuracy.WithoutShortCut });
-        problem.AssertSolves(options with { Costs = Accuracy.WithoutShortCut with { SampledOperations = double.PositiveInfinity } });
+        problem.AssertSolves(options with { Costs = Accuracy.WithoutWideGram });
+        problem.AssertSolves(options with { Costs = Accuracy.WithoutWideGram with { SampledOperations = double.PositiveInfinity } });
         problem.AssertSolves(options with { Costs = Accuracy.AsIfLarge });
         problem.AssertSolves(options with { Sketch = SketchKind.Gaussian, Method = SolveMethod.Fgmres });
     }

@@ -90,8 +90,8 @@ public class AccuracyTests(string route)
     }
 
     [Test]
-    public void ASolutionThatScalingRoundsToZeroIsNotConverged() =>
-        Assert.That(LeastSquares.Solve(new double[,] { { 0 }, { 1 } }, [1e300, 1e-300], Options).Status, Is.EqualTo(SolveStatus.NotConverged));
+    public void ASolutionThatScalingRoundsToZeroIsRecovered() =>
+        Assert.That(new KnownProblem<double>(new double[,] { { 0 }, { 1 } }, [1e300, 1e-300]).AssertSolves(Options).X[0], Is.EqualTo(1e-300));
 
     [TestCase(1e-200, 1e200)]
     [TestCase(1e200, 1e-200)]

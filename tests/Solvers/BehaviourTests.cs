@@ -67,8 +67,8 @@ public class BehaviourTests
     public void AWarmIterationAllocatesNothing([Values("Single", "Double", "DoubleDouble")] string name)
     {
         using var context = new SolveContext(new SolveOptions { Threads = 2 }, default);
-        var problem = ScaledProblem.Open<double>(MatrixView.Of(Matrices.Conditioned(new Random(4), 9000, 20, 10)), B.AsSpan(0, 9000), context);
-        var ladder = PreconditionerLadder.Start(problem, context.Options);
+        ScaledProblem problem = Problems.Open(MatrixView.Of(Matrices.Conditioned(new Random(4), 9000, 20, 10)), B.AsSpan(0, 9000), context);
+        var ladder = Problems.Ladder(problem);
         var system = new NormalEquations(problem.Matrix, ladder.Current.R, InnerArithmetic.All(Enum.Parse<Arithmetic>(name)));
         var solver = new ConjugateGradients(20, 5);
         long fewest = Allocations.OfWarmSolve(system, solver, B[..20], iterations: 5);

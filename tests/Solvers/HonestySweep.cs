@@ -79,6 +79,7 @@ public class HonestySweep
         bool claimsSuccess = result.Status is SolveStatus.Converged or SolveStatus.RankDeficient;
         string? fault = claimsSuccess && !(worst <= 4 * u) ? "false Converged"
             : !(result.SolutionErrorEstimate >= ofX && result.ResidualErrorEstimate >= ofR) ? "estimate below the error"
+            : problem.Exact?.EntriesBeyond(result.X, result.ErrorBounds).Length > 0 ? "bound below an entry's error"
             : isEasy && !claimsSuccess ? "the default method gave up"
             : null;
         string detail = $"{drawn.Description}: {fault}; x {ofX / u:G3}u ≤ {result.SolutionErrorEstimate / u:G3}u, r {ofR / u:G3}u ≤ {result.ResidualErrorEstimate / u:G3}u, κ ≈ {result.ConditionEstimate:G2}";

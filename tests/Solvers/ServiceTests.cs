@@ -92,7 +92,7 @@ public class ServiceTests
         (MatrixView<double> A, double[] B, SolveOptions Options, LeastSquaresResult<double> Expected)[] kinds =
         [
             .. from problem in problems
-               from options in new SolveOptions[] { new(), new() { Costs = Accuracy.WithoutShortCut }, new() { Costs = Accuracy.AsIfLarge, Threads = 3 }, new() { Method = SolveMethod.Fgmres, Threads = 1 } }
+               from options in new SolveOptions[] { new(), new() { Costs = Accuracy.WithoutWideGram }, new() { Costs = Accuracy.AsIfLarge, Threads = 3 }, new() { Method = SolveMethod.Fgmres, Threads = 1 } }
                let settings = options with { Ridge = problem.Ridge }
                let status = problem == problems[6] ? SolveStatus.RankDeficient : SolveStatus.Converged
                select (problem.View(isRowMajor: true, padding: 3), problem.B, settings, problem.AssertSolves(settings, status: status)),
@@ -137,21 +137,24 @@ public class ServiceTests
     }
 
     [Test]
-    public void BuildingStaysWithinItsMemoryBound([Values(20, 300)] int n, [Values(1, 16)] int threads, [Values("gram", "cholesky", "staged")] string route)
+    public void BuildingStaysWithinItsMemoryBound([Values(20, 300)] int n, [Values(1, 16)] int threads, [Values("gram", "wide", "sample", "cholesky", "staged")] string route)
     {
         const int M = 6000;
         var random = new Random(n);
         using var context = new SolveContext(new SolveOptions { Threads = threads }, default);
-        var problem = ScaledProblem.Open<double>(MatrixView.Of(Matrices.Build(M, n, (_, _) => random.Normal())), random.Normals(M), context);
+        ScaledProblem problem = Problems.Open(MatrixView.Of(Matrices.Build(M, n, (_, _) => random.Normal())), random.Normals(M), context);
+        var omega = new Embedding(SketchKind.SparseSign, 8 * n, Arithmetic.Double) { IsGrouped = true, IsZoned = n > 256 };
         Recipe recipe = route switch
         {
-            "gram" => new(SketchKind.None, M, Arithmetic.Single, Factorization.Cholesky, Arithmetic.Double),
-            "cholesky" => new(SketchKind.SparseSign, 8 * n, Arithmetic.Single, Factorization.Cholesky, Arithmetic.Single) { IsGrouped = true },
-            _ => new(SketchKind.SparseSign, 8 * n, Arithmetic.Double, Factorization.Householder, Arithmetic.Double) { IsGrouped = true, IsStaged = true },
+            "gram" => new GramRecipe(Arithmetic.Single),
+            "wide" => WideGramRecipe.Instance,
+            "sample" => new SampleRecipe(),
+            "cholesky" => new SketchRecipe(omega with { Arithmetic = Arithmetic.Single }, Factorization.Cholesky, Arithmetic.Single),
+            _ => new SketchRecipe(omega, Factorization.TwoStage, Arithmetic.Double),
         };
         NativeHeap.TakePeakBytes();
-        SketchedFactor.Build(problem, recipe)!.Dispose();
-        Assert.That(NativeHeap.TakePeakBytes() - NativeHeap.OutstandingBytes, Is.InRange(8 * n * n, MemoryModel.Building(recipe, M, n, context.Team) + MemoryModel.Factor(n)));
+        recipe.Build(problem, rankTolerance: 0).Factor!.R.Dispose();
+        Assert.That(NativeHeap.TakePeakBytes() - NativeHeap.OutstandingBytes, Is.InRange(8 * n * n, recipe.Bytes(M, n, context.Team) + MemoryModel.Factor(n)));
     }
 
     private static void CheckMemoryLimits(double condition, SolveMethod method, CostModel costs)

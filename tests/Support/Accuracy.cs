@@ -10,7 +10,7 @@ internal sealed class KnownProblem<T>
         B = [.. b.Select(T.CreateTruncating)];
         double[] rounded = [.. B.Select(double.CreateTruncating)];
         (Weights, Ridge) = (weights, ridge);
-        Exact = isMinimumNorm && ridge == 0 ? ExactSolution.MinimumNorm(A, rounded, weights) : ExactSolution.Of(A, rounded, weights, ridge);
+        Exact = isMinimumNorm ? ExactSolution.MinimumNorm(A, rounded, weights, ridge) : ExactSolution.Of(A, rounded, weights, ridge);
     }
 
     public double[,] A { get; }
@@ -40,6 +40,7 @@ internal sealed class KnownProblem<T>
         Assert.That(result.Status, Is.EqualTo(status), $"estimate {result.ErrorEstimate / u:G3}u, error {Error(result) / u:G3}u");
         Assert.That(Error(result) / u, Is.LessThanOrEqualTo(4), "error in units of u");
         Assert.That(result.ErrorEstimate, Is.InRange(Error(result), 4 * u));
+        Assert.That(Exact!.EntriesBeyond(result.X, result.ErrorBounds), Is.Empty, "entries that are further off than their bounds");
     }
 }
 
@@ -47,29 +48,29 @@ internal static class Accuracy
 {
     public static double UnitRoundoff<T>() => Math.ScaleB(1, typeof(T) == typeof(float) ? -24 : -53);
 
-    /// <summary>Keeps a thin problem from <see cref="ThinSolver"/>.</summary>
-    public static CostModel WithoutShortCut { get; } = new() { TinyEntries = 0 };
+    /// <summary>Keeps a small problem from the Gram matrix in double-double.</summary>
+    public static CostModel WithoutWideGram { get; } = new() { PerCubeInDoubleDouble = double.PositiveInfinity };
 
     /// <summary>Makes a small problem take the routes of a large one: a sketch, and a packed single-precision copy.</summary>
-    public static CostModel AsIfLarge { get; } = new() { TinyEntries = 0, SmallEntries = 0, PerOperation = 100, SampledOperations = double.PositiveInfinity };
+    public static CostModel AsIfLarge { get; } = WithoutWideGram with { SmallEntries = 0, PerOperation = 100, SampledOperations = double.PositiveInfinity };
 
     /// <summary>Makes a small problem form ÂᵀÂ in single, as a large one of middling width does.</summary>
-    public static CostModel AsIfComputeBound { get; } = new() { TinyEntries = 0, PerByte = 0 };
+    public static CostModel AsIfComputeBound { get; } = WithoutWideGram with { PerByte = 0 };
 
     /// <summary>Makes a small ill-conditioned problem take the routes of a large one: a staged QR, a 40-bit copy, and zones if it is not very narrow.</summary>
-    public static CostModel AsIfWide { get; } = new() { TinyEntries = 0, SmallEntries = 0, PerOperation = 0.03, FewestStagedColumns = 1, FewestZonedColumns = 8, Int40Bytes = (4, -40), SampledOperations = double.PositiveInfinity };
+    public static CostModel AsIfWide { get; } = WithoutWideGram with { SmallEntries = 0, PerOperation = 0.03, FewestStagedColumns = 1, FewestZonedColumns = 8, Int40Bytes = (4, -40), SampledOperations = double.PositiveInfinity };
 
     /// <summary>Makes a small problem take a sketch, and iterate on its rows in as many parts as are allowed.</summary>
     public static CostModel AsIfStaggered { get; } = AsIfWide with { PerSweep = -1e9 };
 
     /// <summary>Makes a small ill-conditioned problem take R from a sample and one pass, as a large narrow one does.</summary>
-    public static CostModel AsIfNarrow { get; } = new() { TinyEntries = 0, SmallEntries = 0, SampledOperations = -1e3 };
+    public static CostModel AsIfNarrow { get; } = WithoutWideGram with { SmallEntries = 0, SampledOperations = -1e3 };
 
     /// <summary>The costs that send a small problem down the named route.</summary>
     public static CostModel Steering(string route) => route switch
     {
-        "tiny" => CostModel.Typical,
-        "direct" => WithoutShortCut,
+        "wide Gram" => CostModel.Typical,
+        "direct" => WithoutWideGram,
         "staged" => AsIfWide,
         "staggered" => AsIfStaggered,
         "sampled" => AsIfNarrow,

@@ -15,28 +15,60 @@ internal sealed class ExactSolution
     private readonly Dyadic denominator;
     private readonly double log2MatrixNorm;
 
-    private ExactSolution(double[,] a, double[] b, Dyadic[] x, Dyadic denominator)
+    // The rows of positive weight, which the promise for r is about.
+    private readonly int[] counted;
+
+    private ExactSolution(double[,] a, double[] b, Dyadic[] x, Dyadic denominator, double[]? weights)
     {
         this.x = x;
+        counted = [.. Enumerable.Range(0, b.Length).Where(i => weights?[i] != 0)];
         this.denominator = denominator;
-        r = new Dyadic[b.Length];
-        for (int i = 0; i < b.Length; i++)
-        {
-            r[i] = denominator * b[i];
-            for (int j = 0; j < x.Length; j++)
-            {
-                r[i] -= x[j] * a[i, j];
-            }
-        }
-
-        log2MatrixNorm = Matrices.Log2Norm(a);
+        r = Array.ConvertAll(counted, i => (denominator * b[i]) - Dyadic.Sum(x.Select((entry, j) => entry * a[i, j])));
+        log2MatrixNorm = Matrices.Log2Norm(Matrices.Build(counted.Length, x.Length, (i, j) => a[counted[i], j]));
     }
+
+    public int Rank { get; private init; }
+
+    /// <summary>For a solution of minimum norm: see <see cref="ExactElimination.Condition"/>.</summary>
+    public double Condition { get; private init; } = double.NaN;
+
+    public double Log2SolutionNorm => Dyadic.Log2Norm(x) - denominator.Log2;
+
+    /// <summary>log₂ of what the error of r is measured against.</summary>
+    public double Log2ResidualSize(double u) => Math.Max(Dyadic.Log2Norm(r) - denominator.Log2, Math.Log2(u) + log2MatrixNorm + Log2SolutionNorm);
 
     /// <summary>‖r*‖ / (‖A‖‖x*‖).</summary>
     public double ResidualRatio => Math.Pow(2, Dyadic.Log2Norm(r) - log2MatrixNorm - Dyadic.Log2Norm(x));
 
     /// <summary>Null if the solution is not unique.</summary>
     public static ExactSolution? Of(double[,] a, double[] b, double[]? weights = null, Dyadic ridge = default)
+    {
+        int n = a.GetLength(1);
+        return Solve(NormalEquations(a, b, weights, ridge), n) is (Dyadic[] x, Dyadic denominator) ? new ExactSolution(a, b, x, denominator, weights) { Rank = n } : null;
+    }
+
+    /// <summary>The solution of minimum norm, with no rounding at all.</summary>
+    public static ExactSolution MinimumNorm(double[,] a, double[] b, double[]? weights = null, Dyadic ridge = default)
+    {
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(a.GetLength(1), MostExactColumns);
+        var elimination = new ExactElimination(NormalEquations(a, b, weights, ridge));
+        (Dyadic[] x, Dyadic denominator) = elimination.Shortest();
+        return new ExactSolution(a, b, x, denominator, weights) { Rank = elimination.Rank, Condition = elimination.Condition() };
+    }
+
+    /// <summary>The entries of a solution whose errors exceed their bounds.</summary>
+    public int[] EntriesBeyond<T>(T[] computed, double[] bounds)
+        where T : IBinaryFloatingPointIeee754<T> => [.. Enumerable.Range(0, x.Length).Where(j => !IsWithin(double.CreateTruncating(computed[j]), j, bounds[j]))];
+
+    /// <summary>|xⱼ − xⱼ*| / |xⱼ*| for each entry.</summary>
+    public double[] EntryErrors<T>(T[] computed)
+        where T : IBinaryFloatingPointIeee754<T> =>
+        [.. computed.Select((value, j) => T.IsFinite(value) ? ((denominator * double.CreateTruncating(value)) - x[j]).Over(x[j]) : double.PositiveInfinity)];
+
+    /// <summary>log₂ |xⱼ*|.</summary>
+    public double Log2Entry(int j) => x[j].Log2 - denominator.Log2;
+
+    private static Dyadic[,] NormalEquations(double[,] a, double[] b, double[]? weights, Dyadic ridge)
     {
         int n = a.GetLength(1);
         double[][] columns = [.. Enumerable.Range(0, n).Select(j => Matrices.Column(a, j)), b];
@@ -46,15 +78,18 @@ internal sealed class ExactSolution
             system[j, j] += ridge;
         }
 
-        return Solve(system, n) is (Dyadic[] x, Dyadic denominator) ? new ExactSolution(a, b, x, denominator) : null;
+        return system;
     }
 
-    /// <summary>The solution of minimum norm, to hundreds of digits: the limit of a vanishing ridge.</summary>
-    public static ExactSolution MinimumNorm(double[,] a, double[] b, double[]? weights = null)
+    private bool IsWithin(double value, int j, double bound)
     {
-        ArgumentOutOfRangeException.ThrowIfGreaterThan(a.GetLength(1), MostExactColumns);
-        int smallest = a.Cast<double>().Where(entry => entry != 0).Select(Math.ILogB).DefaultIfEmpty().Min();
-        return Of(a, b, weights, new Dyadic(1, (2 * smallest) - 1000))!;
+        if (!double.IsFinite(value) || !double.IsFinite(bound))
+        {
+            return double.IsPositiveInfinity(bound);
+        }
+
+        Dyadic error = (denominator * value) - x[j];
+        return ((denominator * bound) - error).Sign >= 0 && ((denominator * bound) + error).Sign >= 0;
     }
 
     /// <summary>Solves the positive semi-definite system in the first n rows, whose right-hand side is column n.</summary>
@@ -99,7 +134,7 @@ internal sealed class ExactSolution
     /// <summary>‖r − r*‖ / max(‖r*‖, u‖A‖‖x*‖).</summary>
     public double ResidualError<T>(T[] computed)
         where T : IBinaryFloatingPointIeee754<T> =>
-        Error(computed, r, Math.Max(Dyadic.Log2Norm(r), Math.Log2(Accuracy.UnitRoundoff<T>()) + log2MatrixNorm + Dyadic.Log2Norm(x)));
+        Error(Array.ConvertAll(counted, i => computed[i]), r, Math.Max(Dyadic.Log2Norm(r), Math.Log2(Accuracy.UnitRoundoff<T>()) + log2MatrixNorm + Dyadic.Log2Norm(x)));
 
     /// <summary>Bareiss's fraction-free elimination, or plain elimination in fixed point, on the upper triangle.</summary>
     private static bool Eliminate(BigInteger[,] g, int n, bool isExact)

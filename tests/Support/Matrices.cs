@@ -126,7 +126,7 @@ internal static class Matrices
             x = next;
         }
 
-        return (Math.Log2(Norm(x)) / 2) + exponent;
+        return a.Cast<double>().Any(entry => entry != 0) ? (Math.Log2(Norm(x)) / 2) + exponent : double.NegativeInfinity;
     }
 
     /// <summary>A view with the given layout, in an array whose padding is NaN.</summary>

@@ -11,8 +11,6 @@ internal sealed class Recorder : ILogger, IProgress<SolveProgress>
 
     public Action<SolveProgress>? OnReport { get; init; }
 
-    public IEnumerable<string> Recipes => Messages.Select(message => message.Text).Where(text => text.StartsWith("Building", StringComparison.Ordinal));
-
     public IEnumerable<string> Warnings => Messages.Where(message => message.Level == LogLevel.Warning).Select(message => message.Text);
 
     public void Report(SolveProgress value)

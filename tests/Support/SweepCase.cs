@@ -40,7 +40,7 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
         return new SweepCase(a, b, isSingle, random.Next(2) == 0, condition, options, group, description) { PlantedRank = rank };
     }
 
-    /// <summary>A problem of a shape that <see cref="ThinSolver"/> takes, with up to 200,000 entries.</summary>
+    /// <summary>A problem with few columns, with up to 200,000 entries.</summary>
     public static SweepCase DrawThin(int seed)
     {
         var random = new Random(seed);

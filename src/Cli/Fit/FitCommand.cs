@@ -68,7 +68,7 @@ internal sealed class FitCommand : Command
     private ModelFrame Read(string path, TableOptions reading, ModelColumns model)
     {
         using InputFile input = terminal.Open(path, cancellation);
-        if (MatrixReader.FormatOf(input) != MatrixFormat.Table)
+        if (MatrixFile.FormatOf(input) != MatrixFormat.Table)
         {
             throw input.Error($"this is a matrix file, not a table. 'lsir solve' reads it.");
         }

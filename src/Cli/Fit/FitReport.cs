@@ -20,7 +20,7 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
 
     public string AsText()
     {
-        List<string[]> table = [["", "Estimate", "Std. Error", "t value", "Pr(>|t|)"], .. terms.Select((term, j) => (string[])[Printable(term), .. Statistics(j).Zip([15, 6, 4, 3], Cell)])];
+        List<string[]> table = [["", "Estimate", "Std. Error", "t value", "Pr(>|t|)"], .. terms.Select((term, j) => (string[])[Printable(term), Numbers.Supported(fit.Coefficients[j], fit.Solution.ErrorBounds[j]), .. Statistics(j)[1..].Zip([6, 4, 3], Cell)])];
         int shown = HasTests ? 5 : fit.StandardErrors is null ? 2 : 3;
         int[] widths = [.. Enumerable.Range(0, shown).Select(column => table.Max(row => row[column].Length))];
         List<string> lines =

@@ -14,6 +14,8 @@ internal sealed class MethodFlags
         ("lsqr", SolveMethod.Lsqr));
 
     private readonly SketchFlags sketch;
+    private readonly Option<bool> componentwise = new("--componentwise") { Description = "Refine until each entry of x is right to its own last digits." };
+
     private readonly Option<bool> lowMemory = new("--low-memory") { Description = "Make no packed copy of A, and keep the sketch small." };
     private readonly Option<Precision?> sketchPrecision = PrecisionFlag("sketch", "forming the sketch (u_s): half, bfloat16, single or double");
     private readonly Option<Precision?> qrPrecision = PrecisionFlag("qr", "its Householder QR (u_QR): half, bfloat16, single or double");
@@ -24,7 +26,7 @@ internal sealed class MethodFlags
 
     public MethodFlags(Command command)
     {
-        foreach (Option option in (Option[])[method, sketchPrecision, qrPrecision, residualPrecision, matvecPrecision, leftPrecision, rightPrecision, lowMemory])
+        foreach (Option option in (Option[])[method, componentwise, sketchPrecision, qrPrecision, residualPrecision, matvecPrecision, leftPrecision, rightPrecision, lowMemory])
         {
             command.Add(option);
         }
@@ -41,6 +43,7 @@ internal sealed class MethodFlags
         MatvecPrecision = parsed.GetValue(matvecPrecision),
         LeftPrecision = parsed.GetValue(leftPrecision),
         RightPrecision = parsed.GetValue(rightPrecision),
+        Componentwise = parsed.GetValue(componentwise),
         LowMemory = parsed.GetValue(lowMemory),
     };
 

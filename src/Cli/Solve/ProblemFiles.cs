@@ -18,17 +18,17 @@ internal sealed class ProblemFiles : IDisposable
     private readonly Func<string, MatrixReader> open;
     private readonly RowShare share;
     private readonly string vectorName;
-    private readonly double[] b;
+    private readonly double[][] sides;
     private MappedNpy? mapped;
 
     public ProblemFiles(string matrixPath, string vectorPath, RowShare share, TableOptions tables, Terminal terminal, CancellationToken cancellation)
     {
-        open = path => MatrixReader.Open(terminal.Open(path, cancellation), tables);
+        open = path => MatrixFile.Open(terminal.Open(path, cancellation), tables);
         (vectorName, this.share) = (vectorPath, share);
         a = open(matrixPath);
         try
         {
-            b = ReadVector(vectorPath, "b");
+            sides = ReadColumns(vectorPath, "b", mayBeSeveral: true);
         }
         catch
         {
@@ -38,7 +38,7 @@ internal sealed class ProblemFiles : IDisposable
     }
 
     /// <summary>Single for a float32 A, unless that would round b and so change the problem.</summary>
-    public Precision NaturalPrecision => a.IsSingle && Array.TrueForAll(b, entry => (float)entry == entry) ? Precision.Single : Precision.Double;
+    public Precision NaturalPrecision => a.IsSingle && sides.All(b => Array.TrueForAll(b, entry => (float)entry == entry)) ? Precision.Single : Precision.Double;
 
     /// <summary>Of the whole of A.</summary>
     public int Rows => a.Rows;
@@ -47,39 +47,14 @@ internal sealed class ProblemFiles : IDisposable
         "--precision", "The working precision. Default: single for float32 files, else double.", ("single", Precision.Single), ("double", Precision.Double));
 
     /// <summary>This share of a file with one finite entry for each row of A.</summary>
-    public double[] ReadVector(string path, string name)
-    {
-        using MatrixReader vector = open(path);
-        if (Math.Min(vector.Rows, vector.Columns) > 1)
-        {
-            string hint = vector is TableMatrixReader && vector.Columns == 2 ? " If it has decimal commas, give --decimal comma." : "";
-            throw vector.File.Error($"{name} must be a vector, but this is a {vector.Rows} × {vector.Columns} matrix.{hint}");
-        }
+    public double[] ReadVector(string path, string name) => ReadColumns(path, name, mayBeSeveral: false)[0];
 
-        if (vector.Rows * vector.Columns != a.Rows)
-        {
-            throw vector.File.Error($"{name} has {vector.Rows * vector.Columns} entries, but A ({a.File.Name}) has {a.Rows} rows; it is {a.Rows} × {a.Columns}.");
-        }
-
-        (int first, int rows) = share.Of(a.Rows);
-        using MappedNpy? part = share.Count > 1 && vector is NpyReader { IsMappable: true } ? new MappedNpy(path) : null;
-        double[] values = part?.ReadEntries(first, rows) ?? vector.Read<double>().Values;
-        values = values.Length == rows ? values : values[first..(first + rows)];
-        return Array.FindIndex(values, value => !double.IsFinite(value)) is >= 0 and var row
-            ? throw vector.File.Error($"{name} has {values[row]} at row {first + row} (counting from 0). Every entry must be finite.")
-            : values;
-    }
-
-    /// <summary>This share of A, or null if it is empty, and of b.</summary>
-    public (MatrixView<T>? A, T[] B) Read<T>()
+    /// <summary>This share of A, or null if it is empty, and of each b.</summary>
+    public (MatrixView<T>? A, T[][] Sides) Read<T>()
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         (int first, int rows) = share.Of(a.Rows);
-        T[] rounded = b as T[] ?? Array.ConvertAll(b, T.CreateTruncating);
-        if (Array.FindIndex(rounded, T.IsInfinity) is >= 0 and var row)
-        {
-            throw new BadFileException(FormattableString.Invariant($"{vectorName}: b has {b[row]} at row {first + row} (counting from 0), which is too large for single precision."));
-        }
+        T[][] rounded = Array.ConvertAll(sides, b => Round<T>(b, first));
 
         bool isMappable = a is NpyReader { IsMappable: true } && a.IsSingle == (typeof(T) == typeof(float));
         mapped = isMappable && (share.Count > 1 || (long)a.Rows * a.Columns >= MappedEntries) ? new MappedNpy(a.File.Name) : null;
@@ -90,5 +65,61 @@ internal sealed class ProblemFiles : IDisposable
     {
         a.Dispose();
         mapped?.Dispose();
+    }
+
+    private T[] Round<T>(double[] b, int first)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        T[] rounded = b as T[] ?? Array.ConvertAll(b, T.CreateTruncating);
+        return Array.FindIndex(rounded, T.IsInfinity) is >= 0 and var row
+            ? throw new BadFileException(FormattableString.Invariant(
+                $"{vectorName}: b has {b[row]} at row {first + row} (counting from 0), which is too large for single precision."))
+            : rounded;
+    }
+
+    /// <summary>This share of each column of a file. A file of one row may be one column, laid on its side.</summary>
+    private double[][] ReadColumns(string path, string name, bool mayBeSeveral)
+    {
+        using MatrixReader file = open(path);
+        int count = CountColumns(file, name, mayBeSeveral);
+        (int first, int rows) = share.Of(a.Rows);
+        using MappedNpy? part = count == 1 && share.Count > 1 && file is NpyReader { IsMappable: true } ? new MappedNpy(path) : null;
+        DenseArray<double>? all = part is null ? file.Read<double>() : null;
+        var columns = new double[count][];
+        for (int k = 0; k < count; k++)
+        {
+            columns[k] = part?.ReadEntries(first, rows)
+                ?? (count == 1 ? all!.Values[first..(first + rows)] : [.. Enumerable.Range(first, rows).Select(row => all![row, k])]);
+            if (Array.FindIndex(columns[k], value => !double.IsFinite(value)) is >= 0 and var bad)
+            {
+                string column = count > 1 ? $", column {k}" : "";
+                throw file.File.Error($"{name} has {columns[k][bad]} at row {first + bad}{column} (counting from 0). Every entry must be finite.");
+            }
+        }
+
+        return columns;
+    }
+
+    private int CountColumns(MatrixReader file, string name, bool mayBeSeveral)
+    {
+        if (Math.Min(file.Rows, file.Columns) == 1 && file.Rows * file.Columns == a.Rows)
+        {
+            return 1;
+        }
+
+        string ofA = $"A ({a.File.Name}) has {a.Rows} rows; it is {a.Rows} × {a.Columns}";
+        string shape = $"{file.Rows} × {file.Columns}";
+        bool mayHaveDecimalCommas = file is TableMatrixReader { MayHaveDecimalCommas: true };
+        if (mayBeSeveral && file.Rows == a.Rows)
+        {
+            return mayHaveDecimalCommas
+                ? throw file.File.Error($"{name} could be a vector with decimal commas, or a {shape} matrix. Give --decimal comma or --decimal point.")
+                : file.Columns;
+        }
+
+        string hint = mayHaveDecimalCommas ? " If it has decimal commas, give --decimal comma." : "";
+        throw Math.Min(file.Rows, file.Columns) == 1 ? file.File.Error($"{name} has {file.Rows * file.Columns} entries, but {ofA}.")
+            : mayBeSeveral ? file.File.Error($"{name} is a {shape} matrix, but {ofA}.")
+            : file.File.Error($"{name} must be a vector, but this is a {shape} matrix.{hint}");
     }
 }

@@ -24,8 +24,17 @@ internal sealed class Ranks(MpiSession? session)
 
     public bool AllAgree(bool holds) => session?.Peers.Gather([holds ? 1 : 0]).All(flag => flag == 1) ?? holds;
 
-    public LeastSquaresResult<T> Solve<T>(MatrixView<T>? a, T[] b, SolveOptions options, CancellationToken cancellation)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T> => session?.Solve(a, b, options, cancellation) ?? LeastSquares.Solve(a!, b, options, cancellation);
+    /// <summary>Ranks take the right-hand sides one after another.</summary>
+    public LeastSquaresResult<T>[] Solve<T>(MatrixView<T>? a, T[][] sides, SolveOptions options, CancellationToken cancellation)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        if (session is not null)
+        {
+            return Array.ConvertAll(sides, b => session.Solve(a, b, options, cancellation));
+        }
+
+        return sides is [var only] ? [LeastSquares.Solve(a!, only, options, cancellation)] : LeastSquares.SolveMany(a!, sides, options, cancellation);
+    }
 
     /// <summary>All ranks' values, on the first.</summary>
     public T[] Concatenate<T>(T[] own)

@@ -12,20 +12,20 @@ internal sealed class ResultFiles : IDisposable
         SolutionPath = solutionPath;
         this.residualPath = residualPath;
         var guard = new OutputGuard(inputs);
-        solution = solutionPath is null || !writes ? null : guard.Prepare(solutionPath, VectorFile.Endings);
-        residual = residualPath is null || !writes ? null : guard.Prepare(residualPath, VectorFile.Endings);
+        solution = solutionPath is null || !writes ? null : guard.Prepare(solutionPath, MatrixWriter.Endings);
+        residual = residualPath is null || !writes ? null : guard.Prepare(residualPath, MatrixWriter.Endings);
     }
 
     public string? SolutionPath { get; }
 
     public bool WantsResidual => residualPath is not null;
 
-    public void Write<T>(T[] x, T[] r, Terminal terminal, CancellationToken cancellation)
+    public void Write<T>(T[][] x, T[][] r, Terminal terminal, CancellationToken cancellation)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         terminal.ShowProgress("Writing");
-        solution?.Write(stream => VectorFile.Write<T>(stream, SolutionPath!, x));
-        residual?.Write(stream => VectorFile.Write<T>(stream, residualPath!, r));
+        solution?.Write(stream => MatrixWriter.Write(stream, SolutionPath!, x));
+        residual?.Write(stream => MatrixWriter.Write(stream, residualPath!, r));
         cancellation.ThrowIfCancellationRequested();
         solution?.Commit();
         residual?.Commit();

@@ -5,7 +5,7 @@ namespace NativeLsir.Cli;
 internal sealed class SolveCommand : Command
 {
     private readonly Argument<string> matrix = new("A") { Description = "The matrix: Matrix Market, .npy or a delimited table, gzipped or not; - for standard input." };
-    private readonly Argument<string> vector = new("b") { Description = "The observations, one for each row of A." };
+    private readonly Argument<string> vector = new("b") { Description = "The observations, one for each row of A. Several columns are several problems." };
     private readonly Option<string> output = new("--output", "-o") { HelpName = "FILE", Description = "Write x to a .mtx, .mtx.gz, .npy, .csv or .txt file." };
     private readonly Option<string> residual = new("--residual") { HelpName = "FILE", Description = "Write r = b − Ax likewise." };
     private readonly Option<string> weights = new("--weights") { HelpName = "FILE", Description = "A weight for each row, to minimise Σ wᵢrᵢ²." };
@@ -55,16 +55,16 @@ internal sealed class SolveCommand : Command
     private ExitCode Solve<T>(Ranks ranks, ProblemFiles files, SolveOptions options, ResultFiles outputs, bool asJson)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        (MatrixView<T>? a, T[] b) = ranks.Together(files.Read<T>);
+        (MatrixView<T>? a, T[][] sides) = ranks.Together(files.Read<T>);
         long start = Stopwatch.GetTimestamp();
-        LeastSquaresResult<T> result = ranks.Solve(a, b, options, cancellation);
-        var report = new SolveReport<T>(result, files.Rows, Stopwatch.GetElapsedTime(start).TotalSeconds)
-        {
-            Traffic = ranks.Session is { } session ? (session.Size, session.Messages, session.Bytes) : null,
-        };
+        LeastSquaresResult<T>[] results = ranks.Solve(a, sides, options, cancellation);
+        double seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
+        (int, long, long)? traffic = ranks.Session is { } session ? (session.Size, session.Messages, session.Bytes) : null;
+        var report = new SolutionsReport<T>(Array.ConvertAll(results, result => new SolveReport<T>(result, files.Rows, seconds) { Traffic = traffic }));
         return ranks.Together(() =>
         {
-            outputs.Write(result.X, outputs.WantsResidual ? ranks.Concatenate(result.Residual) : [], terminal, cancellation);
+            T[][] residuals = outputs.WantsResidual ? Array.ConvertAll(results, result => ranks.Concatenate(result.Residual)) : [];
+            outputs.Write(Array.ConvertAll(results, result => result.X), residuals, terminal, cancellation);
             terminal.Output.WriteLine(asJson ? Numbers.Json(report.WriteJson) : report.AsText(outputs.SolutionPath));
             return report.ExitCode;
         });

@@ -11,6 +11,8 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
     /// <summary>For a solve across MPI ranks.</summary>
     public (int Ranks, long Messages, long Bytes)? Traffic { get; init; }
 
+    public LeastSquaresResult<T> Result => result;
+
     public ExitCode ExitCode => result.Status == SolveStatus.NotConverged ? ExitCode.NotConverged : ExitCode.Solved;
 
     private static string PrecisionName => typeof(T) == typeof(float) ? "single" : "double";
@@ -19,6 +21,7 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
     {
         json.WriteOutcome(result.Status, result.ErrorEstimate, result.Iterations);
         json.WriteVector("x", result.X);
+        json.WriteVector("errorBounds", result.ErrorBounds.Select(bound => Math.Min(bound, double.MaxValue)));
         json.WriteNumber("rank", result.Rank);
         json.WriteVector("dependentColumns", result.DependentColumns.Select(column => (double)column));
         json.WriteBound("residualNorm", result.ResidualNorm);

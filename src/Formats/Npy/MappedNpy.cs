@@ -18,7 +18,7 @@ public sealed class MappedNpy : IDisposable
     public MappedNpy(string path)
     {
         using InputFile file = InputFile.Open(path);
-        if (MatrixReader.FormatOf(file) != MatrixFormat.Npy || new NpyReader(file) is not { IsMappable: true } reader)
+        if (!file.Peek(6).SequenceEqual(NpyHeader.Magic) || new NpyReader(file) is not { IsMappable: true } reader)
         {
             throw file.Error($"only a whole, uncompressed .npy file of float32 or float64, in this machine's byte order, can be mapped.");
         }

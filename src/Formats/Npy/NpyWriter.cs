@@ -7,11 +7,16 @@ namespace NativeLsir.Formats;
 /// <summary>Writes version 1.0 .npy files of float32 or float64.</summary>
 internal static class NpyWriter
 {
-    public static void WriteVector<T>(Stream stream, ReadOnlySpan<T> values)
+    /// <summary>One column becomes an array of one dimension.</summary>
+    public static void Write<T>(Stream stream, IReadOnlyList<T[]> columns)
         where T : unmanaged
     {
-        WriteHeader<T>(stream, FormattableString.Invariant($"({values.Length},)"), isRowMajor: true);
-        WriteValues(stream, values);
+        bool isVector = columns.Count == 1;
+        WriteHeader<T>(stream, FormattableString.Invariant($"({columns[0].Length},{(isVector ? "" : $" {columns.Count}")})"), isRowMajor: isVector);
+        foreach (T[] column in columns)
+        {
+            WriteValues<T>(stream, column);
+        }
     }
 
     /// <summary>The shape is a Python tuple.</summary>

@@ -12,6 +12,11 @@ internal sealed class TableMatrixReader : MatrixReader
         SetShape(table.Rows, table.DataColumns.Length);
     }
 
+    /// <summary>Whether two columns of whole numbers, such as 1,25 on each line, could as well be one with decimal commas.</summary>
+    public bool MayHaveDecimalCommas =>
+        table is { Delimiter: ',', Names.Length: 2, HasHeader: false, Options: { Delimiter: null, DecimalMark: null } }
+        && Enumerable.Range(0, Rows).All(row => !table[row, 0].Contains('.') && !table[row, 1].ContainsAny(".-"));
+
     public override DenseArray<T> Read<T>()
     {
         T[] values = Allocate<T>();

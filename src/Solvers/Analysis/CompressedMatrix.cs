@@ -14,13 +14,13 @@ internal sealed class CompressedMatrix : IDisposable
     {
         a = problem.Matrix;
         a.Context.Memory.Require((8.0 * a.Rows * (a.Columns + 1)) + (64.0 * a.Columns * a.Columns), "a copy of A");
-        var whole = new Recipe(SketchKind.None, a.Rows, Arithmetic.Double, Factorization.Householder, Arithmetic.Double);
-        first = SketchedFactor.Build(problem, whole)!.R;
+        var whole = SketchRecipe.Unsketched(a.Rows);
+        first = whole.BuildTriangle(problem).R;
         try
         {
             if (!(Extremes.Of(first.Entries, a.Context).Condition < 1e8))
             {
-                using NativeBuffer<double> memory = SketchedFactor.Sketch(problem, whole, out Panel<double> copy);
+                using NativeBuffer<double> memory = whole.Sketch(problem, out Panel<double> copy);
                 DivideRows(copy.SliceColumns(0, a.Columns), first);
                 correction = Qr(copy.SliceColumns(0, a.Columns), a.Context);
             }

@@ -8,17 +8,17 @@ internal static unsafe class ExactSketch
     /// <param name="recipe">Fixes Ω.</param>
     /// <param name="isCast">Whether Â is first rounded to the sketching precision.</param>
     /// <param name="computed">Ŷ.</param>
-    public static (TriangularFactor R, double Error) Compare(ScaledProblem problem, Recipe recipe, bool isCast, Panel<double> computed)
+    public static (TriangularFactor R, double Error) Compare(ScaledProblem problem, SketchRecipe recipe, bool isCast, Panel<double> computed)
     {
         SolveContext context = problem.Context;
         int n = computed.Columns, plane = LineKernels.Padded(n);
-        using var sums = new NativeBuffer<double>(2L * plane * recipe.Rows);
+        using var sums = new NativeBuffer<double>(2L * plane * recipe.Omega.Rows);
         sums.Clear();
         Accumulate(problem, recipe, isCast, sums.First, plane);
 
-        using var memory = new NativeBuffer<double>(2L * recipe.Rows * n);
-        Panel<double> exact = memory.AsPanel(recipe.Rows, n), difference = memory.AsPanel(recipe.Rows, n, recipe.Rows, (long)recipe.Rows * n);
-        for (int k = 0; k < recipe.Rows; k++)
+        using var memory = new NativeBuffer<double>(2L * recipe.Omega.Rows * n);
+        Panel<double> exact = memory.AsPanel(recipe.Omega.Rows, n), difference = memory.AsPanel(recipe.Omega.Rows, n, recipe.Omega.Rows, (long)recipe.Omega.Rows * n);
+        for (int k = 0; k < recipe.Omega.Rows; k++)
         {
             double* head = sums.First + (2L * plane * k);
             for (int j = 0; j < n; j++)
@@ -32,16 +32,17 @@ internal static unsafe class ExactSketch
         return (CompressedMatrix.Qr(exact, context), error);
     }
 
-    private static void Accumulate(ScaledProblem problem, Recipe recipe, bool isCast, double* sums, int plane)
+    private static void Accumulate(ScaledProblem problem, SketchRecipe recipe, bool isCast, double* sums, int plane)
     {
         SolveContext context = problem.Context;
-        Recipe copying = recipe with { Sketch = SketchKind.None, Rows = problem.Matrix.Rows, SketchArithmetic = isCast ? recipe.SketchArithmetic : Arithmetic.Double };
-        using NativeBuffer<double> memory = SketchedFactor.Sketch(problem, copying, out Panel<double> a);
+        var identity = new Embedding(SketchKind.None, problem.Matrix.Rows, isCast ? recipe.Omega.Arithmetic : Arithmetic.Double);
+        SketchRecipe copying = recipe with { Omega = identity };
+        using NativeBuffer<double> memory = copying.Sketch(problem, out Panel<double> a);
         using var row = new NativeBuffer<double>(problem.Matrix.Columns);
         LineKernels<double, double> kernels = context.Kernels<double, double>(Arithmetic.DoubleDouble);
-        CounterRandom random = context.Random(RandomUse.Sketch, recipe.Draw);
-        var targets = new uint[recipe.Nonzeros];
-        var gaussian = new double[recipe.Sketch == SketchKind.Gaussian ? recipe.Rows : 0];
+        CounterRandom random = context.Random(RandomUse.Sketch, recipe.Omega.Draw);
+        var targets = new uint[recipe.Omega.Nonzeros];
+        var gaussian = new double[recipe.Omega.Kind == SketchKind.Gaussian ? recipe.Omega.Rows : 0];
         void AddRow(long target, double entry)
         {
             double* weight = stackalloc double[] { entry, 0 };
@@ -56,10 +57,10 @@ internal static unsafe class ExactSketch
                 row.First[j] = a[i, j] / copying.Gain;
             }
 
-            switch (recipe.Sketch)
+            switch (recipe.Omega.Kind)
             {
                 case SketchKind.Gaussian:
-                    GaussianSketch.DrawColumn<double>(random, i, 0, recipe.Rows, gaussian);
+                    GaussianSketch.DrawColumn<double>(random, i, 0, recipe.Omega.Rows, gaussian);
                     for (int k = 0; k < gaussian.Length; k++)
                     {
                         AddRow(k, gaussian[k]);
@@ -67,8 +68,8 @@ internal static unsafe class ExactSketch
 
                     break;
                 case SketchKind.SparseSign:
-                    SparseSign.DrawTargets(random, i, recipe.Rows, recipe.Nonzeros, targets);
-                    Array.ForEach(targets, target => AddRow(target / 2, (target % 2 == 0 ? 1 : -1) / Math.Sqrt(recipe.Nonzeros)));
+                    SparseSign.DrawTargets(random, i, recipe.Omega.Rows, recipe.Omega.Nonzeros, targets);
+                    Array.ForEach(targets, target => AddRow(target / 2, (target % 2 == 0 ? 1 : -1) / Math.Sqrt(recipe.Omega.Nonzeros)));
                     break;
                 default:
                     AddRow(i, 1);

@@ -50,8 +50,9 @@ public sealed class PreconditionerAnalysis
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         ArgumentNullException.ThrowIfNull(preconditioner);
-        using SolveContext context = SolveContext.For(a, options, cancellationToken, "Analyze");
-        var problem = ScaledProblem.Open<T>(a, new T[a.Rows], context);
+        ArgumentNullException.ThrowIfNull(a);
+        using SolveContext context = a.BeginCall(options, cancellationToken, "Analyze");
+        ScaledProblem problem = Parts.Open(a, null, context);
         using TriangularFactor r = preconditioner.For(problem.Matrix);
         using var compressed = new CompressedMatrix(problem);
         return context.Complete(new PreconditionerAnalysis(compressed.Unscaled(), compressed.Preconditioned(r), problem.Matrix.Rows > a.Columns));

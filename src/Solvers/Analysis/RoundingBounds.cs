@@ -17,9 +17,9 @@ public sealed class RoundingBounds
     /// <param name="computedSketch">Of Ŷ.</param>
     /// <param name="exact">Of R and AR⁻¹.</param>
     /// <param name="computed">Of R̂ and AR̂⁻¹.</param>
-    internal RoundingBounds(Recipe recipe, int n, double sketchError, Extremes computedSketch, (Extremes Factor, Extremes Preconditioned) exact, (Extremes Factor, Extremes Preconditioned) computed)
+    internal RoundingBounds(SketchRecipe recipe, int n, double sketchError, Extremes computedSketch, (Extremes Factor, Extremes Preconditioned) exact, (Extremes Factor, Extremes Preconditioned) computed)
     {
-        double growth = ((2 * Math.Log2(n)) + 4) * Math.Sqrt(n), operations = recipe.FactorArithmetic.UnitRoundoff() * recipe.Rows * n;
+        double growth = ((2 * Math.Log2(n)) + 4) * Math.Sqrt(n), operations = recipe.FactorArithmetic.UnitRoundoff() * recipe.Omega.Rows * n;
         double gamma = operations < 1 ? operations / (1 - operations) : double.PositiveInfinity;
         Exact = exact;
         QrAssumption = growth * gamma * computedSketch.Condition;

@@ -7,17 +7,17 @@ namespace NativeLsir;
 /// <remarks>The conditions are sufficient and pessimistic: refinement often converges where they fail.</remarks>
 public sealed class SketchAnalysis
 {
-    private SketchAnalysis(ScaledProblem problem, Recipe recipe)
+    private SketchAnalysis(ScaledProblem problem, SketchRecipe recipe)
     {
         ScaledMatrix a = problem.Matrix;
-        using SketchedFactor factor = SketchedFactor.Build(problem, recipe)!;
+        TriangularFactor factor = recipe.BuildTriangle(problem).R;
         using var compressed = new CompressedMatrix(problem);
-        using NativeBuffer<double> memory = SketchedFactor.Sketch(problem, recipe, out Panel<double> augmented);
+        using NativeBuffer<double> memory = recipe.Sketch(problem, out Panel<double> augmented);
         Panel<double> sketch = augmented.SliceColumns(0, a.Columns);
         VectorMath.Scale(memory.Span, 1 / recipe.Gain);
         Extremes ofSketch = Extremes.Of(sketch, a.Context);
         (Extremes Factor, Extremes Preconditioned) Measure(TriangularFactor r) => (Extremes.Of(r.Entries, a.Context), compressed.Preconditioned(r));
-        (Extremes Factor, Extremes Preconditioned) computed = Measure(factor.R);
+        (Extremes Factor, Extremes Preconditioned) computed = Measure(factor);
         RoundingBounds Bounds(bool isCast)
         {
             (TriangularFactor exact, double error) = ExactSketch.Compare(problem, recipe, isCast, sketch);
@@ -27,10 +27,10 @@ public sealed class SketchAnalysis
             }
         }
 
-        Preconditioner = Preconditioner.From(factor.R, a.Scales);
+        Preconditioner = Preconditioner.From(factor, a.Scales);
         Quality = new PreconditionerAnalysis(compressed.Unscaled(), computed.Preconditioned, a.Rows > a.Columns);
         Theorem = Bounds(isCast: false);
-        Corollary = recipe.SketchArithmetic < problem.Working ? Bounds(isCast: true) : Theorem;
+        Corollary = recipe.Omega.Arithmetic < problem.Working ? Bounds(isCast: true) : Theorem;
 
         (Extremes omegaA, Extremes ideal) = Theorem.Exact;
         Extremes scaled = compressed.Scaled();
@@ -76,8 +76,9 @@ public sealed class SketchAnalysis
     public static SketchAnalysis Of<T>(MatrixView<T> a, SolveOptions? options = null, CancellationToken cancellationToken = default)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        using SolveContext context = SolveContext.For(a, options, cancellationToken, "Analyze");
-        var problem = ScaledProblem.Open<T>(a, new T[a.Rows], context);
+        ArgumentNullException.ThrowIfNull(a);
+        using SolveContext context = a.BeginCall(options, cancellationToken, "Analyze");
+        ScaledProblem problem = Parts.Open(a, null, context);
         return context.Complete(new SketchAnalysis(problem, RecipePlanner.Published(context.Options, problem.Matrix.Rows, a.Columns, problem.Working)));
     }
 }

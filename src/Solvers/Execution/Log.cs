@@ -14,7 +14,7 @@ internal static partial class Log
     public static partial void RankDeficient(this ILogger logger, int rank, int columns);
 
     [LoggerMessage(10, LogLevel.Debug, "Building a preconditioner: {Recipe}.")]
-    public static partial void Building(this ILogger logger, Recipe recipe);
+    public static partial void Building(this ILogger logger, object recipe);
 
     [LoggerMessage(11, LogLevel.Debug, "The preconditioner was set aside: {Reason}.")]
     public static partial void Rejected(this ILogger logger, string reason);
@@ -26,14 +26,11 @@ internal static partial class Log
     public static partial void Assessed(this ILogger logger, int inner, Arithmetic arithmetic, double reducible, double floor, double target);
 
     [LoggerMessage(14, LogLevel.Debug, "Inner products read a copy of A in {Packing}.")]
-    public static partial void Packed(this ILogger logger, Packing packing);
+    public static partial void Packed(this ILogger logger, object packing);
 
     [LoggerMessage(15, LogLevel.Debug, "The sketch is too near to singular to be factored in stages. Householder QR takes over.")]
     public static partial void NotStaged(this ILogger logger);
 
     [LoggerMessage(16, LogLevel.Debug, "Inner iterations take the rows in {Parts} parts.")]
     public static partial void Staggered(this ILogger logger, int parts);
-
-    [LoggerMessage(17, LogLevel.Debug, "After {Inner} inner iterations, ‖A(x − x*)‖ is about {Reducible:G2}, which takes no extra precision to see.")]
-    public static partial void Estimated(this ILogger logger, int inner, double reducible);
 }

@@ -10,7 +10,9 @@ internal sealed class SolveContext : IDisposable
     private static readonly ConditionalWeakTable<ILogger, object?> WarnedOfFallback = [];
 
     private readonly List<IDisposable> owned = [];
+    private readonly List<object> route = [];
     private Telemetry.Call? call;
+    private SolveWorkspace? workspace;
     private bool hasCompleted;
     private SolveProgress progress = new(SolveStage.Scanning, default, double.PositiveInfinity);
 
@@ -20,7 +22,7 @@ internal sealed class SolveContext : IDisposable
         Options = options;
         Cancellation = cancellation;
         Backend = options.BackendFinder.Find(options.Backend);
-        Memory = new MemoryBudget(options.MemoryLimit);
+        Memory = new MemoryBudget(options.MemoryLimit, options.Workspace?.Pool);
         Team = new WorkerTeam(options.Threads ?? Environment.ProcessorCount, cancellation);
         if (Backend == Backend.Managed && BackendFinder.IsAuto(options.Backend) && WarnedOfFallback.TryAdd(Logger, null))
         {
@@ -38,9 +40,15 @@ internal sealed class SolveContext : IDisposable
 
     public TeamSubstitution Substitution => field ??= new(Team);
 
-    public MemoryBudget Memory { get; }
+    public MemoryBudget Memory { get; private init; }
 
-    public Rehearsal? Rehearsal { get; set; }
+    /// <summary>Whether A lies in a file that memory cannot cache, so that each sweep is paid for in disk time.</summary>
+    public bool IsOnDisk { get; init; }
+
+    public WideProduct WideProduct => field ??= WideProduct.For(Options.Width);
+
+    /// <summary>What has been <see cref="Note"/>d.</summary>
+    public IReadOnlyList<object> Route => route;
 
     public ILogger Logger => Options.Logger ?? NullLogger.Instance;
 
@@ -48,26 +56,37 @@ internal sealed class SolveContext : IDisposable
 
     public IterationCounts Iterations => progress.Iterations;
 
-    /// <summary>For one call of the public API. It checks the options against the matrix first.</summary>
-    public static SolveContext For<T>(MatrixView<T> a, SolveOptions? options, CancellationToken cancellation, [CallerMemberName] string operation = "")
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    /// <summary>Starts one call of the public API.</summary>
+    /// <param name="operation">Its name, for traces.</param>
+    /// <param name="state">For the function that follows.</param>
+    /// <param name="create">Checks the caller's arguments, and makes the context.</param>
+    /// <param name="cancellation">The caller's.</param>
+    public static SolveContext Begin<TState>(string operation, TState state, Func<TState, SolveContext> create, CancellationToken cancellation)
     {
-        ArgumentNullException.ThrowIfNull(a);
-        options ??= SolveOptions.Default;
         Telemetry.Call call = Telemetry.Begin(operation);
+        SolveContext? context = null;
         try
         {
-            options.Validate(options.Ridge > 0 || options.Peers is not null ? a.Columns : Math.Min(a.Rows, a.Columns), ArithmeticFacts.Of<T>());
-            var context = new SolveContext(a.IsMapped || options.Peers is not null ? ForLargeMatrix(a, options) : options, cancellation) { call = call };
+            context = create(state);
+            context.Options.Workspace?.Enter();
+            context.workspace = context.Options.Workspace;
             context.Enter(SolveStage.Scanning);
+            context.call = call;
             return context;
         }
         catch
         {
+            context?.Dispose();
             call.End(cancellation.IsCancellationRequested ? "cancelled" : "failed");
             throw;
         }
     }
+
+    /// <summary>For a part of this call that has counts and resources of its own, within the memory that is left.</summary>
+    public SolveContext ForPart() => new(Options, Cancellation) { IsOnDisk = IsOnDisk, Memory = Memory.Rest() };
+
+    /// <summary>Keeps a choice for the result's <see cref="LeastSquaresResult{T}.Route"/>.</summary>
+    public void Note(object choice) => route.Add(choice);
 
     public TResource Own<TResource>(TResource resource)
         where TResource : IDisposable
@@ -94,14 +113,19 @@ internal sealed class SolveContext : IDisposable
     {
         call?.End(hasCompleted ? "completed" : Cancellation.IsCancellationRequested ? "cancelled" : "failed");
         call = null;
+        workspace?.Leave();
+        workspace = null;
     }
 
     public void Dispose()
     {
-        EndCall();
-        owned.Reverse();
-        owned.ForEach(resource => resource.Dispose());
+        for (int k = owned.Count - 1; k >= 0; k--)
+        {
+            owned[k].Dispose();
+        }
+
         owned.Clear();
+        EndCall();
     }
 
     public LineKernels<TStored, T> Kernels<TStored, T>(Arithmetic arithmetic)
@@ -121,22 +145,7 @@ internal sealed class SolveContext : IDisposable
 
     public void CountRefinement() => Report(progress with { Iterations = Iterations with { Refinement = Iterations.Refinement + 1 } });
 
-    /// <param name="estimate">A new bound, or null if a residual gave none.</param>
-    public void ReportError(double? estimate) => Report(progress with { ErrorEstimate = estimate ?? progress.ErrorEstimate });
-
-    /// <summary>A mapped matrix is not copied; and if memory cannot cache it, each sweep is paid for in disk time.</summary>
-    private static SolveOptions ForLargeMatrix<T>(MatrixView<T> a, SolveOptions options)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
-    {
-        bool isMapped = a.IsMapped, isOnDisk = isMapped && (double)a.Rows * a.Columns * Unsafe.SizeOf<T>() > 0.7 * NativeHeap.MachineBytes;
-        if (options.Peers is { } peers)
-        {
-            double most = peers.Gather([isOnDisk ? 2 : isMapped ? 1 : 0]).Max();
-            (isMapped, isOnDisk) = (most >= 1, most == 2);
-        }
-
-        return options with { LowMemory = options.LowMemory || isMapped, Costs = isOnDisk ? CostModel.OnDisk : options.Costs };
-    }
+    public void ReportError(double estimate) => Report(progress with { ErrorEstimate = estimate });
 
     private void Report(SolveProgress next)
     {
@@ -157,3 +166,6 @@ internal enum RandomUse
     Fold,
     Sample,
 }
+
+/// <summary>Notes in a route that the last attempt at a factor was given up.</summary>
+internal sealed record Rejection(string Reason);

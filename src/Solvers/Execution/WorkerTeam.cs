@@ -33,6 +33,20 @@ internal sealed class WorkerTeam(int threads, CancellationToken cancellation)
     /// <summary>How many workers are worth using on about this many element operations.</summary>
     public int WorkersFor(double operations) => (int)Math.Clamp(operations / WorkPerWorker, 1, threads);
 
+    /// <summary>Visits many small items, in one run of them for each worker.</summary>
+    public void ForEach(int items, double operationsEach, Action<int> visit)
+    {
+        int workers = Math.Min(items, WorkersFor(items * operationsEach));
+        Run(workers, workers, (share, _) =>
+        {
+            (int first, int count) = Partition.Share(items, workers, share);
+            for (int item = first; item < first + count; item++)
+            {
+                visit(item);
+            }
+        });
+    }
+
     public void Run(int tasks, int workers, Action<int, int> work) => Run(tasks, workers, new DelegateWork(work));
 
     [MethodImpl(NoInlining)]

@@ -8,7 +8,7 @@ namespace NativeLsir;
 /// </code>
 /// With weights, √W Â stands for Â.
 /// </summary>
-internal sealed class AugmentedSystem<T>(ScaledMatrix a, TriangularFactor r, double alpha, InnerArithmetic arithmetic)
+internal sealed class AugmentedSystem<T>(ScaledMatrix a, IFactor r, double alpha, InnerArithmetic arithmetic)
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
     private readonly WordVector top = new(new double[a.Rows]);

@@ -1,25 +1,24 @@
 namespace NativeLsir;
 
 /// <summary>LSQR (Paige and Saunders, 1982) on √W ÂR⁻¹, with its vectors in <typeparamref name="T"/>.</summary>
-internal sealed class Lsqr<T>(ScaledProblem problem, TriangularFactor r, InnerArithmetic arithmetic)
+internal sealed class Lsqr<T>(ScaledMatrix a, IFactor r, InnerArithmetic arithmetic)
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
-    private readonly ScaledMatrix a = problem.Matrix;
-    private readonly WordVector longWork = new(new double[problem.Matrix.Rows]);
-    private readonly WordVector shortWork = new(problem.Matrix.Columns);
-    private readonly T[] u = new T[problem.Matrix.Rows];
-    private readonly T[] v = new T[problem.Matrix.Columns];
-    private readonly T[] z = new T[problem.Matrix.Columns];
-    private readonly T[] w = new T[problem.Matrix.Columns];
+    private readonly WordVector longWork = new(new double[a.Rows]);
+    private readonly WordVector shortWork = new(a.Columns);
+    private readonly T[] u = new T[a.Rows];
+    private readonly T[] v = new T[a.Columns];
+    private readonly T[] z = new T[a.Columns];
+    private readonly T[] w = new T[a.Columns];
 
     /// <summary>
     /// Improves x in place until ‖(ÂR⁻¹)ᵀr‖ ≤ tolerance × ‖ÂR⁻¹‖_F ‖r‖ or ‖r‖ ≤ tolerance × ‖b‖, by the method's own
     /// running estimates. These are the tests of MATLAB's <c>lsqr</c>.
     /// </summary>
-    public KrylovStop Solve(Span<T> x, double tolerance, int maxIterations)
+    public KrylovStop Solve(ILongVector b, double bNorm, Span<T> x, double tolerance, int maxIterations)
     {
         shortWork.Set<T>(x);
-        a.Run(problem.Working, Sweep.Residual(problem.B, shortWork, longWork, null));
+        a.Run(ArithmeticFacts.Of<T>(), Sweep.Residual(b, shortWork, longWork, null));
         a.Weigh(longWork.Head);
         VectorMath.Convert<double, T>(longWork.Head, u);
         double beta = NormalizeLeft();                                             // βu = b − Ax
@@ -27,7 +26,7 @@ internal sealed class Lsqr<T>(ScaledProblem problem, TriangularFactor r, InnerAr
         Array.Clear(w);
         double alpha = ExtendRight(beta);                                          // αv = R⁻ᵀAᵀu
         double phiBar = beta, rhoBar = alpha, theta = 0, squares = 0, gradientNorm = alpha * beta;
-        for (int iteration = 0; gradientNorm > tolerance * Math.Sqrt(squares) * phiBar && phiBar > tolerance * problem.BNorm; iteration++)
+        for (int iteration = 0; gradientNorm > tolerance * Math.Sqrt(squares) * phiBar && phiBar > tolerance * bNorm; iteration++)
         {
             if (iteration == maxIterations)
             {
@@ -47,7 +46,7 @@ internal sealed class Lsqr<T>(ScaledProblem problem, TriangularFactor r, InnerAr
             alpha = ExtendRight(beta);                                             // αv = R⁻ᵀAᵀu − βv
             (theta, rhoBar, phiBar) = (sine * alpha, -cosine * alpha, sine * phiBar);
             gradientNorm = phiBar * Math.Abs(rhoBar);
-            problem.Context.CountLsqr();
+            a.Context.CountLsqr();
         }
 
         return double.IsFinite(gradientNorm) ? KrylovStop.ToleranceMet : KrylovStop.Breakdown;

@@ -1,7 +1,7 @@
 namespace NativeLsir;
 
 /// <summary>M = R⁻ᵀÂᵀWÂR⁻¹: the preconditioned augmented system with δr eliminated.</summary>
-internal sealed class NormalEquations(ScaledMatrix a, TriangularFactor r, InnerArithmetic arithmetic)
+internal sealed class NormalEquations(ScaledMatrix a, IFactor r, InnerArithmetic arithmetic)
 {
     private Sweep[] sweeps = [];
 

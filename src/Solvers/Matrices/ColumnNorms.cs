@@ -33,12 +33,20 @@ internal readonly record struct ColumnNorms(double[] Fractions, int[] Exponents)
         return total;
     }
 
+    /// <summary>A column of zeros takes the scale of the shortest other one, so that it does not stretch their range.</summary>
     public ColumnScales ToScales()
     {
         var exponents = new int[Fractions.Length];
+        int smallest = int.MaxValue;
         for (int j = 0; j < exponents.Length; j++)
         {
             exponents[j] = ColumnScales.NearestExponent(Fractions[j], Exponents[j]);
+            smallest = Fractions[j] == 0 ? smallest : Math.Min(smallest, exponents[j]);
+        }
+
+        for (int j = 0; j < exponents.Length; j++)
+        {
+            exponents[j] = Fractions[j] == 0 && smallest < int.MaxValue ? smallest : exponents[j];
         }
 
         return new ColumnScales(exponents);
@@ -47,7 +55,12 @@ internal readonly record struct ColumnNorms(double[] Fractions, int[] Exponents)
     /// <summary>The norms of the columns of AD.</summary>
     public double[] Under(ColumnScales scales)
     {
-        int[] exponents = Exponents;
-        return [.. Fractions.Select((fraction, j) => Math.ScaleB(fraction, exponents[j] - scales.Exponents[j]))];
+        var norms = new double[Fractions.Length];
+        for (int j = 0; j < norms.Length; j++)
+        {
+            norms[j] = Math.ScaleB(Fractions[j], Exponents[j] - scales.Exponents[j]);
+        }
+
+        return norms;
     }
 }

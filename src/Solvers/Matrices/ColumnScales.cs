@@ -45,7 +45,7 @@ internal sealed class ColumnScales
         var powers = new double[Exponents.Length];
         for (int j = 0; j < powers.Length; j++)
         {
-            powers[j] = Math.ScaleB(1, (sign * Exponents[j]) + offset);
+            powers[j] = VectorMath.PowerOfTwo((sign * Exponents[j]) + offset);
         }
 
         return powers;

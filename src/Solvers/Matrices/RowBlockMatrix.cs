@@ -12,8 +12,16 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
     /// <summary>The layout in which blocks are cheapest to copy.</summary>
     public abstract bool IsRowMajor { get; }
 
-    /// <summary>Low-order parts of entries that double cannot hold. Only extra-precise sweeps add them.</summary>
+    /// <summary>Low-order parts of entries that double cannot hold. They may have a tail of their own. Only extra-precise passes add them.</summary>
     public virtual RowBlockMatrix? Tail => null;
+
+    /// <summary>About how many entries of a row are not zero. Only costs depend on it.</summary>
+    public virtual double NonzerosInRow => field > 0 ? field : field = Nonzeros.CountInSample(this);
+
+    /// <summary>Whether a Gram matrix is formed faster from the nonzeros alone.</summary>
+    public virtual bool IsMostlyZeros => Nonzeros.SparseGramOperations(this) < Nonzeros.DenseGramOperations(Columns);
+
+    protected double WideGramOperations => Rows * Math.Min(Nonzeros.SparseGramOperations(this), Nonzeros.DenseGramOperations(Columns));
 
     /// <summary>Copies the block of Â that starts at (row, column).</summary>
     public abstract void CopyBlock<T>(int row, int column, Block<T> destination)
@@ -30,63 +38,60 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
         }
     }
 
+    /// <summary>Copies whole rows of Â, with zeros in place of those of weight zero.</summary>
+    public void CopyCountedRows<T>(int row, Block<T> destination)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        CopyBlock(row, 0, destination);
+        weights?.ClearUncounted(row, destination);
+    }
+
+    /// <summary>The same, with any tails, as an operand of the wide product.</summary>
+    public void CopyCountedRows(int row, int rows, WideTile tile)
+    {
+        tile.Shape = (rows, Columns);
+        CopyCountedRows(row, tile.Heads);
+        Tail?.CopyCountedRows(row, tile.Tails);
+    }
+
+    /// <summary>Shows the visitor some rows, in order.</summary>
+    public virtual void VisitNonzeros(int start, int length, INonzeroVisitor visitor) => Nonzeros.VisitDense(this, start, length, visitor);
+
     /// <summary>For prefetching: where some rows of the columns from the given one on lie. It is empty unless they are stored as columns.</summary>
     public virtual Lines<byte> StoredColumns(int row, int height, int column) => default;
 
     /// <summary>
-    /// Visits each tile, given by its first row and its height. Workers take long runs of tiles, so that those who
+    /// Visits each tile, given by its first row, its height and its worker. Workers take long runs of tiles, so that those who
     /// fill fresh memory do not wait for the same huge page.
     /// </summary>
-    public void ForTiles(int tileRows, int workers, Action<int, int> visit) => Context.Team.Run(4 * workers, workers, (share, _) =>
+    public void ForTiles(int tileRows, int workers, Action<int, int, int> visit) => Context.Team.Run(4 * workers, workers, (share, worker) =>
     {
         (int start, int length) = Partition.TaperedShare(Rows, 4 * workers, share);
         for (int tile = 0; tile < Partition.Count(length, tileRows); tile++)
         {
             Context.Cancellation.ThrowIfCancellationRequested();
             (int row, int height) = Partition.Piece(length, tileRows, tile);
-            visit(start + row, height);
+            visit(start + row, height, worker);
         }
     });
 
-    public override double GuessInverseNorm(double share = 1) => ConditionPilot.Guess(this, share);
-
     public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps)
     {
-        // Penalty rows and later parts belong to the same pass.
-        Context.CountPasses(sweeps[0] is { Offset: 0, Part.Index: 0 } ? 1 : 0);
-        (sweepers[(int)arithmetic] ??= CreateSweeper(arithmetic)).Run(sweeps);
+        // Later parts belong to the same pass.
+        Context.CountPasses(sweeps[0].Part.Index == 0 ? 1 : 0);
+        (sweepers[(int)arithmetic] ??= arithmetic == Arithmetic.WideProduct ? CreateBlockSweeper() : CreateSweeper(arithmetic)).Run(sweeps);
     }
 
-    public override void Sketch<T>(Recipe recipe, ReadOnlyMemory<double> b, long firstRow, Panel<T> sketch)
-    {
-        var source = new AugmentedRows(this, b, firstRow, recipe.Gain);
-        switch (recipe.Sketch)
-        {
-            case SketchKind.SparseSign when recipe.IsGrouped && IsRowMajor && Columns >= Context.Options.Costs.FewestZonedColumns:
-                new ZonedSketch<T>(source, recipe, sketch, Context).Apply();
-                break;
-            case SketchKind.SparseSign:
-                new SparseSignSketch<T>(source, recipe, sketch, Context).Apply();
-                break;
-            case SketchKind.Gaussian:
-                GaussianSketch.Apply(source, recipe, sketch, Context);
-                break;
-            case SketchKind.None when recipe.IsSample && sketch is Panel<double> sample:
-                RowSample.Apply(source, sample, Context);
-                break;
-            default:
-                IdentitySketch.Apply(source, recipe, sketch.Slice((int)firstRow, 0, Rows, sketch.Columns), Context);
-                break;
-        }
-    }
+    public override void Sketch<T>(Embedding omega, ILongVector? b, long firstRow, Panel<T> sketch) =>
+        omega.Apply(new AugmentedRows(this, b, firstRow, omega.Gain), sketch, Context);
 
-    public override void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram, Panel<double>? divisor = null)
+    public override void AddGram(Arithmetic arithmetic, ILongVector? b, Panel<double> gram, Panel<double>? divisor = null)
     {
         var source = new AugmentedRows(this, b, firstRow: 0, gain: 1);
         if (divisor is { } r)
         {
             using var inverse = new PackedInverse(r, Context);
-            inverse.AddGramOfProduct(Rows, (row, block) => source.CopyBlock(row, 0, block), gram, SampledQr.MostSquaredLength);
+            inverse.AddGramOfProduct(Rows, (row, block) => source.CopyBlock(row, 0, block), gram, TwoStageQr.MostSquaredLength);
         }
         else
         {
@@ -101,15 +106,6 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
         _ => FixedPointMatrix<Int40, double>.Pack(this),
     };
 
-    public override ScaledMatrix PackAndRun(Packing packing, ReadOnlySpan<Sweep> sweeps) => (packing, weights) switch
-    {
-        (Packing.Int16, null) => FixedPointMatrix<short, float>.Pack(this, sweeps),
-        (Packing.Int40, null) => FixedPointMatrix<Int40, double>.Pack(this, sweeps),
-        _ => base.PackAndRun(packing, sweeps),
-    };
-
-    public override bool IsOrthogonalTo(ReadOnlySpan<double> b) => ExactOrthogonality.Holds(this, b) && (Tail is null || Tail.IsOrthogonalTo(b));
-
     public override void Dispose()
     {
         foreach (ISweeper? sweeper in sweepers)
@@ -119,6 +115,8 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
 
         base.Dispose();
     }
+
+    protected virtual ISweeper CreateBlockSweeper() => new BlockSweeper(this);
 
     protected virtual ISweeper CreateSweeper(Arithmetic arithmetic) => arithmetic == Arithmetic.Single
         ? new DenseSweeper<float, float>(this, arithmetic, null)

@@ -1,60 +1,77 @@
 namespace NativeLsir;
 
 /// <summary>Weights, with their rounded square roots.</summary>
+[SkipLocalsInit]
 internal sealed class RowWeights(double[] values)
 {
-    // Smaller weights, beside a largest near 1, would underflow in the low words of a sweep.
-    private const double SmallestRatio = 1e-200;
-
     public double[] Values => values;
 
-    public double[] Roots
+    public double[] Roots { get => field ??= RootsOf(values); private init; }
+
+    /// <summary>Whether rows of weight zero must be cleared as they are read, since they may hold anything.</summary>
+    public bool HasZeros { get; private init; }
+
+    /// <summary>A copy of the caller's weights, over the power of four that their range calls for.</summary>
+    public static RowWeights Scaled(double[] weights, WeightRange range, WorkerTeam team)
     {
-        get => field ??= RootsOf(values);
-        private init;
-    }
-
-    /// <summary>Checks the caller's weights, and returns the smallest and the largest. With no rows they are 1 and 0.</summary>
-    public static (double Smallest, double Largest) Validate(double[] weights, int rows)
-    {
-        Input.Require(weights.Length == rows, $"There are {weights.Length} weights, but A has {rows} rows.");
-        (double smallest, double largest) = rows == 0 ? (1, 0) : VectorMath.Range(weights);
-        if (!double.IsFinite(smallest + largest))
-        {
-            Input.RequireFinite<double>(weights, "The vector of weights");
-        }
-
-        for (int i = 0; i < rows && !(smallest > 0 && smallest / largest >= SmallestRatio); i++)
-        {
-            Input.Require(weights[i] >= 0, $"The weight at row {i} (counting from 0) is {weights[i]}. Weights cannot be negative.");
-            Input.Require(weights[i] == 0 || weights[i] / largest >= SmallestRatio, $"The weight at row {i} (counting from 0) is {weights[i]}, below {SmallestRatio} of the largest. Make it 0.");
-        }
-
-        // A weight of −0 is legal, but its reciprocal must not be negative.
-        return (Math.Abs(smallest), largest);
-    }
-
-    /// <summary>The objective is divided by a power of four that brings the largest weight to at most 1.</summary>
-    public static int ExponentFor(double largest)
-    {
-        Input.Require(largest > 0, $"Every weight is zero, so there is nothing to fit.");
-        return (int)Math.Ceiling(Math.Log2(largest) / 2);
-    }
-
-    public static double ScaledRoot(double weight, int exponent) => Math.Sqrt(Math.ScaleB(weight, -2 * exponent));
-
-    /// <summary>A copy of the weights over 4^exponent.</summary>
-    public static RowWeights Scaled(double[] weights, int exponent, WorkerTeam team)
-    {
-        double[] copy = GC.AllocateUninitializedArray<double>(weights.Length), roots = GC.AllocateUninitializedArray<double>(weights.Length);
+        int exponent = range.Exponent;
+        double[] copy = GC.AllocateUninitializedArray<double>(weights.Length);
+        double[] roots = GC.AllocateUninitializedArray<double>(weights.Length);
         LongVectors.ForPieces(weights.Length, team, (start, count) =>
         {
             Span<double> piece = copy.AsSpan(start, count);
-            weights.AsSpan(start, count).CopyTo(piece);
-            VectorMath.Shift(piece, -2 * exponent);
+            VectorMath.Shift<double, double>(weights.AsSpan(start, count), -2 * exponent, piece);
             VectorMath.SquareRoots(piece, roots.AsSpan(start, count));
         });
-        return new RowWeights(copy) { Roots = roots };
+        return new RowWeights(copy) { Roots = roots, HasZeros = range.HasZeros };
+    }
+
+    /// <summary>1 for each row that counts, and 0 for the others.</summary>
+    public RowWeights ToMask()
+    {
+        double[] mask = Array.ConvertAll(values, weight => weight == 0 ? 0 : 1.0);
+        return new RowWeights(mask) { Roots = mask, HasZeros = HasZeros };
+    }
+
+    /// <summary>Clears the rows of weight zero in a block that starts at a row.</summary>
+    public void ClearUncounted<T>(int row, Block<T> block)
+        where T : unmanaged
+    {
+        for (int i = 0; HasZeros && i < block.Rows; i++)
+        {
+            if (values[row + i] == 0)
+            {
+                block.SliceRows(i, 1).Clear();
+            }
+        }
+    }
+
+    /// <summary>
+    /// Multiplies rows, exactly, by a power of two near √w. XᵀWY is formed from two such halves of each weight, because
+    /// the wide product's errors are relative to the lengths of its operands.
+    /// </summary>
+    public void ApplyPowerOfTwo(int row, WideTile tile, SolveContext context)
+    {
+        Span<double> factors = stackalloc double[tile.Shape.Depth];
+        for (int i = 0; i < factors.Length; i++)
+        {
+            factors[i] = PowerOfTwo(row + i);
+        }
+
+        context.WideProduct.MultiplyRows(tile.Operand, factors, tile.Operand);
+    }
+
+    /// <summary>Multiplies rows by the rest of w, into a tile with tails.</summary>
+    public void ApplyRest(int row, WideTile source, WideTile destination, SolveContext context)
+    {
+        Span<double> factors = stackalloc double[source.Shape.Depth];
+        for (int i = 0; i < factors.Length; i++)
+        {
+            factors[i] = values[row + i] == 0 ? 0 : values[row + i] / PowerOfTwo(row + i);
+        }
+
+        destination.Shape = source.Shape;
+        context.WideProduct.MultiplyRows(source.Operand, factors, destination.Operand);
     }
 
     private static double[] RootsOf(double[] weights)
@@ -63,4 +80,7 @@ internal sealed class RowWeights(double[] values)
         VectorMath.SquareRoots(weights, roots);
         return roots;
     }
+
+    /// <summary>√w without the bits of its fraction.</summary>
+    private double PowerOfTwo(int row) => BitConverter.Int64BitsToDouble(BitConverter.DoubleToInt64Bits(Roots[row]) & (0x7FFL << 52));
 }

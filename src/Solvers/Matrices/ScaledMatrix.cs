@@ -23,10 +23,6 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
     /// <summary>√W, rounded, unless all weights are 1. It is for norms and preconditioners; sweeps use W itself.</summary>
     public abstract double[]? RootWeights { get; }
 
-    /// <summary>A cheap guess at ‖Â†‖, or 1. It only saves trying routes that would fail.</summary>
-    /// <param name="share">The part of all rows that these are.</param>
-    public virtual double GuessInverseNorm(double share = 1) => 1;
-
     /// <summary>Merges a value that comes from this process's rows with those of any others.</summary>
     public virtual double Combine(double own, Func<double, double, double> merge) => own;
 
@@ -36,37 +32,21 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
     public void Run(Arithmetic arithmetic, in Sweep sweep) => Run(arithmetic, new ReadOnlySpan<Sweep>(in sweep));
 
     /// <summary>
-    /// Writes Ω√W[Â b] times the recipe's <see cref="Recipe.Gain"/> over zeros, in an arithmetic that <typeparamref name="T"/>
+    /// Writes Ω√W[Â b] times its <see cref="Embedding.Gain"/> over zeros, in an arithmetic that <typeparamref name="T"/>
     /// can hold. The rows meet the columns of Ω from <paramref name="firstRow"/> on.
     /// </summary>
-    public abstract void Sketch<T>(Recipe recipe, ReadOnlyMemory<double> b, long firstRow, Panel<T> sketch)
+    public abstract void Sketch<T>(Embedding omega, ILongVector? b, long firstRow, Panel<T> sketch)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>;
 
     /// <summary>
     /// Adds the upper triangle of ZᵀZ for Z = √W[Â b], with products in single or double. Given an upper triangular
     /// <paramref name="divisor"/>, Z is multiplied by its inverse in double, the products are in single, and the sum may be
-    /// left unfinished once a column of Z is longer than <see cref="SampledQr"/> accepts.
+    /// left unfinished once a column of Z is longer than <see cref="TwoStageQr"/> accepts.
     /// </summary>
-    public abstract void AddGram(Arithmetic arithmetic, ReadOnlyMemory<double> b, Panel<double> gram, Panel<double>? divisor = null);
+    public abstract void AddGram(Arithmetic arithmetic, ILongVector? b, Panel<double> gram, Panel<double>? divisor = null);
 
     /// <summary>A smaller copy for fast normal products. The caller disposes of it.</summary>
     public abstract ScaledMatrix Pack(Packing packing);
-
-    /// <summary>The same, and some sweeps in at least the arithmetic that the copy is multiplied in: in the same pass, where that can be done.</summary>
-    public virtual ScaledMatrix PackAndRun(Packing packing, ReadOnlySpan<Sweep> sweeps)
-    {
-        Run(Arithmetic.Double, sweeps);
-        return Pack(packing);
-    }
-
-    /// <summary>Whether ÂᵀWb is exactly zero.</summary>
-    public abstract bool IsOrthogonalTo(ReadOnlySpan<double> b);
-
-    /// <summary>The same matrix for another solve, which owns the result. This one must outlive it.</summary>
-    public ScaledMatrix For(SolveContext other) => other == context ? this : other.Own(Fork(other));
-
-    /// <summary>‖√W v‖, for a vector with an entry for each row.</summary>
-    public double WeightedNorm(ReadOnlyMemory<double> v) => Combine(LongVectors.Norm(v, RootWeights, context.Team), double.Hypot);
 
     /// <summary>‖v‖, for a vector with entries for this process's rows.</summary>
     public double Norm<T>(ReadOnlySpan<T> v)
@@ -93,8 +73,6 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
     public virtual void Dispose()
     {
     }
-
-    protected abstract ScaledMatrix Fork(SolveContext other);
 }
 
 /// <summary>What passes over a matrix cost, for choosing among routes.</summary>
@@ -106,4 +84,7 @@ internal readonly record struct MatrixTraits(double SweepBytes, double GramOpera
 {
     /// <summary>The processes that share the rows. The costs are those of one.</summary>
     public int Parts { get; init; } = 1;
+
+    /// <summary>Forming ÂᵀÂ in double-double, counted as <see cref="GramOperations"/> is.</summary>
+    public double WideGramOperations { get; init; } = double.PositiveInfinity;
 }

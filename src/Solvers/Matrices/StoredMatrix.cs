@@ -13,17 +13,24 @@ internal abstract class StoredMatrix
     /// <summary>What error messages add to the caller's row numbers.</summary>
     public int FirstRow { get; init; }
 
-    /// <summary>Measures the columns of √W A. It throws on NaN or infinity, before one can reach LAPACK.</summary>
-    public abstract ColumnNorms Measure(RowWeights? weights, SolveContext context);
-
-    /// <summary>Those of A and of √W A.</summary>
-    public virtual (ColumnNorms Plain, ColumnNorms Weighted) MeasureBoth(RowWeights weights, SolveContext context) => (Measure(null, context), Measure(weights, context));
+    /// <summary>Measures the columns of A in the rows that count, and those of √W A. It throws on NaN or infinity, before one can reach LAPACK.</summary>
+    public virtual (ColumnNorms Plain, ColumnNorms Weighted) Measure(RowWeights? weights, SolveContext context)
+    {
+        ColumnNorms weighted = MeasureWeighted(weights, context);
+        return (weights is null ? weighted : MeasureWeighted(weights.HasZeros ? weights.ToMask() : null, context), weighted);
+    }
 
     public abstract RowBlockMatrix Scale(ColumnScales scales, RowWeights? weights, SolveContext context);
 
-    public abstract StoredMatrix Transpose();
+    /// <summary>A in the caller's units, without weights. The caller disposes of it.</summary>
+    public RowBlockMatrix Unscaled(SolveContext context) => Scale(new ColumnScales(new int[Columns]), null, context);
+
+    /// <summary>Null if it cannot be had exactly.</summary>
+    public abstract StoredMatrix? Transpose(SolveContext context);
 
     public void RequireFinite(double entry, int row, int column) => Input.Require(
         double.IsFinite(entry),
         $"A has {entry} at row {FirstRow + (IsTransposed ? column : row)}, column {(IsTransposed ? row : column)} (counting from 0). Every entry must be finite.");
+
+    protected abstract ColumnNorms MeasureWeighted(RowWeights? weights, SolveContext context);
 }

@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace NativeLsir;
 
 /// <summary>Runs sweeps in one arithmetic, and owns their scratch space.</summary>
@@ -13,8 +15,12 @@ internal interface ISweeper : IDisposable
 internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
-    protected const int RowsPerExtendedSum = SweepNoise.RowsPerSum;
+    // Error bounds count on sums in extra precision being no longer than this.
+    protected const int RowsPerExtendedSum = 1024;
     private const int RowsPerPlainSum = 8192;
+
+    // More sweeps at once would not fit in cache beside a tile.
+    public const int MostSweeps = 16;
 
     // More shares than workers, so that one slow core does not hold up the rest.
     private const int SharesPerWorker = 4;
@@ -61,8 +67,18 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     // A slot's memory holds x and then, for each worker, its part of the gradient, t, and the tile's weights.
     private long WorkerLength => (words * (columnPlane + (long)rowPlane)) + rowPlane;
 
-    [MethodImpl(NoInlining)]
     public void Run(ReadOnlySpan<Sweep> sweeps)
+    {
+        for (int first = 0; first < sweeps.Length; first += MostSweeps)
+        {
+            // Each batch after the first reads the matrix once more.
+            matrix.Context.CountPasses(first > 0 && sweeps[0].Part.Index == 0 ? 1 : 0);
+            RunBatch(sweeps.Slice(first, Math.Min(MostSweeps, sweeps.Length - first)));
+        }
+    }
+
+    [MethodImpl(NoInlining)]
+    private void RunBatch(ReadOnlySpan<Sweep> sweeps)
     {
         for (active = 0; active < sweeps.Length; active++)
         {
@@ -79,6 +95,8 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         for (int index = 0; index < active; index++)
         {
             GatherGradient(slots[index]);
+            slots[index].Sweep.Sums?.Set(slots[index].Squares);
+            Array.Clear(slots[index].Squares);
         }
     }
 
@@ -130,14 +148,14 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
                 rows = Math.Min(fuses ? fusedRows : TileRows, stop - row);
                 if (fuses)
                 {
-                    SweepFused(slots[0], row, rows, worker);
+                    SweepFused(slots[0], row, rows, task, worker);
                     continue;
                 }
 
                 Stage(row, rows, worker);
                 for (int index = 0; index < active; index++)
                 {
-                    SweepTile(slots[index], row, rows, worker);
+                    SweepTile(slots[index], row, rows, task, worker);
                 }
             }
 
@@ -154,15 +172,15 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private void SweepTile(Slot slot, int row, int rows, int worker)
+    private void SweepTile(Slot slot, int row, int rows, int task, int worker)
     {
         Sweep sweep = slot.Sweep;
         Planes<T> g = Gradient(slot, worker), t = new(g.First + (words * columnPlane), rowPlane);
         if (sweep.X is not null)
         {
-            Load(sweep.Addend, sweep.Offset + row, rows, t);
+            Load(sweep.Addend, row, rows, t);
             Multiply(row, rows, worker, new(slot.Memory.First, columnPlane), t);
-            Store(t, sweep.Offset + row, rows, sweep.Image);
+            Store(t, row, rows, slot, task);
         }
 
         if (sweep.Gradient is null)
@@ -172,7 +190,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
 
         if (sweep.GradientOf is not null)
         {
-            Load(sweep.GradientOf, sweep.Offset + row, rows, t);
+            Load(sweep.GradientOf, row, rows, t);
         }
 
         if (matrix.Weights is not null)
@@ -184,13 +202,13 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private void SweepFused(Slot slot, int row, int rows, int worker)
+    private void SweepFused(Slot slot, int row, int rows, int task, int worker)
     {
         Sweep sweep = slot.Sweep;
         Planes<T> g = Gradient(slot, worker), t = new(g.First + (words * columnPlane), rowPlane);
-        Load(sweep.Addend, sweep.Offset + row, rows, t);
+        Load(sweep.Addend, row, rows, t);
         Fuse(row, rows, worker, new(slot.Memory.First, columnPlane), t, matrix.Weights is null ? null : LoadWeights(row, rows, t), g);
-        Store(t, sweep.Offset + row, rows, sweep.Image);
+        Store(t, row, rows, slot, task);
     }
 
     private T* LoadWeights(int row, int rows, Planes<T> t)
@@ -201,7 +219,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     }
 
     [MethodImpl(AggressiveInlining)]
-    private void Load(WordVector? source, int row, int rows, Planes<T> t)
+    private void Load(ILongVector? source, int row, int rows, Planes<T> t)
     {
         for (int word = 0; word < words; word++)
         {
@@ -210,24 +228,19 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
 
         for (int word = 0; source is not null && word < Math.Min(words, source.Words); word++)
         {
-            VectorMath.Convert<double, T>(source.Word(word).Slice(row, rows), t.Word(word, rows));
+            source.ReadPadded(word, row, t.Word(word, rows));
         }
     }
 
-    [MethodImpl(AggressiveInlining)]
-    private void Store(Planes<T> t, int row, int rows, WordVector? destination)
+    private void Store(Planes<T> t, int row, int rows, Slot slot, int task)
     {
-        for (int word = 0; destination is not null && word < destination.Words; word++)
+        slot.Sweep.Image?.Store(t, words, row, rows);
+        if (slot.Sweep.Sums is not null)
         {
-            Span<double> part = destination.Word(word).Slice(row, rows);
-            if (word < words)
-            {
-                VectorMath.Convert<T, double>(t.Word(word, rows), part);
-            }
-            else
-            {
-                part.Clear();
-            }
+            // Only sweeps in double or better are asked for their sums.
+            (double plain, double weighted) = SumsOfImage.Of(MemoryMarshal.Cast<T, double>(t.Word(0, rows)), matrix.Weights, row);
+            slot.Squares[task].Plain += plain;
+            slot.Squares[task].Weighted += weighted;
         }
     }
 
@@ -277,6 +290,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         public Slot(long length, int shares, int columns)
         {
             Totals = new WordVector[shares];
+            Squares = new (double, double)[shares];
             for (int share = 0; share < shares; share++)
             {
                 Totals[share] = new WordVector(columns);
@@ -291,5 +305,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         public NativeBuffer<T> Memory { get; }
 
         public WordVector[] Totals { get; }
+
+        public (double Plain, double Weighted)[] Squares { get; }
     }
 }

@@ -4,8 +4,9 @@ namespace NativeLsir;
 internal sealed class AugmentedRefinement<T>
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
-    private readonly ScaledProblem problem;
-    private readonly TriangularFactor factor;
+    private readonly ScaledSystem scaled;
+    private readonly ILongVector b;
+    private readonly IFactor factor;
     private readonly double alpha;
     private readonly bool carriesTails;
     private readonly Fgmres<T> solver;
@@ -13,14 +14,15 @@ internal sealed class AugmentedRefinement<T>
     private readonly WordVector h;
     private readonly T[] vector;
 
-    public AugmentedRefinement(ScaledProblem problem, TriangularFactor factor, double alpha, bool carriesTails, WordVector x)
+    public AugmentedRefinement(ScaledSystem scaled, ILongVector b, IFactor factor, double alpha, bool carriesTails, WordVector x)
     {
-        (int m, int n) = (problem.Matrix.Rows, problem.Matrix.Columns);
-        this.problem = problem;
+        (int m, int n) = (scaled.Matrix.Rows, scaled.Matrix.Columns);
+        this.scaled = scaled;
+        this.b = b;
         this.factor = factor;
         this.alpha = alpha;
         this.carriesTails = carriesTails;
-        solver = new Fgmres<T>(problem.Matrix);
+        solver = new Fgmres<T>(scaled.Matrix);
         f = new WordVector(m);
         h = new WordVector(n);
         vector = new T[m + n];
@@ -35,26 +37,28 @@ internal sealed class AugmentedRefinement<T>
     public WordVector R { get; }
 
     /// <summary>r = b − Ax, in the working precision.</summary>
-    public void RestartResidual() => problem.Matrix.Run(problem.Working, Sweep.Residual(problem.B, X, R, null));
+    public void RestartResidual() => scaled.Matrix.Run(scaled.Working, Sweep.Residual(b, X, R, null));
 
-    public AugmentedSystem<T> SystemIn(InnerArithmetic arithmetic) => new(problem.Matrix, factor, alpha, arithmetic);
+    public AugmentedSystem<T> SystemIn(InnerArithmetic arithmetic) => new(scaled.Matrix, factor, alpha, arithmetic);
 
     public void Step(AugmentedSystem<T> system, Arithmetic unsetResidual, double tolerance, int maxIterations)
     {
-        Arithmetic residualArithmetic = problem.Context.Options.ResidualPrecision?.ToArithmetic() ?? unsetResidual;
-        int m = problem.Matrix.Rows;
+        Arithmetic residualArithmetic = scaled.Context.Options.ResidualPrecision?.ToArithmetic() ?? unsetResidual;
+        int m = scaled.Matrix.Rows;
 
         // f = b − r − Ax, g = −Aᵀr and h = R⁻ᵀg, in u_r.
-        f.Set(R);
+        f.Truncate(1);
+        b.ReadPadded(0, 0, f.Head);
         f.ScaleExactly(-1);
-        f.Add(problem.B);
-        problem.Matrix.Run(residualArithmetic, Sweep.Residual(f, X, f, h) with { GradientOf = R });
+        f.Add(R);
+        f.ScaleExactly(-1);
+        scaled.Matrix.Run(residualArithmetic, Sweep.Residual(f, X, f, h) with { GradientOf = R });
         factor.SolveTransposed(h, residualArithmetic);
         VectorMath.Scale(h.Head, -1 / alpha);
-        problem.Matrix.Weigh(f.Head);
+        scaled.Matrix.Weigh(f.Head);
 
         // Scaled to unit length, since the residuals soon fall below the range of float.
-        double scale = double.Hypot(problem.Matrix.Norm<double>(f.Head), VectorMath.Norm<double>(h.Head));
+        double scale = double.Hypot(scaled.Matrix.Norm<double>(f.Head), VectorMath.Norm<double>(h.Head));
         if (double.IsNormal(scale))
         {
             VectorMath.Scale(f.Head, 1 / scale);
@@ -65,13 +69,13 @@ internal sealed class AugmentedRefinement<T>
             // The α-scaled system has the solution (δr / α, δx).
             solver.Solve(system, vector, tolerance, maxIterations);
             f.Set<T>(vector.AsSpan(0, m));
-            problem.Matrix.Unweigh(f.Head);
+            scaled.Matrix.Unweigh(f.Head);
             h.Set<T>(vector.AsSpan(m));
             Update(R, f.Head, scale * alpha);
             Update(X, h.Head, scale);
         }
 
-        problem.Context.CountRefinement();
+        scaled.Context.CountRefinement();
     }
 
     private void Update(WordVector iterate, Span<double> correction, double scale)

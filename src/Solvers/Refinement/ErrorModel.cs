@@ -1,97 +1,138 @@
 namespace NativeLsir;
 
-/// <summary>Turns the norms of an iterate's residual into bounds on its error, whatever method made it.</summary>
+/// <summary>Turns an iterate's residual into a bound on its error, whatever method made it.</summary>
 /// <remarks>
-/// With g = Âᵀ(b̂ − Âx̂) and σ = σmin(ÂR⁻¹), the error e = x̂* − x̂ solves ÂᵀÂe = g. Hence ‖Âe‖ ≤ ‖R⁻ᵀg‖ / σ, which is the
-/// error of r, and ‖De‖ ≤ ‖DR⁻¹‖ ‖Âe‖ / σ, which is that of x. The size of a correction is never evidence here, so an
-/// inner solve that failed cannot pass for convergence.
+/// With g = ÂᵀW(b̂ − Âx̂) and σ = σmin(ÂR⁻¹), the error e = x̂* − x̂ solves ÂᵀWÂe = g. Hence ‖√W Âe‖ ≤ ‖R⁻ᵀg‖ / σ, and
+/// ‖e‖ ≤ ‖R⁻¹‖ ‖√W Âe‖ / σ. The size of a correction is never evidence here, so an inner solve that failed cannot pass
+/// for convergence.
 /// </remarks>
-internal readonly struct ErrorModel(Arithmetic working, ColumnScales scales)
+internal sealed class ErrorModel
 {
     /// <summary>In units of u. With the floor and the final rounding, the bound stays within the promise of 4.</summary>
-    private const double Aim = 1.45;
+    public const double Aim = 1.45;
 
-    /// <summary>A lower bound on σ, or 0 if there is none.</summary>
-    public required double LeastStretch { get; init; }
+    // Whatever underflow can take from a sweep of the scaled problem is far less than this.
+    private const double UnderflowLoss = 1e-200;
 
-    /// <summary>At least ‖R⁻¹‖.</summary>
-    public required double Inverse { get; init; }
+    // The same for the wide product, and for a norm that comes from a sum of squares.
+    private const double CoarseUnderflowLoss = 1e-155;
 
-    /// <summary>At least ‖WR⁻¹‖, for the solution weights W.</summary>
-    public required double WeightedInverse { get; init; }
+    private readonly ScaledSystem system;
+    private readonly double stretch;
+    private readonly double dataNorm;
+    private readonly double plainNorm;
+    private WordVector? work;
 
-    /// <summary>log₂ of a lower bound on ‖A‖.</summary>
-    public required double Log2LeastNorm { get; init; }
+    /// <param name="system">The columns that residuals are formed with.</param>
+    /// <param name="ladder">For those columns, or for a basis among them.</param>
+    public ErrorModel(ScaledSystem system, PreconditionerLadder ladder)
+    {
+        this.system = system;
+        Factor = ladder.Measure;
 
-    /// <summary>At least ‖√W b̂‖.</summary>
-    public required double BNorm { get; init; }
+        // Without a bound on σ there is no bound on the error, but the iteration still needs something to steer by.
+        stretch = IsBounded ? Factor.LeastStretch : 1;
+        dataNorm = VectorMath.Norm<double>(system.DataNorms);
+        plainNorm = system.PlainNorms == system.DataNorms ? dataNorm : VectorMath.Norm<double>(system.PlainNorms);
+        ToScaled = Factor.Norms.InverseBound / stretch;
+        ToSolution = Math.ScaleB(Factor.Norms.WeightedInverseBound, system.Scales.Smallest - ladder.Problem.System.Scales.Smallest) / stretch;
+        ToResidual = Math.Min(1 / system.LeastRootWeight, plainNorm * ToScaled);
+    }
 
-    /// <summary>The caller's rows and at least the length of b̂ in them, if there are weights or a ridge.</summary>
-    public (PlainRows Rows, double BNorm)? Plain { get; init; }
+    public Factor Factor { get; }
 
-    /// <summary>Multiplies the error that is aimed at.</summary>
-    public double Strictness { get; init; } = 1;
+    public bool IsBounded => Factor.LeastStretch > 0;
 
-    /// <summary>Whether the problem is solved for the sake of its weighted residual alone.</summary>
-    public bool IsForResidual { get; init; }
+    /// <summary>The most that an error of 1 in the energy norm can be in x̂.</summary>
+    public double ToScaled { get; }
 
+    /// <summary>The same for x, under the <see cref="ColumnScales.SolutionWeights"/>.</summary>
+    public double ToSolution { get; }
+
+    /// <summary>The same for r̂, without weights.</summary>
+    public double ToResidual { get; }
+
+    /// <summary>The same for one entry of x̂, counted among the factor's columns.</summary>
+    public double ToEntry(int column) => Factor.Norms.RowBound(column) / stretch;
+
+    /// <summary>About how the rounding errors of sweeps compare in each arithmetic.</summary>
+    public double RelativeNoise(Arithmetic arithmetic) => arithmetic == Arithmetic.WideProduct ? 100 * Roundoff(arithmetic) : Roundoff(arithmetic);
+
+    /// <summary>‖R⁻ᵀg‖.</summary>
+    public double Precondition(WordVector gradient)
+    {
+        FactorNorms norms = Factor.Norms;
+        work ??= new WordVector(gradient.Length);
+        work.Set(gradient);
+        bool needsExtraPrecision = !(work.Length * norms.Forward * norms.Inverse < 5e12);
+        Factor.R.SolveTransposed(work, needsExtraPrecision ? Arithmetic.DoubleDouble : Arithmetic.Double, system.Context.Substitution);
+        return VectorMath.Norm<double>(work.Head);
+    }
+
+    /// <summary>A bound on ‖R⁻ᵀg‖ for a solution of the normal equations that R came from, if the factor gives one.</summary>
+    public double? GradientOfStart(ReadOnlySpan<double> x, double bNorm)
+    {
+        double terms = bNorm;
+        foreach (double entry in x)
+        {
+            terms += Math.Sqrt(2) * Math.Abs(entry);
+        }
+
+        return (Factor.StartRoundoff * terms) + (CoarseUnderflowLoss * ToScaled * terms);
+    }
+
+    /// <summary>Bounds the error. The target is left at zero.</summary>
     /// <param name="arithmetic">That of the sweep.</param>
     /// <param name="x">x̂.</param>
-    /// <param name="gradientNorm">‖R⁻ᵀg‖.</param>
-    /// <param name="weightedResidual">‖√W r̂‖.</param>
-    /// <param name="residualNorm">‖r̂‖ over the caller's rows.</param>
-    public Assessment Assess(Arithmetic arithmetic, ReadOnlySpan<double> x, double gradientNorm, double weightedResidual, double residualNorm)
+    /// <param name="b">b̂, if there is one.</param>
+    /// <param name="sums">Those of r̂.</param>
+    /// <param name="preconditioned">‖R⁻ᵀg‖.</param>
+    /// <param name="isGradientExact">Whether that is a bound that no sweep has rounded.</param>
+    public Assessment Assess(Arithmetic arithmetic, ReadOnlySpan<double> x, RightSide? b, SumsOfImage sums, double preconditioned, bool isGradientExact)
     {
-        // Without a bound on σ there is no bound on the error, but the iteration still needs something to steer by.
-        (double u, double sigma, PlainRows? plain) = (working.UnitRoundoff(), LeastStretch > 0 ? LeastStretch : 1, Plain?.Rows);
-        double toScaled = Inverse / sigma, toSolution = WeightedInverse / sigma;
-        double toResidual = plain is null ? 1 : Math.Min(1 / plain.LeastRootWeight, VectorMath.Norm<double>(plain.ColumnNorms) * toScaled);
+        double weightedNoise = NoiseOfResidual(arithmetic, x, b?.Norm ?? 0, system.DataNorms, dataNorm);
+        double plainNoise = system.PlainNorms == system.DataNorms ? weightedNoise : NoiseOfResidual(arithmetic, x, b?.PlainNorm ?? 0, system.PlainNorms, plainNorm);
+        double gradientNoise = NoiseOfGradient(arithmetic, sums);
 
-        var noise = new SweepNoise(arithmetic, x.Length);
-        double residualNoise = noise.OfResidual(Terms(x, BNorm, null)), gradientNoise = noise.OfGradient(weightedResidual);
-        double plainNoise = Plain is { } own ? noise.OfResidual(Terms(x, own.BNorm, own.Rows.ColumnNorms)) : residualNoise;
-        double reducible = 1.01 * gradientNorm / sigma, floor = (toScaled * gradientNoise) + residualNoise + (toResidual > 0 ? plainNoise / toResidual : 0);
-
-        // The target is stricter than the promise: it holds for x̂ as well as x, so it does not hang on the caller's units.
-        double solutionNorm = VectorMath.WeightedNorm(x, scales.SolutionWeights);
-        double forSolution = Strictness * Math.Min(solutionNorm / toSolution, VectorMath.Norm(x) / toScaled);
-        double forResidual = Math.Max(Strictness, 1e-3) * Math.Max(residualNorm, u * LargestTerm(x, plain?.ColumnNorms)) / toResidual;
-        double target = Aim * u * (IsForResidual ? Strictness * weightedResidual : Math.Min(forSolution, forResidual));
-
-        double bound = LeastStretch > 0 ? reducible + floor : double.PositiveInfinity, residualBound = (bound * toResidual) + (toResidual > 0 ? 0 : plainNoise);
-        double leastSolution = Math.Max(0, solutionNorm - (bound * toSolution));
-        double leastProduct = Math.Pow(2, Log2LeastNorm + Math.Log2(leastSolution) - scales.Smallest);
-        return new Assessment(reducible, floor, target)
+        // Noise in r̂ reaches x̂ through the data alone, which count for little under a large ridge.
+        double floor = isGradientExact ? 0 : (ToScaled * gradientNoise) + (weightedNoise * Math.Min(1, ToScaled * dataNorm));
+        double reducible = 1.01 * preconditioned / stretch;
+        return new Assessment(reducible, floor, Target: 0)
         {
-            SolutionError = Assessment.Relative(bound * toSolution, leastSolution),
-            ResidualError = Assessment.Relative(residualBound, Math.Max(residualNorm - residualBound, IsForResidual ? 0 : u * leastProduct)),
-            ScaledSolutionBound = bound * toScaled,
-            ResidualBound = residualBound,
-            ResidualNorm = residualNorm,
+            Bound = IsBounded && !double.IsNaN(reducible + floor) ? reducible + floor : double.PositiveInfinity,
+            ResidualNorm = Math.Sqrt(sums.Plain),
+            WeightedResidualNorm = Math.Sqrt(sums.Weighted + sums.Penalty),
+            ResidualNoise = plainNoise + CoarseUnderflowLoss,
+            GradientNoise = gradientNoise,
         };
     }
 
-    /// <summary>The size of the terms of a residual. Columns whose norms are not given are no longer than √2.</summary>
-    private static double Terms(ReadOnlySpan<double> x, double bNorm, double[]? columnNorms)
+    private double Roundoff(Arithmetic arithmetic) => arithmetic.UnitRoundoff() * (arithmetic == Arithmetic.TripleDouble ? 64 + system.Columns : 1);
+
+    /// <summary>An entry of r sums n terms. The wide product's errors go by the lengths of a row and of x̂ instead.</summary>
+    private double NoiseOfResidual(Arithmetic arithmetic, ReadOnlySpan<double> x, double bNorm, double[] columnNorms, double matrixNorm)
     {
-        double terms = bNorm;
+        (double terms, double size) = (bNorm, 1);
         for (int j = 0; j < x.Length; j++)
         {
-            terms += Math.Abs(x[j]) * (columnNorms?[j] ?? Math.Sqrt(2));
+            terms += Math.Abs(x[j]) * columnNorms[j];
+            size += Math.Abs(x[j]);
         }
 
-        return terms;
+        double noise = ((8 + x.Length) * Roundoff(arithmetic) * terms) + (UnderflowLoss * size);
+        return arithmetic == Arithmetic.WideProduct
+            ? noise + (WideProduct.Roundoff(system.Data.Columns) * matrixNorm * VectorMath.Norm(x)) + (CoarseUnderflowLoss * (size + matrixNorm))
+            : noise;
     }
 
-    /// <summary>A lower bound on ‖Â‖‖x̂‖ that does not change with the scaling of the columns.</summary>
-    private static double LargestTerm(ReadOnlySpan<double> x, double[]? columnNorms)
+    /// <summary>An entry of g sums blocks of a fixed length, whose errors are taken to be random. Penalties are in triple-double.</summary>
+    private double NoiseOfGradient(Arithmetic arithmetic, SumsOfImage sums)
     {
-        double largest = 0;
-        for (int j = 0; j < x.Length; j++)
-        {
-            largest = Math.Max(largest, Math.Abs(x[j]) * (columnNorms?[j] ?? 0.5));
-        }
-
-        return largest;
+        double residualNorm = Math.Sqrt(sums.Weighted) + CoarseUnderflowLoss;
+        double ofPenalties = 16 * Roundoff(Arithmetic.TripleDouble) * Math.Sqrt(sums.Penalty);
+        double ofData = arithmetic == Arithmetic.WideProduct
+            ? (WideGram.Roundoff(system.Data.Rows, system.Data.Weights is not null) * dataNorm * residualNorm) + CoarseUnderflowLoss
+            : 23 * Roundoff(arithmetic) * dataNorm * residualNorm;
+        return ofData + ofPenalties + UnderflowLoss;
     }
 }

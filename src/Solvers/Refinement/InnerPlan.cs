@@ -3,17 +3,17 @@ namespace NativeLsir;
 /// <summary>The precision and the copy of Â that corrections are computed with: the cheapest that κ allows, raised on request.</summary>
 internal sealed class InnerPlan : IDisposable
 {
-    public const int MostIterations = 400;
-
     /// <summary>A precision is worth using while one correction in it still gains this factor.</summary>
     public const double UsefulGain = 0.03;
+
+    private const int MostIterations = 400;
 
     // Single and packed copies must do better, since they are chosen only for speed and each correction costs a residual.
     private const double UsefulGainForSpeed = 2e-3;
 
     private readonly ScaledMatrix a;
     private readonly PreconditionerLadder ladder;
-    private readonly SolveOptions options;
+    private readonly CostModel costs;
     private readonly int rightSides;
     private NormalEquations? system;
     private ScaledMatrix? packed;
@@ -23,60 +23,52 @@ internal sealed class InnerPlan : IDisposable
     private double copyNoiseSeen;
     private double? distortionSeen;
 
-    public InnerPlan(ScaledMatrix a, PreconditionerLadder ladder, int rightSides)
+    /// <param name="ladder">Supplies R, and the settings to follow.</param>
+    /// <param name="rightSides">How many problems go in step.</param>
+    /// <param name="neededGain">By what factor their errors have to fall.</param>
+    public InnerPlan(PreconditionerLadder ladder, int rightSides, double neededGain)
     {
-        this.a = a;
+        a = ladder.Problem.Matrix;
+        costs = CostModel.Of(a.Context);
         this.ladder = ladder;
         this.rightSides = rightSides;
-        options = ladder.Options;
-        bool singlePays = IsSketched && (a.Traits.IsStoredInSingle || CanPack(Packing.Single));
-        level = singlePays && Noise(Arithmetic.Single.UnitRoundoff()) <= UsefulGainForSpeed ? Arithmetic.Single
-            : Noise(ArithmeticFacts.DoubleRoundoff) <= UsefulGain / 4 ? Arithmetic.Double
-            : Arithmetic.DoubleDouble;
+        level = CheapestLevel();
+        mayRoundToIntegers = IsSketched && ladder.Options.MatvecPrecision is null && PaysToRoundToIntegers(neededGain);
     }
 
-    public NormalEquations System => system ??= CreateSystem([]);
+    public NormalEquations System => system ??= CreateSystem();
 
     /// <summary>For the triangular solves around the inner iteration. They cost no sweep, so they are never below double.</summary>
     public Arithmetic Outer => level > Arithmetic.Double ? level : Arithmetic.Double;
 
     /// <summary>About how far R⁻ᵀÂᵀÂR⁻¹ is from I. Where that is less than the aim, y = R⁻ᵀg needs no iteration.</summary>
-    public double Distortion => IsSketched || level > Arithmetic.Double ? 1 : distortionSeen ?? ExpectedDistortion(ladder.Current);
+    public double Distortion => IsSketched ? 1 : distortionSeen ?? ladder.Current.Distortion;
 
-    /// <summary>The aim where no target is known: all that one correction can gain.</summary>
-    public double FinestAim => Aim(default);
+    private bool IsSketched => ladder.Current.Sketch is not null;
 
-    private bool IsSketched => ladder.Current.Recipe.Sketch != SketchKind.None;
+    /// <summary>About what an iteration multiplies the error by.</summary>
+    private double Rate => Math.Min(0.9, Math.Sqrt((double)a.Columns / (ladder.Current.Sketch?.Rows ?? a.TotalRows)));
 
-    private double Rate => Math.Min(0.9, Math.Sqrt((double)a.Columns / ladder.Current.Recipe.Rows));
+    private InnerArithmetic Inner => InnerArithmetic.From(ladder.Options, level);
 
-    private InnerArithmetic Inner => InnerArithmetic.From(options, level);
+    private FactorNorms Norms => ladder.Measure.Norms;
 
     private double OwnRows => (double)a.TotalRows / a.Traits.Parts;
 
-    private Packing? IntegerPacking => mayRoundToIntegers && PackingFacts.IntegersFor(level) is { } packing && CanPack(packing) && Noise(packing) <= UsefulGainForSpeed ? packing : null;
+    private Packing? IntegerPacking =>
+        mayRoundToIntegers && PackingFacts.IntegersFor(level) is { } packing && CanPack(packing) && Noise(packing) <= UsefulGainForSpeed ? packing : null;
 
-    /// <summary>Decides whether a copy in integers will pay, if the error has to fall by this factor. One that is made is kept.</summary>
-    public void Expect(double gain) => mayRoundToIntegers = packed is not null || (options.MatvecPrecision is null
-        && (level == Arithmetic.Single || (IsSketched && options.Costs.PaysToPackInt40(a.Traits, OwnRows * a.Columns, rightSides, Math.Log(gain) / Math.Log(Rate)))));
-
-    /// <summary>If a copy in integers will pay for this gain, makes it now, and some sweeps along with it.</summary>
-    /// <returns>The unit roundoff of the sweeps, or null if they were not made.</returns>
-    public double? TryPackAndRun(double gain, ReadOnlySpan<Sweep> sweeps)
-    {
-        Expect(gain);
-        system = IntegerPacking is null ? null : CreateSystem(sweeps);
-        return system is null ? null : level.UnitRoundoff();
-    }
-
-    /// <summary>Spreads the remaining gain evenly over the fewest corrections that can deliver it.</summary>
+    /// <summary>By what factor the next correction should reduce the error: the remaining gain, spread evenly over the fewest.</summary>
     public double Aim(Assessment now)
     {
         // Without a sketch a correction takes a sweep or two, so it costs little to plan for one more.
-        double ofArithmetic = Noise(Inner.UnitRoundoff * Math.Max(1, ladder.Yardstick.Norms.Forward) * (IsSketched ? 1 : 4));
-        double ofCopy = IntegerPacking is { } packing ? Math.Max(Noise(packing), copyNoiseSeen) : 0, most = Math.Min(Math.Max(ofArithmetic, 1.1 * ofCopy), 0.1);
-        double needed = now.Target == 0 ? most : Math.Clamp(0.7 * now.Target / now.Reducible, 1e-60, 0.1);
-        double each = double.IsNaN(needed) ? most : Math.Pow(needed, 1 / Math.Ceiling(Math.Log(needed) / Math.Log(most)));
+        double ofArithmetic = Norms.Noise(Inner.UnitRoundoff * Math.Max(1, Norms.Forward) * (IsSketched ? 1 : 4));
+        double ofCopy = IntegerPacking is { } packing ? Math.Max(Noise(packing), copyNoiseSeen) : 0;
+        double best = Math.Min(Math.Max(ofArithmetic, 1.1 * ofCopy), 0.1);
+
+        double needed = now.Target == 0 ? best : Math.Clamp(0.7 * now.Target / now.Reducible, 1e-60, 0.1);
+        double corrections = Math.Ceiling(Math.Log(needed) / Math.Log(best));
+        double each = double.IsNaN(needed) ? best : Math.Pow(needed, 1 / corrections);
 
         // The copy's error adds to what the iteration leaves, and grows as what is left gathers in the weak directions.
         return Math.Sqrt(Math.Max((each * each) - (2 * ofCopy * ofCopy), each * each / 6));
@@ -102,41 +94,46 @@ internal sealed class InnerPlan : IDisposable
     public IInnerSolver Solver(IInnerSolver? last)
     {
         Staggering plan = staggering ??= Stagger();
-        return last?.Parts == plan.Parts ? last
-            : plan.Parts > 1 ? new StaggeredIteration(a.Columns, plan)
-            : new ConjugateGradients(a.Columns, MostIterations) { Extrapolates = true };
+        if (last?.Parts == plan.Parts)
+        {
+            return last;
+        }
+
+        return plan.Parts > 1 ? new StaggeredIteration(a.Columns, plan) : new ConjugateGradients(a.Columns, MostIterations) { Extrapolates = true };
     }
 
     /// <summary>While a better preconditioner is to be had, allows only a few times the iterations that a sound one needs.</summary>
-    public int IterationLimit(double aim) => (int)Math.Min(ladder.CanClimb ? 10 + (3 * Math.Log(aim) / Math.Log(Rate)) : 20 + (5.0 * a.Columns), MostIterations);
+    public int IterationLimit(double aim)
+    {
+        double limit = ladder.CanClimb ? 10 + (3 * Math.Log(aim) / Math.Log(Rate)) : 20 + (5.0 * a.Columns);
+        return (int)Math.Min(limit, MostIterations);
+    }
 
     /// <summary>An inner solve that ran long blames the preconditioner; one that ended well but gained little, its precision.</summary>
     public bool TryClimb(bool ranLong)
     {
         // Whatever is to blame, conjugate gradients take over: they assume nothing about the sketch or the rows.
-        bool blamesPrecision = !(ranLong && ladder.CanClimb), wasStaggered = staggering?.Parts > 1;
+        bool wasStaggered = staggering?.Parts > 1;
         staggering = Staggering.None;
-        if (blamesPrecision && IntegerPacking is not null)
+
+        bool blamesPrecision = !(ranLong && ladder.CanClimb);
+        if (blamesPrecision && TryRaisePrecision())
         {
-            mayRoundToIntegers = false;
-        }
-        else if (blamesPrecision && level < Arithmetic.DoubleDouble && InnerArithmetic.From(options, Arithmetic.DoubleDouble) != Inner)
-        {
-            (level, mayRoundToIntegers) = (level + 1, false);
-        }
-        else if (ladder.CanClimb)
-        {
+            // Until an iteration has measured it, R is not taken to be near perfect.
+            distortionSeen = 1;
             Dispose();
-            ladder.Climb();
-            a.Context.Enter(SolveStage.Refining);
+            return true;
         }
-        else
+
+        if (!ladder.CanClimb)
         {
             return wasStaggered;
         }
 
         Dispose();
-        distortionSeen = null;
+        ladder.Climb();
+        a.Context.Enter(SolveStage.Refining);
+        distortionSeen = level > Arithmetic.Double ? 1 : null;
         return true;
     }
 
@@ -147,55 +144,80 @@ internal sealed class InnerPlan : IDisposable
         (packed, system) = (null, null);
     }
 
-    private double ExpectedDistortion(SketchedFactor factor)
+    private Arithmetic CheapestLevel()
     {
-        (Recipe recipe, double averaging) = (factor.Recipe, 0.6 * Math.Sqrt((double)a.Columns / a.TotalRows));
-        double roundoff = Math.Max(recipe.SketchArithmetic.UnitRoundoff(), recipe.FactorArithmetic.UnitRoundoff());
-        return recipe.Factorization switch
+        bool singlePays = IsSketched && (a.Traits.IsStoredInSingle || CanPack(Packing.Single));
+        if (singlePays && Norms.Noise(Arithmetic.Single.UnitRoundoff()) <= UsefulGainForSpeed)
         {
-            Factorization.Sampled => Noise(roundoff) + (Arithmetic.Single.UnitRoundoff() * factor.Amplification * factor.Amplification / 4) + (averaging * PackedInverse.DitherWidth),
-            Factorization.Cholesky => Noise(16 * roundoff * ladder.Yardstick.Norms.Inverse) + (recipe.SketchArithmetic == Arithmetic.Single ? averaging * GramMatrix.DitherWidth : 0),
-            _ => Noise(roundoff),
-        };
+            return Arithmetic.Single;
+        }
+
+        return Norms.Noise(ArithmeticFacts.DoubleRoundoff) <= UsefulGain / 4 ? Arithmetic.Double : Arithmetic.DoubleDouble;
     }
 
-    /// <summary>The least error, relative to its start, that an inner solve can reach with this unit roundoff.</summary>
-    private double Noise(double unitRoundoff) => Math.Max(0.5 * unitRoundoff * ladder.Yardstick.Norms.Inverse, 8 * ArithmeticFacts.DoubleRoundoff);
+    private bool PaysToRoundToIntegers(double neededGain) => level == Arithmetic.Single
+        ? costs.PacksInt16
+        : costs.PaysToPackInt40(a.Traits, OwnRows * a.Columns, rightSides, iterations: Math.Log(neededGain) / Math.Log(Rate));
+
+    private bool TryRaisePrecision()
+    {
+        if (IntegerPacking is not null)
+        {
+            mayRoundToIntegers = false;
+            return true;
+        }
+
+        bool isLeftOpen = InnerArithmetic.From(ladder.Options, Arithmetic.DoubleDouble) != Inner;
+        if (level == Arithmetic.DoubleDouble || !isLeftOpen)
+        {
+            return false;
+        }
+
+        level = level == Arithmetic.Single ? Arithmetic.Double : Arithmetic.DoubleDouble;
+        mayRoundToIntegers = false;
+        return true;
+    }
 
     /// <summary>The errors of a copy in integers are random, and average out over its rows.</summary>
-    private double Noise(Packing packing) => Noise(packing.Roundoff() * Math.Min(1, 1.2 * Math.Sqrt((double)a.Columns / a.TotalRows)));
+    private double Noise(Packing packing) => Norms.Noise(packing.Roundoff() * Math.Min(1, 1.2 * Math.Sqrt((double)a.Columns / a.TotalRows)));
 
-    private bool CanPack(Packing packing) => a.Traits.IsPackable && !options.LowMemory && (double)a.TotalRows * a.Columns >= options.Costs.SmallEntries
+    private bool CanPack(Packing packing) =>
+        a.Traits.IsPackable
+        && !ladder.Options.LowMemory
+        && (double)a.TotalRows * a.Columns >= costs.SmallEntries
         && MemoryModel.PackedCopy(packing, OwnRows, a.Columns, a.Context.Team) <= a.Context.Memory.Available;
 
     private Staggering Stagger()
     {
-        Recipe recipe = ladder.Current.Recipe;
-        if (!recipe.IsGrouped || level > Arithmetic.Double || Inner != InnerArithmetic.All(level))
+        if (ladder.Current.Sketch is not { IsGrouped: true } omega || level > Arithmetic.Double || Inner != InnerArithmetic.All(level))
         {
             return Staggering.None;
         }
 
-        var work = new ProblemSize(a.TotalRows, a.Columns, level, System.Traits, rightSides, options.LowMemory);
-        Staggering plan = options.Costs.BestStaggering(work, recipe.Rows, level == Arithmetic.Single ? 4 : 8, a.Context.Team.WorkersFor(OwnRows * a.Columns)).Plan;
+        var work = new ProblemSize(a.TotalRows, a.Columns, level, System.Traits, rightSides, ladder.Options.LowMemory);
+        Staggering plan = costs.BestStaggering(work, omega.Rows, level.Bytes(), a.Context.Team.WorkersFor(OwnRows * a.Columns)).Plan;
         if (plan.Parts > 1)
         {
             a.Context.Logger.Staggered(plan.Parts);
+            a.Context.Note(plan);
         }
 
         return plan;
     }
 
-    private NormalEquations CreateSystem(ReadOnlySpan<Sweep> alongWithPacking)
+    private NormalEquations CreateSystem()
     {
-        if ((IntegerPacking ?? (Inner.Matvec == Arithmetic.Single && CanPack(Packing.Single) ? Packing.Single : null)) is { } packing)
+        Packing? inSingle = Inner.Matvec == Arithmetic.Single && CanPack(Packing.Single) ? Packing.Single : null;
+        if ((IntegerPacking ?? inSingle) is { } packing)
         {
-            packed = alongWithPacking.IsEmpty ? a.Pack(packing) : a.PackAndRun(packing, alongWithPacking);
+            packed = a.Pack(packing);
             a.Context.CountPasses();
             a.Context.Logger.Packed(packing);
+            a.Context.Note(packing);
         }
 
         a.Context.Logger.InnerArithmetic(Inner.Matvec);
+        a.Context.Note(Inner);
         return new NormalEquations(packed ?? a, ladder.Current.R, Inner);
     }
 }

@@ -1,157 +1,149 @@
 namespace NativeLsir;
 
-/// <summary>The x̂ of one problem as a method improves it: its latest residual and error bounds, and the best value seen.</summary>
-internal sealed class Iterate(ScaledProblem problem, PreconditionerLadder ladder, WordVector x)
+/// <summary>
+/// The x̂ of one problem as a method improves it: its latest assessment, and the best value seen. Each kind of problem says
+/// what it aims at.
+/// </summary>
+/// <param name="system">The columns that x̂ has entries for.</param>
+/// <param name="basic">Those of them that the factor is for, unless it is for all.</param>
+/// <param name="x">The start, which is changed in place.</param>
+internal abstract class Iterate(ScaledSystem system, int[]? basic, WordVector x)
 {
-    private readonly ErrorBounds bounds = new(problem);
-    private readonly WordVector best = new(x.Length);
-    private double bestBound = double.NaN;
+    private readonly SumsOfImage sums = new();
+    private WordVector? wholeGradient;
+    private WordVector? best;
+    private double bestError = double.NaN;
     private bool isLatestBest;
-    private bool hasWastedEstimate;
-    private bool? isSolutionZero;
 
-    public ScaledProblem Problem => problem;
+    public ScaledSystem System => system;
 
     public WordVector X => x;
 
-    /// <summary>r̂ at the last assessment, rounded to double.</summary>
-    public WordVector Residual { get; } = new(GC.AllocateUninitializedArray<double>(problem.Matrix.Rows));
+    public RightSide? B { get; init; }
 
-    /// <summary>ÂᵀWr̂ + c at the last assessment.</summary>
-    public WordVector Gradient { get; } = new(x.Length);
+    /// <summary>Receives r̂ at each assessment.</summary>
+    public ILongVector? Residual { get; init; }
 
-    /// <summary>Double-double, until its rounding stands between x̂ and its target.</summary>
-    public Arithmetic Arithmetic { get; private set; } = Arithmetic.DoubleDouble;
+    /// <summary>A bound on ‖R⁻ᵀg‖ that is known without a sweep, for the start alone.</summary>
+    public double? KnownGradient { get; set; }
+
+    /// <summary>g at the last assessment, for the factor's columns.</summary>
+    public WordVector Gradient => field ??= basic is null ? WholeGradient : new WordVector(basic.Length);
+
+    /// <summary>That of the last assessment. It never falls.</summary>
+    public Arithmetic Arithmetic { get; private set; } = Arithmetic.WideProduct;
 
     public Assessment Latest { get; private set; }
 
     /// <summary>By what factor the error should fall before the next assessment. Knowing it only saves a sweep.</summary>
     public double ExpectedGain { get; set; } = 1;
 
-    /// <summary>What the error should be by then, or 0 if that is not known.</summary>
-    public double ExpectedError { get; set; }
+    protected int[]? Basic => basic;
 
-    private Sweep ResidualSweep => Sweep.Residual(problem.B, x, Residual, Gradient);
+    /// <summary>g for all the system's columns.</summary>
+    protected WordVector WholeGradient => wholeGradient ??= new WordVector(x.Length);
 
-    /// <summary>Assesses several iterates on the same matrix, in one sweep.</summary>
-    public static void AssessAll(ReadOnlySpan<Iterate> iterates)
+    /// <summary>Adds a correction for the factor's columns.</summary>
+    public virtual void Correct(WordVector correction)
     {
-        var sweeps = new Sweep[iterates.Length];
-        Arithmetic arithmetic = Arithmetic.DoubleDouble;
-        for (int k = 0; k < sweeps.Length; k++)
+        if (basic is null)
         {
-            (Assessment last, sweeps[k]) = (iterates[k].Latest, iterates[k].ResidualSweep);
-            bool needsTriple = iterates[k].Arithmetic == Arithmetic.TripleDouble || (last.Floor > last.Target && last.Reducible * iterates[k].ExpectedGain < last.Floor);
-            arithmetic = needsTriple ? Arithmetic.TripleDouble : arithmetic;
+            x.Add(correction);
+            return;
         }
 
-        iterates[0].Problem.Matrix.Run(arithmetic, sweeps);
-        foreach (Iterate iterate in iterates)
+        // The gradient is of no more use, so it lends its memory.
+        WholeGradient.Scatter(correction, basic);
+        x.Add(WholeGradient);
+    }
+
+    /// <summary>A bound on the relative errors of the results, before they are rounded.</summary>
+    public abstract double RelativeError(ErrorModel model);
+
+    /// <summary>The cheapest arithmetic whose rounding should not stand between x̂ and its target.</summary>
+    public Arithmetic NextArithmetic(ErrorModel model)
+    {
+        Arithmetic next = Arithmetic;
+        double Floor() => Latest.Floor * (model.RelativeNoise(next) / model.RelativeNoise(Arithmetic));
+        while (next < Arithmetic.TripleDouble && Floor() > Latest.Target && (Latest.Reducible * ExpectedGain <= Floor() || next == Arithmetic && Latest.IsAtFloor))
         {
-            iterate.Conclude(arithmetic);
+            next++;
         }
+
+        return next;
     }
 
-    /// <summary>
-    /// Far from the solution, a residual in plain double steers the next correction as well as a precise one, for about
-    /// half the work. It bounds nothing: <see cref="ReturnToBest"/> follows it with an assessment.
-    /// </summary>
-    /// <returns>False if any iterate is too near, or is not where it was expected. All must then be assessed.</returns>
-    public static bool TryEstimateAll(Iterate[] iterates)
+    public Sweep ResidualSweep() => Sweep.Residual(B?.Entries, x, Residual, KnownGradient is null ? WholeGradient : null) with { Sums = sums };
+
+    /// <summary>Takes in a <see cref="ResidualSweep"/>. Returns false if x̂ must be swept again before it is corrected.</summary>
+    public bool Conclude(Arithmetic arithmetic, ErrorModel model)
     {
-        if (!Array.TrueForAll(iterates, iterate => iterate.MayEstimate()))
+        Arithmetic = arithmetic;
+        bool isKnown = KnownGradient is not null;
+        if (!isKnown)
         {
-            return false;
+            FormGradient();
         }
 
-        iterates[0].Problem.Matrix.Run(Arithmetic.Double, Array.ConvertAll(iterates, iterate => iterate.ResidualSweep));
-        return Array.TrueForAll(iterates, iterate => iterate.TryEstimate());
-    }
-
-    public Assessment Assess()
-    {
-        AssessAll([this]);
-        return Latest;
-    }
-
-    /// <summary>Goes back to the best x̂ seen, or to zero if none was finite, unless that is the latest.</summary>
-    public void ReturnToBest()
-    {
-        if (!isLatestBest)
-        {
-            x.Set(best);
-            bestBound = double.NaN;
-            Assess();
-        }
-    }
-
-    /// <summary>Whether another correction is needed, and one as good as the last would leave more than a plain gradient's usual rounding.</summary>
-    private bool IsFarOff(double error, double target, double margin)
-    {
-        double noise = ArithmeticFacts.DoubleRoundoff * ((ladder.Yardstick.Norms.Inverse * problem.BNorm) + VectorMath.Norm<double>(x.Head));
-        return error * ExpectedGain > margin * noise && error > 8 * margin * target;
-    }
-
-    private bool MayEstimate() => !hasWastedEstimate && problem.Offset is null && ladder.Options.ResidualPrecision is null
-        && (double)problem.Matrix.TotalRows * x.Length >= ladder.Options.Costs.SmallEntries && IsFarOff(ExpectedError, Latest.Target, margin: 4);
-
-    private bool TryEstimate()
-    {
-        Assessment seen = bounds.Assess(ladder.Yardstick, Arithmetic, x, Residual, Gradient);
-        hasWastedEstimate = !(seen.Reducible <= 4 * ExpectedError && IsFarOff(seen.Reducible, seen.Target, margin: 1) && !seen.IsFinal);
-        if (hasWastedEstimate)
+        Latest = Aim(model.Assess(arithmetic, x.Head, B, sums, KnownGradient ?? model.Precondition(Gradient), isKnown), model);
+        (KnownGradient, ExpectedGain) = (null, 1);
+        system.Context.Logger.Assessed(system.Context.Iterations.Inner, arithmetic, Latest.Reducible, Latest.Floor, Latest.Target);
+        bool needsFinerSweep = Latest.IsFinal && arithmetic < Arithmetic.TripleDouble;
+        if (!Latest.MeetsTarget && (isKnown || needsFinerSweep))
         {
             return false;
         }
 
-        Latest = seen with { SolutionError = double.PositiveInfinity, ResidualError = double.PositiveInfinity };
-        best.Set(x);
-        (bestBound, isLatestBest, ExpectedGain, ExpectedError) = (4 * seen.Bound, false, 1, 0);
-        problem.Context.Logger.Estimated(problem.Context.Iterations.Inner, seen.Reducible);
-        problem.Context.ReportError(null);
+        RememberIfBest();
         return true;
     }
 
-    private void Conclude(Arithmetic arithmetic)
+    /// <summary>Takes the gradient again in an arithmetic of the caller's choice.</summary>
+    public void RetakeGradient(Arithmetic arithmetic)
     {
-        Measure(arithmetic);
-        if (Latest is { IsAtFloor: true, SolutionError: >= 1 } && (isSolutionZero ??= IsSolutionZero()))
-        {
-            x.Clear();
-            Residual.Set(problem.B);
-            Latest = new Assessment(0, 0, 0) { ResidualNorm = problem.Matrix.Norm<double>(Residual.Head[..problem.System.DataRows]) };
-        }
-        else if (Latest is { IsFinal: true, MeetsTarget: false } && arithmetic != Arithmetic.TripleDouble)
-        {
-            problem.Matrix.Run(Arithmetic.TripleDouble, ResidualSweep);
-            Measure(Arithmetic.TripleDouble);
-        }
-
-        isLatestBest = Latest.MeetsTarget || Latest.Bound <= bestBound || (double.IsNaN(bestBound) && double.IsFinite(Latest.Bound));
-        if (isLatestBest)
-        {
-            best.Set(x);
-            bestBound = Latest.Bound;
-        }
-
-        (ExpectedGain, ExpectedError) = (1, 0);
-        problem.Context.ReportError(Math.Max(problem.Offset is null ? Latest.SolutionError : 0, Latest.ResidualError) + problem.Working.UnitRoundoff());
+        system.Matrix.Run(arithmetic, Sweep.Residual(B?.Entries, x, null, WholeGradient));
+        FormGradient();
     }
 
-    private bool IsSolutionZero() =>
-        ladder.Yardstick.LeastStretch > 0
-        && problem.Matrix.Combine(problem is { Offset: null, B.Words: 1, HasLostEntries: false } ? 1 : 0, Math.Min) == 1
-        && problem.Matrix.IsOrthogonalTo(problem.B.Head);
-
-    private void Measure(Arithmetic arithmetic)
+    /// <summary>Goes back to the best x̂ seen, or to the start if none was finite. Returns whether that needs a new assessment.</summary>
+    public bool ReturnToBest()
     {
-        if (problem.Offset is not null)
+        if (isLatestBest)
         {
-            Gradient.Add(problem.Offset);
+            return false;
         }
 
-        Arithmetic = arithmetic;
-        Latest = bounds.Assess(ladder.Yardstick, arithmetic, x, Residual, Gradient);
-        problem.Context.Logger.Assessed(problem.Context.Iterations.Inner, arithmetic, Latest.Reducible, Latest.Floor, Latest.Target);
+        x.Set(best ?? Origin());
+        ForgetBest();
+        return true;
+    }
+
+    /// <summary>Errors that were measured with another factor cannot be compared with new ones.</summary>
+    public void ForgetBest() => bestError = double.NaN;
+
+    /// <summary>Sets the target.</summary>
+    protected abstract Assessment Aim(Assessment seen, ErrorModel model);
+
+    /// <summary>Makes the <see cref="Gradient"/> from the <see cref="WholeGradient"/>.</summary>
+    protected virtual void FormGradient()
+    {
+        if (basic is not null)
+        {
+            Gradient.Gather(WholeGradient, basic);
+        }
+    }
+
+    /// <summary>What x̂ is before any correction.</summary>
+    protected virtual WordVector Origin() => new(x.Length);
+
+    private void RememberIfBest()
+    {
+        double error = Latest.Reducible + Latest.Floor;
+        isLatestBest = Latest.MeetsTarget || error <= bestError || (double.IsNaN(bestError) && double.IsFinite(error));
+        if (isLatestBest && !Latest.MeetsTarget)
+        {
+            (best ??= new WordVector(x.Length)).Set(x);
+            bestError = error;
+        }
     }
 }

@@ -1,96 +1,104 @@
 namespace NativeLsir;
 
-/// <summary>
-/// A column of ones and the powers of the predictors. Each power is kept as head and tail: rounded to double, those of
-/// an ill-conditioned polynomial would pose another problem, and lose half the digits.
-/// </summary>
-internal sealed class DesignMatrix(MatrixView<double> predictors, int[] degrees, bool hasIntercept)
-    : MatrixView<double>(predictors.Rows, checked(degrees.Sum() + (hasIntercept ? 1 : 0)))
+/// <summary>Makes blocks of a scaled design from its predictors: their leading words, or the tails of the powers.</summary>
+/// <param name="predictors">Scaled as their terms are, or not at all if they have powers.</param>
+/// <param name="terms">The columns.</param>
+/// <param name="powers">One for each polynomial among them.</param>
+/// <param name="scales">Those of the terms.</param>
+/// <param name="weights">Of the rows.</param>
+internal sealed class DesignMatrix(RowBlockMatrix predictors, Terms terms, Powers[] powers, ColumnScales scales, RowWeights? weights)
+    : RowBlockMatrix(predictors.Rows, scales, weights, predictors.Context)
 {
-    private const int TileRows = 512;
+    public override bool IsRowMajor => predictors.IsRowMajor;
 
-    internal override StoredMatrix Pin(SolveContext context)
+    public override MatrixTraits Traits =>
+        new(12.0 * Rows * Columns, (double)Rows * Columns * (Columns + 100), IsStoredInSingle: false, IsPackable: true) { WideGramOperations = WideGramOperations };
+
+    public override RowBlockMatrix? Tail =>
+        IsTail || powers.Length == 0 ? null : field ??= new DesignMatrix(predictors, terms, powers, Scales, Weights) { IsTail = true };
+
+    private bool IsTail { get; init; }
+
+    public override void CopyBlock<T>(int row, int column, Block<T> destination)
     {
-        StoredMatrix stored = predictors.Pin(context);
-        stored.Measure(null, context);
-        using RowBlockMatrix source = stored.Scale(new ColumnScales(new int[stored.Columns]), null, context);
-        Panel<double> Allocate()
+        if (IsTail)
         {
-            context.Memory.Reserve(8.0 * Rows * Columns, "the matrix of the model's terms");
-            return context.Own(new NativeBuffer<double>((long)Rows * Columns)).AsPanel(Rows, Columns);
+            destination.Clear();
+        }
+        else
+        {
+            CopyLinearTerms(row, column, destination);
         }
 
-        Panel<double> heads = Allocate();
-        Panel<double>? tails = degrees.Any(degree => degree > 1) ? Allocate() : null;
-        bool overflows = false;
-        source.ForTiles(TileRows, context.Team.WorkersFor((double)Rows * Columns), (row, rows) =>
+        foreach (Powers polynomial in powers)
         {
-            if (!TryFill(source, row, heads.Slice(row, 0, rows, Columns), tails?.Slice(row, 0, rows, Columns)))
+            for (int top = 0; top < destination.Rows; top += Powers.RunLength)
             {
-                overflows = true;
+                CopyPowers(polynomial, row + top, column, destination.SliceRows(top, Math.Min(Powers.RunLength, destination.Rows - top)));
             }
-        });
-        if (overflows)
-        {
-            RequireFinitePowers(heads);
         }
-
-        return new StoredDense<double>(heads, tails is { } low ? (Block<double>)low : null);
     }
 
-    /// <summary>Fills the last column with the product of the first and the one before it, and returns whether it is finite.</summary>
+    public override void Dispose()
+    {
+        base.Dispose();
+        predictors.Dispose();
+    }
+
     [MethodImpl(AggressiveOptimization)]
-    private static bool TryRaise(Block<double> heads, Block<double> tails)
+    private void CopyLinearTerms<T>(int row, int column, Block<T> destination)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        (int last, bool isFinite) = (heads.Columns - 1, true);
-        for (int i = 0; i < heads.Rows; i++)
+        T one = T.CreateTruncating(Scales.Factors[0]);
+        for (int i = 0; terms.HasIntercept && column == 0 && i < destination.Rows; i++)
         {
-            (heads[i, last], tails[i, last]) = new DoubleDouble(heads[i, last - 1], tails[i, last - 1]) * heads[i, 0];
-            isFinite &= double.IsFinite(heads[i, last]);
+            destination[i, 0] = one;
         }
 
-        return isFinite;
-    }
-
-    /// <summary>Makes the tile that starts at a row, and returns whether it is finite.</summary>
-    private bool TryFill(RowBlockMatrix source, int row, Panel<double> heads, Panel<double>? tails)
-    {
-        (int column, bool isFinite) = (0, true);
-        tails?.Clear();
-        if (hasIntercept)
+        foreach (TermGroup group in terms.Groups)
         {
-            heads.Column(column++).Fill(1);
-        }
-
-        if (!degrees.AsSpan().ContainsAnyExcept(1))
-        {
-            source.CopyBlock<double>(row, 0, heads.SliceColumns(column, degrees.Length));
-            return true;
-        }
-
-        for (int predictor = 0; predictor < degrees.Length; column += degrees[predictor++])
-        {
-            source.CopyBlock<double>(row, predictor, heads.SliceColumns(column, Math.Min(1, degrees[predictor])));
-            for (int power = 2; power <= degrees[predictor]; power++)
+            int first = Math.Max(column, group.Column);
+            int end = Math.Min(column + destination.Columns, group.Column + group.Count);
+            if (!group.IsPolynomial && first < end)
             {
-                isFinite &= TryRaise(heads.SliceColumns(column, power), tails!.Value.SliceColumns(column, power));
+                predictors.CopyBlock(row, group.Predictor + first - group.Column, destination.Slice(0, first - column, destination.Rows, end - first));
             }
         }
-
-        return isFinite;
     }
 
-    /// <summary>Threads meet overflows in any order, so the first is looked for afterwards.</summary>
-    private void RequireFinitePowers(Panel<double> heads)
+    [SkipLocalsInit]
+    [MethodImpl(AggressiveOptimization)]
+    private void CopyPowers<T>(Powers polynomial, int row, int column, Block<T> destination)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        for (int predictor = 0, column = hasIntercept ? 1 : 0; predictor < degrees.Length; column += degrees[predictor++])
+        TermGroup group = polynomial.Group;
+        int end = Math.Min(column + destination.Columns, group.Column + group.Count);
+        if (end <= Math.Max(column, group.Column))
         {
-            for (int power = 2; power <= degrees[predictor]; power++)
+            return;
+        }
+
+        Span<DoubleDouble> variable = stackalloc DoubleDouble[destination.Rows];
+        Span<DoubleDouble> power = stackalloc DoubleDouble[destination.Rows];
+        Span<double> words = stackalloc double[destination.Rows];
+        polynomial.Begin(predictors, row, variable, power);
+        for (int j = group.Column; j < end; j++)
+        {
+            Powers.Raise(power, variable);
+            if (j < column)
             {
-                for (int i = 0; i < Rows; i++)
-                {
-                    Input.Require(double.IsFinite(heads[i, column + power - 1]), $"Power {power} of {heads[i, column]}, at row {i} of predictor {predictor} (counting from 0), is too large for double precision.");
-                }
+                continue;
+            }
+
+            for (int i = 0; i < words.Length; i++)
+            {
+                words[i] = IsTail ? power[i].Tail : power[i].Head;
+            }
+
+            VectorMath.Shift(words, ((j - group.Column + 1) * polynomial.Exponent) - Scales.Exponents[j]);
+            for (int i = 0; i < words.Length; i++)
+            {
+                destination[i, j - column] = T.CreateTruncating(words[i]);
             }
         }
     }

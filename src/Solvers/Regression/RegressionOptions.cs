@@ -12,7 +12,7 @@ public sealed record RegressionOptions
     /// <summary>A highest power for each predictor, in place of <see cref="Degree"/>. Zero leaves a predictor out.</summary>
     public IReadOnlyList<int>? Degrees { get; init; }
 
-    /// <summary>Whether to compute the covariance and the standard errors. That costs about one more solve for each term.</summary>
+    /// <summary>Whether to compute the covariance and the standard errors. That costs at most two products of the design with itself.</summary>
     public bool StandardErrors { get; init; }
 
     /// <summary>Weights, ridge and the solver's settings.</summary>

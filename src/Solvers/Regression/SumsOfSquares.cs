@@ -1,5 +1,5 @@
-using Lanes = NativeLsir.Emulation.Lanes256<double>;
-using Sum = NativeLsir.Emulation.TwoWords<NativeLsir.Emulation.Lanes256<double>>;
+using Lanes = NativeLsir.Kernels.Lanes256<double>;
+using Sum = NativeLsir.Kernels.TwoWords<NativeLsir.Kernels.Lanes256<double>>;
 
 namespace NativeLsir;
 

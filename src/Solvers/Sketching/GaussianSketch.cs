@@ -8,14 +8,14 @@ internal static unsafe class GaussianSketch
     // Rows of Y that one task owns. A multiple of every register width, so that tasks do not overlap.
     private const int BandRows = 208;
 
-    public static void Apply<T>(AugmentedRows source, Recipe recipe, Panel<T> sketch, SolveContext context)
+    public static void Apply<T>(RowSource source, Embedding omega, Panel<T> sketch, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        int bands = Partition.Count(recipe.Rows, BandRows);
-        int workers = Math.Min(bands, context.Team.WorkersFor((double)recipe.Rows * source.Rows));
-        CounterRandom random = context.Random(RandomUse.Sketch, recipe.Draw);
+        int bands = Partition.Count(omega.Rows, BandRows);
+        int workers = Math.Min(bands, context.Team.WorkersFor((double)omega.Rows * source.Rows));
+        CounterRandom random = context.Random(RandomUse.Sketch, omega.Draw);
         using var tileMemory = new NativeBuffer<T>((long)TileRows * source.Columns);
-        using var omegaMemory = new NativeBuffer<T>((long)workers * BandRows * TileRows);
+        using var partMemory = new NativeBuffer<T>((long)workers * BandRows * TileRows);
         for (int piece = 0; piece < Partition.Count(source.Rows, TileRows); piece++)
         {
             (int row, int rows) = Partition.Piece(source.Rows, TileRows, piece);
@@ -23,14 +23,14 @@ internal static unsafe class GaussianSketch
             source.CopyBlock<T>(row, 0, tile);
             context.Team.Run(bands, workers, (band, worker) =>
             {
-                (int top, int height) = Partition.Piece(recipe.Rows, BandRows, band);
-                Panel<T> omega = omegaMemory.AsPanel(height, rows, BandRows, (long)worker * BandRows * TileRows);
+                (int top, int height) = Partition.Piece(omega.Rows, BandRows, band);
+                Panel<T> part = partMemory.AsPanel(height, rows, BandRows, (long)worker * BandRows * TileRows);
                 for (int i = 0; i < rows; i++)
                 {
-                    DrawColumn(random, source.FirstRow + row + i, top, recipe.Rows, omega.Column(i));
+                    DrawColumn(random, source.FirstRow + row + i, top, omega.Rows, part.Column(i));
                 }
 
-                AddProduct(omega, tile, sketch.Slice(top, 0, height, sketch.Columns), recipe.SketchArithmetic, context);
+                AddProduct(part, tile, sketch.Slice(top, 0, height, sketch.Columns), omega.Arithmetic, context);
             });
         }
     }
@@ -40,19 +40,19 @@ internal static unsafe class GaussianSketch
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
         random.FillNormal(((ulong)column << 28) + (ulong)top, 1 / Math.Sqrt(sketchRows), entries);
 
-    private static void AddProduct<T>(Panel<T> omega, Panel<T> tile, Panel<T> band, Arithmetic arithmetic, SolveContext context)
+    private static void AddProduct<T>(Panel<T> part, Panel<T> tile, Panel<T> band, Arithmetic arithmetic, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         if (!arithmetic.IsNarrow())
         {
-            context.Backend.For<T>().Multiply(T.One, omega, tile, T.One, band);
+            context.Backend.For<T>().Multiply(T.One, part, tile, T.One, band);
             return;
         }
 
         LineKernels<T, T> kernels = context.Kernels<T, T>(arithmetic);
         for (int j = 0; j < tile.Columns; j++)
         {
-            kernels.Combine(((Block<T>)omega).Lines, new(tile.SliceColumns(j, 1).First, 0), new(band.SliceColumns(j, 1).First, 0));
+            kernels.Combine(((Block<T>)part).Lines, new(tile.SliceColumns(j, 1).First, 0), new(band.SliceColumns(j, 1).First, 0));
         }
     }
 }

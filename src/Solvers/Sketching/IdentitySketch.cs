@@ -5,7 +5,7 @@ internal static class IdentitySketch
 {
     private const int TileRows = 128;
 
-    public static void Apply<T>(AugmentedRows source, Recipe recipe, Panel<T> sketch, SolveContext context)
+    public static void Apply<T>(RowSource source, Embedding omega, Panel<T> sketch, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         context.Team.Run(Partition.Count(source.Rows, TileRows), context.Team.WorkersFor((double)source.Rows * source.Columns), (tile, _) =>
@@ -13,9 +13,9 @@ internal static class IdentitySketch
             (int row, int rows) = Partition.Piece(source.Rows, TileRows, tile);
             source.CopyBlock<T>(row, 0, sketch.Slice(row, 0, rows, sketch.Columns));
         });
-        if (recipe.SketchArithmetic.IsNarrow() && sketch is Panel<double> wide)
+        if (omega.Arithmetic.IsNarrow() && sketch is Panel<double> wide)
         {
-            var chop = new Chop(recipe.SketchArithmetic.NarrowFormat());
+            var chop = new Chop(omega.Arithmetic.NarrowFormat());
             for (int j = 0; j < wide.Columns; j++)
             {
                 chop.Round(wide.Column(j));

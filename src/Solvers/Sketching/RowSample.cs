@@ -9,7 +9,7 @@ internal static class RowSample
     public const int TileRows = 32;
 
     /// <summary>Adds to what the sample holds, with random signs, so that the parts of a matrix can share one.</summary>
-    public static void Apply(AugmentedRows source, Panel<double> sample, SolveContext context)
+    public static void Apply(RowSource source, Panel<double> sample, SolveContext context)
     {
         int picks = Math.Min(source.Rows, sample.Rows), tiles = Partition.Count(picks, TileRows), workers = context.Team.WorkersFor(16.0 * picks * source.Columns);
         CounterRandom random = context.Random(RandomUse.Sample);

@@ -15,39 +15,39 @@ namespace NativeLsir;
 /// the variance of the sketch, and saves up to a tenth of the iterations.
 /// </para>
 /// </remarks>
-internal sealed unsafe class SparseSignSketch<T>(AugmentedRows source, Recipe recipe, Panel<T> sketch, SolveContext context)
+internal sealed unsafe class SparseSignSketch<T>(RowSource source, Embedding omega, Panel<T> sketch, SolveContext context)
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
     private const int Group = SparseSign.Group;
     private const int TileRows = 256;
 
-    private readonly LineKernels<T, T> kernels = context.Kernels<T, T>(recipe.SketchArithmetic);
-    private readonly CounterRandom random = context.Random(RandomUse.Sketch, recipe.Draw);
+    private readonly LineKernels<T, T> kernels = context.Kernels<T, T>(omega.Arithmetic);
+    private readonly CounterRandom random = context.Random(RandomUse.Sketch, omega.Draw);
     private readonly int stripColumns = SparseSign.StripColumns<T>(source.Columns, source.IsRowMajor, context.Team.WorkersFor((double)source.Rows * source.Columns));
 
     public void Apply()
     {
-        int strips = Partition.Count(source.Columns, stripColumns), zeta = recipe.Nonzeros, panelRows = SparseSign.PanelRows(recipe, source.Columns);
+        int strips = Partition.Count(source.Columns, stripColumns), zeta = omega.Nonzeros, panelRows = SparseSign.PanelRows(omega, source.Columns);
         int workers = context.Team.WorkersFor((double)source.Rows * source.Columns);
-        long workerLength = ((long)(Group * TileRows) + recipe.Rows) * stripColumns;
+        long workerLength = ((long)(Group * TileRows) + omega.Rows) * stripColumns;
         using var scratch = new NativeBuffer<T>(Math.Min(workers, strips) * workerLength);
-        using var targets = new NativeBuffer<uint>(((Math.Min(panelRows, source.Rows) / (recipe.IsGrouped ? Group : 1)) + (long)Group) * zeta);
+        using var targets = new NativeBuffer<uint>(((Math.Min(panelRows, source.Rows) / (omega.IsGrouped ? Group : 1)) + (long)Group) * zeta);
         for (int panel = 0; panel < Partition.Count(source.Rows, panelRows); panel++)
         {
             (int top, int height) = Partition.Piece(source.Rows, panelRows, panel);
-            int groups = recipe.IsGrouped ? height / Group : 0, singles = height - (Group * groups);
-            context.Team.Run(recipe.IsGrouped ? Group : 0, workers, (band, _) => SparseSign.DealTargets(random, source.FirstRow + top, recipe.Rows, band, targets.Span[..(groups * Group)]));
+            int groups = omega.IsGrouped ? height / Group : 0, singles = height - (Group * groups);
+            context.Team.Run(omega.IsGrouped ? Group : 0, workers, (band, _) => SparseSign.DealTargets(random, source.FirstRow + top, omega.Rows, band, targets.Span[..(groups * Group)]));
             context.Team.Run(workers, workers, (share, _) =>
             {
                 (int start, int length) = Partition.Share(singles, workers, share);
-                SparseSign.DrawTargets(random, source.FirstRow + top + groups + start, recipe.Rows, zeta, targets.Span.Slice((groups + start) * zeta, length * zeta));
+                SparseSign.DrawTargets(random, source.FirstRow + top + groups + start, omega.Rows, zeta, targets.Span.Slice((groups + start) * zeta, length * zeta));
             });
             context.Team.Run(strips, workers, (strip, worker) =>
             {
                 // While it is summed, a strip lies row by row in the worker's own memory.
                 (int left, int width) = Partition.Piece(source.Columns, stripColumns, strip);
                 T* own = scratch.First + (worker * workerLength);
-                var sums = new Block<T>(own + (Group * TileRows * stripColumns), recipe.Rows, width, stripColumns, isRowMajor: true);
+                var sums = new Block<T>(own + (Group * TileRows * stripColumns), omega.Rows, width, stripColumns, isRowMajor: true);
                 NativeMemory.Clear(own, (nuint)(workerLength * sizeof(T)));
                 if (top > 0)
                 {
@@ -63,7 +63,7 @@ internal sealed unsafe class SparseSignSketch<T>(AugmentedRows source, Recipe re
     /// <summary>Adds one panel of rows: first its groups, then any rows that are in none.</summary>
     private void AddStrip(int left, int top, int height, int groups, uint* targets, T* scratch, Block<T> sums)
     {
-        T entry = T.CreateTruncating(1 / Math.Sqrt(recipe.Nonzeros));
+        T entry = T.CreateTruncating(1 / Math.Sqrt(omega.Nonzeros));
         T* factors = stackalloc T[] { entry, -entry };
         var tile = new Block<T>(scratch, Group * TileRows, sums.Columns, stripColumns, isRowMajor: true);
         for (int first = 0; first < groups; first += TileRows)
@@ -84,7 +84,7 @@ internal sealed unsafe class SparseSignSketch<T>(AugmentedRows source, Recipe re
         {
             int count = Math.Min(TileRows, height - row);
             source.CopyBlock(top + row, left, tile.SliceRows(0, count));
-            kernels.Scatter(new(scratch, count, stripColumns, stripColumns), targets + ((row - ((Group - 1) * groups)) * recipe.Nonzeros), recipe.Nonzeros, factors, sums.Lines.First);
+            kernels.Scatter(new(scratch, count, stripColumns, stripColumns), targets + ((row - ((Group - 1) * groups)) * omega.Nonzeros), omega.Nonzeros, factors, sums.Lines.First);
         }
     }
 }
@@ -98,10 +98,10 @@ internal static class SparseSign
         Math.Min(Partition.Count(columns, workers * 64 / Unsafe.SizeOf<T>()), isRowMajor ? 8 : 1) * 64 / Unsafe.SizeOf<T>();
 
     /// <summary>The rows that every strip takes before any goes on: their targets fill 4 MB at most, and the rows of a file stay cached.</summary>
-    public static int PanelRows(Recipe recipe, int columns) => recipe.IsGrouped ? Math.Clamp((1 << 27) / columns, 1 << 17, 1 << 20) : 1 << 17;
+    public static int PanelRows(Embedding omega, int columns) => omega.IsGrouped ? Math.Clamp((1 << 27) / columns, 1 << 17, 1 << 20) : 1 << 17;
 
     /// <summary>For <see cref="ZonedSketch{T}"/>. In smaller zones, two groups would too often have the same targets.</summary>
-    public static int Zones(Recipe recipe) => Math.Max(1, recipe.Rows / 256);
+    public static int Zones(Embedding omega) => Math.Max(1, omega.Rows / 256);
 
     /// <summary>For each row of A from <paramref name="firstRow"/> on, ζ values: twice a row of Y, plus one for a minus sign.</summary>
     [MethodImpl(AggressiveOptimization)]

@@ -1,0 +1,93 @@
+using System.Text;
+using System.Text.Json;
+
+namespace NativeLsir.Cli;
+
+/// <summary>How numbers are written, for people and in JSON. The machine's locale plays no part.</summary>
+internal static class Numbers
+{
+    /// <summary>Two significant digits.</summary>
+    public static string Rough(double value) =>
+        !double.IsFinite(value) ? Exact(value) : value.ToString(value is 0 or (>= 0.1 and < 100) ? "0.##" : "0.0e0", CultureInfo.InvariantCulture);
+
+    /// <summary>The shortest text that reads back as the same value.</summary>
+    public static string Exact<T>(T value)
+        where T : IFormattable => value.ToString("R", CultureInfo.InvariantCulture).Replace("E+", "e", StringComparison.Ordinal).Replace('E', 'e');
+
+    /// <summary>Up to 15 digits, but none that a bound on the error leaves in doubt. With no digit left, it gives the bound.</summary>
+    public static string Supported(double value, double bound)
+    {
+        double digits = bound == 0 ? 15 : Math.Floor(Math.Log10(Math.Abs(value) / bound));
+        return digits >= 1 ? value.ToString($"g{(int)Math.Min(15, digits)}", CultureInfo.InvariantCulture)
+            : value == 0 && double.IsFinite(bound) ? "0"
+            : $"0 ± {Rough(Math.Abs(value) + bound)}";
+    }
+
+    public static string Seconds(double seconds) => FormattableString.Invariant($"{seconds:0.000} s");
+
+    public static string Json(Action<Utf8JsonWriter> writeProperties)
+    {
+        using var bytes = new MemoryStream();
+        using (var json = new Utf8JsonWriter(bytes))
+        {
+            json.WriteStartObject();
+            writeProperties(json);
+            json.WriteEndObject();
+        }
+
+        return Encoding.UTF8.GetString(bytes.ToArray());
+    }
+
+    /// <summary>JSON has no infinity. An unbounded estimate becomes the largest double, so that comparisons still work.</summary>
+    public static void WriteBound(this Utf8JsonWriter json, string name, double value) => json.WriteNumber(name, value < double.MaxValue ? value : double.MaxValue);
+
+    /// <summary>Floats are widened, so that a reader of either precision gets the same value. What is not finite becomes null.</summary>
+    public static void WriteVector<T>(this Utf8JsonWriter json, string name, IEnumerable<T> values)
+        where T : IBinaryFloatingPointIeee754<T>
+    {
+        json.WriteStartArray(name);
+        foreach (T value in values)
+        {
+            json.WriteValue(double.CreateTruncating(value));
+        }
+
+        json.WriteEndArray();
+    }
+
+    public static void WriteStrings(this Utf8JsonWriter json, string name, IEnumerable<string> values)
+    {
+        json.WriteStartArray(name);
+        foreach (string value in values)
+        {
+            json.WriteStringValue(value);
+        }
+
+        json.WriteEndArray();
+    }
+
+    public static void WriteStatus(this Utf8JsonWriter json, SolveStatus status) =>
+        json.WriteString("status", JsonNamingPolicy.KebabCaseLower.ConvertName(status.ToString()));
+
+    public static void WriteOutcome(this Utf8JsonWriter json, SolveStatus status, double errorEstimate, IterationCounts iterations)
+    {
+        json.WriteStatus(status);
+        json.WriteBound("errorEstimate", errorEstimate);
+        json.WriteStartObject("iterations");
+        json.WriteNumber("lsqr", iterations.Lsqr);
+        json.WriteNumber("refinement", iterations.Refinement);
+        json.WriteNumber("inner", iterations.Inner);
+        json.WriteEndObject();
+    }
+
+    public static void WriteValue(this Utf8JsonWriter json, double value)
+    {
+        if (double.IsFinite(value))
+        {
+            json.WriteNumberValue(value);
+        }
+        else
+        {
+            json.WriteNullValue();
+        }
+    }
+}

@@ -1,0 +1,62 @@
+namespace NativeLsir.Formats;
+
+/// <summary>A matrix file whose header has been read.</summary>
+internal abstract class MatrixReader(InputFile file) : IDisposable
+{
+    public InputFile File => file;
+
+    public int Rows { get; private set; }
+
+    public int Columns { get; private set; }
+
+    /// <summary>Whether the file stores float32.</summary>
+    public virtual bool IsSingle => false;
+
+    /// <summary>Reads the entries, once, rounding each to <typeparamref name="T"/>.</summary>
+    public abstract DenseArray<T> Read<T>()
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>;
+
+    /// <summary>Reads the file, once, for some consecutive rows in whichever form is cheapest to solve with.</summary>
+    public virtual MatrixView<T> ReadRows<T>(int first, int rows)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        DenseArray<T> dense = Read<T>();
+        Memory<T> values = dense.Values.AsMemory(dense.IsRowMajor ? first * Columns : first);
+        return new DenseView<T>(values.Pin, values.Length, rows, Columns, dense.IsRowMajor ? Columns : Rows, dense.IsRowMajor) { FirstRow = first };
+    }
+
+    public void Dispose() => file.Dispose();
+
+    protected static string PrecisionName<T>() => typeof(T) == typeof(float) ? "single" : "double";
+
+    protected void SetShape(long rows, long columns)
+    {
+        if (rows == 0 || columns == 0)
+        {
+            throw file.Error($"the matrix is empty ({rows} × {columns}).");
+        }
+
+        if (Math.Max(rows, columns) > Array.MaxLength)
+        {
+            throw file.Error($"the header claims {rows} × {columns} entries; neither side may exceed {Array.MaxLength}.");
+        }
+
+        (Rows, Columns) = ((int)rows, (int)columns);
+    }
+
+    /// <summary>Allocates zeros for every entry, unless the header claims more than memory holds.</summary>
+    protected T[] Allocate<T>()
+        where T : unmanaged
+    {
+        long count = (long)Rows * Columns;
+        double gigabytes = 1e-9 * count * System.Runtime.CompilerServices.Unsafe.SizeOf<T>(), available = 1e-9 * GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+        if (gigabytes > 0.8 * available)
+        {
+            throw file.Error($"a {Rows} × {Columns} matrix needs {gigabytes:G3} GB of memory, and there are {available:G3} GB.");
+        }
+
+        return count <= Array.MaxLength
+            ? new T[count]
+            : throw file.Error($"a {Rows} × {Columns} matrix has more than the {Array.MaxLength} entries that can be read into memory. A plain .npy file is mapped instead, if it is solved in its own precision.");
+    }
+}

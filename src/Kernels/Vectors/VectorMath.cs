@@ -1,0 +1,352 @@
+using System.Runtime.InteropServices;
+
+namespace NativeLsir.Kernels;
+
+/// <summary>Operations on vectors. The order of each sum depends on its length alone, so results are reproducible.</summary>
+internal static class VectorMath
+{
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static T Dot<T>(ReadOnlySpan<T> x, ReadOnlySpan<T> y)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        ReadOnlySpan<Vector<T>> xs = MemoryMarshal.Cast<T, Vector<T>>(x), ys = MemoryMarshal.Cast<T, Vector<T>>(y);
+        Vector<T> even = Vector<T>.Zero, odd = Vector<T>.Zero;
+        int pair = 0;
+        for (; pair + 1 < xs.Length; pair += 2)
+        {
+            even += xs[pair] * ys[pair];
+            odd += xs[pair + 1] * ys[pair + 1];
+        }
+
+        T sum = Vector.Sum(even + odd);
+        for (int i = pair * Vector<T>.Count; i < x.Length; i++)
+        {
+            sum += x[i] * y[i];
+        }
+
+        return sum;
+    }
+
+    /// <summary>The 2-norm, safe from overflow and underflow.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static double Norm<T>(ReadOnlySpan<T> x)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        double squares = double.CreateTruncating(Dot(x, x));
+        if (IsSafeSumOfSquares<T>(squares))
+        {
+            return Math.Sqrt(squares);
+        }
+
+        (double fraction, int exponent) = NormWithExponent(x);
+        return Math.ScaleB(fraction, exponent);
+    }
+
+    /// <summary>Whether no square overflowed, and those that underflowed do not matter.</summary>
+    public static bool IsSafeSumOfSquares<T>(double squares) => double.IsFinite(squares) && squares > (typeof(T) == typeof(float) ? 1e-20 : 1e-250);
+
+    /// <summary>‖x ∘ factors‖, for factors of at most about 1.</summary>
+    public static double WeightedNorm(ReadOnlySpan<double> x, ReadOnlySpan<double> factors)
+    {
+        double squares = WeightedSquares(x, factors);
+        if (IsSafeSumOfSquares<double>(squares))
+        {
+            return Math.Sqrt(squares);
+        }
+
+        (double fraction, int exponent) = NormWithExponent(x, factors);
+        return Math.ScaleB(fraction, exponent);
+    }
+
+    /// <summary>Its square, which may underflow.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static double WeightedSquares(ReadOnlySpan<double> x, ReadOnlySpan<double> factors)
+    {
+        ReadOnlySpan<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x);
+        ReadOnlySpan<Vector<double>> factorVectors = MemoryMarshal.Cast<double, Vector<double>>(factors);
+        Vector<double> sums = Vector<double>.Zero;
+        for (int i = 0; i < xs.Length; i++)
+        {
+            Vector<double> weighted = xs[i] * factorVectors[i];
+            sums += weighted * weighted;
+        }
+
+        double squares = Vector.Sum(sums);
+        for (int i = xs.Length * Vector<double>.Count; i < x.Length; i++)
+        {
+            squares += x[i] * factors[i] * (x[i] * factors[i]);
+        }
+
+        return squares;
+    }
+
+    /// <summary>The norm of x, or of x ∘ factors, as fraction × 2^exponent, which holds even a norm that double cannot.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static (double Fraction, int Exponent) NormWithExponent<T>(ReadOnlySpan<T> x, ReadOnlySpan<double> factors = default)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        double largest = 0, squares = 0;
+        for (int i = 0; i < x.Length; i++)
+        {
+            largest = Math.Max(largest, Math.Abs(double.CreateTruncating(x[i]) * (factors.IsEmpty ? 1 : factors[i])));
+        }
+
+        if (largest == 0 || !double.IsFinite(largest))
+        {
+            return (largest, 0);
+        }
+
+        int exponent = Math.Clamp(Math.ILogB(largest), -1000, 1000);
+        double scale = Math.ScaleB(1, -exponent);
+        for (int i = 0; i < x.Length; i++)
+        {
+            double scaled = double.CreateTruncating(x[i]) * (factors.IsEmpty ? 1 : factors[i]) * scale;
+            squares += scaled * scaled;
+        }
+
+        return (Math.Sqrt(squares), exponent);
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static double LargestMagnitude<T>(ReadOnlySpan<T> x)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        T largest = T.Zero;
+        foreach (T entry in x)
+        {
+            largest = T.Max(largest, T.Abs(entry));
+        }
+
+        return double.CreateTruncating(largest);
+    }
+
+    /// <summary>Infinity if there are no entries.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static double SmallestMagnitude(ReadOnlySpan<double> x)
+    {
+        double smallest = double.PositiveInfinity;
+        foreach (double entry in x)
+        {
+            smallest = double.MinNative(smallest, Math.Abs(entry));
+        }
+
+        return smallest;
+    }
+
+    /// <summary>Of at least one entry. Both are NaN if any is.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static (double Smallest, double Largest) Range(ReadOnlySpan<double> x)
+    {
+        ReadOnlySpan<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x);
+        Vector<double> low = new(x[0]), high = low;
+        foreach (Vector<double> entries in xs)
+        {
+            (low, high) = (Vector.Min(low, entries), Vector.Max(high, entries));
+        }
+
+        (double smallest, double largest) = (x[0], x[0]);
+        for (int lane = 0; lane < Vector<double>.Count; lane++)
+        {
+            // The last few entries may be seen twice.
+            double last = x[Math.Max(0, x.Length - 1 - lane)];
+            (smallest, largest) = (Math.Min(smallest, Math.Min(low[lane], last)), Math.Max(largest, Math.Max(high[lane], last)));
+        }
+
+        return (smallest, largest);
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void SquareRoots(ReadOnlySpan<double> x, Span<double> roots)
+    {
+        ReadOnlySpan<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x);
+        Span<Vector<double>> rootVectors = MemoryMarshal.Cast<double, Vector<double>>(roots);
+        for (int i = 0; i < xs.Length; i++)
+        {
+            rootVectors[i] = Vector.SquareRoot(xs[i]);
+        }
+
+        for (int i = xs.Length * Vector<double>.Count; i < x.Length; i++)
+        {
+            roots[i] = Math.Sqrt(x[i]);
+        }
+    }
+
+    /// <summary>y ← a·x + b·y.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void Combine<T>(T a, ReadOnlySpan<T> x, T b, Span<T> y)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        ReadOnlySpan<Vector<T>> xs = MemoryMarshal.Cast<T, Vector<T>>(x);
+        Span<Vector<T>> ys = MemoryMarshal.Cast<T, Vector<T>>(y);
+        for (int i = 0; i < xs.Length; i++)
+        {
+            ys[i] = (xs[i] * a) + (ys[i] * b);
+        }
+
+        for (int i = xs.Length * Vector<T>.Count; i < x.Length; i++)
+        {
+            y[i] = (x[i] * a) + (y[i] * b);
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void Scale<T>(Span<T> x, T factor)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Span<Vector<T>> xs = MemoryMarshal.Cast<T, Vector<T>>(x);
+        foreach (ref Vector<T> entries in xs)
+        {
+            entries *= factor;
+        }
+
+        foreach (ref T entry in x[(xs.Length * Vector<T>.Count)..])
+        {
+            entry *= factor;
+        }
+    }
+
+    /// <summary>x ← 2^exponent · x, for any exponent that relates two doubles.</summary>
+    public static void Shift(Span<double> x, int exponent)
+    {
+        while (exponent != 0)
+        {
+            int step = Math.Clamp(exponent, -1000, 1000);
+            Scale(x, Math.ScaleB(1, step));
+            exponent -= step;
+        }
+    }
+
+    /// <summary>destination ← 2^exponent · source, in any two precisions.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void Shift<TFrom, TTo>(ReadOnlySpan<TFrom> source, int exponent, Span<TTo> destination)
+        where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
+        where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
+    {
+        (bool isOrdinary, double factor, int i) = (Math.Abs(exponent) <= 1000, PowerOfTwo(exponent), 0);
+        if (isOrdinary && typeof(TFrom) == typeof(double) && typeof(TTo) == typeof(double))
+        {
+            ReadOnlySpan<Vector<double>> from = MemoryMarshal.Cast<TFrom, Vector<double>>(source);
+            Span<Vector<double>> to = MemoryMarshal.Cast<TTo, Vector<double>>(destination)[..from.Length];
+            for (int k = 0; k < from.Length; k++)
+            {
+                to[k] = from[k] * factor;
+            }
+
+            i = from.Length * Vector<double>.Count;
+        }
+
+        for (; i < source.Length; i++)
+        {
+            double value = double.CreateTruncating(source[i]);
+            destination[i] = TTo.CreateTruncating(isOrdinary ? value * factor : Math.ScaleB(value, exponent));
+        }
+    }
+
+    /// <summary>2^exponent, which is zero or infinite outside the range.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static double PowerOfTwo(int exponent) =>
+        Math.Abs(exponent) < 1023 ? BitConverter.Int64BitsToDouble((1023L + exponent) << 52) : Math.ScaleB(1, exponent);
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void ClearWhereZero(ReadOnlySpan<double> mask, Span<double> x)
+    {
+        for (int i = 0; i < x.Length; i++)
+        {
+            x[i] = mask[i] == 0 ? 0 : x[i];
+        }
+    }
+
+    /// <summary>x ← x ∘ factors.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void Multiply<T>(Span<T> x, ReadOnlySpan<T> factors)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Span<Vector<T>> xs = MemoryMarshal.Cast<T, Vector<T>>(x);
+        ReadOnlySpan<Vector<T>> factorVectors = MemoryMarshal.Cast<T, Vector<T>>(factors);
+        for (int i = 0; i < xs.Length; i++)
+        {
+            xs[i] *= factorVectors[i];
+        }
+
+        for (int i = xs.Length * Vector<T>.Count; i < x.Length; i++)
+        {
+            x[i] *= factors[i];
+        }
+    }
+
+    /// <summary>y ← y + x ∘ factors.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void AddProducts(ReadOnlySpan<double> x, ReadOnlySpan<double> factors, Span<double> y)
+    {
+        ReadOnlySpan<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x), factorVectors = MemoryMarshal.Cast<double, Vector<double>>(factors);
+        Span<Vector<double>> ys = MemoryMarshal.Cast<double, Vector<double>>(y);
+        for (int i = 0; i < xs.Length; i++)
+        {
+            ys[i] += xs[i] * factorVectors[i];
+        }
+
+        for (int i = xs.Length * Vector<double>.Count; i < x.Length; i++)
+        {
+            y[i] += x[i] * factors[i];
+        }
+    }
+
+    /// <summary>(xᵢ, yᵢ) ← (cᵢxᵢ + sᵢyᵢ, cᵢyᵢ − sᵢxᵢ).</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void Rotate(Span<double> x, Span<double> y, ReadOnlySpan<double> cosines, ReadOnlySpan<double> sines)
+    {
+        Span<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x), ys = MemoryMarshal.Cast<double, Vector<double>>(y);
+        ReadOnlySpan<Vector<double>> c = MemoryMarshal.Cast<double, Vector<double>>(cosines), s = MemoryMarshal.Cast<double, Vector<double>>(sines);
+        for (int i = 0; i < xs.Length; i++)
+        {
+            (xs[i], ys[i]) = ((c[i] * xs[i]) + (s[i] * ys[i]), (c[i] * ys[i]) - (s[i] * xs[i]));
+        }
+
+        for (int i = xs.Length * Vector<double>.Count; i < x.Length; i++)
+        {
+            (x[i], y[i]) = ((cosines[i] * x[i]) + (sines[i] * y[i]), (cosines[i] * y[i]) - (sines[i] * x[i]));
+        }
+    }
+
+    /// <summary>Scales x to unit length, unless it is zero, and returns its former length.</summary>
+    public static double Normalize<T>(Span<T> x)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        double norm = Norm<T>(x);
+        if (norm > 0)
+        {
+            Scale(x, T.CreateTruncating(1 / norm));
+        }
+
+        return norm;
+    }
+
+    /// <summary>The values in <typeparamref name="T"/>: the same array, if that is double.</summary>
+    public static T[] Round<T>(double[] values)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        if (values is not T[] rounded)
+        {
+            Convert<double, T>(values, rounded = GC.AllocateUninitializedArray<T>(values.Length));
+        }
+
+        return rounded;
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void Convert<TFrom, TTo>(ReadOnlySpan<TFrom> source, Span<TTo> destination)
+        where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
+        where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
+    {
+        if (typeof(TFrom) == typeof(TTo))
+        {
+            MemoryMarshal.Cast<TFrom, TTo>(source).CopyTo(destination);
+            return;
+        }
+
+        for (int i = 0; i < source.Length; i++)
+        {
+            destination[i] = TTo.CreateTruncating(source[i]);
+        }
+    }
+}

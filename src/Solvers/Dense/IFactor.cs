@@ -1,0 +1,13 @@
+namespace NativeLsir;
+
+/// <summary>A nonsingular R with RᵀR near ÂᵀWÂ, known only by its solves. Threads may share it.</summary>
+internal interface IFactor : IDisposable
+{
+    int Order { get; }
+
+    /// <summary>x ← R⁻¹x, in at least the given arithmetic.</summary>
+    void Solve(WordVector x, Arithmetic arithmetic, TeamSubstitution? team = null);
+
+    /// <summary>x ← R⁻ᵀx, likewise.</summary>
+    void SolveTransposed(WordVector x, Arithmetic arithmetic, TeamSubstitution? team = null);
+}

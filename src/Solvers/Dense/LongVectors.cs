@@ -1,0 +1,115 @@
+namespace NativeLsir;
+
+/// <summary>
+/// Passes over vectors of length m, shared among threads: for a narrow A, one thread would spend as long on them as all
+/// do on a sweep. The pieces are fixed, so results do not depend on the number of threads.
+/// </summary>
+[SkipLocalsInit]
+internal static class LongVectors
+{
+    private const int PieceLength = 1 << 15;
+    private const int RunLength = 1024;
+
+    private static readonly double[] Zeros = new double[RunLength];
+
+    /// <summary>Visits each piece, given by its start and its length.</summary>
+    public static void ForPieces(int length, WorkerTeam team, Action<int, int> visit) =>
+        team.Run(Partition.Count(length, PieceLength), team.WorkersFor(length), (piece, _) =>
+        {
+            (int start, int count) = Partition.Piece(length, PieceLength, piece);
+            visit(start, count);
+        });
+
+    /// <summary>‖x‖, or ‖x ∘ factors‖.</summary>
+    public static double Norm(ILongVector x, double[]? factors, WorkerTeam team) =>
+        x.Length <= PieceLength ? NormOfPiece(x, factors, 0, x.Length) : NormOfPieces(x, factors, team);
+
+    /// <summary>Reads one word of some rows in either precision. Rows past the end of the vector are zero.</summary>
+    public static void ReadPadded<T>(this ILongVector vector, int word, int row, Span<T> values)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        int count = Math.Clamp(vector.Length - row, 0, values.Length);
+        values[count..].Clear();
+        if (typeof(T) == typeof(float))
+        {
+            ReadRounded(vector, word, row, values[..count]);
+        }
+        else if (count > 0)
+        {
+            vector.Read(word, row, Unsafe.BitCast<Span<T>, Span<double>>(values[..count]));
+        }
+    }
+
+    /// <summary>Writes one word of some rows from either precision.</summary>
+    private static void WriteFrom<T>(this ILongVector vector, int word, int row, ReadOnlySpan<T> values)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        if (typeof(T) == typeof(double))
+        {
+            vector.Write(word, row, Unsafe.BitCast<ReadOnlySpan<T>, ReadOnlySpan<double>>(values));
+            return;
+        }
+
+        Span<double> widened = stackalloc double[RunLength];
+        for (int run = 0; run < Partition.Count(values.Length, RunLength); run++)
+        {
+            (int start, int length) = Partition.Piece(values.Length, RunLength, run);
+            VectorMath.Convert(values.Slice(start, length), widened);
+            vector.Write(word, row + start, widened[..length]);
+        }
+    }
+
+    /// <summary>Writes some rows from the planes of a kernel, and zeros in any further words.</summary>
+    public static void Store<T>(this ILongVector vector, Planes<T> values, int words, int row, int rows)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        for (int word = 0; word < vector.Words; word++)
+        {
+            if (word < words)
+            {
+                vector.WriteFrom<T>(word, row, values.Word(word, rows));
+                continue;
+            }
+
+            for (int done = 0; done < rows; done += RunLength)
+            {
+                vector.Write(word, row + done, Zeros.AsSpan(0, Math.Min(RunLength, rows - done)));
+            }
+        }
+    }
+
+    private static void ReadRounded<T>(ILongVector vector, int word, int row, Span<T> values)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Span<double> wide = stackalloc double[RunLength];
+        for (int run = 0; run < Partition.Count(values.Length, RunLength); run++)
+        {
+            (int start, int length) = Partition.Piece(values.Length, RunLength, run);
+            vector.Read(word, row + start, wide[..length]);
+            VectorMath.Convert<double, T>(wide[..length], values[start..]);
+        }
+    }
+
+    private static double NormOfPieces(ILongVector x, double[]? factors, WorkerTeam team)
+    {
+        var norms = new double[Partition.Count(x.Length, PieceLength)];
+        ForPieces(x.Length, team, (start, count) => norms[start / PieceLength] = NormOfPiece(x, factors, start, count));
+        return VectorMath.Norm<double>(norms);
+    }
+
+    private static double NormOfPiece(ILongVector x, double[]? factors, int first, int count)
+    {
+        Span<double> entries = stackalloc double[RunLength];
+        Span<double> norms = stackalloc double[PieceLength / RunLength];
+        int runs = Partition.Count(count, RunLength);
+        for (int run = 0; run < runs; run++)
+        {
+            (int start, int length) = Partition.Piece(count, RunLength, run);
+            Span<double> values = entries[..length];
+            x.Read(0, first + start, values);
+            norms[run] = factors is null ? VectorMath.Norm<double>(values) : VectorMath.WeightedNorm(values, factors.AsSpan(first + start, length));
+        }
+
+        return runs == 1 ? norms[0] : VectorMath.Norm<double>(norms[..runs]);
+    }
+}

@@ -1,0 +1,147 @@
+using System.Buffers;
+
+namespace NativeLsir;
+
+/// <summary>The preconditioner R for Â, with solves in any precision. Threads may share it.</summary>
+internal sealed unsafe class TriangularFactor : IFactor
+{
+    private readonly NativeBuffer<double> memory;
+    private readonly VectorWidth width;
+    private NativeBuffer<float>? singles;
+
+    private TriangularFactor(int order, VectorWidth width)
+    {
+        int stride = LineKernels.Padded(order);
+        this.width = width;
+        memory = new NativeBuffer<double>((long)stride * order);
+        Entries = memory.AsPanel(order, order, stride);
+    }
+
+    /// <summary>R, with zeros below the diagonal.</summary>
+    public Panel<double> Entries { get; }
+
+    public int Order => Entries.Columns;
+
+    /// <summary>Takes R from the upper triangle of <paramref name="source"/>.</summary>
+    /// <param name="source">At least as many rows as columns.</param>
+    /// <param name="scale">Multiplies every entry.</param>
+    /// <param name="smallestPivot">Replaces any smaller pivot, which would be rounding noise, so that R can be inverted.</param>
+    /// <param name="width">For the kernels.</param>
+    public static TriangularFactor From<T>(Panel<T> source, double scale, double smallestPivot, VectorWidth width)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        var factor = new TriangularFactor(source.Columns, width);
+        for (int j = 0; j < source.Columns; j++)
+        {
+            Span<double> column = factor.Entries.Column(j);
+            VectorMath.Convert<T, double>(source.Column(j)[..(j + 1)], column);
+            VectorMath.Scale(column[..(j + 1)], scale);
+            column[(j + 1)..].Clear();
+            column[j] = Math.Abs(column[j]) < smallestPivot ? smallestPivot : column[j];
+        }
+
+        return factor;
+    }
+
+    /// <summary>x ← R⁻¹x.</summary>
+    public void Solve(WordVector x, Arithmetic arithmetic, TeamSubstitution? team = null) => Solve(x, arithmetic, transposed: false, team);
+
+    /// <summary>x ← R⁻ᵀx.</summary>
+    public void SolveTransposed(WordVector x, Arithmetic arithmetic, TeamSubstitution? team = null) => Solve(x, arithmetic, transposed: true, team);
+
+    /// <summary>product ← Rx or Rᵀx, in double.</summary>
+    public void Multiply(WordVector x, WordVector product, bool transposed)
+    {
+        const int BlockColumns = 64;
+        LineKernels<double, double> kernels = LineKernels.For<double, double>(Arithmetic.Double, width);
+        product.Clear();
+        fixed (double* from = x.Storage, to = product.Storage)
+        {
+            for (int block = 0; block < Partition.Count(Order, BlockColumns); block++)
+            {
+                (int start, int count) = Partition.Piece(Order, BlockColumns, block);
+                Lines<double> columns = ((Block<double>)Entries).Lines.Slice(start, count, 0, start + count);
+                if (transposed)
+                {
+                    kernels.Dots(columns, new(from, 0), new(to + start, 0));
+                }
+                else
+                {
+                    kernels.Combine(columns, new(from + start, 0), new(to, 0));
+                }
+            }
+        }
+    }
+
+    public void Dispose()
+    {
+        memory.Dispose();
+        singles?.Dispose();
+    }
+
+    [MethodImpl(NoInlining)]
+    private static void Solve<T>(LineKernels<T, T> kernels, Panel<T> r, T[] x, int stride, bool transposed, TeamSubstitution? team)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        fixed (T* first = x)
+        {
+            if (team?.Workers(r.Columns, sizeof(T)) > 1)
+            {
+                team.Solve(kernels, ((Block<T>)r).Lines, new(first, stride), transposed);
+            }
+            else if (transposed)
+            {
+                kernels.SolveUpperTransposed(((Block<T>)r).Lines, new(first, stride));
+            }
+            else
+            {
+                kernels.SolveUpper(((Block<T>)r).Lines, new(first, stride));
+            }
+        }
+    }
+
+    [MethodImpl(NoInlining)]
+    private void Solve(WordVector x, Arithmetic arithmetic, bool transposed, TeamSubstitution? team)
+    {
+        if (arithmetic == Arithmetic.Single)
+        {
+            float[] rounded = ArrayPool<float>.Shared.Rent(Entries.Stride);
+            rounded.AsSpan(Order, Entries.Stride - Order).Clear();
+            VectorMath.Convert<double, float>(x.Head, rounded);
+            Solve(LineKernels.For<float, float>(arithmetic, width), InSingle(), rounded, 0, transposed, team);
+            x.Set<float>(rounded.AsSpan(0, Order));
+            ArrayPool<float>.Shared.Return(rounded);
+            return;
+        }
+
+        LineKernels<double, double> kernels = LineKernels.For<double, double>(arithmetic, width);
+        ArgumentOutOfRangeException.ThrowIfLessThan(x.Storage.Length, kernels.Words * (Order + WideProduct.Strip), nameof(x));
+        x.Truncate(kernels.Words);
+
+        // The kernels touch the slack, where an earlier overflow may have left NaN.
+        for (int word = 0; word < kernels.Words; word++)
+        {
+            x.Storage.AsSpan((word * x.Stride) + Order, x.Stride - Order).Clear();
+        }
+
+        Solve(kernels, Entries, x.Storage, x.Stride, transposed, team);
+    }
+
+    [MethodImpl(NoInlining)]
+    private Panel<float> InSingle()
+    {
+        lock (memory)
+        {
+            if (singles is null)
+            {
+                singles = new NativeBuffer<float>(memory.Length);
+                for (int j = 0; j < Order; j++)
+                {
+                    BlockCopy.Copy<double, float>(Entries.Slice(0, j, j + 1, 1), [], singles.AsPanel(Order, Order, Entries.Stride).Slice(0, j, j + 1, 1));
+                }
+            }
+
+            return singles.AsPanel(Order, Order, Entries.Stride);
+        }
+    }
+}

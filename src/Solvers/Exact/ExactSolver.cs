@@ -1,0 +1,162 @@
+namespace NativeLsir;
+
+/// <summary>
+/// Solves the normal equations of a small problem without rounding, by Bareiss's fraction-free elimination. No range of
+/// entries, weights or ridge can defeat it, but it is slow, so it gives up after about a second's work.
+/// </summary>
+internal sealed class ExactSolver
+{
+    public const int MostColumns = 64;
+
+    /// <summary>Of m n².</summary>
+    public const double MostProducts = 1e7;
+
+    // Counted in products of machine words.
+    private const double MostWork = 3e8;
+
+    // So many bits of x leave the residual within far less than u²‖A‖‖x‖.
+    private const int SolutionBits = 192;
+
+    private readonly CancellationToken cancellation;
+    private double work;
+
+    private ExactSolver(CancellationToken cancellation) => this.cancellation = cancellation;
+
+    /// <summary>Marks the route of a solve that came to this.</summary>
+    public static object Used { get; } = new();
+
+    /// <summary>Writes r and returns the shortest x, unless that takes too long or the rank is not the one expected.</summary>
+    public static (BigFloat[] X, double ResidualNorm, bool IsConsistent)? TrySolve(ExactRows rows, Job job, int expectedRank)
+    {
+        int n = rows.Columns;
+        if (n > MostColumns || (double)rows.Count * n * n > MostProducts)
+        {
+            return null;
+        }
+
+        var solver = new ExactSolver(rows.Context.Cancellation);
+        BigFloat[,] gram = Gram(rows, job.B);
+        BigFloat[,] reduced = (BigFloat[,])gram.Clone();
+        if (solver.Eliminate(reduced) is not { } pivots || pivots.Length != expectedRank)
+        {
+            return null;
+        }
+
+        BigFloat[]? x = pivots.Length == n ? Round(Substitute(reduced)) : solver.Shortest(gram, pivots);
+
+        // The last pivot is what the fit leaves of b.
+        bool isConsistent = reduced[n, n].IsZero;
+        return x is null ? null : (x, rows.WriteResidual(job, x, isConsistent), isConsistent);
+    }
+
+    /// <summary>The upper triangle of [A b]ᵀW[A b] + Λ.</summary>
+    private static BigFloat[,] Gram(ExactRows rows, ILongVector b)
+    {
+        int n = rows.Columns;
+        var gram = new BigFloat[n + 1, n + 1];
+        var entries = new BigFloat[n + 1];
+        for (int row = 0; row < rows.Count; row++)
+        {
+            rows.Read(row, entries);
+            entries[n] = ExactRows.Entry(b, row);
+            for (int i = 0; i <= n; i++)
+            {
+                BigFloat weighted = entries[i] * rows.Weight(row);
+                for (int j = i; j <= n && !weighted.IsZero; j++)
+                {
+                    gram[i, j] += weighted * entries[j];
+                }
+            }
+        }
+
+        for (int j = rows.Objective.UnpenalizedColumns; j < n; j++)
+        {
+            gram[j, j] += rows.Objective.Ridge;
+        }
+
+        return gram;
+    }
+
+    /// <summary>Back substitution after an elimination of full rank. The denominator is the determinant, so all divisions are exact.</summary>
+    private static (BigFloat[] Numerators, BigFloat Denominator) Substitute(BigFloat[,] upper)
+    {
+        int n = upper.GetLength(0) - 1;
+        BigFloat determinant = upper[n - 1, n - 1];
+        var numerators = new BigFloat[n];
+        for (int i = n - 1; i >= 0; i--)
+        {
+            BigFloat sum = upper[i, n] * determinant;
+            for (int j = i + 1; j < n; j++)
+            {
+                sum -= upper[i, j] * numerators[j];
+            }
+
+            numerators[i] = sum.DivideExactly(upper[i, i]);
+        }
+
+        return (numerators, determinant);
+    }
+
+    private static BigFloat[] Round((BigFloat[] Numerators, BigFloat Denominator) x) =>
+        Array.ConvertAll(x.Numerators, numerator => numerator.Divide(x.Denominator, SolutionBits));
+
+    private static BigFloat Sum(int count, Func<int, BigFloat> term) => Enumerable.Range(0, count).Aggregate(default(BigFloat), (sum, k) => sum + term(k));
+
+    /// <summary>The pivot rows K of the Gram matrix span the rows of A. So x = Kᵀz, where KKᵀz is the same rows of AᵀWb.</summary>
+    private BigFloat[]? Shortest(BigFloat[,] gram, int[] pivots)
+    {
+        (int n, int rank) = (gram.GetLength(0) - 1, pivots.Length);
+        BigFloat K(int i, int j) => gram[Math.Min(pivots[i], j), Math.Max(pivots[i], j)];
+        var system = new BigFloat[rank + 1, rank + 1];
+        for (int i = 0; i < rank; i++)
+        {
+            system[i, rank] = gram[pivots[i], n];
+            for (int j = i; j < rank; j++)
+            {
+                system[i, j] = Sum(n, k => K(i, k) * K(j, k));
+            }
+        }
+
+        if (rank == 0 || Eliminate(system) is null)
+        {
+            return null;
+        }
+
+        (BigFloat[] z, BigFloat denominator) = Substitute(system);
+        return Round(([.. Enumerable.Range(0, n).Select(j => Sum(rank, i => K(i, j) * z[i]))], denominator));
+    }
+
+    /// <summary>
+    /// Works on the upper triangle of a positive semi-definite matrix, bordered by one more column. A pivot of zero has a row
+    /// of zeros, and is passed over. Returns the other pivots, or null if the work runs out.
+    /// </summary>
+    private int[]? Eliminate(BigFloat[,] g)
+    {
+        int n = g.GetLength(0) - 1;
+        List<int> pivots = [];
+        BigFloat previous = 1.0;
+        for (int k = 0; k < n; k++)
+        {
+            if (g[k, k].IsZero)
+            {
+                continue;
+            }
+
+            for (int i = k + 1; i <= n; i++)
+            {
+                cancellation.ThrowIfCancellationRequested();
+                for (int j = i; j <= n && work <= MostWork; j++)
+                {
+                    BigFloat minor = (g[i, j] * g[k, k]) - (g[k, i] * g[k, j]);
+                    g[i, j] = minor.DivideExactly(previous);
+                    work += Math.Pow(minor.Bits / 32.0, 1.7);
+                }
+            }
+
+            pivots.Add(k);
+            previous = g[k, k];
+        }
+
+        return work <= MostWork ? [.. pivots] : null;
+    }
+}

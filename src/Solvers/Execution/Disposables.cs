@@ -1,0 +1,37 @@
+namespace NativeLsir;
+
+/// <summary>Several resources that are freed together, even if one of them cannot be made.</summary>
+internal sealed class Disposables<TResource> : IDisposable
+    where TResource : class, IDisposable
+{
+    private readonly TResource?[] resources;
+
+    public Disposables(int count, Func<TResource> make)
+    {
+        resources = new TResource[count];
+        try
+        {
+            for (int index = 0; index < count; index++)
+            {
+                resources[index] = make();
+            }
+        }
+        catch
+        {
+            Dispose();
+            throw;
+        }
+    }
+
+    public int Count => resources.Length;
+
+    public TResource this[int index] => resources[index]!;
+
+    public void Dispose()
+    {
+        foreach (TResource? resource in resources)
+        {
+            resource?.Dispose();
+        }
+    }
+}

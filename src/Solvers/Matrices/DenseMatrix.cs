@@ -1,0 +1,78 @@
+namespace NativeLsir;
+
+/// <summary>A strided matrix in memory. The entries are those of A, unscaled.</summary>
+internal sealed class DenseMatrix<TStored>(Block<TStored> entries, ColumnScales scales, RowWeights? weights, SolveContext context)
+    : RowBlockMatrix(entries.Rows, scales, weights, context)
+    where TStored : unmanaged, IBinaryFloatingPointIeee754<TStored>
+{
+    // Up to these exponents D can be moved onto the vectors, with room left for their own range and their low words.
+    private const int FoldableInSingle = 30;
+    private const int FoldableInDouble = 300;
+
+    public override bool IsRowMajor => entries.IsRowMajor;
+
+    public override MatrixTraits Traits => new(
+        (IsSingle ? 4.0 : 8.0) * Rows * Columns * (IsRowMajor ? 1 : ColumnReading.Reads(Columns)), (double)Rows * Columns * (Columns + 100), IsSingle, IsPackable: !IsSingle)
+    { WideGramOperations = WideGramOperations };
+
+    private static bool IsSingle => typeof(TStored) == typeof(float);
+
+    private NativeBuffer<TStored>? Memory { get; init; }
+
+    public static unsafe DenseMatrix<TStored> Pack(RowBlockMatrix source)
+    {
+        const int TileRows = 256;
+        NativeBuffer<TStored> memory = source.Context.Memory.Allocate<TStored>((long)source.Rows * source.Columns);
+        try
+        {
+            var packed = new Block<TStored>(memory.First, source.Rows, source.Columns, source.Columns, isRowMajor: true);
+            int workers = source.Context.Team.WorkersFor(memory.Length);
+            source.ForTiles(TileRows, workers, (row, rows, _) => source.CopyWeightedBlock(row, 0, packed.SliceRows(row, rows)));
+            return new DenseMatrix<TStored>(packed, new ColumnScales(new int[source.Columns]), null, source.Context) { Memory = memory };
+        }
+        catch
+        {
+            memory.Dispose();
+            throw;
+        }
+    }
+
+    public override void CopyBlock<T>(int row, int column, Block<T> destination)
+    {
+        Block<TStored> source = entries.Slice(row, column, destination.Rows, destination.Columns);
+        if (Scales.IsWithin(1000))
+        {
+            BlockCopy.Copy(source, Scales.Factors.AsSpan(column, source.Columns), destination);
+            return;
+        }
+
+        for (int j = 0; j < source.Columns; j++)
+        {
+            for (int i = 0; i < source.Rows; i++)
+            {
+                destination[i, j] = T.CreateTruncating(Math.ScaleB(double.CreateTruncating(source[i, j]), -Scales.Exponents[column + j]));
+            }
+        }
+    }
+
+    public override Lines<byte> StoredColumns(int row, int height, int column) => entries.ColumnBytes(row, height, column);
+
+    public override void Dispose()
+    {
+        base.Dispose();
+        Memory?.Dispose();
+    }
+
+    protected override ISweeper CreateSweeper(Arithmetic arithmetic)
+    {
+        bool needsCopies = Weights is { HasZeros: true } || DenseSweeper<double, double>.TurnsRows(this, arithmetic);
+        if (!needsCopies && arithmetic >= Arithmetic.Double && Scales.IsWithin(FoldableInDouble))
+        {
+            return new DenseSweeper<TStored, double>(this, arithmetic, entries);
+        }
+
+        return !needsCopies && arithmetic == Arithmetic.Single && IsSingle && Scales.IsWithin(FoldableInSingle)
+            ? new DenseSweeper<TStored, float>(this, arithmetic, entries)
+            : base.CreateSweeper(arithmetic);
+    }
+}

@@ -1,0 +1,30 @@
+namespace NativeLsir;
+
+/// <summary>One worker's products of a tile of Â with a small matrix, by the wide product.</summary>
+internal sealed class TileProduct(RowBlockMatrix matrix, int tileRows, int mostColumns) : IDisposable
+{
+    // Âᵀ, so that the wide product sums over the columns of Â, and scales each of its rows apart.
+    private readonly WideTile transposed = new(matrix.Columns, tileRows, matrix.Tail is not null, matrix.Context);
+
+    /// <summary>What products are added to, in its leading rows and columns.</summary>
+    public DoubleDoubleMatrix Sums { get; } = new(tileRows, mostColumns, matrix.Context);
+
+    public static double Bytes(double n, double tileRows, double columns) => WideTile.Bytes(n, tileRows) + DoubleDoubleMatrix.Bytes(tileRows, columns);
+
+    public void Load(int row, int rows)
+    {
+        transposed.Shape = (matrix.Columns, rows);
+        matrix.CopyCountedRows(row, transposed.Heads.Transpose());
+        matrix.Tail?.CopyCountedRows(row, transposed.Tails.Transpose());
+        transposed.Normalize();
+    }
+
+    /// <summary>Sums += tile × x.</summary>
+    public void Add(WideOperand x) => matrix.Context.WideProduct.Add(transposed.Operand, x, Sums.Column(0), Sums.Stride);
+
+    public void Dispose()
+    {
+        transposed.Dispose();
+        Sums.Dispose();
+    }
+}

@@ -1,0 +1,63 @@
+namespace NativeLsir;
+
+/// <summary>Upper bounds, in bytes, on what the steps of a solve allocate. Each recipe states its own.</summary>
+internal static class MemoryModel
+{
+    // The solutions of so many right-hand sides stay in cache, and a pass for each block costs little beside its arithmetic.
+    private const int MostRightSides = 512;
+
+    /// <summary>Claims what any solve of a tall m × n problem keeps: its vectors, its weights and its factor.</summary>
+    public static void Reserve(double m, double n, SolveContext context)
+    {
+        if (context.Memory.IsLimited)
+        {
+            double weights = context.Options is { Weights: null, Ridge: 0 } ? 0 : 40 * (m + n);
+            context.Memory.Reserve((8 * m) + Refinement(m, n, 1, context) + weights + Factor(n), "its vectors and its triangular factor");
+        }
+    }
+
+    /// <summary>For some right-hand sides that are solved together: their vectors, and each worker's tiles and sums.</summary>
+    public static double Refinement(double m, double n, int rightSides, SolveContext context)
+    {
+        int workers = context.Team.WorkersFor(3 * m * n);
+        double longVectors = context.Options.Method switch { SolveMethod.Auto => 0, SolveMethod.Lsqr => 6, _ => 6 + 12 + 81 };
+        double history = context.Options.Method == SolveMethod.Auto ? StaggeredIteration.MostBytes(n) : 0;
+        double each = history + (8 * 40 * (n + 16)) + 16_000;
+
+        double tileRows = Math.Min(m, ColumnReading.IsTwice((int)n) ? ColumnReading.LongRun : 1024);
+        double sums = 8 * ((60 * (n + 48)) + (10 * (48 + tileRows))) * (workers + 1) * Math.Min(rightSides, TileSweeper<double>.MostSweeps);
+        double tiles = 2 * workers * 8 * Math.Min(m * n, Math.Max(1 << 17, 256 * n));
+        double block = rightSides > 1 ? BlockSweeper.Bytes(n, rightSides, context.Team.WorkersFor(m * (n + 8) * rightSides)) : 0;
+        return (8 * longVectors * (m + n)) + (rightSides * each) + sums + tiles + block;
+    }
+
+    /// <summary>How many right-hand sides to solve together: blocks of equal size, and smaller ones if memory is short.</summary>
+    public static int RightSidesAtOnce(double m, double n, int rightSides, SolveContext context)
+    {
+        int size = Math.Max(1, Partition.Count(rightSides, Math.Max(1, Partition.Count(rightSides, MostRightSides))));
+        while (size > 1 && Refinement(m, n, size, context) > context.Memory.Available)
+        {
+            size /= 2;
+        }
+
+        return size;
+    }
+
+    /// <summary>For R: in double and in single, or its inverse in double-double.</summary>
+    public static double Factor(double n) => 16 * n * (n + 48);
+
+    /// <summary>For expressing some columns by a basis, and projecting onto their null space.</summary>
+    public static double Dependencies(double m, int basic, int dependent, SolveContext context)
+    {
+        double matrices = (5 * DoubleDoubleMatrix.Bytes(basic, dependent + 16)) + (3 * DoubleDoubleMatrix.Bytes(dependent, dependent + 1));
+        return matrices + Refinement(m, basic + dependent, dependent, context);
+    }
+
+    /// <summary>For the covariance, and a second pass that it may need.</summary>
+    public static double Covariance(double m, double n, WorkerTeam team) =>
+        (10 * DoubleDoubleMatrix.Bytes(n, n + 16)) + WideGram.Bytes(m, n, team) + (team.WorkersFor(m * n * n) * TileProduct.Bytes(n, WideGram.TileRows, n));
+
+    /// <summary>For a packed copy, and the tiles it is made from.</summary>
+    public static double PackedCopy(Packing packing, double m, double n, WorkerTeam team) =>
+        (m * ((packing.Bytes() * n) + 8)) + (1024 * (n + 48) * team.WorkersFor(m * n));
+}

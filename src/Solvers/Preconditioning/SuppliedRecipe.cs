@@ -1,0 +1,30 @@
+namespace NativeLsir;
+
+/// <summary>
+/// The caller's own R. Nothing is known of it, so it is probed against Â. One that is too poor to measure errors with is
+/// still used for the iterations, and the ladder then builds another for the error bound.
+/// </summary>
+/// <param name="R">For the scaled columns.</param>
+internal sealed record SuppliedRecipe(TriangularFactor R) : Recipe
+{
+    public override bool IsFullPrecision => false;
+
+    public override double Bytes(double m, double n, WorkerTeam team) => 0;
+
+    public override Attempt Build(ScaledProblem problem, double rankTolerance)
+    {
+        SolveContext context = problem.Context;
+        context.Enter(SolveStage.Checking);
+        var norms = FactorNorms.Estimate(R, problem.System.Scales, context.Random(RandomUse.NormEstimate), context.Substitution);
+        Stretch stretch = StretchProbe.Run(problem.Matrix, R, norms, mostIterations: 100);
+
+        // Only then do the norms of R stand for those of Â.
+        bool isSound = stretch is { Least: > 0.1, Typical: < 3 };
+        return new Attempt(new Factor(this, R, norms, new WordVector(R.Order))
+        {
+            NoiseRatio = isSound ? 0 : double.PositiveInfinity,
+            LeastStretch = isSound ? stretch.Least : 0,
+            Distortion = 1,
+        });
+    }
+}

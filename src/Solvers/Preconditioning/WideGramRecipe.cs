@@ -1,0 +1,147 @@
+namespace NativeLsir;
+
+/// <summary>
+/// R from a pivoted Cholesky factorisation of ÂᵀÂ in double-double. One pass gives the solution to about κ² × 2⁻¹⁰⁰,
+/// an R about as good as Householder's in double up to κ ≈ 1e14, and the rank.
+/// </summary>
+internal sealed record WideGramRecipe : Recipe
+{
+    /// <summary>Rounding in the Gram matrix hides singular values below about this share of the largest.</summary>
+    public const double Resolution = 2e-15;
+
+    // By about this factor the bound on the rounding errors exceeds their usual size.
+    private const double UsualSlack = 300;
+
+    public static WideGramRecipe Instance { get; } = new();
+
+    public override bool IsFullPrecision => true;
+
+    public override double Bytes(double m, double n, WorkerTeam team) => WideGram.Bytes(m, n, team) + (3 * DoubleDoubleMatrix.Bytes(n, n + 1));
+
+    public override Attempt Build(ScaledProblem problem, double rankTolerance)
+    {
+        (SolveContext context, int n) = (problem.Context, problem.System.Columns);
+        Announce(context, SolveStage.Factoring);
+        if (!problem.IsReduced)
+        {
+            context.Memory.Reserve(DoubleDoubleMatrix.Bytes(problem.System.Data.Columns + 1, problem.System.Data.Columns + 1), "the Gram matrix");
+        }
+
+        ReducedProblem reduced = problem.Reduced;
+        using DoubleDoubleMatrix? copy = reduced.IsAllOfData ? null : reduced.CopyGram();
+        DoubleDoubleMatrix gram = copy ?? reduced.OfData;
+        double norm = EstimateNorm(gram, n, weights: null, context);
+        double threshold = Math.Max(rankTolerance, Resolution) * norm;
+        int mostRank = (int)Math.Min(n, problem.Matrix.TotalRows);
+        using var cholesky = new PivotedCholesky(gram, problem.System.Scales.Exponents, threshold, mostRank, context);
+        context.Cancellation.ThrowIfCancellationRequested();
+        bool revealsRank = rankTolerance >= Resolution;
+        if (cholesky.Rank < n)
+        {
+            return revealsRank
+                ? new Attempt(Loss: new RankLoss([.. cholesky.Order[..cholesky.Rank].Order()], IsPivoted: true))
+                : new Attempt(Failure: "the Gram matrix is too near to singular");
+        }
+
+        var r = new InverseFactor(cholesky, context);
+        try
+        {
+            context.Enter(SolveStage.Checking);
+            FactorNorms norms = Measure(r, gram, norm, problem.System.Scales, isNearLoss: VectorMath.Norm<double>(r.RowLengths) * threshold > 1, context);
+            if (revealsRank && norms.Inverse * threshold > 1)
+            {
+                // Pivots can all be large although R is nearly singular, as Kahan's matrix shows.
+                r.Dispose();
+                return new Attempt(Loss: RankLoss.WithoutLargest(r.RowLengths, isPivoted: true));
+            }
+
+            return new Attempt(Describe(r, norms, problem));
+        }
+        catch
+        {
+            r.Dispose();
+            throw;
+        }
+    }
+
+    public override string ToString() => "Gram matrix and pivoted Cholesky in DoubleDouble";
+
+    /// <summary>‖Â diag(weights)‖ from below: a step of the power method on its Gram matrix, from its longest column.</summary>
+    [SkipLocalsInit]
+    private static unsafe double EstimateNorm(DoubleDoubleMatrix gram, int n, double[]? weights, SolveContext context)
+    {
+        const int MostOnStack = 1024;
+        double Weight(int j) => weights?[j] ?? 1;
+        int longest = 0, stride = WideProduct.Padded(n);
+        for (int j = 1; j < n; j++)
+        {
+            longest = Weight(j) * Weight(j) * gram[j, j].Head > Weight(longest) * Weight(longest) * gram[longest, longest].Head ? j : longest;
+        }
+
+        Span<double> scratch = stride <= MostOnStack ? stackalloc double[2 * stride] : new double[2 * stride];
+        scratch.Clear();
+        double before = 0, after = 0;
+        for (int j = 0; j < n; j++)
+        {
+            double entry = Weight(j) * gram[j, longest].Head;
+            before += entry * entry;
+            scratch[j] = Weight(j) * entry;
+        }
+
+        fixed (double* x = scratch)
+        {
+            context.Kernels<double, double>(Arithmetic.Double).Combine(gram.Heads.Lines.Slice(0, n, 0, n), new(x, 0), new(x + stride, 0));
+        }
+
+        for (int j = 0; j < n; j++)
+        {
+            double entry = Weight(j) * scratch[stride + j];
+            after += entry * entry;
+        }
+
+        return before > 0 ? Math.Sqrt(Math.Sqrt(after / before)) : 0;
+    }
+
+    /// <summary>Frobenius norms are the bounds. Only near a loss of rank is ‖R⁻¹‖ itself worth estimating.</summary>
+    private static FactorNorms Measure(InverseFactor r, DoubleDoubleMatrix gram, double norm, ColumnScales scales, bool isNearLoss, SolveContext context)
+    {
+        LineKernels<double, double> kernels = context.Kernels<double, double>(Arithmetic.Double);
+        double frobenius = VectorMath.Norm<double>(r.RowLengths);
+        double weightedForward = scales.Smallest == scales.Largest ? norm : EstimateNorm(gram, r.Order, scales.MatrixWeights(), context);
+        double weightedInverse = r.EstimateNorm(scales.SolutionWeights, kernels);
+        return new FactorNorms
+        {
+            Forward = norm,
+            Inverse = isNearLoss ? r.EstimateNorm([.. Enumerable.Repeat(1.0, r.Order)], kernels) : frobenius,
+            InverseBound = frobenius,
+            WeightedInverseBound = VectorMath.WeightedNorm(r.RowLengths, scales.SolutionWeights),
+            RowBounds = r.RowLengths,
+            Condition = Math.ScaleB(weightedForward * weightedInverse, scales.Largest - scales.Smallest),
+        };
+    }
+
+    /// <summary>
+    /// With errors E of at most ε‖aᵢ‖‖aⱼ‖ in G, ‖R⁻ᵀER⁻¹‖ ≤ εν², where ν = Σ ‖aⱼ‖ ‖row j of R⁻¹‖. No column is longer than √2.
+    /// </summary>
+    private Factor Describe(InverseFactor r, FactorNorms norms, ScaledProblem problem)
+    {
+        double nu = 0;
+        foreach (double length in r.RowLengths)
+        {
+            nu += Math.Sqrt(2) * length;
+        }
+
+        double roundoff = problem.Reduced.Roundoff + (16 * (r.Order + 4) * Arithmetic.DoubleDouble.UnitRoundoff());
+        double distortion = roundoff * nu * nu;
+        var factor = new Factor(this, r, norms, problem.Reduced.Overlaps())
+        {
+            NoiseRatio = 2 * distortion,
+            LeastStretch = distortion < 0.5 ? Math.Sqrt(1 - distortion) : 0,
+            Distortion = Math.Min(1, distortion / UsualSlack),
+            StartRoundoff = roundoff * nu,
+            IsFromGram = true,
+        };
+        factor.SolveNormalEquations(factor.Start);
+        return factor;
+    }
+}

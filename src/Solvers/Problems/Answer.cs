@@ -1,0 +1,72 @@
+namespace NativeLsir;
+
+/// <summary>A solution in the caller's units, with bounds on its errors before it is rounded to the working precision.</summary>
+/// <param name="X">x, which may have overflowed or underflowed.</param>
+/// <param name="ErrorBounds">For each entry of x.</param>
+/// <param name="SolutionError">Relative, for x.</param>
+/// <param name="ResidualError">Relative, for r in the rows of positive weight.</param>
+/// <param name="ResidualNorm">‖r‖ in those rows.</param>
+internal sealed record Answer(double[] X, double[] ErrorBounds, double SolutionError, double ResidualError, double ResidualNorm)
+{
+    public bool IsRefined { get; init; } = true;
+
+    /// <summary>Whether x is zero by right, and not by underflow.</summary>
+    public bool IsSolutionZero { get; init; }
+
+    /// <summary>The same for r.</summary>
+    public bool IsResidualZero { get; init; }
+
+    /// <summary>Whether the factor gave a bound on the error, however large.</summary>
+    public bool IsBounded { get; init; } = true;
+
+    /// <summary>Whether it will keep the promise, and any for the entries that are not zero, unless its rounding overflows or underflows.</summary>
+    public bool IsAccurate(Arithmetic working, bool isComponentwise)
+    {
+        double u = working.UnitRoundoff();
+        for (int j = 0; isComponentwise && j < X.Length; j++)
+        {
+            if (X[j] != 0 && ErrorBounds[j] > 0.99 * u * Math.Abs(X[j]))
+            {
+                return false;
+            }
+        }
+
+        return Math.Max(SolutionError, ResidualError) <= 2.999 * u;
+    }
+
+    /// <summary>With zero for each entry that its bound cannot tell from zero, if that leaves the error as good as unchanged.</summary>
+    public Answer WithoutNoise(Arithmetic working)
+    {
+        double[] noise = [.. X.Select((entry, j) => Math.Abs(entry) <= ErrorBounds[j] ? entry : 0)];
+        double added = VectorMath.Norm<double>(noise) / VectorMath.Norm<double>(X);
+        return !(added <= 0.05 * working.UnitRoundoff()) ? this : this with
+        {
+            X = [.. X.Select((entry, j) => entry - noise[j])],
+            ErrorBounds = [.. ErrorBounds.Select((bound, j) => bound + Math.Abs(noise[j]))],
+            SolutionError = SolutionError + (added * (1 + SolutionError)),
+        };
+    }
+}
+
+/// <summary>What is known of A.</summary>
+/// <param name="Rank">The numerical rank.</param>
+/// <param name="Condition">About κ.</param>
+/// <param name="Log2Norm">log₂ of a lower bound on ‖A‖.</param>
+/// <param name="DependentColumns">Those that take part in a dependency, if rank is lost.</param>
+internal sealed record MatrixFacts(int Rank, double Condition, double Log2Norm, int[]? DependentColumns = null)
+{
+    public static MatrixFacts Of(ScaledSystem system, int rank, double condition)
+    {
+        double longest = 0;
+        for (int j = 0; j < system.Columns; j++)
+        {
+            longest = Math.Max(longest, system.PlainNorms[j] * VectorMath.PowerOfTwo(system.Scales.Exponents[j] - system.Scales.Largest));
+        }
+
+        return new MatrixFacts(rank, Math.Max(1, condition), Math.Log2(longest) + system.Scales.Largest);
+    }
+
+    /// <summary>u‖A‖‖x‖ for ‖x‖ = solutionNorm × 2^exponent: what a smaller residual is measured against.</summary>
+    public double ResidualFloor(Arithmetic working, double solutionNorm, int exponent = 0) =>
+        working.UnitRoundoff() * double.Exp2(Log2Norm + Math.Log2(solutionNorm) + exponent);
+}

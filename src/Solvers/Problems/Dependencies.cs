@@ -1,0 +1,223 @@
+namespace NativeLsir;
+
+/// <summary>
+/// The dependent columns of Â in terms of the basic ones: N = BT + a misfit. The small problem gives T. Columns for which
+/// that is not accurate enough, or leaves doubt about which columns take part, are refined against Â.
+/// </summary>
+internal sealed class Dependencies
+{
+    /// <summary>A change in a scaled column by this much is less than the rounding of the data that usually make it dependent.</summary>
+    public const double Negligible = 1e-15;
+
+    // Errors this small show any misfit that rounding to double has left.
+    private const double FineEnoughForMisfit = 1e-24;
+
+    private readonly ScaledSystem system;
+    private readonly Assessor assessor;
+    private readonly double[] misfits;
+
+    /// <param name="whole">All columns.</param>
+    /// <param name="basic">The basic ones.</param>
+    /// <param name="ladder">Their factor.</param>
+    /// <param name="metric">T is wanted as 2^(metricᵢ − metricⱼ) tᵢⱼ.</param>
+    /// <param name="accuracy">The error in that which does no harm.</param>
+    public Dependencies(ScaledProblem whole, int[] basic, PreconditionerLadder ladder, int[] metric, double accuracy)
+    {
+        system = whole.System;
+        Basic = basic;
+        Dependent = [.. Enumerable.Range(0, system.Columns).Where(j => Array.BinarySearch(basic, j) < 0)];
+        assessor = new Assessor(system, ladder);
+        system.Context.Memory.Reserve(MemoryModel.Dependencies(system.Matrix.Rows, basic.Length, Dependent.Length, system.Context), "the dependencies between columns");
+        Coefficients = system.Context.Own(new DoubleDoubleMatrix(basic.Length, Dependent.Length, system.Context));
+        Bounds = new double[Dependent.Length];
+        misfits = new double[Dependent.Length];
+        SolveSmallProblem(ladder);
+
+        double[] goals = Goals(metric, accuracy);
+        int[] open = [.. Enumerable.Range(0, Dependent.Length).Where(k => !(Bounds[k] <= goals[k]) || IsInDoubt(k))];
+
+        // One column that shows a misfit spares all the others their sweeps, if the small problem has given them a start.
+        int tried = open.Length >= Assessor.FewestInBlock && ladder.Current.StartRoundoff is not null ? 1 : 0;
+        Refine(open[..tried], goals);
+        Refine(IsTruncated ? [] : open[tried..], goals);
+    }
+
+    public int[] Basic { get; }
+
+    public int[] Dependent { get; }
+
+    /// <summary>T, in scaled units.</summary>
+    public DoubleDoubleMatrix Coefficients { get; }
+
+    /// <summary>On the error of each column of T, in the energy norm.</summary>
+    public double[] Bounds { get; }
+
+    /// <summary>Whether some misfit is known not to be zero, so that the tolerance has changed the problem.</summary>
+    public bool IsTruncated { get; private set; }
+
+    /// <summary>The most that an error of 1 in the energy norm can be in a row of T.</summary>
+    public double Sensitivity(int row) => assessor.Model.ToEntry(row);
+
+    /// <summary>Whether a coefficient is so small that rounding, ours or the data's, could account for it.</summary>
+    public bool IsNoise(int row, int k) =>
+        Math.Abs(Coefficients[row, k].Head) <= Math.Min(Uncertainty(k) * Sensitivity(row), SolveOptions.Default.RankToleranceFor(system.Working));
+
+    /// <summary>The dependent columns, and the basic ones that they are made of beyond doubt.</summary>
+    public int[] Involved()
+    {
+        var isInvolved = new bool[Basic.Length];
+        for (int k = 0; k < Dependent.Length; k++)
+        {
+            ReadOnlySpan<double> t = Coefficients.HeadsOf(k);
+            double surely = VectorMath.LargestMagnitude(t) / 1000;
+            for (int i = 0; i < t.Length; i++)
+            {
+                isInvolved[i] |= Math.Abs(t[i]) > Math.Min(Uncertainty(k) * Sensitivity(i), surely);
+            }
+        }
+
+        return [.. Basic.Where((_, i) => isInvolved[i]).Concat(Dependent).Order()];
+    }
+
+    private double Uncertainty(int k) => Math.Max(Bounds[k], 4 * misfits[k]);
+
+    /// <summary>Whether a coefficient is above our own error, but may be the effect of a misfit that has not been measured.</summary>
+    private bool IsInDoubt(int k)
+    {
+        ReadOnlySpan<double> t = Coefficients.HeadsOf(k);
+        for (int i = 0; i < t.Length; i++)
+        {
+            double size = Math.Abs(t[i]) / Sensitivity(i);
+            if (size > Bounds[k] && size <= Uncertainty(k))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    /// <summary>Without a factor from the Gram matrix, T stays zero and its error unknown.</summary>
+    private void SolveSmallProblem(PreconditionerLadder ladder)
+    {
+        Factor factor = ladder.Current;
+        if (factor.StartRoundoff is null || !assessor.Model.IsBounded)
+        {
+            Array.Fill(Bounds, double.PositiveInfinity);
+            return;
+        }
+
+        double tolerance = Math.Max(system.Context.Options.RankToleranceFor(system.Working), WideGramRecipe.Resolution);
+        ReducedProblem reduced = ladder.Problem.Reduced;
+        ErrorModel model = assessor.Model;
+        int workers = system.Context.Team.WorkersFor((double)Dependent.Length * Basic.Length * Basic.Length);
+        system.Context.Team.Run(Dependent.Length, workers, (k, _) =>
+        {
+            WordVector t = reduced.Overlaps(system.DataColumn(Dependent[k]));
+            factor.SolveNormalEquations(t);
+            Coefficients.SetColumn(k, t);
+            bool isZero = system.DataNorms[Dependent[k]] == 0 && system.Penalties is null;
+            Bounds[k] = isZero ? 0 : model.GradientOfStart(t.Head, Math.Sqrt(2))!.Value / model.Factor.LeastStretch;
+            misfits[k] = isZero ? 0 : tolerance * factor.Norms.Forward * double.Hypot(1, VectorMath.Norm<double>(t.Head));
+        });
+    }
+
+    /// <summary>In the energy norm, for each column: the accuracy must hold in the metric, and in scaled units too.</summary>
+    private double[] Goals(int[] metric, double accuracy)
+    {
+        int largest = Basic.Max(i => metric[i]);
+        double spread = VectorMath.Norm<double>([.. Basic.Select((column, i) => Math.ScaleB(Sensitivity(i), metric[column] - largest))]);
+        double each = accuracy / Math.Sqrt(Dependent.Length);
+        return Array.ConvertAll(Dependent, j => Math.Min(Math.ScaleB(each / spread, metric[j] - largest), each / assessor.Model.ToScaled));
+    }
+
+    private void Refine(int[] which, double[] goals)
+    {
+        if (which.Length == 0)
+        {
+            return;
+        }
+
+        var t = new WordVector(Basic.Length);
+        NullVector[] iterates = Array.ConvertAll(which, k =>
+        {
+            Coefficients.GetColumn(k, t);
+            return new NullVector(system, Basic, Dependent[k], t, Math.Min(goals[k], FineEnoughForMisfit));
+        });
+        RefinementLoop.Run(iterates, assessor);
+        foreach ((int k, NullVector iterate) in which.Zip(iterates))
+        {
+            IsTruncated |= iterate.Misfit > 0;
+            misfits[k] = iterate.Misfit;
+            Bounds[k] = iterate.Latest.Bound;
+            if (iterate.Misfit == 0 && !(Bounds[k] <= goals[k]) && TrySnap(iterate))
+            {
+                Bounds[k] = 0;
+            }
+
+            t.Gather(iterate.X, Basic);
+            Coefficients.SetColumn(k, t);
+        }
+    }
+
+    /// <summary>Ordinary dependencies have coefficients that double holds exactly. If these do, they have no error at all.</summary>
+    private bool TrySnap(NullVector iterate)
+    {
+        if (system.Penalties is not null || !assessor.Model.IsBounded)
+        {
+            return false;
+        }
+
+        double[] snapped = iterate.X.Head.ToArray();
+        for (int i = 0; i < Basic.Length; i++)
+        {
+            snapped[Basic[i]] = Math.Abs(snapped[Basic[i]]) <= iterate.Latest.Bound * Sensitivity(i) ? 0 : snapped[Basic[i]];
+        }
+
+        var x = new BigFloat[system.Data.Columns];
+        for (int j = 0; j < snapped.Length; j++)
+        {
+            x[system.DataColumn(j)] = BigFloat.ScaleB(snapped[j], -system.Scales.Exponents[j]);
+        }
+
+        using var rows = new ExactRows(system.Stored, system.Objective, system.Context);
+        if (!ExactCheck.FitsExactly(rows, b: null, x))
+        {
+            return false;
+        }
+
+        iterate.X.Set<double>(snapped);
+        return true;
+    }
+
+    /// <summary>(t, −1) on the basic columns and one other, aimed at a fixed error, or at showing a misfit.</summary>
+    private sealed class NullVector : Iterate
+    {
+        private readonly int column;
+        private readonly double goal;
+
+        public NullVector(ScaledSystem system, int[] basic, int column, WordVector start, double goal)
+            : base(system, basic, new WordVector(system.Columns))
+        {
+            this.column = column;
+            this.goal = goal;
+            X.Scatter(start, basic);
+            X.Head[column] = -1;
+        }
+
+        /// <summary>The length of what the basis leaves of the column, or zero if that is not clearly more than the error.</summary>
+        public double Misfit => Latest.WeightedResidualNorm > 2 * Latest.Bound ? Latest.WeightedResidualNorm : 0;
+
+        public override double RelativeError(ErrorModel model) => double.PositiveInfinity;
+
+        protected override Assessment Aim(Assessment seen, ErrorModel model) =>
+            seen with { Target = Math.Max(goal, seen.WeightedResidualNorm > 8 * seen.Bound ? seen.Bound : 0) };
+
+        protected override WordVector Origin()
+        {
+            var origin = new WordVector(X.Length);
+            origin.Head[column] = -1;
+            return origin;
+        }
+    }
+}

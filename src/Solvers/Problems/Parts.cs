@@ -1,0 +1,31 @@
+namespace NativeLsir;
+
+/// <summary>What the public parts of the method share. They need a tall matrix of full rank.</summary>
+internal static class Parts
+{
+    /// <summary>Checks and scales A and any b. The context owns all that is made.</summary>
+    public static ScaledProblem Open<T>(MatrixView<T> a, Job? job, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Input.Require(a.Rows >= a.Columns || context.Options.Ridge > 0, $"A is wide ({a.Rows} × {a.Columns}). Only LeastSquares can solve such a problem.");
+        return TallProblem.Open(a.Pin(context), Objective.Of(context.Options), ArithmeticFacts.Of<T>(), job, context);
+    }
+
+    /// <summary>Sets up an iteration with the caller's own R and start.</summary>
+    public static (SolutionIterate Iterate, Assessor Assessor) Begin(ScaledProblem problem, Job job, TriangularFactor r, WordVector start)
+    {
+        SolveOptions options = problem.Context.Options;
+        var plan = new RecipePlanner(problem, options, new SuppliedRecipe(problem.Context.Own(r)));
+        var ladder = PreconditionerLadder.Start(problem, plan, options.RankToleranceFor(problem.Working));
+        Input.Require(ladder.RankLoss is null, $"A is rank-deficient. Only LeastSquares can solve such a problem; or lower the rank tolerance.");
+        return (new SolutionIterate(problem.System, null, start, job, problem.B!), new Assessor(problem.System, ladder));
+    }
+
+    public static LeastSquaresResult<T> Deliver<T>(SolutionIterate iterate, Assessor assessor, Job job, bool isRefined)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        ScaledSystem system = iterate.System;
+        var facts = MatrixFacts.Of(system, system.Columns, assessor.Ladder.Measure.Norms.Condition);
+        return Verdict.Deliver<T>(iterate.Finish(assessor.Model, isRefined), job, facts, system.Context);
+    }
+}

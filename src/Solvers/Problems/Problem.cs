@@ -1,0 +1,90 @@
+namespace NativeLsir;
+
+/// <summary>A matrix with everything that can be done before its right-hand sides are known. Solves may then share it.</summary>
+/// <param name="stored">A.</param>
+/// <param name="objective">Its weights and ridge.</param>
+internal abstract class Problem(StoredMatrix stored, Objective objective)
+{
+    public abstract MatrixFacts Facts { get; }
+
+    protected StoredMatrix Stored => stored;
+
+    protected Objective Objective => objective;
+
+    /// <summary>The one way into the solver.</summary>
+    /// <param name="a">The matrix.</param>
+    /// <param name="demand">What will be asked of it.</param>
+    /// <param name="context">Owns all that is made.</param>
+    public static Problem Prepare<T>(MatrixView<T> a, Demand demand, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        var objective = Objective.Of(context.Options);
+        StoredMatrix stored = a.Pin(context);
+        Problem? wide = a.Rows < a.Columns ? WideProblem.TryPrepare(stored, objective, ArithmeticFacts.Of<T>(), demand, context) : null;
+        return wide ?? TallProblem.Prepare(stored, objective, ArithmeticFacts.Of<T>(), demand, context);
+    }
+
+    /// <summary>The context may be the one that prepared the problem, or another.</summary>
+    public LeastSquaresResult<T>[] Solve<T>(Job[] jobs, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Answer[] answers = Refine<T>(jobs, context);
+        var results = new LeastSquaresResult<T>[jobs.Length];
+        for (int k = 0; k < jobs.Length; k++)
+        {
+            Answer answer = answers[k].IsAccurate(ArithmeticFacts.Of<T>(), context.Options.Componentwise) ? answers[k] : SettleExactly(answers[k], jobs[k], context);
+            results[k] = Verdict.Deliver<T>(answer, jobs[k], Facts, context);
+        }
+
+        return results;
+    }
+
+    /// <summary>The covariance of x for unit noise.</summary>
+    public abstract Covariance Covariance(SolveContext context);
+
+    /// <summary>Writes each job's residual, and returns its solution.</summary>
+    protected abstract Answer[] Refine<T>(Job[] jobs, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>;
+
+    /// <summary>The last resort, where what stands in the way is the range or the precision of floating point, and not κ.</summary>
+    private Answer SettleExactly(Answer answer, Job job, SolveContext context)
+    {
+        if (!answer.IsBounded && objective.Weights is null)
+        {
+            return answer;
+        }
+
+        using var rows = new ExactRows(stored, objective, context);
+        double[] guess = [.. answer.X.Select((entry, j) => Math.Abs(entry) <= answer.ErrorBounds[j] ? 0 : entry)];
+        bool isUnique = Facts.Rank == stored.Columns;
+        if (answer.IsBounded && ExactCheck.TryConfirm(rows, job, guess, isUnique) is { } residualNorm)
+        {
+            return new Answer(guess, new double[guess.Length], 0, ExactRows.Rounding, residualNorm)
+            {
+                IsRefined = answer.IsRefined,
+                IsSolutionZero = !guess.AsSpan().ContainsAnyExcept(0),
+                IsResidualZero = residualNorm == 0,
+            };
+        }
+
+        if (context.Options is not { LeavesAlgorithmOpen: true, Peers: null } || ExactSolver.TrySolve(rows, job, Facts.Rank) is not { } exact)
+        {
+            return answer;
+        }
+
+        context.Note(ExactSolver.Used);
+        double[] x = Array.ConvertAll(exact.X, entry => entry.ToDouble());
+        double[] bounds = [.. exact.X.Select((entry, j) => entry.IsZero ? 0 : (ExactRows.Rounding * Math.Abs(x[j])) + double.Epsilon)];
+        return new Answer(x, bounds, ExactRows.Rounding, ExactRows.Rounding, exact.ResidualNorm)
+        {
+            IsSolutionZero = Array.TrueForAll(exact.X, entry => entry.IsZero),
+            IsResidualZero = exact.IsConsistent,
+        };
+    }
+}
+
+/// <summary>What will be asked of a matrix, which decides how much work its factor is worth.</summary>
+/// <param name="RightSides">How many are expected.</param>
+/// <param name="Only">The only one, if it is known already. The factor then gives its start.</param>
+/// <param name="WantsCovariance">Whether the covariance will be.</param>
+internal readonly record struct Demand(int RightSides, Job? Only = null, bool WantsCovariance = false);

@@ -1,0 +1,184 @@
+namespace NativeLsir;
+
+/// <summary>The iterate of a <see cref="TallProblem"/>: x̂ itself, aimed at the promise for x and for r.</summary>
+internal sealed class SolutionIterate : Iterate
+{
+    private readonly NullSpace? nullSpace;
+    private readonly Job job;
+
+    /// <param name="system">All columns.</param>
+    /// <param name="nullSpace">Theirs, if some are dependent.</param>
+    /// <param name="start">For the factor's columns.</param>
+    /// <param name="job">Its residual is written at each assessment.</param>
+    /// <param name="b">b̂.</param>
+    public SolutionIterate(ScaledSystem system, NullSpace? nullSpace, WordVector start, Job job, RightSide b)
+        : base(system, nullSpace?.Dependencies.Basic, nullSpace is null ? start : new WordVector(system.Columns))
+    {
+        this.nullSpace = nullSpace;
+        this.job = job;
+        B = b;
+        Residual = job.Residual with { Exponent = b.Exponent };
+        if (nullSpace is not null)
+        {
+            Correct(start);
+        }
+    }
+
+    private double U => System.Working.UnitRoundoff();
+
+    private bool HasUncountedRows => System.Data.Weights is { HasZeros: true };
+
+    /// <summary>Whether singular values that are not zero were cut off. Digits of x beyond the cut then mean nothing.</summary>
+    private bool IsTruncated => nullSpace?.Dependencies.IsTruncated == true;
+
+    /// <summary>An error this small in the energy norm is what a change in Â by less than the tolerance would cause.</summary>
+    private double Indifference => Dependencies.Negligible * VectorMath.Norm<double>(X.Head);
+
+    public override void Correct(WordVector correction)
+    {
+        base.Correct(correction);
+        nullSpace?.Shorten(X);
+    }
+
+    /// <summary>A start from the normal equations in double-double needs no gradient, if its bound is within the target.</summary>
+    public void TrustStartIfGood(Assessor assessor)
+    {
+        ErrorModel model = assessor.Model;
+        if (nullSpace is null && ReferenceEquals(model.Factor, assessor.Ladder.Current) && model.GradientOfStart(X.Head, B!.Norm) is { } gradient)
+        {
+            KnownGradient = 2 * gradient < TargetForSolution(model) ? gradient : null;
+        }
+    }
+
+    public override double RelativeError(ErrorModel model)
+    {
+        (double ofSolution, double ofResidual) = RelativeErrors(model, nullSpace?.Stray(X) ?? 0);
+        return Math.Max(ofSolution, ofResidual);
+    }
+
+    public Answer Finish(ErrorModel model, bool isRefined)
+    {
+        double stray = nullSpace?.Stray(X) ?? 0;
+        (double ofSolution, double ofResidual) = RelativeErrors(model, stray);
+        (double[] x, double[] bounds) = (new double[X.Length], new double[X.Length]);
+        for (int j = 0; j < x.Length; j++)
+        {
+            int exponent = B!.Exponent - System.Scales.Exponents[j];
+            x[j] = Math.ScaleB(X.Head[j], exponent);
+            double bound = IsTruncated && ofSolution == 0 ? 0 : (Latest.Bound * ToEntry(j, model)) + (nullSpace?.StrayInEntry(j, stray) ?? 0);
+            bounds[j] = bound == 0 ? 0 : Math.Max(Math.ScaleB(bound, exponent), double.Epsilon);
+        }
+
+        if (HasUncountedRows)
+        {
+            UncountedRows.WriteResidual(System.Stored, System.Objective, job, InCallersUnits(), Arithmetic, System.Context);
+        }
+
+        var answer = new Answer(x, bounds, ofSolution, ofResidual, Math.ScaleB(Latest.ResidualNorm, B!.Exponent))
+        {
+            IsRefined = isRefined,
+            IsBounded = model.IsBounded,
+            IsResidualZero = Latest.ResidualNorm == 0,
+        };
+        bool isAsGoodAsItGets = Arithmetic == Arithmetic.TripleDouble && Latest.IsAtFloor;
+        return isAsGoodAsItGets && Latest.ResidualNorm > 0 ? answer.WithoutNoise(System.Working) : answer;
+    }
+
+    protected override Assessment Aim(Assessment seen, ErrorModel model)
+    {
+        double allowance = ErrorModel.Aim * U * Math.Max(seen.ResidualNorm, U * LargestTerm());
+        double target = Math.Min(TargetForSolution(model), allowance / model.ToResidual);
+        if (IsTruncated)
+        {
+            target = Math.Max(target, Indifference / 2);
+        }
+        else if (Arithmetic == Arithmetic.TripleDouble && HasDoubtfulEntry(seen.Bound, model))
+        {
+            // One more step shows whether it is zero.
+            target = 0;
+        }
+
+        return (seen with { Target = target }).Counting(seen.ResidualNoise, allowance);
+    }
+
+    /// <summary>It is stricter than the promise: it holds for x̂ as well as x, so it does not hang on the caller's units.</summary>
+    private double TargetForSolution(ErrorModel model)
+    {
+        double solutionNorm = VectorMath.WeightedNorm(X.Head, System.Scales.SolutionWeights);
+        double target = ErrorModel.Aim * U * Math.Min(solutionNorm / model.ToSolution, VectorMath.Norm<double>(X.Head) / model.ToScaled);
+        target *= HasUncountedRows ? UncountedRows.Strictness : 1;
+        for (int j = 0; System.Context.Options.Componentwise && j < X.Length; j++)
+        {
+            // The bound may be twice the target, and rounding adds u. A column of zeros has no error to aim at.
+            double allowed = System.DataNorms[j] == 0 && System.Penalties is null ? target : 0.4 * U * Math.Abs(X.Head[j]) / ToEntry(j, model);
+            target = Math.Min(target, allowed);
+        }
+
+        return target;
+    }
+
+    private double ToEntry(int column, ErrorModel model) => nullSpace?.ToEntry(column, model) ?? model.ToEntry(column);
+
+    private bool HasDoubtfulEntry(double bound, ErrorModel model)
+    {
+        double negligible = 0.05 * U * VectorMath.Norm<double>(X.Head);
+        for (int j = 0; j < X.Length && System.Context.Options.Method == SolveMethod.Auto; j++)
+        {
+            if (X.Head[j] != 0 && Math.Abs(X.Head[j]) <= Math.Min(negligible, bound * ToEntry(j, model)))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    /// <summary>A lower bound on ‖Â‖‖x̂‖ that does not change with the scaling of the columns.</summary>
+    private double LargestTerm()
+    {
+        double largest = 0;
+        for (int j = 0; j < X.Length; j++)
+        {
+            largest = double.MaxNative(largest, Math.Abs(X.Head[j]) * System.PlainNorms[j]);
+        }
+
+        return largest;
+    }
+
+    /// <param name="model">The model.</param>
+    /// <param name="stray">A bound on the part of x in the null space.</param>
+    private (double Solution, double Residual) RelativeErrors(ErrorModel model, double stray)
+    {
+        double solutionNorm = VectorMath.WeightedNorm(X.Head, System.Scales.SolutionWeights);
+        bool isWithinCut = IsTruncated && Latest.Bound <= Indifference && stray <= U * solutionNorm;
+        double solutionBound = isWithinCut ? 0 : (Latest.Bound * model.ToSolution) + stray;
+        double residualBound = (isWithinCut ? 0 : Latest.Bound * model.ToResidual) + Latest.ResidualNoise;
+
+        // ‖A‖‖x*‖ is at least the longest column times what x is sure to be.
+        double leastProduct = Math.Max(0, solutionNorm - solutionBound) * LongestColumn();
+        return (Assessment.Relative(solutionBound, solutionNorm), Assessment.Relative(residualBound, Latest.ResidualNorm, U * leastProduct));
+    }
+
+    /// <summary>In the units that make its product with a weighted x̂ comparable with r̂. It is capped, to stay finite.</summary>
+    private double LongestColumn()
+    {
+        double longest = 0;
+        for (int j = 0; j < X.Length; j++)
+        {
+            longest = double.MaxNative(longest, System.PlainNorms[j] * VectorMath.PowerOfTwo(Math.Min(600, System.Scales.Exponents[j] - System.Scales.Smallest)));
+        }
+
+        return longest;
+    }
+
+    private WordVector InCallersUnits()
+    {
+        var x = new WordVector(X.Length);
+        for (int j = 0; j < x.Length; j++)
+        {
+            x.SetEntry(j, X, j, B!.Exponent - System.Scales.Exponents[j]);
+        }
+
+        return x;
+    }
+}

@@ -1,0 +1,132 @@
+namespace NativeLsir;
+
+/// <summary>
+/// A problem that is factored by its columns. Where some depend on others, the factor is for a basis among them, and each
+/// correction is spread over all columns so that x stays the shortest.
+/// </summary>
+internal sealed class TallProblem : Problem
+{
+    private readonly ScaledProblem whole;
+    private readonly PreconditionerLadder? ladder;
+    private readonly NullSpace? nullSpace;
+    private readonly SolveMethod method;
+
+    private TallProblem(ScaledProblem whole, ColumnBasis basis)
+        : base(whole.System.Stored, whole.System.Objective)
+    {
+        this.whole = whole;
+        ladder = basis.Ladder;
+        method = ladder?.Options.Method ?? SolveMethod.Auto;
+        ScaledSystem system = whole.System;
+        if (ladder is not null && basis.Basic is { } basic)
+        {
+            // The shortest x in the caller's units weighs each entry of x̂ by its scale.
+            int[] metric = Array.ConvertAll(system.Scales.Exponents, exponent => -exponent);
+            double accuracy = system.Working.UnitRoundoff() * (system.Context.Options.Componentwise ? 1e-9 : 1.0 / 32);
+            nullSpace = new NullSpace(new Dependencies(whole, basic, ladder, metric, accuracy), metric, inverseWeights: null, system.Context);
+        }
+
+        int rank = basis.Basic?.Length ?? system.Columns;
+        Facts = MatrixFacts.Of(system, rank, ladder?.Measure.Norms.Condition ?? 1);
+        if (rank < Math.Min(system.Matrix.TotalRows, system.Columns))
+        {
+            Facts = Facts with { DependentColumns = nullSpace?.Dependencies.Involved() ?? [.. Enumerable.Range(0, system.Columns)] };
+        }
+    }
+
+    public override MatrixFacts Facts { get; }
+
+    /// <summary>Claims memory for a solve, and checks and scales A and any b.</summary>
+    public static ScaledProblem Open(StoredMatrix stored, Objective objective, Arithmetic working, Job? job, SolveContext context)
+    {
+        MemoryModel.Reserve(stored.Rows, stored.Columns, context);
+        var system = ScaledSystem.Open(stored, objective, working, context);
+        return new ScaledProblem(system, job is { } given ? RightSide.Of(given, system, context.Team) : null);
+    }
+
+    public static TallProblem Prepare(StoredMatrix stored, Objective objective, Arithmetic working, Demand demand, SolveContext context)
+    {
+        ScaledProblem problem = Open(stored, objective, working, demand.Only, context);
+        ColumnBasis basis = ColumnBasis.Of(problem, context.Options, demand);
+        if (basis.Basic is not null && problem.System.HasUnevenWeights)
+        {
+            basis = basis.WithoutRegardToWeights(problem);
+        }
+
+        return new TallProblem(problem, basis);
+    }
+
+    public override Covariance Covariance(SolveContext context)
+    {
+        var covariance = new Covariance(whole.System);
+        if (ladder is not null)
+        {
+            covariance.Determine(ladder, except: nullSpace?.Dependencies.Involved() ?? []);
+        }
+
+        return covariance;
+    }
+
+    protected override Answer[] Refine<T>(Job[] jobs, SolveContext context)
+    {
+        ScaledSystem system = whole.System.For(context);
+        RightSide[] sides = whole.B is { } only ? [only] : RightSide.OfAll(jobs, system);
+        if (ladder is null)
+        {
+            return [.. jobs.Select((job, k) => ZeroSolution(job, sides[k], system))];
+        }
+
+        var assessor = new Assessor(system, context == whole.Context ? ladder : ladder.Fork(context));
+        WordVector[] starts = whole.B is null ? Starts.For(sides, assessor.Ladder) : [ladder.Current.Start];
+        var iterates = new SolutionIterate[jobs.Length];
+        for (int k = 0; k < jobs.Length; k++)
+        {
+            iterates[k] = new SolutionIterate(system, nullSpace, starts[k], jobs[k], sides[k]);
+        }
+
+        if (method == SolveMethod.Auto)
+        {
+            Array.ForEach(iterates, iterate => iterate.TrustStartIfGood(assessor));
+            RefinementLoop.Run(iterates, assessor);
+        }
+        else
+        {
+            Array.ForEach(iterates, iterate => RunPublished<T>(iterate, assessor));
+        }
+
+        var answers = new Answer[jobs.Length];
+        for (int k = 0; k < jobs.Length; k++)
+        {
+            answers[k] = iterates[k].Finish(assessor.Model, isRefined: method != SolveMethod.Lsqr);
+        }
+
+        return answers;
+    }
+
+    /// <summary>For a matrix of zeros.</summary>
+    private static Answer ZeroSolution(Job job, RightSide b, ScaledSystem system)
+    {
+        job.CopyObservationsToResidual();
+        return new Answer(new double[system.Columns], new double[system.Columns], 0, 0, Math.ScaleB(b.PlainNorm, b.Exponent))
+        {
+            IsSolutionZero = true,
+            IsResidualZero = true,
+        };
+    }
+
+    private void RunPublished<T>(Iterate iterate, Assessor assessor)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        var published = new PublishedMethod();
+        Arithmetic working = iterate.System.Working;
+        if (method == SolveMethod.Lsqr)
+        {
+            published.RunLsqr<T>(iterate, assessor.Ladder.Current.R, InnerArithmetic.From(assessor.Ladder.Options, working));
+            assessor.AssessOrReturnToBest(iterate);
+            return;
+        }
+
+        published.RunLsqr<T>(iterate, assessor.Ladder.Current.R, InnerArithmetic.All(working));
+        published.Refine<T>(iterate, assessor);
+    }
+}

@@ -1,0 +1,103 @@
+namespace NativeLsir;
+
+/// <summary>
+/// A problem with fewer rows than columns, reduced on its short side. The shortest x is Aᵀy with (AAᵀ + λW⁻¹) y = b:
+/// normal equations of the tall Aᵀ, so the same factors and refinement serve, and x takes the place of the residual.
+/// </summary>
+internal sealed class WideProblem : Problem
+{
+    // Columns whose lengths differ by less than 2 to this power cannot hide a direction that matters.
+    private const int EvenSpread = 3;
+    private const int MostSpread = 300;
+
+    private readonly ScaledSystem transposed;
+    private readonly PreconditionerLadder ladder;
+    private readonly DependentRows? dependentRows;
+
+    private WideProblem(StoredMatrix stored, Objective objective, ScaledProblem problem, ColumnBasis basis)
+        : base(stored, objective)
+    {
+        transposed = problem.System;
+        ladder = basis.Ladder!;
+        int rank = objective.Ridge > 0 ? stored.Columns : basis.Basic?.Length ?? transposed.Columns;
+        Facts = MatrixFacts.Of(transposed, rank, Math.Max(ladder.Measure.Norms.Condition, ConditionOfRidge()));
+        if (basis.Basic is { } basic)
+        {
+            dependentRows = new DependentRows(problem, basic, ladder, objective.Weights);
+            Facts = Facts with { DependentColumns = dependentRows.UndeterminedColumns() };
+        }
+    }
+
+    public override MatrixFacts Facts { get; }
+
+    /// <summary>Null where A has to be factored by its columns all the same.</summary>
+    public static WideProblem? TryPrepare(StoredMatrix stored, Objective objective, Arithmetic working, Demand demand, SolveContext context)
+    {
+        bool hasRidge = objective.Ridge > 0;
+        bool needsColumns = objective.UnpenalizedColumns > 0 || demand.WantsCovariance || !context.Options.LeavesAlgorithmOpen;
+        if (context.Options.Peers is not null || (hasRidge && needsColumns) || stored.Transpose(context) is not { } flipped)
+        {
+            return null;
+        }
+
+        bool omitsRows = objective.Weights is { } weights && WeightRange.Of(weights, stored.Rows).Across(null).HasZeros;
+        int[]? equations = omitsRows ? [.. Enumerable.Range(0, stored.Rows).Where(i => objective.Weights![i] != 0)] : null;
+        MemoryModel.Reserve(stored.Columns, stored.Rows, context);
+        context.Memory.Reserve(40.0 * stored.Columns, "the solution");
+        ScaledSystem Open(Objective dual)
+        {
+            var system = ScaledSystem.Open(flipped, dual, working, context);
+            return equations is null ? system : system.Subset(equations);
+        }
+
+        // While every equation can be met, all that matters of a weight is whether it is zero.
+        var problem = new ScaledProblem(Open(hasRidge ? new Objective(null, objective.Ridge) { RidgeDivisors = objective.Weights } : Objective.Plain), null);
+        ColumnBasis basis = ColumnBasis.Of(problem, context.Options with { Method = SolveMethod.Auto }, new Demand(demand.RightSides));
+        bool isSound = basis.Ladder is { } ladder && (ladder.Measure.LeastStretch > 0 || context.Options.RankTolerance == 0);
+        if (isSound && (basis.Basic is null || (!hasRidge && !demand.WantsCovariance && !UnitsHideRank(stored, objective, basis, Open, context))))
+        {
+            return new WideProblem(stored, objective, problem, basis);
+        }
+
+        basis.Ladder?.Dispose();
+        return null;
+    }
+
+    public override Covariance Covariance(SolveContext context) => new(Stored.Columns);
+
+    protected override Answer[] Refine<T>(Job[] jobs, SolveContext context)
+    {
+        ScaledSystem system = transposed.For(context);
+        context.Memory.Reserve(40.0 * Stored.Columns * (jobs.Length - 1), "the solutions");
+        var assessor = new Assessor(system, context == transposed.Context ? ladder : ladder.Fork(context));
+        WideIterate[] iterates = Array.ConvertAll(jobs, job => new WideIterate(system, dependentRows, job, assessor.Ladder.Current));
+        RefinementLoop.Run(iterates, assessor);
+        Answer[] answers = Array.ConvertAll(iterates, iterate => iterate.Finish(assessor.Model));
+        for (int k = 0; system.Kept is not null && k < jobs.Length; k++)
+        {
+            UncountedRows.WriteResidual(Stored, Objective, jobs[k], iterates[k].Solution(), Arithmetic.TripleDouble, context);
+        }
+
+        return answers;
+    }
+
+    /// <summary>Whether A has more rank once its columns have equal lengths, which is how rank is judged.</summary>
+    private static bool UnitsHideRank(StoredMatrix stored, Objective objective, ColumnBasis basis, Func<Objective, ScaledSystem> open, SolveContext context)
+    {
+        RowWeights? mask = objective.Weights is { } weights ? new RowWeights(weights).ToMask() : null;
+        ColumnScales scales = stored.Measure(mask, context).Weighted.ToScales();
+        int spread = scales.Largest - scales.Smallest;
+        if (spread is <= EvenSpread or > MostSpread)
+        {
+            return spread > MostSpread;
+        }
+
+        double[] equalizing = Array.ConvertAll(scales.SolutionWeights, weight => weight * weight);
+        return basis.ClearlyLargerBasis(open(new Objective(equalizing))) is not null;
+    }
+
+    /// <summary>Under a ridge the smallest singular value is √λ, which the short side does not show.</summary>
+    private double ConditionOfRidge() => transposed.Penalties is { } penalties
+        ? Enumerable.Range(0, transposed.Columns).Max(i => ladder.Measure.Norms.Forward / Math.Sqrt(penalties.Head[transposed.DataColumn(i)]))
+        : 1;
+}

@@ -1,0 +1,94 @@
+namespace NativeLsir;
+
+/// <summary>Algorithm 4.1 of Carson and Daužickaitė as published: LSQR, and then refinement by FGMRES. Unset limits are the paper's.</summary>
+internal sealed record PublishedMethod
+{
+    private const int StallsAllowed = 3;
+
+    public double? Tolerance { get; init; }
+
+    /// <summary>Of LSQR, or of FGMRES in one step.</summary>
+    public int? MaxIterations { get; init; }
+
+    public int MaxSteps { get; init; } = 30;
+
+    public double Alpha { get; init; } = 1;
+
+    public bool CarriesTails { get; init; } = true;
+
+    /// <summary>Line 1. It leaves the iterate unassessed.</summary>
+    public void RunLsqr<T>(Iterate iterate, IFactor r, InnerArithmetic arithmetic)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        iterate.System.Context.Enter(SolveStage.Lsqr);
+        var x = new T[iterate.X.Length];
+        VectorMath.Convert<double, T>(iterate.X.Head, x);
+        var lsqr = new Lsqr<T>(iterate.System.Matrix, r, arithmetic);
+        lsqr.Solve(iterate.B!.Entries, iterate.B.Norm, x, ToleranceFor<T>(), MaxIterations ?? (2 * x.Length));
+        iterate.X.Set<T>(x);
+    }
+
+    /// <summary>Lines 2 to 10, until the error bound meets its target or stops falling.</summary>
+    public void Refine<T>(Iterate iterate, Assessor assessor)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        (SolveContext context, Arithmetic working) = (iterate.System.Context, iterate.System.Working);
+        AugmentedRefinement<T> refinement = Begin<T>(iterate, assessor);
+        InnerArithmetic arithmetic = InnerArithmetic.From(context.Options, working);
+        InnerArithmetic raised = InnerArithmetic.From(context.Options, working.Doubled());
+        AugmentedSystem<T> system = refinement.SystemIn(arithmetic);
+        int innerLimit = MaxIterations ?? 50;
+        int stalls = 0;
+        double least = assessor.Assess(iterate).Reducible;
+
+        // Near κ = 1/u, rounding the correction undoes most of a step, and progress comes in fits. So the last try is longer.
+        for (int step = 0; step < MaxSteps && stalls < 2 * StallsAllowed && !iterate.Latest.IsFinal; step++)
+        {
+            bool followsAssessor = arithmetic == raised || iterate.Arithmetic == Arithmetic.TripleDouble;
+            refinement.Step(system, followsAssessor ? iterate.Arithmetic : working.Doubled(), ToleranceFor<T>(), innerLimit);
+            double error = assessor.Assess(iterate).Reducible;
+            (least, stalls) = error <= least / 2 ? (error, 0) : (least, stalls + 1);
+
+            bool isSlow = stalls == StallsAllowed || step == MaxSteps / 3;
+            if (isSlow && arithmetic != raised && !iterate.Latest.IsFinal)
+            {
+                context.Logger.InnerArithmetic(raised.Matvec);
+                arithmetic = raised;
+                system = refinement.SystemIn(raised);
+                innerLimit = MaxIterations ?? 80;
+                stalls = 0;
+                if (!(error <= least))
+                {
+                    assessor.ReturnToBest([iterate]);
+                    refinement.RestartResidual();
+                }
+            }
+        }
+
+        assessor.ReturnToBest([iterate]);
+    }
+
+    /// <summary>The same, until a test accepts x̂ and r̂, and with no raising of precisions.</summary>
+    public void RefineUntil<T>(Iterate iterate, Assessor assessor, Func<WordVector, WordVector, bool> isAccepted)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Arithmetic working = iterate.System.Working;
+        AugmentedRefinement<T> refinement = Begin<T>(iterate, assessor);
+        AugmentedSystem<T> system = refinement.SystemIn(InnerArithmetic.From(iterate.System.Context.Options, working));
+        for (int step = 0; !isAccepted(refinement.X, refinement.R) && step < MaxSteps; step++)
+        {
+            refinement.Step(system, working.Doubled(), ToleranceFor<T>(), MaxIterations ?? 50);
+        }
+
+        assessor.AssessOrReturnToBest(iterate);
+    }
+
+    private double ToleranceFor<T>() => Tolerance ?? (typeof(T) == typeof(float) ? 1e-6 : 1e-12);
+
+    private AugmentedRefinement<T> Begin<T>(Iterate iterate, Assessor assessor)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        iterate.System.Context.Enter(SolveStage.Refining);
+        return new AugmentedRefinement<T>(iterate.System, iterate.B!.Entries, assessor.Ladder.Current.R, Alpha, CarriesTails, iterate.X);
+    }
+}

@@ -1,0 +1,21 @@
+namespace NativeLsir;
+
+/// <summary>Starts for right-hand sides that were not known when the factor was built.</summary>
+internal static class Starts
+{
+    /// <summary>If R comes from ÂᵀÂ, the normal equations give them in one pass. Otherwise they are zero.</summary>
+    public static WordVector[] For(RightSide[] sides, PreconditionerLadder ladder)
+    {
+        (Factor factor, ScaledMatrix a) = (ladder.Current, ladder.Problem.Matrix);
+        WordVector[] starts = Array.ConvertAll(sides, _ => new WordVector(a.Columns));
+        if (!factor.IsFromGram)
+        {
+            return starts;
+        }
+
+        Arithmetic arithmetic = factor.StartRoundoff is null ? Arithmetic.Double : Assessor.ArithmeticFor(sides.Length);
+        a.Run(arithmetic, [.. sides.Select((b, k) => new Sweep { GradientOf = b.Entries, Gradient = starts[k] })]);
+        a.Context.Team.ForEach(starts.Length, a.Columns * (a.Columns + 100.0), k => factor.SolveNormalEquations(starts[k]));
+        return starts;
+    }
+}

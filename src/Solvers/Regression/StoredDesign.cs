@@ -1,0 +1,106 @@
+namespace NativeLsir;
+
+/// <summary>The matrix of a model's terms. It is never held: each block is made from the predictors as it is read.</summary>
+internal sealed class DesignView(MatrixView<double> predictors, Terms terms) : MatrixView<double>(predictors.Rows, terms.Count)
+{
+    internal override StoredMatrix Pin(SolveContext context)
+    {
+        StoredMatrix stored = predictors.Pin(context);
+        double[]? weights = context.Options.Weights is { } given && given.Length == Rows ? given : null;
+        using RowBlockMatrix unscaled = stored.Unscaled(context);
+        Powers[] powers = [.. terms.Groups.Where(group => group.IsPolynomial).Select(group => Powers.Of(group, unscaled, weights))];
+        return new StoredDesign(stored, terms, powers);
+    }
+}
+
+/// <summary>The same, once the predictors are pinned.</summary>
+internal sealed class StoredDesign(StoredMatrix predictors, Terms terms, Powers[] powers) : StoredMatrix
+{
+    public override int Rows => predictors.Rows;
+
+    public override int Columns => terms.Count;
+
+    public override (ColumnNorms Plain, ColumnNorms Weighted) Measure(RowWeights? weights, SolveContext context)
+    {
+        (ColumnNorms plain, ColumnNorms weighted) = predictors.Measure(weights, context);
+        ColumnNorms ofTerms = OfTerms(weighted, weights, context);
+        return (weights is null ? ofTerms : OfTerms(plain, weights.HasZeros ? weights.ToMask() : null, context), ofTerms);
+    }
+
+    public override RowBlockMatrix Scale(ColumnScales scales, RowWeights? weights, SolveContext context)
+    {
+        // Predictors that are terms themselves are scaled as they are copied.
+        var exponents = new int[predictors.Columns];
+        foreach (TermGroup group in terms.Groups.Where(group => !group.IsPolynomial))
+        {
+            Array.Copy(scales.Exponents, group.Column, exponents, group.Predictor, group.Count);
+        }
+
+        return new DesignMatrix(predictors.Scale(new ColumnScales(exponents), null, context), terms, powers, scales, weights);
+    }
+
+    /// <summary>A wide design has few rows, so it is copied, unless that would lose the tails of its powers.</summary>
+    public override StoredMatrix? Transpose(SolveContext context)
+    {
+        if (terms.HasPowers)
+        {
+            return null;
+        }
+
+        predictors.Measure(null, context);
+        context.Memory.Reserve(8.0 * Rows * Columns, "the matrix of the model's terms");
+        Block<double> copy = context.Own(context.Memory.Allocate<double>((long)Rows * Columns)).AsPanel(Rows, Columns);
+        using RowBlockMatrix unscaled = Unscaled(context);
+        unscaled.CopyBlock(0, 0, copy);
+        return new StoredDense<double>(copy).Transpose(context);
+    }
+
+    protected override ColumnNorms MeasureWeighted(RowWeights? weights, SolveContext context) => Measure(weights, context).Weighted;
+
+    private ColumnNorms OfTerms(ColumnNorms ofPredictors, RowWeights? weights, SolveContext context)
+    {
+        var norms = ColumnNorms.Zero(Columns);
+        if (terms.HasIntercept)
+        {
+            norms.Fractions[0] = weights is null ? Math.Sqrt(Rows) : VectorMath.Norm<double>(weights.Roots);
+        }
+
+        foreach (TermGroup group in terms.Groups.Where(group => !group.IsPolynomial))
+        {
+            Array.Copy(ofPredictors.Fractions, group.Predictor, norms.Fractions, group.Column, group.Count);
+            Array.Copy(ofPredictors.Exponents, group.Predictor, norms.Exponents, group.Column, group.Count);
+        }
+
+        if (powers.Length > 0)
+        {
+            using RowBlockMatrix unscaled = predictors.Unscaled(context);
+            context.Team.ForEach(powers.Length, 10.0 * Rows, k => IncludePowers(powers[k], unscaled, weights, norms));
+        }
+
+        return norms;
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private void IncludePowers(Powers polynomial, RowBlockMatrix unscaled, RowWeights? weights, ColumnNorms norms)
+    {
+        Span<DoubleDouble> variable = stackalloc DoubleDouble[Powers.RunLength];
+        Span<DoubleDouble> power = stackalloc DoubleDouble[Powers.RunLength];
+        Span<double> weighted = stackalloc double[Powers.RunLength];
+        for (int run = 0; run < Partition.Count(Rows, Powers.RunLength); run++)
+        {
+            (int start, int length) = Partition.Piece(Rows, Powers.RunLength, run);
+            polynomial.Begin(unscaled, start, variable[..length], power[..length]);
+            for (int k = 0; k < polynomial.Group.Count; k++)
+            {
+                Powers.Raise(power[..length], variable);
+                for (int i = 0; i < length; i++)
+                {
+                    double root = weights?.Roots[start + i] ?? 1;
+                    weighted[i] = root == 0 ? 0 : root * power[i].Head;
+                }
+
+                norms.Include(polynomial.Group.Column + k, VectorMath.Norm<double>(weighted[..length]), (k + 1) * polynomial.Exponent);
+            }
+        }
+    }
+}

@@ -1,0 +1,54 @@
+namespace NativeLsir;
+
+/// <summary>Consecutive columns of a design: some predictors as they are, or the powers of one.</summary>
+/// <param name="Column">The first of them.</param>
+/// <param name="Count">How many there are.</param>
+/// <param name="Predictor">The first predictor.</param>
+/// <param name="IsPolynomial">Whether they are the powers 1 to Count of that one.</param>
+internal sealed record TermGroup(int Column, int Count, int Predictor, bool IsPolynomial);
+
+/// <summary>The terms of a model: any intercept, and then the powers of each predictor.</summary>
+internal sealed class Terms
+{
+    private const int HighestDegree = 100;
+
+    public Terms(RegressionOptions options, int predictors)
+    {
+        int[] degrees = [.. options.Degrees ?? Enumerable.Repeat(options.Degree, predictors)];
+        Input.Require(degrees.Length == predictors, $"There are {degrees.Length} degrees, but {predictors} predictors.");
+        HasIntercept = options.Intercept;
+        Predictors = predictors;
+        Count = HasIntercept ? 1 : 0;
+        for (int predictor = 0; predictor < predictors; predictor++)
+        {
+            int degree = degrees[predictor];
+            Input.Require(degree is >= 0 and <= HighestDegree, $"A degree must be from 0 to {HighestDegree}, but one is {degree}.");
+            if (degree == 1 && predictor > 0 && degrees[predictor - 1] == 1)
+            {
+                Groups[^1] = Groups[^1] with { Count = Groups[^1].Count + 1 };
+            }
+            else if (degree > 0)
+            {
+                Groups.Add(new TermGroup(Count, degree, predictor, IsPolynomial: degree > 1));
+            }
+
+            Count = checked(Count + degree);
+        }
+
+        Input.Require(Count > 0, $"The model has no terms.");
+    }
+
+    public bool HasIntercept { get; }
+
+    public int Predictors { get; }
+
+    public int Count { get; }
+
+    /// <summary>All but the intercept.</summary>
+    public List<TermGroup> Groups { get; } = [];
+
+    public bool HasPowers => Groups.Exists(group => group.IsPolynomial);
+
+    /// <summary>Whether the design is the matrix of predictors itself.</summary>
+    public bool AreJustPredictors => !HasIntercept && !HasPowers && Count == Predictors;
+}

@@ -1,0 +1,156 @@
+using System.Buffers;
+
+namespace NativeLsir;
+
+/// <summary>
+/// A matrix in the caller's memory. A solve reads it in place and never changes it; nor may anyone else while one runs.
+/// </summary>
+/// <typeparam name="T">float or double.</typeparam>
+public abstract class MatrixView<T>
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    internal MatrixView(int rows, int columns, bool mayBeEmpty = false)
+    {
+        Input.RequireWorkingType<T>();
+        Input.Require((rows > 0 || mayBeEmpty) && columns > 0, $"A is {rows} × {columns}, but it needs at least one row and one column.");
+        Rows = rows;
+        Columns = columns;
+    }
+
+    /// <summary>m, the number of rows.</summary>
+    public int Rows { get; }
+
+    /// <summary>n, the number of columns.</summary>
+    public int Columns { get; }
+
+    /// <summary>Whether the entries lie in a file. No copy of such a matrix is made.</summary>
+    internal bool IsMapped { get; init; }
+
+    /// <summary>Where these rows start in a file, for error messages.</summary>
+    internal int FirstRow { get; init; }
+
+    /// <summary>Checks the options against this matrix, and starts a call of the public API.</summary>
+    internal SolveContext BeginCall(SolveOptions? options, CancellationToken cancellation, [CallerMemberName] string operation = "") =>
+        SolveContext.Begin(
+            operation,
+            (Matrix: this, Options: options ?? SolveOptions.Default, Cancellation: cancellation),
+            static call => call.Matrix.CreateContext(call.Options, call.Cancellation),
+            cancellation);
+
+    /// <summary>Holds the memory in place until the context ends.</summary>
+    internal abstract StoredMatrix Pin(SolveContext context);
+
+    /// <summary>Checks the length of b, and gives it a new array for its residual.</summary>
+    internal Job Pose(CallerVector<T> b, string name = "b", int? number = null)
+    {
+        Input.Require(b.Length == Rows, $"{name}{number: 0} has {b.Length} entries, but A has {Rows} rows (it is {Rows} × {Columns}).");
+        return new Job(b, new CallerVector<T>(GC.AllocateUninitializedArray<T>(Rows)), name, number);
+    }
+
+    /// <summary>The same for several.</summary>
+    internal Job[] Pose(IReadOnlyList<T[]> rightSides)
+    {
+        ArgumentNullException.ThrowIfNull(rightSides);
+        return [.. rightSides.Select((b, k) => Pose(new CallerVector<T>(b ?? []), "Right-hand side", k))];
+    }
+
+    /// <summary>A mapped matrix is not copied, by any of the processes that share it.</summary>
+    private SolveContext CreateContext(SolveOptions options, CancellationToken cancellation)
+    {
+        bool isFactoredByColumns = options.Ridge > 0 || options.Peers is not null;
+        options.Validate(isFactoredByColumns ? Columns : Math.Min(Rows, Columns), ArithmeticFacts.Of<T>());
+
+        bool isMapped = IsMapped;
+        bool isOnDisk = isMapped && (double)Rows * Columns * Unsafe.SizeOf<T>() > 0.7 * NativeHeap.MachineBytes;
+        if (options.Peers is { } peers)
+        {
+            double most = peers.Gather([isOnDisk ? 2 : isMapped ? 1 : 0]).Max();
+            (isMapped, isOnDisk) = (most >= 1, most == 2);
+        }
+
+        return new SolveContext(isMapped ? options with { LowMemory = true } : options, cancellation) { IsOnDisk = isOnDisk };
+    }
+}
+
+/// <summary>Describes existing memory as a matrix, without copying it.</summary>
+public static class MatrixView
+{
+    /// <summary>Entry (i, j) is <c>data[i + j * stride]</c>, as in Fortran and Math.NET.</summary>
+    /// <param name="data">The entries.</param>
+    /// <param name="rows">The number of rows.</param>
+    /// <param name="columns">The number of columns.</param>
+    /// <param name="stride">The distance between columns. The default is <paramref name="rows"/>.</param>
+    public static MatrixView<T> ColumnMajor<T>(T[] data, int rows, int columns, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => ColumnMajor(AsMemory(data), rows, columns, stride);
+
+    /// <inheritdoc cref="ColumnMajor{T}(T[], int, int, int?)"/>
+    public static MatrixView<T> ColumnMajor<T>(Memory<T> data, int rows, int columns, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => ColumnMajor((ReadOnlyMemory<T>)data, rows, columns, stride);
+
+    /// <inheritdoc cref="ColumnMajor{T}(T[], int, int, int?)"/>
+    public static MatrixView<T> ColumnMajor<T>(ReadOnlyMemory<T> data, int rows, int columns, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => new DenseView<T>(data.Pin, data.Length, rows, columns, stride, isRowMajor: false);
+
+    /// <summary>Entry (i, j) is <c>data[i * stride + j]</c>, as in C and NumPy.</summary>
+    /// <param name="data">The entries.</param>
+    /// <param name="rows">The number of rows.</param>
+    /// <param name="columns">The number of columns.</param>
+    /// <param name="stride">The distance between rows. The default is <paramref name="columns"/>.</param>
+    public static MatrixView<T> RowMajor<T>(T[] data, int rows, int columns, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => RowMajor(AsMemory(data), rows, columns, stride);
+
+    /// <inheritdoc cref="RowMajor{T}(T[], int, int, int?)"/>
+    public static MatrixView<T> RowMajor<T>(Memory<T> data, int rows, int columns, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => RowMajor((ReadOnlyMemory<T>)data, rows, columns, stride);
+
+    /// <inheritdoc cref="RowMajor{T}(T[], int, int, int?)"/>
+    public static MatrixView<T> RowMajor<T>(ReadOnlyMemory<T> data, int rows, int columns, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => new DenseView<T>(data.Pin, data.Length, rows, columns, stride, isRowMajor: true);
+
+    /// <summary>Entry (i, j) is <c>array[i, j]</c>.</summary>
+    public static MatrixView<T> Of<T>(T[,] array)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        ArgumentNullException.ThrowIfNull(array);
+        return new DenseView<T>(() => DenseView<T>.Pin(array), array.LongLength, array.GetLength(0), array.GetLength(1), null, isRowMajor: true);
+    }
+
+    /// <summary>Entry (i, j) is <c>rows[i][j]</c>. This is the one dense layout that a solve has to copy.</summary>
+    public static MatrixView<T> FromRows<T>(IReadOnlyList<T[]> rows)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => new JaggedView<T>(rows ?? throw new ArgumentNullException(nameof(rows)));
+
+    /// <summary>Compressed sparse rows (CSR), read in place. A row's entries may be in any order, but may not repeat a column.</summary>
+    /// <param name="rows">The number of rows.</param>
+    /// <param name="columns">The number of columns.</param>
+    /// <param name="rowStarts">Where each row starts in the next two, from 0, and then where the last ends.</param>
+    /// <param name="columnIndices">The column of each entry, from 0.</param>
+    /// <param name="values">The entries.</param>
+    public static MatrixView<T> SparseRows<T>(int rows, int columns, ReadOnlyMemory<int> rowStarts, ReadOnlyMemory<int> columnIndices, T[] values)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => new SparseView<T>(rows, columns, rowStarts, columnIndices, AsMemory(values), isByRows: true);
+
+    /// <summary>Compressed sparse columns (CSC), likewise. A solve copies them into rows.</summary>
+    /// <param name="rows">The number of rows.</param>
+    /// <param name="columns">The number of columns.</param>
+    /// <param name="columnStarts">Where each column starts in the next two, from 0, and then where the last ends.</param>
+    /// <param name="rowIndices">The row of each entry, from 0.</param>
+    /// <param name="values">The entries.</param>
+    public static MatrixView<T> SparseColumns<T>(int rows, int columns, ReadOnlyMemory<int> columnStarts, ReadOnlyMemory<int> rowIndices, T[] values)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => new SparseView<T>(rows, columns, columnStarts, rowIndices, AsMemory(values), isByRows: false);
+
+    /// <summary>A matrix in native or mapped memory, of any size. The memory must stay valid while solves use the view.</summary>
+    /// <param name="address">Where the first entry lies.</param>
+    /// <param name="length">How many entries the memory holds.</param>
+    /// <param name="rows">The number of rows.</param>
+    /// <param name="columns">The number of columns.</param>
+    /// <param name="layout">Their order.</param>
+    /// <param name="stride">The distance between rows or columns, in entries. The default leaves no gap.</param>
+    public static unsafe MatrixView<T> FromAddress<T>(nint address, long length, int rows, int columns, MatrixLayout layout, int? stride = null)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Input.Require(address != 0, $"The address of A is null.");
+        Input.Require(Enum.IsDefined(layout), $"{layout} is not a layout.");
+        return new DenseView<T>(() => new MemoryHandle((void*)address), length, rows, columns, stride, layout == MatrixLayout.RowMajor);
+    }
+
+    private static ReadOnlyMemory<T> AsMemory<T>(T[] data) => data ?? throw new ArgumentNullException(nameof(data));
+}

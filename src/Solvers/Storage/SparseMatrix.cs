@@ -1,0 +1,150 @@
+namespace NativeLsir;
+
+/// <summary>A sparse matrix, whose sweeps, sparse sign sketch and Gram matrix cost in proportion to its entries.</summary>
+internal sealed class SparseMatrix<TStored>(SparseRows<TStored> entries, ColumnScales scales, RowWeights? weights, SolveContext context)
+    : RowBlockMatrix(entries.Rows, scales, weights, context)
+    where TStored : unmanaged, IBinaryFloatingPointIeee754<TStored>
+{
+    private const int TileRows = 1024;
+
+    public SparseRows<TStored> Entries => entries;
+
+    public override bool IsRowMajor => true;
+
+    public override double NonzerosInRow => Math.Sqrt(entries.Pairs / Math.Max(1, Rows));
+
+    // Scattered entries are handled one at a time, many times slower than dense ones.
+    public override MatrixTraits Traits => new(50.0 * (entries.Count + Rows), 120 * entries.Pairs, IsStoredInSingle: false, IsPackable: false)
+    { WideGramOperations = WideGramOperations };
+
+    /// <summary>An entry of Â from one of A.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public double Scaled(TStored value, int column) => Scales.IsWithin(1000)
+        ? double.CreateTruncating(value) * Scales.Factors[column]
+        : Math.ScaleB(double.CreateTruncating(value), -Scales.Exponents[column]);
+
+    public override void CopyBlock<T>(int row, int column, Block<T> destination)
+    {
+        ReadOnlySpan<int> starts = entries.Starts.Span, indices = entries.Indices.Span;
+        ReadOnlySpan<TStored> values = entries.Values.Span;
+        destination.Clear();
+        for (int i = 0; i < destination.Rows; i++)
+        {
+            for (int k = starts[row + i]; k < starts[row + i + 1]; k++)
+            {
+                if ((uint)(indices[k] - column) < (uint)destination.Columns)
+                {
+                    destination[i, indices[k] - column] = T.CreateTruncating(Scaled(values[k], indices[k]));
+                }
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void VisitNonzeros(int start, int length, INonzeroVisitor visitor)
+    {
+        ReadOnlySpan<int> starts = entries.Starts.Span, indices = entries.Indices.Span;
+        ReadOnlySpan<TStored> values = entries.Values.Span;
+        var columns = new int[Columns + 1];
+        var scaled = new DoubleDouble[Columns + 1];
+        for (int row = start; row < start + length; row++)
+        {
+            Context.Cancellation.ThrowIfCancellationRequested();
+            int count = Weights?.Values[row] == 0 ? 0 : starts[row + 1] - starts[row];
+            for (int k = 0; k < count; k++)
+            {
+                columns[k] = indices[starts[row] + k];
+                scaled[k] = Scaled(values[starts[row] + k], columns[k]);
+            }
+
+            visitor.Visit(row, columns, scaled, count);
+        }
+    }
+
+    /// <summary>Adds to whatever the sketch holds, in every case. Each band of the sketch is one task.</summary>
+    public override void Sketch<T>(Embedding omega, ILongVector? b, long firstRow, Panel<T> sketch)
+    {
+        if (omega.Kind != SketchKind.SparseSign)
+        {
+            base.Sketch(omega, b, firstRow, sketch);
+            return;
+        }
+
+        Context.Team.Run(omega.Nonzeros, Context.Team.WorkersFor(Traits.SweepBytes / 8), (band, _) => AddBand(omega, band, b, firstRow, sketch));
+    }
+
+    public override void AddGram(Arithmetic arithmetic, ILongVector? b, Panel<double> gram, Panel<double>? divisor = null)
+    {
+        if (divisor is not null)
+        {
+            base.AddGram(arithmetic, b, gram, divisor);
+            return;
+        }
+
+        GramMatrix.AddShares(Rows, Traits.GramOperations, gram, Context, (start, length, sum) => AddPairs(start, length, b, sum));
+    }
+
+    protected override ISweeper CreateSweeper(Arithmetic arithmetic) =>
+        arithmetic == Arithmetic.Single ? new SparseSweeper<TStored, float>(this, arithmetic) : new SparseSweeper<TStored, double>(this, arithmetic);
+
+    protected override ISweeper CreateBlockSweeper() => CreateSweeper(Arithmetic.DoubleDouble);
+
+    private static double Observation(ILongVector? b, int row)
+    {
+        double entry = 0;
+        b?.Read(0, row, new Span<double>(ref entry));
+        return entry;
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private void AddBand<T>(Embedding omega, int band, ILongVector? b, long firstRow, Panel<T> sketch)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        ReadOnlySpan<int> starts = entries.Starts.Span, indices = entries.Indices.Span;
+        ReadOnlySpan<TStored> values = entries.Values.Span;
+        Chop? chop = omega.Arithmetic.IsNarrow() ? new Chop(omega.Arithmetic.NarrowFormat()) : null;
+        CounterRandom random = Context.Random(RandomUse.Sketch, omega.Draw);
+        Block<T> sums = sketch;
+        var targets = new uint[TileRows * omega.Nonzeros];
+        for (int i = 0; i < Rows; i++)
+        {
+            if (i % TileRows == 0)
+            {
+                Context.Cancellation.ThrowIfCancellationRequested();
+                SparseSign.DrawTargets(random, firstRow + i, omega.Rows, omega.Nonzeros, targets);
+            }
+
+            uint target = targets[(i % TileRows * omega.Nonzeros) + band];
+            double factor = (target % 2 == 0 ? omega.Gain : -omega.Gain) * (RootWeights?[i] ?? 1) / Math.Sqrt(omega.Nonzeros);
+            for (int k = starts[i]; factor != 0 && k <= starts[i + 1]; k++)
+            {
+                (int column, double term) = k < starts[i + 1] ? (indices[k], factor * Scaled(values[k], indices[k])) : (Columns, factor * Observation(b, i));
+                ref T sum = ref sums[(int)(target / 2), column];
+                sum = chop is null ? sum + T.CreateTruncating(term) : T.CreateTruncating(chop.Round(double.CreateTruncating(sum) + chop.Round(term)));
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private void AddPairs(int start, int length, ILongVector? b, Block<double> sum)
+    {
+        ReadOnlySpan<int> starts = entries.Starts.Span, indices = entries.Indices.Span;
+        ReadOnlySpan<TStored> values = entries.Values.Span;
+        var row = new double[Columns];
+        for (int i = start; i < start + length; i++)
+        {
+            Context.Cancellation.ThrowIfCancellationRequested();
+            ReadOnlySpan<int> columns = indices[starts[i]..starts[i + 1]];
+            double root = RootWeights?[i] ?? 1, observation = root * Observation(b, i);
+            for (int p = 0; root != 0 && p < columns.Length; p++)
+            {
+                row[p] = root * Scaled(values[starts[i] + p], columns[p]);
+                sum[columns[p], Columns] += row[p] * observation;
+                for (int q = 0; q <= p; q++)
+                {
+                    sum[Math.Min(columns[p], columns[q]), Math.Max(columns[p], columns[q])] += row[p] * row[q];
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,60 @@
+namespace NativeLsir;
+
+/// <summary>Compressed rows that are known to be well formed.</summary>
+internal sealed class StoredSparse<T>(SparseRows<T> entries) : StoredMatrix
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    public override int Rows => entries.Rows;
+
+    public override int Columns => entries.Columns;
+
+    /// <summary>Two readings: each column's largest entry first, so that no square can overflow.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    protected override ColumnNorms MeasureWeighted(RowWeights? weights, SolveContext context)
+    {
+        ReadOnlySpan<int> starts = entries.Starts.Span, indices = entries.Indices.Span;
+        ReadOnlySpan<T> values = entries.Values.Span;
+        context.CountPasses(2);
+        var norms = ColumnNorms.Zero(Columns);
+        var scales = new double[Columns];
+        for (int i = 0; i < Rows; i++)
+        {
+            context.Cancellation.ThrowIfCancellationRequested();
+            for (int k = starts[i]; k < starts[i + 1]; k++)
+            {
+                double entry = double.CreateTruncating(values[k]);
+                if (!double.IsFinite(entry))
+                {
+                    RequireFinite(entry, i, indices[k]);
+                }
+
+                scales[indices[k]] = double.MaxNative(scales[indices[k]], Math.Abs(entry) * (weights?.Roots[i] ?? 1));
+            }
+        }
+
+        for (int j = 0; j < Columns; j++)
+        {
+            norms.Exponents[j] = scales[j] == 0 ? 0 : Math.Clamp(Math.ILogB(scales[j]), -1000, 1000);
+            scales[j] = Math.ScaleB(1, -norms.Exponents[j]);
+        }
+
+        for (int i = 0; i < Rows; i++)
+        {
+            for (int k = starts[i]; k < starts[i + 1]; k++)
+            {
+                double scaled = double.CreateTruncating(values[k]) * (weights?.Roots[i] ?? 1) * scales[indices[k]];
+                norms.Fractions[indices[k]] += scaled * scaled;
+            }
+        }
+
+        return norms with { Fractions = Array.ConvertAll(norms.Fractions, Math.Sqrt) };
+    }
+
+    public override RowBlockMatrix Scale(ColumnScales scales, RowWeights? weights, SolveContext context) => new SparseMatrix<T>(entries, scales, weights, context);
+
+    public override StoredMatrix Transpose(SolveContext context)
+    {
+        context.Memory.Reserve(((4.0 + Unsafe.SizeOf<T>()) * entries.Count) + (4.0 * Columns), "a transposed copy of A");
+        return new StoredSparse<T>(entries.Transpose()) { IsTransposed = !IsTransposed };
+    }
+}

@@ -1,0 +1,95 @@
+namespace NativeLsir;
+
+/// <summary>Some columns of a matrix. Each pass is that of the whole, with the other columns' parts dropped.</summary>
+internal sealed class ColumnSubset(ScaledMatrix whole, int[] kept, bool ownsWhole = false)
+    : ScaledMatrix(whole.Rows, new ColumnScales(Array.ConvertAll(kept, j => whole.Scales.Exponents[j])), whole.Context)
+{
+    private readonly SweepBatch batch = new(whole.Columns);
+
+    public override MatrixTraits Traits => whole.Traits;
+
+    public override double[]? RootWeights => whole.RootWeights;
+
+    public override long TotalRows => whole.TotalRows;
+
+    public override double Combine(double own, Func<double, double, double> merge) => whole.Combine(own, merge);
+
+    public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps)
+    {
+        Span<Sweep> widened = batch.Copy(sweeps);
+        for (int k = 0; k < sweeps.Length; k++)
+        {
+            WordVector spare = batch.Spare(k);
+            if (sweeps[k].X is { } x)
+            {
+                spare.Scatter(x, kept);
+            }
+
+            widened[k] = sweeps[k] with { X = sweeps[k].X is null ? null : spare, Gradient = sweeps[k].Gradient is null ? null : spare };
+        }
+
+        whole.Run(arithmetic, widened);
+        for (int k = 0; k < sweeps.Length; k++)
+        {
+            sweeps[k].Gradient?.Gather(batch.Spare(k), kept);
+        }
+    }
+
+    public override void Sketch<T>(Embedding omega, ILongVector? b, long firstRow, Panel<T> sketch)
+    {
+        double bytes = 16.0 * (omega.Rows + 48) * (whole.Columns + 1);
+        Context.Memory.Require(bytes + omega.ScratchBytes(Rows, whole.Columns, Context.Team), "a sketch of all columns and of some");
+        using NativeBuffer<T> memory = omega.Allocate(whole.Columns + 1, Context, out Panel<T> all);
+        whole.Sketch(omega, b, firstRow, all);
+        for (int j = 0; j <= kept.Length; j++)
+        {
+            all.Column(Source(j)).CopyTo(sketch.Column(j));
+        }
+    }
+
+    public override void AddGram(Arithmetic arithmetic, ILongVector? b, Panel<double> gram, Panel<double>? divisor = null)
+    {
+        int order = whole.Columns + 1;
+        using var memory = new NativeBuffer<double>((divisor is null ? 1L : 2L) * order * order);
+        memory.Clear();
+        Panel<double> all = memory.AsPanel(order, order);
+        whole.AddGram(arithmetic, b, all, divisor is { } r ? Widen(r, memory.AsPanel(order, order, order, (long)order * order)) : null);
+        for (int j = 0; j <= kept.Length; j++)
+        {
+            for (int i = 0; i <= j; i++)
+            {
+                gram[i, j] += all[Source(i), Source(j)];
+            }
+        }
+    }
+
+    public override ScaledMatrix Pack(Packing packing) => new ColumnSubset(whole.Pack(packing), kept, ownsWhole: true);
+
+    public override void Dispose()
+    {
+        (ownsWhole ? whole : null)?.Dispose();
+        base.Dispose();
+    }
+
+    /// <summary>Writes over zeros a triangle for all columns, which acts as R on the kept ones and leaves the others alone.</summary>
+    private Panel<double> Widen(Panel<double> r, Panel<double> widened)
+    {
+        for (int j = 0; j < widened.Columns; j++)
+        {
+            widened[j, j] = 1;
+        }
+
+        for (int j = 0; j <= kept.Length; j++)
+        {
+            for (int i = 0; i <= j; i++)
+            {
+                widened[Source(i), Source(j)] = r[i, j];
+            }
+        }
+
+        return widened;
+    }
+
+    /// <summary>The kept columns ascend, and b follows them.</summary>
+    private int Source(int column) => column < kept.Length ? kept[column] : whole.Columns;
+}

@@ -1,0 +1,56 @@
+namespace NativeLsir;
+
+/// <summary>A system, and any right-hand side that is known while its factor is built, for which that then gives a start.</summary>
+internal sealed class ScaledProblem(ScaledSystem system, RightSide? b)
+{
+    private ScaledProblem? whole;
+    private (DoubleDoubleMatrix Gram, double Roundoff)? sums;
+
+    public ScaledSystem System => system;
+
+    public RightSide? B => b;
+
+    public ScaledMatrix Matrix => system.Matrix;
+
+    public Arithmetic Working => system.Working;
+
+    public SolveContext Context => system.Context;
+
+    /// <summary>Whether <see cref="Reduced"/> will cost no pass.</summary>
+    public bool IsReduced => (whole ?? this).sums is not null;
+
+    /// <summary>The normal equations in double-double. One pass serves this problem and all its subsets.</summary>
+    public ReducedProblem Reduced => new(system, (whole ?? this).Sums);
+
+    private (DoubleDoubleMatrix Gram, double Roundoff) Sums => sums ??= WideGram.Of(system.Data, b?.Entries);
+
+    /// <summary>x̂ for a caller's starting guess. An empty guess is zero.</summary>
+    public WordVector ScaleSolution<T>(ReadOnlySpan<T> x)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Input.Require(x.IsEmpty || x.Length == system.Columns, $"The start has {x.Length} entries, but A has {system.Columns} columns.");
+        Input.RequireFinite(x, "The start");
+        var scaled = new WordVector(system.Columns);
+        for (int j = 0; j < x.Length; j++)
+        {
+            scaled.Head[j] = Math.ScaleB(double.CreateTruncating(x[j]), system.Scales.Exponents[j] - b!.Exponent);
+        }
+
+        return scaled;
+    }
+
+    /// <summary>x in the caller's units. Unlike x̂, it may overflow or underflow.</summary>
+    public double[] UnscaleSolution(ReadOnlySpan<double> scaled)
+    {
+        var x = new double[scaled.Length];
+        for (int j = 0; j < x.Length; j++)
+        {
+            x[j] = Math.ScaleB(scaled[j], b!.Exponent - system.Scales.Exponents[j]);
+        }
+
+        return x;
+    }
+
+    /// <summary>The same problem on some of its columns, in ascending order.</summary>
+    public ScaledProblem Subset(int[] columns) => new(system.Subset(columns), b) { whole = whole ?? this };
+}

@@ -1,0 +1,137 @@
+namespace NativeLsir;
+
+/// <summary>
+/// The matrix of a solve with its weights and ridge applied and its columns scaled: all but the right-hand side.
+/// Rows of weight zero count in none of its norms.
+/// </summary>
+internal sealed record ScaledSystem
+{
+    private ScaledSystem()
+    {
+    }
+
+    /// <summary>A, as the caller stores it.</summary>
+    public required StoredMatrix Stored { get; init; }
+
+    public required Objective Objective { get; init; }
+
+    /// <summary>The precision of the caller's data and of the result.</summary>
+    public required Arithmetic Working { get; init; }
+
+    /// <summary>All columns of Â in this process's rows, with their weights.</summary>
+    public required RowBlockMatrix Data { get; init; }
+
+    /// <summary>What solvers multiply by: the <see cref="Kept"/> columns of the data and of any penalty rows, over all processes.</summary>
+    public required ScaledMatrix Matrix { get; init; }
+
+    /// <summary>λD², for all columns of the data.</summary>
+    public WordVector? Penalties { get; init; }
+
+    /// <summary>The columns of the data that are in use, in ascending order, unless all are.</summary>
+    public int[]? Kept { get; init; }
+
+    /// <summary>The lengths of the columns of Â, without weights or penalty.</summary>
+    public required double[] PlainNorms { get; init; }
+
+    /// <summary>Those of √W Â, without the penalty.</summary>
+    public required double[] DataNorms { get; init; }
+
+    /// <summary>The smallest √w that is not zero. The largest is above ½, and at most 1.</summary>
+    public double LeastRootWeight { get; init; } = 1;
+
+    /// <summary>The caller's weights are 4 to this power times those of Â.</summary>
+    public int WeightExponent { get; init; }
+
+    /// <summary>Whether the weights that are not zero differ enough to hide a direction that A clearly has.</summary>
+    public bool HasUnevenWeights => LeastRootWeight < 0.05;
+
+    public SolveContext Context => Data.Context;
+
+    public int Columns => Matrix.Columns;
+
+    public ColumnScales Scales => Matrix.Scales;
+
+    /// <summary>Checks and measures A and the weights. The context owns all that is made.</summary>
+    public static ScaledSystem Open(StoredMatrix stored, Objective objective, Arithmetic working, SolveContext context)
+    {
+        IPeers? peers = context.Options.Peers;
+        WeightRange range = objective.Weights is null ? WeightRange.Ones : WeightRange.Of(objective.Weights, stored.Rows);
+        range = range.Across(peers);
+        RowWeights? weights = objective.Weights is null ? null : RowWeights.Scaled(objective.Weights, range, context.Team);
+
+        (ColumnNorms plain, ColumnNorms weighted) = stored.Measure(weights, context);
+        plain = plain.Across(peers);
+        weighted = weights is null ? plain : weighted.Across(peers);
+        ColumnNorms whole = weighted;
+        if (objective.Ridge > 0)
+        {
+            whole = new ColumnNorms([.. weighted.Fractions], [.. weighted.Exponents]);
+            objective.IncludePenalties(whole, range.Exponent);
+        }
+
+        ColumnScales scales = whole.ToScales();
+        RowBlockMatrix data = context.Own(stored.Scale(scales, weights, context));
+        WordVector? penalties = objective.Ridge > 0 ? objective.Penalties(scales, range.Exponent) : null;
+        double[] plainNorms = plain.Under(scales);
+        return new ScaledSystem
+        {
+            Stored = stored,
+            Objective = objective,
+            Working = working,
+            Data = data,
+            Matrix = Wrap(data, penalties, kept: null),
+            Penalties = penalties,
+            PlainNorms = plainNorms,
+            DataNorms = weights is null ? plainNorms : weighted.Under(scales),
+            LeastRootWeight = range.LeastScaledRoot,
+            WeightExponent = range.Exponent,
+        };
+    }
+
+    /// <summary>The same system for another solve, which owns what that takes. This one must outlive it.</summary>
+    public ScaledSystem For(SolveContext context)
+    {
+        if (context == Context)
+        {
+            return this;
+        }
+
+        RowBlockMatrix data = context.Own(Stored.Scale(Data.Scales, Data.Weights, context));
+        return this with { Data = data, Matrix = Wrap(data, Penalties, Kept) };
+    }
+
+    /// <summary>The same system on some of its columns, in ascending order.</summary>
+    public ScaledSystem Subset(int[] columns)
+    {
+        int[] kept = Array.ConvertAll(columns, DataColumn);
+        return this with
+        {
+            Matrix = Wrap(Data, Penalties, kept),
+            Kept = kept,
+            PlainNorms = Array.ConvertAll(columns, j => PlainNorms[j]),
+            DataNorms = Array.ConvertAll(columns, j => DataNorms[j]),
+        };
+    }
+
+    /// <summary>Where a column lies in the <see cref="Data"/>.</summary>
+    public int DataColumn(int column) => Kept?[column] ?? column;
+
+    private static ScaledMatrix Wrap(RowBlockMatrix data, WordVector? penalties, int[]? kept)
+    {
+        IPeers? peers = data.Context.Options.Peers;
+        ScaledMatrix matrix = data;
+
+        // Among several processes, the last holds the penalty rows.
+        if (penalties is not null && (peers is null || peers.Rank == peers.Size - 1))
+        {
+            matrix = new RidgeMatrix(matrix, penalties);
+        }
+
+        if (peers is not null)
+        {
+            matrix = new DistributedMatrix(matrix, peers);
+        }
+
+        return kept is null ? matrix : new ColumnSubset(matrix, kept);
+    }
+}

@@ -1,0 +1,33 @@
+namespace NativeLsir.Tests;
+
+/// <summary>Ways of dealing out work that suit cores of unequal speed.</summary>
+public class BalancingTests
+{
+    [Test]
+    public void TaperedSharesCoverEverythingOnceAndShrink([Values(0, 5, 100_003, int.MaxValue)] int length, [Values(1, 8, 512)] int shares)
+    {
+        (int Start, int Length)[] parts = [.. Enumerable.Range(0, shares).Select(index => Partition.TaperedShare(length, shares, index))];
+        Assert.That(parts.Select(part => part.Start).Append(length), Is.EqualTo(parts.Select(part => part.Start + part.Length).Prepend(0)));
+        Assert.That(parts.Select(part => part.Length), Is.All.Not.Negative);
+        Assert.That(parts.Select((part, index) => part.Length - (2.0 * length * (shares - index) / shares / (shares + 1))), Is.All.InRange(-1.001, 1.001));
+    }
+
+    [Test]
+    public void ASharedGramMatrixIsExact([Values(2, 3)] int threads)
+    {
+        const int M = 7001, N = 50;
+        var random = new Random(threads);
+        double[,] y = Matrices.Build(M, N, (_, _) => (double)random.Next(-9, 10));
+        using var context = new SolveContext(new SolveOptions { Threads = threads }, default);
+        using var memory = new NativeBuffer<double>((M + N) * N);
+        memory.Clear();
+        Panel<double> entries = memory.AsPanel(M, N), gram = memory.AsPanel(N, N, N, M * N);
+        for (int index = 0; index < M * N; index++)
+        {
+            entries[index % M, index / M] = y[index % M, index / M];
+        }
+
+        GramMatrix.Add(entries, gram, context);
+        Assert.That(Matrices.Build(N, N, (i, j) => gram[i, j]), Is.EqualTo(Matrices.Build(N, N, (i, j) => i > j ? 0 : Enumerable.Range(0, M).Sum(k => y[k, i] * y[k, j]))));
+    }
+}
