@@ -24,6 +24,7 @@ internal sealed class ProgressListener(TextWriter console) : ITestListener
 
     public void TestFinished(ITestResult result)
     {
+        console.Write(result.Test.IsSuite ? "" : result.Output);
         if (!result.Test.IsSuite && result.ResultState.Status == TestStatus.Failed)
         {
             console.WriteLine($"  Failed: {result.Name}: {result.Message}");

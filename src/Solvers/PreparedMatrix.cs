@@ -5,6 +5,9 @@ namespace NativeLsir;
 public sealed class PreparedMatrix<T> : IDisposable
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
+    private const int SmallEntries = 1 << 16;
+    private const int SmallBlock = 64;
+
     private readonly MatrixView<T> a;
     private readonly SolveOptions options;
     private readonly SharedLifetime lifetime;
@@ -56,15 +59,21 @@ public sealed class PreparedMatrix<T> : IDisposable
         using SharedLifetime.Lease lease = lifetime.Borrow();
         using SolveContext context = a.BeginCall(options, cancellation);
         context.Memory.Reserve((double)jobs.Length * (a.Rows + (2 * a.Columns) + 64) * Unsafe.SizeOf<T>(), "its results");
-        int blockSize = MemoryModel.RightSidesAtOnce(a.Rows, a.Columns, jobs.Length, context);
-        List<LeastSquaresResult<T>> results = [];
-        foreach (Job[] block in jobs.Chunk(blockSize))
-        {
-            using SolveContext own = context.ForPart();
-            own.Memory.Reserve(MemoryModel.Refinement(a.Rows, a.Columns, block.Length, own), "its vectors");
-            results.AddRange(problem.Solve<T>(block, own));
-        }
 
-        return context.Complete(results.ToArray());
+        // With a small A, the work is in the right-hand sides themselves, so each thread takes whole blocks of them.
+        bool isSmall = (long)a.Rows * a.Columns <= SmallEntries && !context.Memory.IsLimited;
+        int workers = isSmall ? Math.Min(jobs.Length / SmallBlock, context.Team.WorkersFor(8.0 * jobs.Length * a.Rows * a.Columns)) : 1;
+        SolveOptions forBlock = workers > 1 ? context.Options with { Threads = 1, Progress = null } : context.Options;
+        int blockSize = workers > 1 ? SmallBlock : MemoryModel.RightSidesAtOnce(a.Rows, a.Columns, jobs.Length, context);
+
+        var results = new LeastSquaresResult<T>[jobs.Length];
+        context.Team.Run(Partition.Count(jobs.Length, blockSize), workers, (block, _) =>
+        {
+            (int first, int count) = Partition.Piece(jobs.Length, blockSize, block);
+            using SolveContext own = context.ForPart(forBlock);
+            own.Memory.Reserve(MemoryModel.Refinement(a.Rows, a.Columns, count, own), "its vectors");
+            problem.Solve<T>(jobs[first..(first + count)], own).CopyTo(results, first);
+        });
+        return context.Complete(results);
     }
 }

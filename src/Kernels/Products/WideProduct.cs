@@ -48,6 +48,9 @@ internal sealed unsafe class WideProduct<TLanes> : WideProduct
 {
     private const double Bias = 3;
 
+    // Adding this and taking it away leaves no entry so small that a product is subnormal, which some processors are slow at.
+    private const double Negligible = 1e-100;
+
     // Tails move into their heads this often. Otherwise those of regular data would grow, and round at a larger size.
     private const int RunRows = 16;
 
@@ -143,9 +146,10 @@ internal sealed unsafe class WideProduct<TLanes> : WideProduct
     [MethodImpl(AggressiveInlining)]
     private static void Multiply(double* entries, Lines<double> shape, TLanes factors)
     {
+        TLanes flusher = TLanes.Broadcast(Negligible);
         for (int row = 0; row < shape.Count; row++, entries += shape.Stride)
         {
-            (TLanes.Load(entries) * factors).Store(entries);
+            (TLanes.MultiplyAdd(TLanes.Load(entries), factors, flusher) - flusher).Store(entries);
         }
     }
 

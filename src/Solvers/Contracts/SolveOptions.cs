@@ -118,7 +118,7 @@ public sealed record SolveOptions
     /// <exception cref="ArgumentException">A setting is impossible. The message names it.</exception>
     public void Validate()
     {
-        Input.Require(Enum.IsDefined(Method), $"{Method} is not a method.");
+        Input.Require(Method is >= SolveMethod.Auto and <= SolveMethod.Lsqr, $"{Method} is not a method.");
         Input.Require(Sketch is null || Enum.IsDefined(Sketch.Value), $"{Sketch} is not a kind of sketch.");
         foreach (Precision? precision in (ReadOnlySpan<Precision?>)[SketchPrecision, QrPrecision, ResidualPrecision, MatvecPrecision, LeftPrecision, RightPrecision])
         {

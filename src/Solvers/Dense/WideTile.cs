@@ -47,7 +47,10 @@ internal sealed unsafe class WideTile : IDisposable
     {
         Shape = (rows, columns);
         BlockCopy.Copy(matrix.Heads.Slice(0, 0, rows, columns), [], Heads);
-        BlockCopy.Copy(matrix.Tails.Slice(0, 0, rows, columns), [], Tails);
+        if (HasTails)
+        {
+            BlockCopy.Copy(matrix.Tails.Slice(0, 0, rows, columns), [], Tails);
+        }
     }
 
     /// <summary>Scales the entries in place, ready for a product.</summary>

@@ -83,7 +83,7 @@ internal sealed class SolveContext : IDisposable
     }
 
     /// <summary>For a part of this call that has counts and resources of its own, within the memory that is left.</summary>
-    public SolveContext ForPart() => new(Options, Cancellation) { IsOnDisk = IsOnDisk, Memory = Memory.Rest() };
+    public SolveContext ForPart(SolveOptions options) => new(options, Cancellation) { IsOnDisk = IsOnDisk, Memory = Memory.Rest() };
 
     /// <summary>Keeps a choice for the result's <see cref="LeastSquaresResult{T}.Route"/>.</summary>
     public void Note(object choice) => route.Add(choice);

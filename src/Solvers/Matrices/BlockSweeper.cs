@@ -3,7 +3,7 @@ namespace NativeLsir;
 /// <summary>Runs many sweeps as two wide products on each tile of rows: T = B ± ÂX, and then ÂᵀWT.</summary>
 internal sealed unsafe class BlockSweeper(RowBlockMatrix matrix) : ISweeper
 {
-    public const int TileRows = 128;
+    public const int TileRows = WideGram.TileRows;
 
     // So many sweeps share a panel of T, which then stays in cache between the two products.
     private const int PanelColumns = 64;
@@ -85,7 +85,8 @@ internal sealed unsafe class BlockSweeper(RowBlockMatrix matrix) : ISweeper
     {
         private readonly TileProduct product = new(matrix, TileRows, PanelColumns);
         private readonly WideTile? left = gradients is null ? null : new(TileRows, matrix.Columns, matrix.Tail is not null, matrix.Context);
-        private readonly WideTile? right = gradients is null ? null : new(TileRows, PanelColumns, hasTails: true, matrix.Context);
+        private readonly WideTile? right =
+            gradients is null ? null : new(TileRows, PanelColumns, hasTails: x is not null || matrix.Weights is not null, matrix.Context);
 
         public (double Plain, double Weighted)[] Squares { get; } = new (double, double)[sweeps.Length];
 

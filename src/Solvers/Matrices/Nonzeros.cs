@@ -11,7 +11,7 @@ internal static unsafe class Nonzeros
     private const int TileEntries = 1 << 15;
 
     /// <summary>What a row adds to a <see cref="WideGram"/>, as the operations of a dense product that take as long.</summary>
-    public static double DenseGramOperations(double n) => 2 * n * (n + 40);
+    public static double DenseGramOperations(double n) => 3 * n * (n + 35);
 
     /// <summary>The same if its nonzeros are found first, and then multiplied one pair at a time.</summary>
     public static double SparseGramOperations(RowBlockMatrix a) => (100 * a.NonzerosInRow * (a.NonzerosInRow + 2)) + (80.0 * a.Columns);

@@ -6,7 +6,7 @@ namespace NativeLsir;
 /// </summary>
 internal sealed class WideGram : ITeamWork
 {
-    public const int TileRows = 128;
+    public const int TileRows = 256;
 
     // More shares than workers, so that one slow core does not hold up the rest. Each needs its own sum.
     private const int SharesPerWorker = 4;

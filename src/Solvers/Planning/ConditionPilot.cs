@@ -12,68 +12,113 @@ internal static class ConditionPilot
     private const int RowsPerColumn = 4;
     private const int RunLength = 8;
 
-    public static double Guess(ScaledSystem system)
+    // A sample overstates the norm, by up to about this factor.
+    private const double Overstatement = 4;
+
+    // Past this, a Cholesky factor of the sample shows its own rounding.
+    private const double MostByCholesky = 1e7;
+
+    public static Pilot Run(ScaledSystem system)
     {
         if (system.Kept is not null)
         {
-            return 1;
+            return Pilot.None;
         }
 
         double share = system.Context.Options.Peers is null ? 1 : (double)system.Data.Rows / system.Matrix.TotalRows;
-        double ofData = system.Matrix.Combine(Guess(system.Data, share), Math.Max);
+        Pilot own = Run(system.Data, share);
 
         // No direction is weaker than its penalty.
         double leastPenalty = system.Penalties?.Head.ToArray().Where(penalty => penalty > 0).DefaultIfEmpty().Min() ?? 0;
-        return Math.Min(ofData, 1 / Math.Sqrt(leastPenalty));
+        double Agreed(double norm) => Math.Min(system.Matrix.Combine(norm, Math.Max), 1 / Math.Sqrt(leastPenalty));
+        return new Pilot(Agreed(own.Seen), Agreed(own.Expected));
     }
 
-    /// <summary>Returns 1 where the matrix is too small for a pilot to pay, or the sample does not look like the whole.</summary>
-    private static double Guess(RowBlockMatrix a, double share)
+    private static Pilot Run(RowBlockMatrix a, double share)
     {
+        SolveContext context = a.Context;
         (int k, int runs) = SampleShape(a.Rows, a.Columns);
         int rows = runs * RunLength;
-        if (k == 0 || 16.0 * rows * k > a.Context.Memory.Available)
+        if (k == 0 || 24.0 * rows * k > context.Memory.Available)
         {
-            return 1;
+            return Pilot.None;
         }
 
-        using var memory = new NativeBuffer<double>((long)(rows + k) * k);
-        Panel<double> sample = memory.AsPanel(rows, k), gram = memory.AsPanel(k, k, k, (long)rows * k);
-        CounterRandom random = a.Context.Random(RandomUse.Pilot);
-        a.Context.Team.Run(runs, a.Context.Team.WorkersFor((double)rows * k), (run, _) =>
+        // The QR carries one more column along.
+        using NativeBuffer<double> memory = context.Memory.Allocate<double>((long)(rows + k + 1) * (k + 1));
+        Panel<double> sample = memory.AsPanel(rows, k + 1);
+        Draw(a, sample.SliceColumns(0, k));
+        int fair = KeepFairColumns(sample.SliceColumns(0, k), scale: a.Rows / share / rows);
+        if (4 * fair <= 3 * k)
         {
-            (int start, int length) = Partition.Share(a.Rows - RunLength + 1, runs, run);
-            a.CopyWeightedBlock<double>(start + (int)(random.Uniform((ulong)run) * length), 0, sample.Slice(run * RunLength, 0, RunLength, k));
-        });
-
-        DenseAlgebra<double> algebra = a.Context.Backend.For<double>();
-        void FormGram(double scale)
-        {
-            gram.Clear();
-            GramMatrix.AddShares(rows, (double)rows * k * k / 16, gram, a.Context, (start, length, sum) => algebra.Gram(scale, sample.Slice(start, 0, length, k), 1, sum));
+            return Pilot.None;
         }
 
-        FormGram(a.Rows / share / rows);
-        if (!HasUnitColumns(gram))
+        Panel<double> r = memory.AsPanel(fair + 1, fair + 1, fair + 1, (long)rows * (k + 1));
+        sample = sample.SliceColumns(0, fair + 1);
+        sample.Column(fair).Clear();
+        r.Clear();
+        GramMatrix.Add(sample, r, context);
+        double seen = CholeskyQr.TryFactor(r, context) ? InverseNorm(r, context) : double.PositiveInfinity;
+        if (seen > MostByCholesky)
         {
-            // A few heavy rows may have been missed, or hit. Rows of equal length still show how nearly dependent the columns are.
-            EqualizeRows(sample);
-            FormGram((double)k / rows);
+            new HouseholderQr<double>(context.Backend.For<double>()).Factor(sample, r, context);
+            seen = InverseNorm(r, context);
         }
 
-        return !HasUnitColumns(gram) ? 1 : algebra.TryFactorCholesky(gram) ? Extrapolate(gram, a.Columns) : double.PositiveInfinity;
+        return new Pilot(seen, double.MaxNumber(seen, Extrapolate(r, fair, unseen: a.Columns - k)));
     }
 
     /// <summary>The leading columns and the runs of rows to take: a generous sample, a scant one if A is barely tall, or none.</summary>
     private static (int Columns, int Runs) SampleShape(int m, int n)
     {
-        int k = Math.Min(n, Math.Max(200, n / 4)), runs = Math.Max(64, RowsPerColumn * k / RunLength), rows = runs * RunLength;
-        bool isCheap = m >= rows && (m >= 8L * rows || 25.0 * rows * k * k <= (double)m * n * n);
-        return isCheap ? (k, runs) : n >= ManyColumns && m >= n ? (n / RowsPerColumn, n / RunLength) : default;
+        int k = Math.Min(n, Math.Max(n / 4, Math.Clamp(m / 100, 200, 400)));
+        int runs = Math.Max(64, RowsPerColumn * k / RunLength);
+        long rows = runs * RunLength;
+        bool isCheap = m >= rows && (m >= 8 * rows || 25.0 * rows * k * k <= (double)m * n * n);
+        if (isCheap)
+        {
+            return (k, runs);
+        }
+
+        return n >= ManyColumns && m >= n ? (n / RowsPerColumn, n / RunLength) : default;
     }
 
-    /// <summary>Whole columns have length near 1. A sample that misses that has missed rows that matter.</summary>
-    private static bool HasUnitColumns(Panel<double> gram) => Enumerable.Range(0, gram.Columns).All(j => gram[j, j] is > 0.25 and < 4);
+    private static void Draw(RowBlockMatrix a, Panel<double> sample)
+    {
+        int runs = sample.Rows / RunLength;
+        CounterRandom random = a.Context.Random(RandomUse.Pilot);
+        a.Context.Team.ForEach(runs, RunLength * sample.Columns, run =>
+        {
+            (int start, int length) = Partition.Share(a.Rows - RunLength + 1, runs, run);
+            int row = start + (int)(random.Uniform((ulong)run) * length);
+            a.CopyWeightedBlock<double>(row, 0, sample.Slice(run * RunLength, 0, RunLength, sample.Columns));
+        });
+    }
+
+    /// <summary>
+    /// Whole columns have length near 1. Moves to the front, so scaled, those that the sample shows fairly, and counts them.
+    /// They are no worse conditioned than all.
+    /// </summary>
+    private static int KeepFairColumns(Panel<double> sample, double scale)
+    {
+        bool IsFair(int j) => scale * VectorMath.Dot<double>(sample.Column(j), sample.Column(j)) is > 0.25 and < 4;
+        if (!Enumerable.Range(0, sample.Columns).All(IsFair))
+        {
+            // A few heavy rows may have been missed, or hit. Rows of equal length still show how nearly dependent the columns are.
+            EqualizeRows(sample);
+            scale = (double)sample.Columns / sample.Rows;
+        }
+
+        int fair = 0;
+        foreach (int j in Enumerable.Range(0, sample.Columns).Where(IsFair))
+        {
+            sample.Column(j).CopyTo(sample.Column(fair));
+            VectorMath.Scale(sample.Column(fair++), Math.Sqrt(scale));
+        }
+
+        return fair;
+    }
 
     private static void EqualizeRows(Panel<double> sample)
     {
@@ -86,12 +131,29 @@ internal static class ConditionPilot
         BlockCopy.ScaleRows<double>(sample, Array.ConvertAll(squares, sum => sum > 0 ? 1 / Math.Sqrt(sum) : 0));
     }
 
-    /// <summary>1/pivot bounds ‖R⁻¹‖ from below. Later pivots are taken to keep falling as those of the second half do.</summary>
-    private static double Extrapolate(Panel<double> r, int columns)
+    /// <summary>Of the triangle without its last column.</summary>
+    private static double InverseNorm(Panel<double> r, SolveContext context)
     {
-        int k = r.Columns, quarter = k / 4;
-        double[] logs = [.. Enumerable.Range(0, k).Select(j => -Math.Log(r[j, j]))];
-        double slope = k == columns ? 0 : (logs[^quarter..].Average() - logs[^(2 * quarter)..^quarter].Average()) / quarter;
-        return Math.Exp(logs.Max() + (Math.Max(0, slope) * (columns - k)));
+        int n = r.Columns - 1;
+        using var factor = TriangularFactor.From(r.Slice(0, 0, n, n), scale: 1, smallestPivot: 0, context.Options.Width);
+        return FactorNorms.Estimate(factor, new ColumnScales(new int[n]), context.Random(RandomUse.Pilot)).Inverse / Overstatement;
     }
+
+    /// <summary>1/pivot bounds ‖R⁻¹‖ from below. Later pivots are taken to keep falling as those of the second half do.</summary>
+    private static double Extrapolate(Panel<double> r, int seen, int unseen)
+    {
+        int quarter = seen / 4;
+        double[] logs = [.. Enumerable.Range(0, seen).Select(j => -Math.Log(Math.Abs(r[j, j])))];
+        double slope = unseen == 0 ? 0 : (logs[^quarter..].Average() - logs[^(2 * quarter)..^quarter].Average()) / quarter;
+        return Math.Exp(logs.Max() + (Math.Max(0, slope) * unseen));
+    }
+}
+
+/// <summary>What a sample shows of ‖Â†‖.</summary>
+/// <param name="Seen">For the columns that it has.</param>
+/// <param name="Expected">For all, if their trend goes on.</param>
+internal readonly record struct Pilot(double Seen, double Expected)
+{
+    /// <summary>Where the matrix is too small for a pilot to pay, or the sample does not look like the whole.</summary>
+    public static Pilot None => new(1, 1);
 }

@@ -74,12 +74,20 @@ internal sealed class RecipePlanner : RecipePlan
     /// <summary>Recipes that cost less than a QR in double, but may fail. A new one gets its line here.</summary>
     private IEnumerable<Recipe> CheaperThan(SketchRecipe qr, double qrCost)
     {
+        bool isTooSmallForPilot = size.Entries < costs.SmallEntries && size.Columns < ConditionPilot.ManyColumns;
+        Pilot pilot = isTooSmallForPilot || Options.QrPrecision is not null ? Pilot.None : ConditionPilot.Run(problem.System);
+        if (MayUseWideGram && pilot.Seen * Options.RankToleranceFor(size.Working) > 1)
+        {
+            // Lost rank calls for this one anyway.
+            return [WideGramRecipe.Instance];
+        }
+
         double wideCost = MayUseWideGram ? costs.WideGram(size) : double.PositiveInfinity;
         double worthTheRisk = CostModel.WorthTheRisk * wideCost;
         bool maySample = Options is { QrPrecision: null, SketchPrecision: null } && !InsistsOnSketch;
         return
         [
-            .. ByCholesky(qr, worthTheRisk),
+            .. ByCholesky(qr, worthTheRisk, pilot),
             .. If(maySample && costs.Sampled(size) < Math.Min(qrCost, worthTheRisk), new SampleRecipe()),
             .. If(wideCost < qrCost, WideGramRecipe.Instance),
         ];
@@ -88,7 +96,7 @@ internal sealed class RecipePlanner : RecipePlan
     private IEnumerable<Recipe> If(bool pays, Recipe recipe) => pays && Fits(recipe) ? [recipe] : [];
 
     /// <summary>In single and then in double, but not where a pilot shows κ to be too large.</summary>
-    private IEnumerable<Recipe> ByCholesky(SketchRecipe qr, double mostCost)
+    private IEnumerable<Recipe> ByCholesky(SketchRecipe qr, double mostCost, Pilot pilot)
     {
         Arithmetic? asked = Options.SketchPrecision?.ToArithmetic();
         if (Options.QrPrecision is not null || asked?.IsNarrow() == true)
@@ -113,9 +121,7 @@ internal sealed class RecipePlanner : RecipePlan
             candidates.Add(inDouble.Recipe);
         }
 
-        bool isTooSmallForPilot = size.Entries < costs.SmallEntries && size.Columns < ConditionPilot.ManyColumns;
-        double inverseNorm = candidates.Count == 0 || isTooSmallForPilot ? 1 : ConditionPilot.Guess(problem.System);
-        return candidates.Distinct().Where(recipe => inverseNorm * recipe.NoiseLevel(size.Rows, size.Columns) < 1 && Fits(recipe));
+        return candidates.Distinct().Where(recipe => pilot.Expected * recipe.NoiseLevel(size.Rows, size.Columns) < 1 && Fits(recipe));
     }
 
     /// <summary>A QR and, in case its sketch loses a direction, another draw, and then A itself if that is not too large.</summary>

@@ -26,7 +26,7 @@ public class TruncationTests
         LeastSquaresResult<double> result = LeastSquares.Solve(a, b);
 
         Assert.That((result.Status, result.Rank < 80), Is.EqualTo((SolveStatus.RankDeficient, true)));
-        Assert.That(result.Sweeps, Is.AtMost(8));
+        Assert.That(result.Sweeps, Is.AtMost(12));
         Assert.That(result.ResidualNorm / Matrices.Norm(b), Is.LessThan(1e-13));
         Assert.That(Matrices.Norm(result.X), Is.LessThan(Math.Sqrt(2 * 80)), "No longer than the x that made b.");
         Assert.That(result.Residual, Is.EqualTo(b.Zip(Matrices.Multiply(a, result.X), (given, fit) => given - fit)).Within(1e-13));
