@@ -40,7 +40,7 @@ internal readonly record struct ColumnBasis(int[]? Basic, PreconditionerLadder? 
             Ridge = Math.ScaleB(system.Objective.Ridge, -2 * system.WeightExponent),
         };
         var unweighted = ScaledSystem.Open(system.Stored, objective, system.Working, system.Context);
-        if (ClearlyLargerBasis(unweighted) is not { } basic)
+        if (LargerBasis(unweighted, ClearGap) is not { } basic)
         {
             return this;
         }
@@ -49,8 +49,8 @@ internal readonly record struct ColumnBasis(int[]? Basic, PreconditionerLadder? 
         return Among(basic, problem, tolerance: 0);
     }
 
-    /// <summary>A basis of the same columns under other weights, if it is larger than this one beyond doubt.</summary>
-    public int[]? ClearlyLargerBasis(ScaledSystem other)
+    /// <summary>A basis of the same columns under other weights, if it is larger than this one and clears the tolerance by a factor.</summary>
+    public int[]? LargerBasis(ScaledSystem other, double gap)
     {
         double tolerance = Math.Max(other.Context.Options.RankToleranceFor(other.Working), WideGramRecipe.Resolution);
         int[] all = [.. Enumerable.Range(0, other.Columns)];
@@ -62,7 +62,7 @@ internal readonly record struct ColumnBasis(int[]? Basic, PreconditionerLadder? 
         }
 
         FactorNorms? norms = ladder?.Measure.Norms;
-        return basic.Length > Basic!.Length && ClearGap * tolerance * norms!.Forward * norms.Inverse < 1 ? basic : null;
+        return basic.Length > Basic!.Length && gap * tolerance * norms!.Forward * norms.Inverse < 1 ? basic : null;
     }
 
     /// <summary>Drops columns until a factor of the rest passes the rank test.</summary>

@@ -6,8 +6,8 @@ namespace NativeLsir;
 /// </summary>
 internal sealed class WideProblem : Problem
 {
-    // Columns whose lengths differ by less than 2 to this power cannot hide a direction that matters.
-    private const int EvenSpread = 3;
+    // Columns whose lengths differ by no more than 2 to this power cannot hide a direction that matters.
+    private const int EvenSpread = 1;
     private const int MostSpread = 300;
 
     private readonly ScaledSystem transposed;
@@ -93,7 +93,7 @@ internal sealed class WideProblem : Problem
         }
 
         double[] equalizing = Array.ConvertAll(scales.SolutionWeights, weight => weight * weight);
-        return basis.ClearlyLargerBasis(open(new Objective(equalizing))) is not null;
+        return basis.LargerBasis(open(new Objective(equalizing)), gap: 0) is not null;
     }
 
     /// <summary>Under a ridge the smallest singular value is √λ, which the short side does not show.</summary>
