@@ -2,12 +2,12 @@ namespace NativeLsir.Tests;
 
 /// <summary>
 /// The oracle. It shares no code with the solvers: it forms the normal equations in big integers and eliminates without
-/// rounding, or, past 16 columns, with 640 bits.
+/// rounding, or, past 16 columns, with 640 bits more than the columns differ by in length.
 /// </summary>
 internal sealed class ExactSolution
 {
     private const int MostExactColumns = 16;
-    private const int FractionBits = 640;
+    private const int LeastFractionBits = 640;
 
     // x and r are these over the denominator.
     private readonly Dyadic[] x;
@@ -98,20 +98,21 @@ internal sealed class ExactSolution
         // Scaled symmetrically to a diagonal near 1, and then to integers.
         int[] shifts = [.. Enumerable.Range(0, n + 1).Select(j => system[j, j].Sign == 0 ? 0 : (int)(system[j, j].Log2 / 2))];
         bool isExact = n <= MostExactColumns;
+        int fractionBits = LeastFractionBits + shifts[..n].Max() - shifts[..n].Min();
         var entries = from i in Enumerable.Range(0, n) from j in Enumerable.Range(i, n + 1 - i) select (i, j);
-        int unit = isExact ? entries.Min(at => system[at.i, at.j].Sign == 0 ? 0 : system[at.i, at.j].Exponent - shifts[at.i] - shifts[at.j]) : -FractionBits;
+        int unit = isExact ? entries.Min(at => system[at.i, at.j].Sign == 0 ? 0 : system[at.i, at.j].Exponent - shifts[at.i] - shifts[at.j]) : -fractionBits;
         var g = new BigInteger[n, n + 1];
         foreach ((int i, int j) in entries)
         {
             g[i, j] = system[i, j].At(unit + shifts[i] + shifts[j]);
         }
 
-        if (!Eliminate(g, n, isExact))
+        if (!Eliminate(g, n, isExact, fractionBits))
         {
             return null;
         }
 
-        BigInteger scale = isExact ? g[n - 1, n - 1] : BigInteger.One << FractionBits;
+        BigInteger scale = isExact ? g[n - 1, n - 1] : BigInteger.One << fractionBits;
         var y = new BigInteger[n];
         for (int i = n - 1; i >= 0; i--)
         {
@@ -137,22 +138,22 @@ internal sealed class ExactSolution
         Error(Array.ConvertAll(counted, i => computed[i]), r, Math.Max(Dyadic.Log2Norm(r), Math.Log2(Accuracy.UnitRoundoff<T>()) + log2MatrixNorm + Dyadic.Log2Norm(x)));
 
     /// <summary>Bareiss's fraction-free elimination, or plain elimination in fixed point, on the upper triangle.</summary>
-    private static bool Eliminate(BigInteger[,] g, int n, bool isExact)
+    private static bool Eliminate(BigInteger[,] g, int n, bool isExact, int fractionBits)
     {
         BigInteger previous = 1;
         for (int k = 0; k < n; k++)
         {
-            if (g[k, k] <= (isExact ? 0 : BigInteger.One << (FractionBits / 2)))
+            if (g[k, k] <= (isExact ? 0 : BigInteger.One << (fractionBits - (LeastFractionBits / 2))))
             {
                 return false;
             }
 
             for (int i = k + 1; i < n; i++)
             {
-                BigInteger multiplier = isExact ? g[k, i] : (g[k, i] << FractionBits) / g[k, k];
+                BigInteger multiplier = isExact ? g[k, i] : (g[k, i] << fractionBits) / g[k, k];
                 for (int j = i; j <= n; j++)
                 {
-                    g[i, j] = isExact ? ((g[i, j] * g[k, k]) - (multiplier * g[k, j])) / previous : g[i, j] - ((multiplier * g[k, j]) >> FractionBits);
+                    g[i, j] = isExact ? ((g[i, j] * g[k, k]) - (multiplier * g[k, j])) / previous : g[i, j] - ((multiplier * g[k, j]) >> fractionBits);
                 }
             }
 

@@ -98,13 +98,14 @@ internal static class Matrices
         return [.. basis];
     }
 
-    /// <summary>log₂‖A‖₂ from below, by power iteration.</summary>
+    /// <summary>log₂‖A‖₂ from below, by power iteration. It starts from the longest column, so it is never less than that.</summary>
     public static double Log2Norm(double[,] a)
     {
         (int m, int n) = (a.GetLength(0), a.GetLength(1));
         int exponent = Math.ILogB(Math.Max(double.Epsilon, a.Cast<double>().Max(Math.Abs)));
         double[,] scaled = a.Map((entry, _, _) => Math.ScaleB(entry, -exponent));
-        double[] x = new Random(0).Normals(n);
+        int longest = Enumerable.Range(0, n).MaxBy(j => Norm(Column(scaled, j)));
+        double[] x = [.. Enumerable.Range(0, n).Select(j => j == longest ? 1.0 : 0)];
         for (int step = 0; step < 30; step++)
         {
             double norm = Norm(x);
