@@ -83,6 +83,9 @@ public sealed record SolveOptions
     /// <summary>Leading columns that ridge leaves alone.</summary>
     internal int UnpenalizedColumns { get; init; }
 
+    /// <summary>Multiplies the error that x is aimed at, for the sake of its tails.</summary>
+    internal double Strictness { get; init; } = 1;
+
     /// <summary>These options without the caller's choice of algorithm, for work that must succeed whatever that choice is.</summary>
     internal SolveOptions Unconstrained => LeavesAlgorithmOpen ? this : this with
     {

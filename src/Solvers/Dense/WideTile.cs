@@ -42,6 +42,14 @@ internal sealed unsafe class WideTile : IDisposable
         return tile;
     }
 
+    public static WideTile OfTranspose(DoubleDoubleMatrix matrix, SolveContext context)
+    {
+        var tile = new WideTile(matrix.Columns, matrix.Rows, hasTails: true, context);
+        BlockCopy.Copy(matrix.Heads.Transpose(), [], tile.Heads);
+        BlockCopy.Copy(matrix.Tails.Transpose(), [], tile.Tails);
+        return tile;
+    }
+
     /// <summary>Copies the leading block of a matrix.</summary>
     public void Load(DoubleDoubleMatrix matrix, int rows, int columns)
     {

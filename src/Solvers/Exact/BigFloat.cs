@@ -7,6 +7,9 @@ internal readonly record struct BigFloat(BigInteger Mantissa, int Exponent)
 
     public long Bits => Mantissa.GetBitLength();
 
+    /// <summary>About log₂ of the magnitude.</summary>
+    public int Log2 => (int)Bits + Exponent;
+
     public static implicit operator BigFloat(double value) => ScaleB(value, 0);
 
     public static BigFloat operator -(BigFloat x) => new(-x.Mantissa, x.Exponent);
@@ -39,6 +42,10 @@ internal readonly record struct BigFloat(BigInteger Mantissa, int Exponent)
         int zeros = BitOperations.TrailingZeroCount(mantissa);
         return new(mantissa >> zeros, shift + zeros + exponent);
     }
+
+    public BigFloat ScaleB(int exponent) => new(Mantissa, Exponent + exponent);
+
+    public DoubleDouble ToDoubleDouble() => ToDouble() is var head && double.IsFinite(head) ? new DoubleDouble(head, (this - head).ToDouble()) : head;
 
     /// <summary>For a quotient that is known to have finitely many bits.</summary>
     public BigFloat DivideExactly(BigFloat divisor)

@@ -13,6 +13,9 @@ internal static partial class Log
     [LoggerMessage(3, LogLevel.Warning, "A is rank-deficient: its rank is {Rank}, with {Columns} columns. x is the solution of minimum norm.")]
     public static partial void RankDeficient(this ILogger logger, int rank, int columns);
 
+    [LoggerMessage(4, LogLevel.Warning, "{Count} of the rows fit themselves exactly, so robust standard errors cannot see their noise.")]
+    public static partial void SelfFitted(this ILogger logger, int count);
+
     [LoggerMessage(10, LogLevel.Debug, "Building a preconditioner: {Recipe}.")]
     public static partial void Building(this ILogger logger, object recipe);
 

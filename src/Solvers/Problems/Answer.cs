@@ -19,6 +19,17 @@ internal sealed record Answer(double[] X, double[] ErrorBounds, double SolutionE
     /// <summary>Whether the factor gave a bound on the error, however large.</summary>
     public bool IsBounded { get; init; } = true;
 
+    /// <summary>What rounding to double has taken from each entry of x, where that is known. The bounds hold for the sums.</summary>
+    public double[]? Tails { get; init; }
+
+    /// <summary>Σ |xⱼ| ‖column j‖: what cancels in r.</summary>
+    public double SizeOfTerms { get; init; }
+
+    /// <summary>The relative error of <see cref="Entry"/>, beyond the bounds.</summary>
+    public double RoundoffOfEntries => (Tails is null ? Arithmetic.Double : Arithmetic.DoubleDouble).UnitRoundoff();
+
+    public DoubleDouble Entry(int j) => new(X[j], Tails?[j] ?? 0);
+
     /// <summary>Whether it will keep the promise, and any for the entries that are not zero, unless its rounding overflows or underflows.</summary>
     public bool IsAccurate(Arithmetic working, bool isComponentwise)
     {
@@ -42,6 +53,7 @@ internal sealed record Answer(double[] X, double[] ErrorBounds, double SolutionE
         return !(added <= 0.05 * working.UnitRoundoff()) ? this : this with
         {
             X = [.. X.Select((entry, j) => entry - noise[j])],
+            Tails = Tails?.Select((tail, j) => noise[j] == 0 ? tail : 0).ToArray(),
             ErrorBounds = [.. ErrorBounds.Select((bound, j) => bound + Math.Abs(noise[j]))],
             SolutionError = SolutionError + (added * (1 + SolutionError)),
         };

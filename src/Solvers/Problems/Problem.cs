@@ -28,19 +28,31 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
     public LeastSquaresResult<T>[] Solve<T>(Job[] jobs, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        Answer[] answers = Refine<T>(jobs, context);
+        Answer[] answers = Answer<T>(jobs, context);
         var results = new LeastSquaresResult<T>[jobs.Length];
         for (int k = 0; k < jobs.Length; k++)
         {
-            Answer answer = answers[k].IsAccurate(ArithmeticFacts.Of<T>(), context.Options.Componentwise) ? answers[k] : SettleExactly(answers[k], jobs[k], context);
-            results[k] = Verdict.Deliver<T>(answer, jobs[k], Facts, context);
+            results[k] = Verdict.Deliver<T>(answers[k], jobs[k], Facts, context);
         }
 
         return results;
     }
 
-    /// <summary>The covariance of x for unit noise.</summary>
-    public abstract Covariance Covariance(SolveContext context);
+    /// <summary>The same, short of the verdict.</summary>
+    public Answer[] Answer<T>(Job[] jobs, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Answer[] answers = Refine<T>(jobs, context);
+        for (int k = 0; k < jobs.Length; k++)
+        {
+            answers[k] = answers[k].IsAccurate(ArithmeticFacts.Of<T>(), context.Options.Componentwise) ? answers[k] : SettleExactly(answers[k], jobs[k], context);
+        }
+
+        return answers;
+    }
+
+    /// <summary>Null if no covariance is determined.</summary>
+    public virtual Whitening? Whiten() => null;
 
     /// <summary>Writes each job's residual, and returns its solution.</summary>
     protected abstract Answer[] Refine<T>(Job[] jobs, SolveContext context)
@@ -64,6 +76,7 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
                 IsRefined = answer.IsRefined,
                 IsSolutionZero = !guess.AsSpan().ContainsAnyExcept(0),
                 IsResidualZero = residualNorm == 0,
+                Tails = new double[guess.Length],
             };
         }
 
@@ -79,6 +92,8 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
         {
             IsSolutionZero = Array.TrueForAll(exact.X, entry => entry.IsZero),
             IsResidualZero = exact.IsConsistent,
+            Tails = Array.ConvertAll(exact.X, entry => entry.ToDoubleDouble().Tail),
+            SizeOfTerms = answer.SizeOfTerms,
         };
     }
 }

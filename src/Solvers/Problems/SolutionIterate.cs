@@ -79,6 +79,8 @@ internal sealed class SolutionIterate : Iterate
             IsRefined = isRefined,
             IsBounded = model.IsBounded,
             IsResidualZero = Latest.ResidualNorm == 0,
+            Tails = System.Context.Options.Componentwise ? InCallersUnits().Word(1).ToArray() : null,
+            SizeOfTerms = Math.ScaleB(SizeOfTerms(), B.Exponent),
         };
         bool isAsGoodAsItGets = Arithmetic == Arithmetic.TripleDouble && Latest.IsAtFloor;
         return isAsGoodAsItGets && Latest.ResidualNorm > 0 ? answer.WithoutNoise(System.Working) : answer;
@@ -106,7 +108,7 @@ internal sealed class SolutionIterate : Iterate
     {
         double solutionNorm = VectorMath.WeightedNorm(X.Head, System.Scales.SolutionWeights);
         double target = ErrorModel.Aim * U * Math.Min(solutionNorm / model.ToSolution, VectorMath.Norm<double>(X.Head) / model.ToScaled);
-        target *= HasUncountedRows ? UncountedRows.Strictness : 1;
+        target *= System.Context.Options.Strictness * (HasUncountedRows ? UncountedRows.Strictness : 1);
         for (int j = 0; System.Context.Options.Componentwise && j < X.Length; j++)
         {
             // The bound may be twice the target, and rounding adds u. A column of zeros has no error to aim at.
@@ -131,6 +133,17 @@ internal sealed class SolutionIterate : Iterate
         }
 
         return false;
+    }
+
+    private double SizeOfTerms()
+    {
+        double sum = 0;
+        for (int j = 0; j < X.Length; j++)
+        {
+            sum += Math.Abs(X.Head[j]) * System.PlainNorms[j];
+        }
+
+        return sum;
     }
 
     /// <summary>A lower bound on ‖Â‖‖x̂‖ that does not change with the scaling of the columns.</summary>

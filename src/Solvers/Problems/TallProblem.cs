@@ -56,16 +56,9 @@ internal sealed class TallProblem : Problem
         return new TallProblem(problem, basis);
     }
 
-    public override Covariance Covariance(SolveContext context)
-    {
-        var covariance = new Covariance(whole.System);
-        if (ladder is not null)
-        {
-            covariance.Determine(ladder, except: nullSpace?.Dependencies.Involved() ?? []);
-        }
-
-        return covariance;
-    }
+    public override Whitening? Whiten() => ladder is not null && Whitening.Of(whole.System, ladder) is { } whitening
+        ? whitening with { Undetermined = nullSpace?.Dependencies.Involved() ?? [] }
+        : null;
 
     protected override Answer[] Refine<T>(Job[] jobs, SolveContext context)
     {

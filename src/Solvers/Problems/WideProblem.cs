@@ -63,8 +63,6 @@ internal sealed class WideProblem : Problem
         return null;
     }
 
-    public override Covariance Covariance(SolveContext context) => new(Stored.Columns);
-
     protected override Answer[] Refine<T>(Job[] jobs, SolveContext context)
     {
         ScaledSystem system = transposed.For(context);

@@ -4,10 +4,12 @@ namespace NativeLsir;
 /// <param name="predictors">Scaled as their terms are, or not at all if they have powers.</param>
 /// <param name="terms">The columns.</param>
 /// <param name="powers">One for each polynomial among them.</param>
+/// <param name="penaltyRows">They follow the observations.</param>
 /// <param name="scales">Those of the terms.</param>
 /// <param name="weights">Of the rows.</param>
-internal sealed class DesignMatrix(RowBlockMatrix predictors, Terms terms, Powers[] powers, ColumnScales scales, RowWeights? weights)
-    : RowBlockMatrix(predictors.Rows, scales, weights, predictors.Context)
+internal sealed class DesignMatrix(
+    RowBlockMatrix predictors, Terms terms, Powers[] powers, DoubleDouble[,] penaltyRows, ColumnScales scales, RowWeights? weights)
+    : RowBlockMatrix(predictors.Rows + penaltyRows.GetLength(0), scales, weights, predictors.Context)
 {
     public override bool IsRowMajor => predictors.IsRowMajor;
 
@@ -15,11 +17,30 @@ internal sealed class DesignMatrix(RowBlockMatrix predictors, Terms terms, Power
         new(12.0 * Rows * Columns, (double)Rows * Columns * (Columns + 100), IsStoredInSingle: false, IsPackable: true) { WideGramOperations = WideGramOperations };
 
     public override RowBlockMatrix? Tail =>
-        IsTail || powers.Length == 0 ? null : field ??= new DesignMatrix(predictors, terms, powers, Scales, Weights) { IsTail = true };
+        IsTail || powers.Length == 0 ? null : field ??= new DesignMatrix(predictors, terms, powers, penaltyRows, Scales, Weights) { IsTail = true };
 
     private bool IsTail { get; init; }
 
     public override void CopyBlock<T>(int row, int column, Block<T> destination)
+    {
+        int observed = Math.Clamp(predictors.Rows - row, 0, destination.Rows);
+        for (int i = observed; i < destination.Rows; i++)
+        {
+            for (int j = 0; j < destination.Columns; j++)
+            {
+                DoubleDouble entry = penaltyRows[row + i - predictors.Rows, column + j];
+                destination[i, j] = T.CreateTruncating(Math.ScaleB(IsTail ? entry.Tail : entry.Head, -Scales.Exponents[column + j]));
+            }
+        }
+
+        if (observed > 0)
+        {
+            CopyObservations(row, column, destination.SliceRows(0, observed));
+        }
+    }
+
+    private void CopyObservations<T>(int row, int column, Block<T> destination)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         if (IsTail)
         {
@@ -84,7 +105,11 @@ internal sealed class DesignMatrix(RowBlockMatrix predictors, Terms terms, Power
         polynomial.Begin(predictors, row, variable, power);
         for (int j = group.Column; j < end; j++)
         {
-            Powers.Raise(power, variable);
+            if (j > group.Column)
+            {
+                Powers.Raise(power, variable);
+            }
+
             if (j < column)
             {
                 continue;

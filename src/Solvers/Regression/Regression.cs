@@ -16,33 +16,16 @@ public static class Regression
     {
         ArgumentNullException.ThrowIfNull(predictors);
         options ??= new RegressionOptions();
+        options.Validate(predictors.Rows);
         var terms = new Terms(options, predictors.Columns);
-        MatrixView<double> design = terms.AreJustPredictors ? predictors : new DesignView(predictors, terms) { IsMapped = predictors.IsMapped };
         SolveOptions settings = (options.Solve ?? SolveOptions.Default) with { UnpenalizedColumns = options.Intercept ? 1 : 0, Componentwise = true };
+        var design = new DesignView(predictors, terms, penaltyRows: null) { IsMapped = predictors.IsMapped };
         using SolveContext context = design.BeginCall(settings, cancellationToken);
-
-        Problem problem;
-        LeastSquaresResult<double> solution;
+        design.RequireRows(response.Length, "The response");
         fixed (double* first = response)
         {
-            Job job = design.Pose(new CallerVector<double>(first, response.Length), "The response");
-            problem = Problem.Prepare(design, new Demand(1, job, options.StandardErrors), context);
-            solution = problem.Solve<double>([job], context)[0];
+            var model = Model.Prepare(predictors, new CallerVector<double>(first, response.Length), terms, options, context);
+            return context.Complete(new Inference(model, response, options, context).ToResult());
         }
-
-        var sums = new SumsOfSquares(settings.Weights);
-        int observations = sums.Observations(design.Rows), freedom = Math.Max(0, observations - solution.Rank);
-        double unexplained = sums.Norm(solution.Residual), share = unexplained / (options.Intercept ? sums.CenteredNorm(response) : sums.Norm(response));
-        double deviation = freedom > 0 ? unexplained / Math.Sqrt(freedom) : double.NaN;
-        Covariance? covariance = options.StandardErrors ? problem.Covariance(context) : null;
-        return new RegressionResult(solution)
-        {
-            DegreesOfFreedom = freedom,
-            ResidualStandardDeviation = deviation,
-            RSquared = double.IsFinite(share) ? (1 - share) * (1 + share) : double.NaN,
-            AdjustedRSquared = double.IsFinite(share) && freedom > 0 ? 1 - (share * share * (observations - (options.Intercept ? 1 : 0)) / freedom) : double.NaN,
-            StandardErrors = covariance?.StandardErrors(deviation),
-            Covariance = covariance?.ToMatrix(deviation),
-        };
     }
 }

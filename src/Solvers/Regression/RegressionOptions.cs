@@ -15,6 +15,34 @@ public sealed record RegressionOptions
     /// <summary>Whether to compute the covariance and the standard errors. That costs at most two products of the design with itself.</summary>
     public bool StandardErrors { get; init; }
 
+    /// <summary>Their kind. Any but the classical one implies <see cref="StandardErrors"/>.</summary>
+    public StandardErrorKind Errors { get; init; }
+
+    /// <summary>
+    /// A label for each row, for standard errors that let the noise be correlated among rows of the same label. They have the
+    /// factor G/(G − 1) × (N − 1)/(N − K), and tests have G − 1 degrees of freedom. This implies <see cref="StandardErrors"/>.
+    /// </summary>
+    public IReadOnlyList<int>? Clusters { get; init; }
+
+    /// <summary>Whether to compute the leverages, which takes one more pass over the predictors.</summary>
+    public bool Leverages { get; init; }
+
     /// <summary>Weights, ridge and the solver's settings.</summary>
     public SolveOptions? Solve { get; init; }
+
+    internal bool IsRobust => Errors != StandardErrorKind.Classical || Clusters is not null;
+
+    internal bool WantsCovariance => StandardErrors || IsRobust;
+
+    internal bool HasRidge => Solve?.Ridge > 0;
+
+    /// <summary>Whether the rows have to be read once more, in whitened form.</summary>
+    internal bool NeedsRows => IsRobust || Leverages || HasRidge;
+
+    internal void Validate(int rows)
+    {
+        Input.Require(Enum.IsDefined(Errors), $"{Errors} is not a kind of standard error.");
+        Input.Require(Clusters is null || Clusters.Count == rows, $"There are {Clusters?.Count} cluster labels, but {rows} rows.");
+        Input.Require(Clusters is null || Errors != StandardErrorKind.Hc3, $"Clustered standard errors are not offered with HC3. Drop one of the two.");
+    }
 }

@@ -1,22 +1,30 @@
 namespace NativeLsir;
 
 /// <summary>The matrix of a model's terms. It is never held: each block is made from the predictors as it is read.</summary>
-internal sealed class DesignView(MatrixView<double> predictors, Terms terms) : MatrixView<double>(predictors.Rows, terms.Count)
+/// <param name="predictors">One row for each observation.</param>
+/// <param name="terms">The columns.</param>
+/// <param name="penaltyRows">Any rows that follow the observations.</param>
+internal sealed class DesignView(MatrixView<double> predictors, Terms terms, DoubleDouble[,]? penaltyRows)
+    : MatrixView<double>(predictors.Rows + (penaltyRows?.GetLength(0) ?? 0), terms.Count)
 {
     internal override StoredMatrix Pin(SolveContext context)
     {
         StoredMatrix stored = predictors.Pin(context);
-        double[]? weights = context.Options.Weights is { } given && given.Length == Rows ? given : null;
-        using RowBlockMatrix unscaled = stored.Unscaled(context);
-        Powers[] powers = [.. terms.Groups.Where(group => group.IsPolynomial).Select(group => Powers.Of(group, unscaled, weights))];
-        return new StoredDesign(stored, terms, powers);
+        Powers[] powers = [];
+        if (terms.HasPowers)
+        {
+            using RowBlockMatrix unscaled = stored.Unscaled(context);
+            powers = [.. terms.Groups.Where(group => group.IsPolynomial).Select(group => Powers.Of(group, terms.HasIntercept, unscaled, context.Options.Weights))];
+        }
+
+        return new StoredDesign(stored, terms, powers, penaltyRows ?? new DoubleDouble[0, 0]);
     }
 }
 
 /// <summary>The same, once the predictors are pinned.</summary>
-internal sealed class StoredDesign(StoredMatrix predictors, Terms terms, Powers[] powers) : StoredMatrix
+internal sealed class StoredDesign(StoredMatrix predictors, Terms terms, Powers[] powers, DoubleDouble[,] penaltyRows) : StoredMatrix
 {
-    public override int Rows => predictors.Rows;
+    public override int Rows => predictors.Rows + penaltyRows.GetLength(0);
 
     public override int Columns => terms.Count;
 
@@ -36,7 +44,7 @@ internal sealed class StoredDesign(StoredMatrix predictors, Terms terms, Powers[
             Array.Copy(scales.Exponents, group.Column, exponents, group.Predictor, group.Count);
         }
 
-        return new DesignMatrix(predictors.Scale(new ColumnScales(exponents), null, context), terms, powers, scales, weights);
+        return new DesignMatrix(predictors.Scale(new ColumnScales(exponents), null, context), terms, powers, penaltyRows, scales, weights);
     }
 
     /// <summary>A wide design has few rows, so it is copied, unless that would lose the tails of its powers.</summary>
@@ -62,7 +70,7 @@ internal sealed class StoredDesign(StoredMatrix predictors, Terms terms, Powers[
         var norms = ColumnNorms.Zero(Columns);
         if (terms.HasIntercept)
         {
-            norms.Fractions[0] = weights is null ? Math.Sqrt(Rows) : VectorMath.Norm<double>(weights.Roots);
+            norms.Fractions[0] = weights is null ? Math.Sqrt(predictors.Rows) : VectorMath.Norm<double>(weights.Roots.AsSpan(0, predictors.Rows));
         }
 
         foreach (TermGroup group in terms.Groups.Where(group => !group.IsPolynomial))
@@ -77,6 +85,15 @@ internal sealed class StoredDesign(StoredMatrix predictors, Terms terms, Powers[
             context.Team.ForEach(powers.Length, 10.0 * Rows, k => IncludePowers(powers[k], unscaled, weights, norms));
         }
 
+        for (int i = 0; i < penaltyRows.GetLength(0); i++)
+        {
+            for (int j = 0; j < Columns; j++)
+            {
+                Input.Require(double.IsFinite(penaltyRows[i, j].Head), $"The penalty on term {j} (counting from 0) is too large for double precision.");
+                norms.Include(j, Math.Abs(penaltyRows[i, j].Head) * (weights?.Roots[predictors.Rows + i] ?? 1), 0);
+            }
+        }
+
         return norms;
     }
 
@@ -86,13 +103,12 @@ internal sealed class StoredDesign(StoredMatrix predictors, Terms terms, Powers[
         Span<DoubleDouble> variable = stackalloc DoubleDouble[Powers.RunLength];
         Span<DoubleDouble> power = stackalloc DoubleDouble[Powers.RunLength];
         Span<double> weighted = stackalloc double[Powers.RunLength];
-        for (int run = 0; run < Partition.Count(Rows, Powers.RunLength); run++)
+        for (int run = 0; run < Partition.Count(predictors.Rows, Powers.RunLength); run++)
         {
-            (int start, int length) = Partition.Piece(Rows, Powers.RunLength, run);
+            (int start, int length) = Partition.Piece(predictors.Rows, Powers.RunLength, run);
             polynomial.Begin(unscaled, start, variable[..length], power[..length]);
             for (int k = 0; k < polynomial.Group.Count; k++)
             {
-                Powers.Raise(power[..length], variable);
                 for (int i = 0; i < length; i++)
                 {
                     double root = weights?.Roots[start + i] ?? 1;
@@ -100,6 +116,7 @@ internal sealed class StoredDesign(StoredMatrix predictors, Terms terms, Powers[
                 }
 
                 norms.Include(polynomial.Group.Column + k, VectorMath.Norm<double>(weighted[..length]), (k + 1) * polynomial.Exponent);
+                Powers.Raise(power[..length], variable);
             }
         }
     }

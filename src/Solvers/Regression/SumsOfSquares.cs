@@ -16,6 +16,12 @@ internal sealed class SumsOfSquares(double[]? weights)
     /// <summary>‖√W values‖.</summary>
     public double Norm(ReadOnlySpan<double> values)
     {
+        if (roots?.Contains(0.0) == true)
+        {
+            // A row that does not count may hold anything, even an overflow.
+            values = values.ToArray().Select((value, i) => roots[i] == 0 ? 0 : value).ToArray();
+        }
+
         double rough = roots is null ? VectorMath.Norm(values) : VectorMath.WeightedNorm(values, roots);
         int exponent = Math.Clamp(Math.ILogB(rough), -1000, 1000);
         DoubleDouble squares = 0;

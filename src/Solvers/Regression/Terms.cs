@@ -5,10 +5,14 @@ namespace NativeLsir;
 /// <param name="Count">How many there are.</param>
 /// <param name="Predictor">The first predictor.</param>
 /// <param name="IsPolynomial">Whether they are the powers 1 to Count of that one.</param>
-internal sealed record TermGroup(int Column, int Count, int Predictor, bool IsPolynomial);
+internal sealed record TermGroup(int Column, int Count, int Predictor, bool IsPolynomial)
+{
+    /// <summary>c, for the terms (x − c)ᵏ; or x(x − c)ᵏ⁻¹ without an intercept. Either way they span the same polynomials.</summary>
+    public double Center { get; init; }
+}
 
 /// <summary>The terms of a model: any intercept, and then the powers of each predictor.</summary>
-internal sealed class Terms
+internal sealed record Terms
 {
     private const int HighestDegree = 100;
 
@@ -45,9 +49,11 @@ internal sealed class Terms
     public int Count { get; }
 
     /// <summary>All but the intercept.</summary>
-    public List<TermGroup> Groups { get; } = [];
+    public List<TermGroup> Groups { get; init; } = [];
 
     public bool HasPowers => Groups.Exists(group => group.IsPolynomial);
+
+    public bool IsShifted => Groups.Exists(group => group.Center != 0);
 
     /// <summary>Whether the design is the matrix of predictors itself.</summary>
     public bool AreJustPredictors => !HasIntercept && !HasPowers && Count == Predictors;

@@ -40,10 +40,13 @@ public abstract class MatrixView<T>
     /// <summary>Holds the memory in place until the context ends.</summary>
     internal abstract StoredMatrix Pin(SolveContext context);
 
+    internal void RequireRows(int length, string name, int? number = null) =>
+        Input.Require(length == Rows, $"{name}{number: 0} has {length} entries, but A has {Rows} rows (it is {Rows} × {Columns}).");
+
     /// <summary>Checks the length of b, and gives it a new array for its residual.</summary>
     internal Job Pose(CallerVector<T> b, string name = "b", int? number = null)
     {
-        Input.Require(b.Length == Rows, $"{name}{number: 0} has {b.Length} entries, but A has {Rows} rows (it is {Rows} × {Columns}).");
+        RequireRows(b.Length, name, number);
         return new Job(b, new CallerVector<T>(GC.AllocateUninitializedArray<T>(Rows)), name, number);
     }
 

@@ -12,8 +12,8 @@ internal readonly struct ReducedProblem(ScaledSystem system, (DoubleDoubleMatrix
     /// <summary>Whether G is the leading square of <see cref="OfData"/>, and needs no copy.</summary>
     public bool IsAllOfData => system is { Kept: null, Penalties: null };
 
-    /// <summary>G, or its part that comes from the data. The caller disposes of it.</summary>
-    public DoubleDoubleMatrix CopyGram(bool withPenalties = true)
+    /// <summary>G, which the caller disposes of.</summary>
+    public DoubleDoubleMatrix CopyGram()
     {
         int n = system.Columns;
         var gram = new DoubleDoubleMatrix(n, n, system.Context);
@@ -25,7 +25,7 @@ internal readonly struct ReducedProblem(ScaledSystem system, (DoubleDoubleMatrix
                 gram[i, j] = sums.Gram[system.DataColumn(i), column];
             }
 
-            gram[j, j] += withPenalties ? system.Penalties?[column] ?? 0 : 0;
+            gram[j, j] += system.Penalties?[column] ?? 0;
         }
 
         return gram;

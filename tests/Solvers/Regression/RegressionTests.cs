@@ -44,7 +44,8 @@ public partial class RegressionTests
         double Mean(double[] v) => v.Zip(w, (value, weight) => value * weight).Sum() / w.Sum();
         double Product(double[] p, double[] q) => Enumerable.Range(0, 6).Sum(i => w[i] * (p[i] - Mean(p)) * (q[i] - Mean(q)));
         double slope = Product(t, y) / (Product(t, t) + ridge), intercept = Mean(y) - (slope * Mean(t));
-        double squares = Enumerable.Range(0, 6).Sum(i => w[i] * Math.Pow(y[i] - intercept - (slope * t[i]), 2)), variance = squares / 3;
+        double squares = Enumerable.Range(0, 6).Sum(i => w[i] * Math.Pow(y[i] - intercept - (slope * t[i]), 2));
+        double shrinkage = ridge / (Product(t, t) + ridge), variance = squares / (3 + (shrinkage * shrinkage));
         double ofSlope = variance * Product(t, t) / Math.Pow(Product(t, t) + ridge, 2);
 
         RegressionResult fit = Regression.Fit(MatrixView.ColumnMajor(t, 6, 1), y, new RegressionOptions { StandardErrors = true, Solve = new() { Weights = w, Ridge = ridge } });

@@ -1,0 +1,142 @@
+namespace NativeLsir;
+
+/// <summary>The statistics of a solved model.</summary>
+internal sealed class Inference
+{
+    // A residual below this share of the terms that cancel in it is the rounding of the data.
+    private const double RoundingOfData = 1e-15;
+
+    private readonly Model model;
+    private readonly Answer own;
+    private readonly RegressionOptions options;
+    private readonly SolveContext context;
+    private readonly LeastSquaresResult<double> solution;
+    private readonly Whitening? whitening;
+    private readonly Sandwich? sandwich;
+    private readonly int observations;
+    private readonly double unexplained;
+    private readonly double total;
+
+    public Inference(Model model, ReadOnlySpan<double> response, RegressionOptions options, SolveContext context)
+    {
+        this.model = model;
+        this.options = options;
+        this.context = context;
+        (own, solution) = model.Solve();
+
+        var sums = new SumsOfSquares(options.Solve?.Weights);
+        observations = sums.Observations(response.Length);
+        unexplained = sums.Norm(solution.Residual);
+        total = options.Intercept ? sums.CenteredNorm(response) : sums.Norm(response);
+        whitening = options.WantsCovariance || options.NeedsRows ? model.Problem.Whiten() : null;
+        if (whitening is not null && options.NeedsRows)
+        {
+            sandwich = new Sandwich(whitening, options, solution.Residual, InScaledWeights(unexplained));
+        }
+    }
+
+    private int Intercepts => options.Intercept ? 1 : 0;
+
+    public RegressionResult ToResult()
+    {
+        double freedom = EffectiveFreedom();
+        double deviation = freedom > 0 ? unexplained / Math.Sqrt(freedom) : double.NaN;
+        double share = double.IsFinite(unexplained / total) ? unexplained / total : double.NaN;
+        Spread? spread = whitening is not null && options.WantsCovariance ? Spread.Of(whitening, Middle(freedom), InScaledWeights(deviation)) : null;
+        (double[] Errors, double[,] Covariance)? ordinary = spread?.OfOrdinary(model.Basis, whitening!.Undetermined, context) ?? Undetermined();
+
+        bool isExactFit = IsExactFit();
+        double testFreedom = options.HasRidge ? double.NaN : sandwich?.Clusters > 0 ? sandwich.Clusters - 1 : freedom;
+        return new RegressionResult(solution, new Predictor(model.Terms, own, spread, deviation, context.Options))
+        {
+            DegreesOfFreedom = Math.Max(0, observations - solution.Rank),
+            EffectiveDegreesOfFreedom = freedom,
+            ResidualStandardDeviation = deviation,
+            RSquared = (1 - share) * (1 + share),
+            AdjustedRSquared = freedom > 0 ? 1 - (share * share * (observations - Intercepts) / freedom) : double.NaN,
+            StandardErrors = ordinary?.Errors,
+            Covariance = ordinary?.Covariance,
+            Leverages = options.Leverages ? sandwich?.Leverages ?? LeveragesWithoutWhitening() : null,
+            IsExactFit = isExactFit,
+            TestDegreesOfFreedom = testFreedom,
+            FStatistic = isExactFit || !(testFreedom > 0) ? double.NaN : FStatistic(spread, share, testFreedom),
+            ModelDegreesOfFreedom = Math.Max(0, solution.Rank - Intercepts),
+        };
+    }
+
+    private double InScaledWeights(double norm) => Math.ScaleB(norm, -whitening!.System.WeightExponent);
+
+    /// <summary>N − tr(2H − HHᵀ). H has the eigenvalues of M = ZᵀWZ, so this is N − K + ‖I − M‖².</summary>
+    private double EffectiveFreedom()
+    {
+        if (!options.HasRidge || sandwich is null)
+        {
+            return Math.Max(0, observations - solution.Rank);
+        }
+
+        int rank = whitening!.Rank;
+        DoubleDouble freedom = observations - rank;
+        for (int k = 0; k < sandwich.OfData.Length; k++)
+        {
+            double entry = (k % (rank + 1) == 0 ? 1 : 0) - sandwich.OfData[k];
+            freedom += entry * entry;
+        }
+
+        return Math.Max(0, freedom.Head);
+    }
+
+    private double[]? Middle(double freedom)
+    {
+        if (!options.IsRobust)
+        {
+            return options.HasRidge ? sandwich!.OfData : null;
+        }
+
+        double clusters = sandwich!.Clusters;
+        double correction = clusters > 0 ? clusters / (clusters - 1) * (observations - 1) / freedom
+            : options.Errors == StandardErrorKind.Hc1 ? observations / freedom
+            : 1;
+        if (sandwich.SelfFitted is > 0 and var count)
+        {
+            context.Logger.SelfFitted(count);
+        }
+
+        // The scores were over ‖r‖, which is √freedom deviations.
+        return Array.ConvertAll(sandwich.OfScores, entry => entry * correction * freedom);
+    }
+
+    /// <summary>For the hypothesis that all coefficients but the intercept are zero. With robust errors it is Wald's.</summary>
+    private double FStatistic(Spread? spread, double share, double testFreedom)
+    {
+        int tested = solution.Rank - Intercepts;
+        if (!options.IsRobust)
+        {
+            return tested > 0 ? Math.Max(0, (1 - share) * (1 + share)) / tested / (share * share / testFreedom) : double.NaN;
+        }
+
+        bool isDetermined = solution.Rank == model.Terms.Count && tested > 0 && (sandwich?.Clusters == 0 || tested <= testFreedom);
+        return isDetermined && spread is not null ? spread.Wald(own, Intercepts, context) / tested : double.NaN;
+    }
+
+    private bool IsExactFit() => own.ResidualNorm <= RoundingOfData * own.SizeOfTerms;
+
+    private (double[], double[,])? Undetermined()
+    {
+        if (!options.WantsCovariance)
+        {
+            return null;
+        }
+
+        int n = model.Terms.Count;
+        var covariance = new double[n, n];
+        System.Runtime.InteropServices.MemoryMarshal.CreateSpan(ref covariance[0, 0], covariance.Length).Fill(double.NaN);
+        return ([.. Enumerable.Repeat(double.NaN, n)], covariance);
+    }
+
+    /// <summary>With as much rank as rows, each row fits itself.</summary>
+    private double[] LeveragesWithoutWhitening()
+    {
+        double leverage = solution.Rank == observations ? 1 : solution.Rank == 0 ? 0 : double.NaN;
+        return [.. solution.Residual.Select((_, i) => options.Solve?.Weights?[i] == 0 ? 0 : leverage)];
+    }
+}
