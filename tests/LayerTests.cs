@@ -14,7 +14,7 @@ public partial class LayerTests
         "Solvers/Contracts", "Solvers/Execution", "Solvers/Dense", "Solvers/Sketching", "Solvers/Matrices", "Solvers/Storage", "Solvers/Systems",
         "Solvers/Krylov", "Solvers/Preconditioning", "Solvers/Planning", "Solvers/Refinement", "Solvers/Exact", "Solvers/Problems",
         "Solvers", "Solvers/Analysis", "Solvers/Regression",
-        "Formats/Files", "Formats/MatrixMarket", "Formats/Npy", "Formats/Tables", "Formats",
+        "Formats/Files", "Formats/MatrixMarket", "Formats/Npy", "Formats/Tables", "Formats/Models", "Formats",
         "Distributed", "Study/Common", "Study/Paper", "Study", "Study/Reports",
         "Cli/Common", "Cli/Solve", "Cli/Fit", "Cli",
     ];

@@ -102,7 +102,7 @@ internal sealed class StudyCommand : Command
     private void StudyFiles(ParseResult parsed, SolveOptions options)
     {
         string vectorPath = parsed.GetValue(vector) ?? throw new ArgumentException("The observations are missing. Give both files, lsir study A b, or neither.");
-        using var files = new ProblemFiles(parsed.GetValue(matrix)!, vectorPath, RowShare.All, tables.Read(parsed, terminal), terminal, cancellation);
+        using var files = new ProblemFiles(parsed.GetValue(matrix)!, vectorPath, RowShare.All, tables.Read(parsed, terminal), cancellation);
         string? folder = parsed.GetValue(output) is { } path ? OutputFile.CreateFolder(path) : null;
         PrecisionStudy Run<T>((MatrixView<T>? A, T[][] Sides) problem)
             where T : unmanaged, IBinaryFloatingPointIeee754<T> => problem.Sides is [var b]

@@ -20,7 +20,7 @@ internal static class MatrixFile
             {
                 MatrixFormat.Npy => new NpyReader(file),
                 MatrixFormat.MatrixMarket => new MatrixMarketReader(file),
-                _ => new TableMatrixReader(file, tables ?? new TableOptions()),
+                _ => new TableMatrixReader(file, new Table(file, tables ?? new TableOptions())),
             };
         }
         catch
@@ -38,7 +38,7 @@ internal static class MatrixFile
         {
             [] => throw file.Error($"the file is empty."),
             var magic when magic.SequenceEqual(NpyHeader.Magic) => MatrixFormat.Npy,
-            [(byte)'P', (byte)'K', 3, 4, ..] or [0xD0, 0xCF, 0x11, 0xE0, ..] => throw file.Error($"this is a workbook or a zip archive, such as .xlsx or .npz. Save it as .csv or .npy."),
+            [(byte)'P', (byte)'K', 3, 4, ..] or [0xD0, 0xCF, 0x11, 0xE0, ..] => throw file.Error($"this is a zip archive, such as .npz, or a workbook of a kind that cannot be read. Save it as .xlsx, .csv or .npy."),
             _ when start.StartsWith("%%", StringComparison.Ordinal) || start.StartsWith("%MatrixMarket", StringComparison.OrdinalIgnoreCase) => MatrixFormat.MatrixMarket,
             _ when file.Name.Replace(".gz", "", StringComparison.Ordinal) is var name && (name.EndsWith(".mtx", StringComparison.Ordinal) || name.EndsWith(".npy", StringComparison.Ordinal)) =>
                 throw file.Error($"it does not start as its name promises, with %%MatrixMarket or NumPy's signature. If it is a plain table, name it .txt."),

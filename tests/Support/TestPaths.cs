@@ -6,6 +6,8 @@ internal static class TestPaths
 {
     public static string Repository { get; } = FindRepository();
 
+    public static string Table(string name) => Path.Combine(Repository, "tests", "Cli", "Tables", name);
+
     /// <summary>A file or folder of the public test data, which is not kept in this repository. Skips the test if it is absent.</summary>
     public static string Data(string name)
     {

@@ -27,6 +27,10 @@ internal sealed record ToolRun(int ExitCode, string Output, string Messages)
         return new ToolRun(code, output.ToString(), messages.ToString());
     }
 
+    public string[] Terms => [.. Json.GetProperty("terms").EnumerateArray().Select(term => term.GetString()!)];
+
+    public double Number(string name) => Json.GetProperty(name).GetDouble();
+
     public double[] Numbers(string name) => [.. Json.GetProperty(name).EnumerateArray().Select(entry => entry.GetDouble())];
 
     public void AssertRefused(string cause)

@@ -23,6 +23,15 @@ internal static class Numbers
             : $"0 ± {Rough(Math.Abs(value) + bound)}";
     }
 
+    public static string Digits(double value, int digits) => double.IsNaN(value) ? "NA" : value.ToString($"g{digits}", CultureInfo.InvariantCulture);
+
+    /// <summary>The lines of a table whose first column holds names, and the others numbers.</summary>
+    public static IEnumerable<string> Align(IReadOnlyList<string[]> rows)
+    {
+        int[] widths = [.. rows[0].Select((_, column) => rows.Max(row => row[column].Length))];
+        return rows.Select(row => string.Join("  ", row.Select((cell, column) => column == 0 ? cell.PadRight(widths[0]) : cell.PadLeft(widths[column]))));
+    }
+
     public static string Seconds(double seconds) => FormattableString.Invariant($"{seconds:0.000} s");
 
     public static string Json(Action<Utf8JsonWriter> writeProperties)
@@ -77,6 +86,12 @@ internal static class Numbers
         json.WriteNumber("refinement", iterations.Refinement);
         json.WriteNumber("inner", iterations.Inner);
         json.WriteEndObject();
+    }
+
+    public static void WriteFinite(this Utf8JsonWriter json, string name, double value)
+    {
+        json.WritePropertyName(name);
+        json.WriteValue(value);
     }
 
     public static void WriteValue(this Utf8JsonWriter json, double value)

@@ -4,17 +4,14 @@ namespace NativeLsir.Cli;
 
 internal sealed class FitCommand : Command
 {
-    private readonly Argument<string> table = new("TABLE") { Description = "A delimited table, or - for standard input." };
-    private readonly Option<string> target = new("--target") { HelpName = "NAME", Required = true, Description = "The column to explain, by name or by number from 1." };
-    private readonly Option<string[]> columns = new("--columns") { HelpName = "A,B", Description = "The predictors. Default: all other columns." };
-    private readonly Option<string[]> categorical = new("--categorical") { HelpName = "A,B", Description = "Columns to turn into indicators, even if they hold numbers." };
-    private readonly Option<int?> degree = Flags.Number<int>("--degree", "K", "Use the powers 1 to K of each numeric predictor. Default: 1.");
-    private readonly Option<bool> noIntercept = new("--no-intercept") { Description = "Fit no constant term." };
-    private readonly Option<string> weights = new("--weights") { HelpName = "NAME", Description = "A column of row weights." };
-    private readonly Option<double?> ridge = Flags.Ridge();
-    private readonly Option<bool> noErrors = new("--no-standard-errors") { Description = "Skip them, to save time on a large model." };
+    private const double UsualLevel = 0.95;
+
+    private readonly Argument<string> table = new("TABLE") { Description = "A delimited table or an .xlsx workbook, or - for standard input." };
+    private readonly Option<string> predict = new("--predict") { HelpName = "FILE", Description = "A table of new rows to predict for. Its columns are matched by name." };
+    private readonly Option<string> plot = new("--plot") { HelpName = "FILE", Description = "Draw the fit and its residuals in a .png or .svg file." };
     private readonly Option<string> output = new("--output", "-o") { HelpName = "FILE", Description = "Write the coefficient table to a .csv file." };
     private readonly Option<bool> json = Flags.Json();
+    private readonly ModelFlags model;
     private readonly Terminal terminal;
     private readonly CancellationToken cancellation;
 
@@ -24,7 +21,8 @@ internal sealed class FitCommand : Command
         this.terminal = terminal;
         this.cancellation = cancellation;
         Add(table);
-        foreach (Option option in (Option[])[target, columns, categorical, degree, noIntercept, weights, ridge, noErrors, output, json])
+        model = new ModelFlags(this);
+        foreach (Option option in (Option[])[predict, plot, output, json])
         {
             Add(option);
         }
@@ -32,49 +30,58 @@ internal sealed class FitCommand : Command
         var reading = new TableFlags(this);
         var sketch = new SketchFlags(this);
         var machine = new MachineFlags(this);
-        SetAction(parsed => (int)Run(parsed, reading.Read(parsed, terminal), sketch.Apply(parsed, machine.Read(parsed, terminal)) with { Ridge = parsed.GetValue(ridge) ?? 0 }));
+        SetAction(parsed => (int)Run(parsed, reading.Read(parsed, terminal), model.Settings(parsed, sketch.Apply(parsed, machine.Read(parsed, terminal)))));
     }
 
-    private ExitCode Run(ParseResult parsed, TableOptions reading, SolveOptions options)
+    private ExitCode Run(ParseResult parsed, TableSource source, RegressionOptions settings)
     {
-        RuntimeInfo.For(options);
-        int highest = parsed.GetValue(degree) is not (< 1 or > 100) and var given ? given ?? 1 : throw new ArgumentException("--degree must be from 1 to 100.");
-        string path = parsed.GetRequiredValue(table);
-        using OutputFile? file = parsed.GetValue(output) is { } name ? new OutputGuard([path]).Prepare(name, ".csv") : null;
-        bool hasIntercept = !parsed.GetValue(noIntercept);
-        var model = new ModelColumns(parsed.GetRequiredValue(target), parsed.GetValue(columns) is { Length: > 0 } chosen ? chosen : null, parsed.GetValue(weights), parsed.GetValue(categorical) ?? [], hasIntercept);
-        ModelFrame frame = Read(path, reading with { ExpectedName = model.Target }, model);
+        // Whatever can be refused without reading the table is refused first.
+        RuntimeInfo.For(settings.Solve);
+        ModelColumns columns = model.Columns(parsed);
+        double? level = model.Level(parsed);
+        (string path, string? newPath, string? plotPath) = (parsed.GetRequiredValue(table), parsed.GetValue(predict), parsed.GetValue(plot));
+        var guard = new OutputGuard(newPath is null ? [path] : [path, newPath]);
+        using OutputFile? coefficients = parsed.GetValue(output) is { } name ? guard.Prepare(name, ".csv") : null;
+        using OutputFile? picture = plotPath is null ? null : guard.Prepare(plotPath, ".png", ".svg");
 
-        int[] degrees = [.. frame.Predictors.Select(predictor => predictor.IsIndicator ? 1 : highest)];
-        var settings = new RegressionOptions
-        {
-            Intercept = hasIntercept,
-            Degrees = degrees is [] ? [0] : degrees,
-            StandardErrors = !parsed.GetValue(noErrors),
-            Solve = options with { Weights = frame.Weights },
-        };
+        TableOptions reading = source.Options with { ExpectedName = columns.Target, IsOfObservations = true, Threads = settings.Solve!.Threads };
+        var frame = new ModelFrame(source.OpenTable(path, reading, cancellation), columns);
+        NewRows? newRows = newPath is null ? null : ReadNewRows(source, newPath, frame);
+        settings = settings with { Degrees = frame.Degrees, Clusters = frame.Clusters, Solve = settings.Solve with { Weights = frame.Weights } };
 
-        // A matrix needs a column, so a model of the intercept alone gets one of degree zero.
-        MatrixView<double> predictors = MatrixView.ColumnMajor(degrees is [] ? frame.Response : frame.Values, frame.Response.Length, settings.Degrees.Count);
         long start = Stopwatch.GetTimestamp();
-        RegressionResult fit = Regression.Fit(predictors, frame.Response, settings, cancellation);
-        var report = new FitReport(frame, settings, fit, Stopwatch.GetElapsedTime(start).TotalSeconds);
-        file?.Write(report.WriteCsv);
-        file?.Commit();
+        RegressionResult fit = Regression.Fit(frame.Predictors, frame.Response, settings, cancellation);
+        var report = new FitReport(frame, settings, fit, Stopwatch.GetElapsedTime(start).TotalSeconds)
+        {
+            Level = level ?? UsualLevel,
+            ShowsIntervals = level is not null,
+            Predictions = newRows is null ? null : new PredictionReport(newRows, fit, level ?? UsualLevel, cancellation),
+        };
+        if (fit.IsExactFit && settings.StandardErrors && fit.DegreesOfFreedom > 0)
+        {
+            terminal.Say("warning: the fit is exact, to the rounding of the data. t and p values would be made of noise, and are not given.");
+        }
+
+        coefficients?.Write(report.WriteCsv);
+        picture?.Write(stream => FitPlot.Write(stream, plotPath!, new FitPanels(frame, fit, report.Level), terminal));
+        cancellation.ThrowIfCancellationRequested();
+        coefficients?.Commit();
+        picture?.Commit();
         terminal.Output.WriteLine(parsed.GetValue(json) ? Numbers.Json(report.WriteJson) : report.AsText());
         return report.Solve.ExitCode;
     }
 
-    private ModelFrame Read(string path, TableOptions reading, ModelColumns model)
+    /// <summary>What the flags say of values holds for this table too, but not what they say of the other's layout.</summary>
+    private NewRows ReadNewRows(TableSource source, string path, ModelFrame frame)
     {
-        using InputFile input = terminal.Open(path, cancellation);
-        if (MatrixFile.FormatOf(input) != MatrixFormat.Table)
+        TableOptions reading = source.Options with
         {
-            throw input.Error($"this is a matrix file, not a table. 'lsir solve' reads it.");
-        }
-
-        var cells = new Table(input, reading);
-        terminal.ShowProgress("Reading the columns");
-        return new ModelFrame(cells, model);
+            Delimiter = null,
+            SkipLines = 0,
+            FooterLines = null,
+            HasHeader = frame.HasHeader,
+            ExpectedName = frame.Variables.FirstOrDefault()?.Name,
+        };
+        return new NewRows(source.OpenTable(path, reading, cancellation), frame.Variables);
     }
 }

@@ -1,5 +1,5 @@
 using System.Text.Json;
-using MathNet.Numerics;
+using static NativeLsir.Cli.Numbers;
 using static NativeLsir.Formats.BadFileException;
 
 namespace NativeLsir.Cli;
@@ -7,34 +7,27 @@ namespace NativeLsir.Cli;
 /// <summary>A fitted model as a coefficient table, as JSON and as CSV.</summary>
 internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, RegressionResult fit, double seconds)
 {
-    private readonly string[] terms =
-    [
-        .. settings.Intercept ? ["(Intercept)"] : (string[])[],
-        .. frame.Predictors.SelectMany((predictor, index) => Enumerable.Range(1, settings.Degrees![index]).Select(power => power == 1 ? predictor.Name : $"{predictor.Name}^{power}")),
-    ];
+    private readonly string[] terms = [.. settings.Intercept ? ["(Intercept)"] : (string[])[], .. frame.Variables.SelectMany(variable => variable.Terms)];
 
     public SolveReport<double> Solve { get; } = new(fit.Solution, frame.Response.Length, seconds);
 
-    /// <summary>A ridge estimate is biased, so its t value follows no t distribution.</summary>
-    private bool HasTests => fit.StandardErrors is not null && settings.Solve!.Ridge == 0;
+    public required double Level { get; init; }
+
+    /// <summary>Whether the text and the CSV have confidence intervals too.</summary>
+    public bool ShowsIntervals { get; init; }
+
+    public PredictionReport? Predictions { get; init; }
+
+    private Interval[] Intervals => field ??= fit.ConfidenceIntervals(Level);
+
+    private string ErrorKind => settings.Clusters is null ? settings.Errors.ToString().ToLowerInvariant() : "clustered";
+
+    private IEnumerable<Variable> WithBaselines => frame.Variables.Where(variable => variable.Baseline is not null);
 
     public string AsText()
     {
-        List<string[]> table = [["", "Estimate", "Std. Error", "t value", "Pr(>|t|)"], .. terms.Select((term, j) => (string[])[Printable(term), Numbers.Supported(fit.Coefficients[j], fit.Solution.ErrorBounds[j]), .. Statistics(j)[1..].Zip([6, 4, 3], Cell)])];
-        int shown = HasTests ? 5 : fit.StandardErrors is null ? 2 : 3;
-        int[] widths = [.. Enumerable.Range(0, shown).Select(column => table.Max(row => row[column].Length))];
-        List<string> lines =
-        [
-            $"Target: {Printable(frame.TargetName)}",
-            "",
-            .. table.Select(row => string.Join("  ", widths.Select((width, column) => column == 0 ? row[0].PadRight(width) : row[column].PadLeft(width)))),
-            "",
-            $"Rows            {frame.Response.Length} used, {frame.DroppedRows} dropped for missing values{DroppedLines()}",
-            .. frame.Baselines.Select(baseline => $"Baseline        {Printable(baseline.Column)} = {Printable(baseline.Label)}"),
-            $"Residual SD     {Cell(fit.ResidualStandardDeviation, 8)} on {fit.DegreesOfFreedom} degrees of freedom",
-            $"R²              {Cell(fit.RSquared, 8)}, adjusted {Cell(fit.AdjustedRSquared, 8)}{(settings.Intercept ? "" : " (about zero, as there is no intercept)")}",
-            .. Solve.Summary(column => Printable(terms[column])),
-        ];
+        IEnumerable<string> predictions = Predictions?.AsText().Prepend("") ?? [];
+        string[] lines = [$"Target: {Printable(frame.TargetName)}", "", .. Coefficients(), "", .. Statistics(), .. Solve.Summary(j => Printable(terms[j])), .. predictions];
         return string.Join(Environment.NewLine, lines);
     }
 
@@ -43,43 +36,102 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
         Solve.WriteJson(json);
         json.WriteString("target", frame.TargetName);
         json.WriteStrings("terms", terms);
-        foreach ((string name, int index) in ((string, int)[])[("standardErrors", 1), ("tValues", 2), ("pValues", 3)])
+        json.WriteVector("standardErrors", OrMissing(fit.StandardErrors));
+        json.WriteVector("tValues", OrMissing(fit.TValues));
+        json.WriteVector("pValues", OrMissing(fit.PValues));
+        json.WriteString("errors", ErrorKind);
+        json.WriteNumber("level", Level);
+        json.WriteStartArray("confidenceIntervals");
+        foreach (Interval interval in Intervals)
         {
-            json.WriteVector(name, terms.Select((_, j) => Statistics(j)[index]));
+            json.WriteStartArray();
+            json.WriteValue(interval.Lower);
+            json.WriteValue(interval.Upper);
+            json.WriteEndArray();
         }
 
-        foreach ((string name, double value) in ((string, double)[])[("residualStandardDeviation", fit.ResidualStandardDeviation), ("rSquared", fit.RSquared), ("adjustedRSquared", fit.AdjustedRSquared)])
-        {
-            json.WritePropertyName(name);
-            json.WriteValue(value);
-        }
-
+        json.WriteEndArray();
+        json.WriteFinite("residualStandardDeviation", fit.ResidualStandardDeviation);
+        json.WriteFinite("rSquared", fit.RSquared);
+        json.WriteFinite("adjustedRSquared", fit.AdjustedRSquared);
+        json.WriteFinite("fStatistic", fit.FStatistic);
+        json.WriteFinite("fPValue", fit.FPValue);
         json.WriteNumber("degreesOfFreedom", fit.DegreesOfFreedom);
+        json.WriteFinite("effectiveDegreesOfFreedom", fit.EffectiveDegreesOfFreedom);
         json.WriteNumber("rows", frame.Response.Length);
         json.WriteNumber("droppedRows", frame.DroppedRows);
         json.WriteStartArray("baselines");
-        foreach ((string column, string label) in frame.Baselines)
+        foreach (Variable variable in WithBaselines)
         {
             json.WriteStartObject();
-            json.WriteString("column", column);
-            json.WriteString("label", label);
+            json.WriteString("column", variable.Name);
+            json.WriteString("label", variable.Baseline);
             json.WriteEndObject();
         }
 
         json.WriteEndArray();
+        Predictions?.WriteJson(json);
     }
 
-    public void WriteCsv(Stream stream) => CsvWriter.Write(stream, ["term", "estimate", "standard_error", "t_value", "p_value"], terms.Select((term, j) => (term, Statistics(j))));
-
-    private static string Cell(double value, int digits) => double.IsNaN(value) ? "NA" : value.ToString($"g{digits}", CultureInfo.InvariantCulture);
-
-    private string DroppedLines() => frame.DroppedRows == 0 ? ""
-        : $" (line{(frame.DroppedRows > 1 ? "s" : "")} {string.Join(", ", frame.DroppedLines)}{(frame.DroppedRows > frame.DroppedLines.Count() ? ", …" : "")})";
-
-    /// <summary>The estimate, its standard error, t, and the two-sided p of Student's distribution.</summary>
-    private double[] Statistics(int term)
+    public void WriteCsv(Stream stream)
     {
-        double estimate = fit.Coefficients[term], error = fit.StandardErrors?[term] ?? double.NaN, t = HasTests ? estimate / error : double.NaN, freedom = fit.DegreesOfFreedom;
-        return [estimate, error, t, double.IsNaN(t) ? t : SpecialFunctions.BetaRegularized(freedom / 2, 0.5, freedom / (freedom + (t * t)))];
+        string[] header = ["term", "estimate", "standard_error", "t_value", "p_value", "lower", "upper"];
+        double[][] columns = [fit.Coefficients, OrMissing(fit.StandardErrors), OrMissing(fit.TValues), OrMissing(fit.PValues), .. ShowsIntervals ? Ends() : []];
+        CsvWriter.Write(stream, header[..(columns.Length + 1)], terms.Select((term, j) => (term, Array.ConvertAll(columns, column => column[j]))));
     }
+
+    private double[] OrMissing(double[]? values) => values ?? [.. terms.Select(_ => double.NaN)];
+
+    private double[][] Ends() => [Array.ConvertAll(Intervals, interval => interval.Lower), Array.ConvertAll(Intervals, interval => interval.Upper)];
+
+    private IEnumerable<string> Coefficients()
+    {
+        List<(string Heading, double[] Values, int Digits)> columns = [];
+        if (fit.StandardErrors is { } errors)
+        {
+            columns.Add(("Std. Error", errors, 6));
+        }
+
+        if (fit.TValues is { } tValues && settings.Solve!.Ridge == 0 && !fit.IsExactFit)
+        {
+            columns.AddRange(("t value", tValues, 4), ("Pr(>|t|)", fit.PValues!, 3));
+        }
+
+        if (ShowsIntervals)
+        {
+            columns.AddRange(($"{Digits(50 * (1 - Level), 6)} %", Ends()[0], 6), ($"{Digits(50 * (1 + Level), 6)} %", Ends()[1], 6));
+        }
+
+        string[] Row(string term, int j) =>
+            [Printable(term), Supported(fit.Coefficients[j], fit.Solution.ErrorBounds[j]), .. columns.Select(column => Digits(column.Values[j], column.Digits))];
+        return Align([["", "Estimate", .. columns.Select(column => column.Heading)], .. terms.Select(Row)]);
+    }
+
+    private IEnumerable<string> Statistics()
+    {
+        yield return $"Rows            {frame.Response.Length} used, {frame.DroppedRows} dropped for missing values{DroppedLines()}";
+        foreach (Variable variable in WithBaselines)
+        {
+            yield return $"Baseline        {Printable(variable.Name)} = {Printable(variable.Baseline!)}";
+        }
+
+        if (ErrorKind != "classical")
+        {
+            yield return $"Std. errors     {ErrorKind}{(settings.Clusters is null ? "" : $", with tests on {Digits(fit.TestDegreesOfFreedom, 10)} degrees of freedom")}";
+        }
+
+        string freedom = settings.Solve!.Ridge > 0 ? $"{Digits(Math.Round(fit.EffectiveDegreesOfFreedom, 2), 15)} effective" : $"{fit.DegreesOfFreedom}";
+        yield return $"Residual SD     {Digits(fit.ResidualStandardDeviation, 8)} on {freedom} degrees of freedom";
+        string origin = settings.Intercept ? "" : " (about zero, as there is no intercept)";
+        yield return $"R²              {Digits(fit.RSquared, 8)}, adjusted {Digits(fit.AdjustedRSquared, 8)}{origin}";
+        if (!double.IsNaN(fit.FStatistic))
+        {
+            string freedoms = $"{fit.ModelDegreesOfFreedom} and {Digits(fit.TestDegreesOfFreedom, 10)}";
+            yield return $"F test          {Digits(fit.FStatistic, 6)} on {freedoms} degrees of freedom, p = {Digits(fit.FPValue, 3)}";
+        }
+    }
+
+    private string DroppedLines() => frame.DroppedRows == 0
+        ? ""
+        : $" (line{(frame.DroppedRows > 1 ? "s" : "")} {string.Join(", ", frame.DroppedLines)}{(frame.DroppedRows > frame.DroppedLines.Length ? ", …" : "")})";
 }

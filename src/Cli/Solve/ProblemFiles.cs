@@ -21,9 +21,9 @@ internal sealed class ProblemFiles : IDisposable
     private readonly double[][] sides;
     private MappedNpy? mapped;
 
-    public ProblemFiles(string matrixPath, string vectorPath, RowShare share, TableOptions tables, Terminal terminal, CancellationToken cancellation)
+    public ProblemFiles(string matrixPath, string vectorPath, RowShare share, TableSource tables, CancellationToken cancellation)
     {
-        open = path => MatrixFile.Open(terminal.Open(path, cancellation), tables);
+        open = path => tables.OpenMatrix(path, cancellation);
         (vectorName, this.share) = (vectorPath, share);
         a = open(matrixPath);
         try

@@ -4,7 +4,7 @@ namespace NativeLsir.Cli;
 
 internal sealed class SolveCommand : Command
 {
-    private readonly Argument<string> matrix = new("A") { Description = "The matrix: Matrix Market, .npy or a delimited table, gzipped or not; - for standard input." };
+    private readonly Argument<string> matrix = new("A") { Description = "The matrix: Matrix Market, .npy, .xlsx or a delimited table, gzipped or not; - for standard input." };
     private readonly Argument<string> vector = new("b") { Description = "The observations, one for each row of A. Several columns are several problems." };
     private readonly Option<string> output = new("--output", "-o") { HelpName = "FILE", Description = "Write x to a .mtx, .mtx.gz, .npy, .csv or .txt file." };
     private readonly Option<string> residual = new("--residual") { HelpName = "FILE", Description = "Write r = b − Ax likewise." };
@@ -34,7 +34,7 @@ internal sealed class SolveCommand : Command
         SetAction(parsed => (int)Run(parsed, tables.Read(parsed, terminal), method.Apply(parsed, machine.Read(parsed, terminal)) with { Ridge = parsed.GetValue(ridge) ?? 0 }));
     }
 
-    private ExitCode Run(ParseResult parsed, TableOptions tables, SolveOptions options)
+    private ExitCode Run(ParseResult parsed, TableSource tables, SolveOptions options)
     {
         var ranks = new Ranks(parsed.GetValue(mpi) ? terminal.JoinRanks() : null);
         string[] inputs = [parsed.GetRequiredValue(matrix), parsed.GetRequiredValue(vector), .. parsed.GetValue(weights) is { } path ? [path] : (string[])[]];
@@ -45,7 +45,7 @@ internal sealed class SolveCommand : Command
             RuntimeInfo.For(options);
             return new ResultFiles(parsed.GetValue(output), parsed.GetValue(residual), inputs, writes: ranks.IsFirst);
         });
-        using ProblemFiles files = ranks.Together(() => new ProblemFiles(inputs[0], inputs[1], ranks.Share, tables, terminal, cancellation));
+        using ProblemFiles files = ranks.Together(() => new ProblemFiles(inputs[0], inputs[1], ranks.Share, tables, cancellation));
         options = options with { Weights = inputs.Length > 2 ? ranks.Together(() => files.ReadVector(inputs[2], "the vector of weights")) : null };
         return ranks.AllAgree((parsed.GetValue(precision) ?? files.NaturalPrecision) == Precision.Single)
             ? Solve<float>(ranks, files, options, outputs, parsed.GetValue(json))

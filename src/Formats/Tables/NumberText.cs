@@ -43,6 +43,7 @@ internal static partial class NumberText
 
     public static CellKind Classify(ReadOnlySpan<char> cell)
     {
+        cell = Narrow(cell);
         if (!cell.ContainsAnyExcept(Ordinary) && double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out _))
         {
             return !cell.Contains('.') ? CellKind.Plain : cell.Length >= 5 && cell[^4] == '.' && Ambiguous().IsMatch(cell) ? CellKind.PointOrGrouped : CellKind.Point;
@@ -60,10 +61,11 @@ internal static partial class NumberText
             };
     }
 
-    /// <summary>The value of a cell that is a finite number under the given mark.</summary>
-    public static double Parse(ReadOnlySpan<char> cell, char decimalMark)
+    /// <summary>The value of a cell that is a finite number under the given mark, times 10^exponent.</summary>
+    public static double Parse(ReadOnlySpan<char> cell, char decimalMark, int exponent = 0)
     {
-        if (decimalMark == '.' && double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out double value))
+        cell = Narrow(cell);
+        if (exponent == 0 && decimalMark == '.' && double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out double value))
         {
             return value;
         }
@@ -81,11 +83,32 @@ internal static partial class NumberText
             });
         }
 
-        return double.Parse(plain.ToString(), NumberStyles.Float, CultureInfo.InvariantCulture);
+        // A power of ten is added to the text, so that the value is rounded once.
+        bool hasExponent = cell.ContainsAny("eEdD");
+        double parsed = double.Parse(hasExponent ? plain.ToString() : $"{plain}e{exponent}", NumberStyles.Float, CultureInfo.InvariantCulture);
+        return hasExponent ? parsed * Math.Pow(10, exponent) : parsed;
     }
 
-    /// <summary>Whether text is a number with a currency or percent sign, which is more likely a quantity than a category.</summary>
-    public static bool IsDecoratedNumber(ReadOnlySpan<char> cell) => Decorated().IsMatch(cell);
+    /// <summary>Whether a cell is a number, with or without a unit, or a date.</summary>
+    public static bool IsValue(string cell) => Classify(cell) is var kind && (kind.IsNumber() || (kind == CellKind.Text && (Quantity.Of(cell) is not null || DateText.LooksLikeDate(cell))));
+
+    /// <summary>The number in a cell, by its own decimal mark or else the given one, or NaN.</summary>
+    public static double Guess(string cell, char decimalMark)
+    {
+        Quantity? quantity = Classify(cell) is > CellKind.Infinite and var kind ? new Quantity(cell, kind, "") : Quantity.Of(cell);
+        return quantity?.Value(quantity.Kind switch { CellKind.Point => '.', CellKind.Comma => ',', _ => decimalMark }) ?? double.NaN;
+    }
+
+    public static bool IsSpreadsheetError(string cell) => SpreadsheetError().IsMatch(cell);
+
+    /// <summary>With ASCII in place of the full-width forms and other digits that some keyboards give.</summary>
+    public static ReadOnlySpan<char> Narrow(ReadOnlySpan<char> cell) => Ascii.IsValid(cell) ? cell : string.Concat(cell.ToArray().Select(character => character switch
+    {
+        >= '\uFF01' and <= '\uFF5E' => (char)(character - 0xFF01 + '!'),
+        '\u066B' => '.',
+        _ when char.IsDigit(character) => (char)('0' + (int)char.GetNumericValue(character)),
+        _ => character,
+    }));
 
     private static HashSet<string>.AlternateLookup<ReadOnlySpan<char>> Words(params string[] words) =>
         new HashSet<string>(words, StringComparer.OrdinalIgnoreCase).GetAlternateLookup<ReadOnlySpan<char>>();
@@ -99,6 +122,6 @@ internal static partial class NumberText
     [GeneratedRegex(@"^[-+−]?(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:[.'’ \u00A0\u202F][0-9]{3})+)(?:,[0-9]+)?|,[0-9]+)(?:[eEdD][-+−]?[0-9]+)?\z")]
     private static partial Regex WithComma();
 
-    [GeneratedRegex(@"^[-+−(]?(?:\p{Sc}\s?-?[0-9][0-9.,\s]*|[0-9][0-9.,\s]*[\p{Sc}%])\)?$")]
-    private static partial Regex Decorated();
+    [GeneratedRegex(@"^#(N/A|[A-Z/0]+[!?])\z", RegexOptions.IgnoreCase)]
+    private static partial Regex SpreadsheetError();
 }

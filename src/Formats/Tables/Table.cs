@@ -2,39 +2,40 @@ using static NativeLsir.Formats.BadFileException;
 
 namespace NativeLsir.Formats;
 
-/// <summary>Named columns and rows of data, found among the titles, comments and blank lines of a delimited file.</summary>
+/// <summary>Named columns and rows of data, found among the titles, comments and footers of a delimited file.</summary>
 internal sealed class Table
 {
-    // A header is looked for this far down.
-    private const int MostTitleRows = 100;
-
-    private readonly CellGrid grid;
-    private readonly List<int> rows = [];
+    private readonly List<Record> rows;
 
     public Table(InputFile file, TableOptions options)
+        : this(file.Name, TableText.Read(file, options), options)
     {
-        (FileName, Options) = (file.Name, options);
-        string text = TableText.Read(file, options);
+    }
 
-        // Excel's own way to name the delimiter.
-        char? declared = text is ['s' or 'S', 'e' or 'E', 'p' or 'P', '=', ',' or ';' or '\t' or '|', '\n', ..] ? text[4] : null;
-        text = declared is null ? text : text[5..];
+    /// <param name="fileName">For messages.</param>
+    /// <param name="text">UTF-8, in lines that end in LF. It may be changed.</param>
+    /// <param name="options">What is known of it.</param>
+    public Table(string fileName, Memory<byte> text, TableOptions options)
+    {
+        (FileName, Options) = (fileName, options);
+        char? declared = TakePreamble(text.Span);
         Delimiter = options.Delimiter ?? declared ?? DelimiterGuess.Of(text, options.DecimalMark);
-        grid = new CellGrid(text, Delimiter, file.Name);
-        int width = DelimiterGuess.UsualWidth(grid), first = FindStart(width);
-        string[]? header = IsHeader(first, width) ? HeaderCells(first, width) : null;
-        if (first > 0)
+        Records = new Records(text, Delimiter);
+        if (Records.All.FindIndex(record => record.Width > TableLimits.MostColumns) is >= 0 and var widest)
         {
-            options.Note(FormattableString.Invariant($"{FileName}: the text above line {grid.Line(first)} is taken as a title."));
+            throw LineError(Records.All[widest], $"there are more than {TableLimits.MostColumns} columns.");
         }
 
-        CollectRows(header is null ? first : first + 1, ref width, header?.Length);
+        var extent = new TableExtent(Records, options, fileName);
+        string[]? header = extent.Names;
+        rows = extent.Rows;
         HasHeader = header is not null;
-        Names = [.. Enumerable.Range(0, width).Select(column => header?.ElementAtOrDefault(column) is { Length: > 0 } name ? name : $"V{column + 1}")];
+        Names = [.. Enumerable.Range(0, header?.Length ?? extent.Width).Select(column => header?[column] is { Length: > 0 } name ? name : $"V{column + 1}")];
+        RequireWidths(header, extent.Width);
 
         // pandas and R leave the heading over their row labels empty.
-        bool IsUnnamed(int column) => string.IsNullOrEmpty(header?.ElementAtOrDefault(column));
-        DataColumns = [.. Enumerable.Range(0, width).Where(column => !IsUnnamed(column) || rows.Exists(row => !grid[row, column].IsEmpty))];
+        bool IsUnnamed(int column) => string.IsNullOrEmpty(header?[column]);
+        DataColumns = [.. Enumerable.Range(0, Names.Length).Where(column => !IsUnnamed(column) || HasAnything(column))];
         if (HasHeader && DataColumns is [0, _, ..] && IsUnnamed(0))
         {
             options.Note($"{FileName}: the first column has no name, so it is taken as row labels.");
@@ -48,6 +49,8 @@ internal sealed class Table
 
     public char Delimiter { get; }
 
+    public Records Records { get; }
+
     public bool HasHeader { get; }
 
     /// <summary>V1, V2 and so on where the file gives none.</summary>
@@ -58,9 +61,13 @@ internal sealed class Table
 
     public int Rows => rows.Count;
 
-    public ReadOnlySpan<char> this[int row, int column] => grid[rows[row], column];
+    public string this[int row, int column] => Records.ToText(CellAt(row, column));
 
-    public int Line(int row) => grid.Line(rows[row]);
+    public void Split(int row, Span<Cell> cells) => Records.Split(rows[row], cells);
+
+    public int Line(int row) => rows[row].Line;
+
+    public void Note(int column, string text) => Options.Note($"{FileName}, column {Quote(Names[column])}: {text}");
 
     public BadFileException Error(FormattableString cause) => new($"{FileName}: {FormattableString.Invariant(cause)}");
 
@@ -83,99 +90,63 @@ internal sealed class Table
             : throw Error($"{flag} {Quote(name)} is not a column. {(HasHeader ? "The columns are" : "No header was found, so the columns are")} {listed}. If that is wrong, see --delimiter, --skip and --header.");
     }
 
-    private static bool IsSameName(string first, string second) => Fold(first).Equals(Fold(second), StringComparison.OrdinalIgnoreCase);
+    public static bool IsSameName(string first, string second) => Fold(first).Equals(Fold(second), StringComparison.OrdinalIgnoreCase);
 
     private static string Fold(string name) => string.Join(' ', name.Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries));
 
-    /// <summary>A row's cells, without the # that NumPy puts before a header, and with the blank that R leaves out over row labels.</summary>
-    private string[] HeaderCells(int row, int width)
+    /// <summary>Blanks the lines by which Excel names its delimiter, or Armadillo its format and shape.</summary>
+    private static char? TakePreamble(Span<byte> text)
     {
-        List<string> cells = [.. Enumerable.Range(0, grid.Width(row)).Select(column => grid[row, column].ToString())];
-        if (cells[0].StartsWith('#') && (cells[0].Length > 1 || cells.Count > width))
+        if (text is [(byte)'s' or (byte)'S', (byte)'e' or (byte)'E', (byte)'p' or (byte)'P', (byte)'=', var declared, (byte)'\n', ..] && ",;\t|"u8.Contains(declared))
         {
-            cells[0] = cells[0].TrimStart('#', ' ');
-            cells.RemoveRange(0, cells[0].Length == 0 ? 1 : 0);
+            text[..5].Fill((byte)' ');
+            return (char)declared;
         }
 
-        bool lacksLabelHeading = cells.Count == width - 1 && Enumerable.Range(row + 1, Math.Min(MostTitleRows, grid.Rows - row - 1)).Any(below => grid.UsedWidth(below) == width);
-        return [.. lacksLabelHeading ? cells.Prepend("") : cells];
-    }
-
-    private bool NamesExpectedColumn(int row, int width) =>
-        Options is { ExpectedName: { } name, HasHeader: not false } && !NumberText.Classify(name).IsNumber()
-        && HeaderCells(row, width) is var cells && cells.Any(cell => IsSameName(cell, name)) && cells.Count(cell => cell.Length > 0) >= Math.Min(2, grid.UsedWidth(grid.Rows - 1));
-
-    private int Count(int row, Func<CellKind, bool> matches) => grid.Count(row, cell => matches(NumberText.Classify(cell)));
-
-    /// <summary>The header or the first row of data. Rows above it are text that is too narrow, too wide or too sparse.</summary>
-    private int FindStart(int width)
-    {
-        if (grid.Rows == 0)
+        if (!text.StartsWith("ARMA_MAT_TXT_"u8))
         {
-            throw Error($"the file has no rows.");
+            return null;
         }
 
-        int[] top = [.. Enumerable.Range(0, Math.Min(MostTitleRows, grid.Rows - 1))];
-        int used = Enumerable.Range(0, Math.Min(grid.Rows, MostTitleRows)).Where(row => grid.Width(row) == width).Max(grid.UsedWidth);
-        bool IsMostlyNumbers(int row) => 2 * Count(row, NumberText.IsNumber) > grid.UsedWidth(row) && !grid[row, 0].StartsWith('#');
-        bool IsTitle(int row) => !IsMostlyNumbers(row) && Count(row, kind => kind == CellKind.Text) > 0 && (
-            HeaderCells(row, width).Length < used || (grid.UsedWidth(row) > width && !grid[row, 0].Equals("#", StringComparison.Ordinal))
-            || (used > 1 && Count(row, kind => kind != CellKind.Missing) == 1 && !grid[row, 0].IsEmpty)
-            || ((grid[row, 0].StartsWith('#') || used == 1) && Count(row + 1, NumberText.IsNumber) == 0));
-        int named = Array.FindIndex(top.TakeWhile(row => !IsMostlyNumbers(row)).ToArray(), row => NamesExpectedColumn(row, width));
-        return named >= 0 ? named : top.TakeWhile(IsTitle).Count();
-    }
-
-    private bool IsHeader(int row, int width)
-    {
-        if (Options.HasHeader is not null || NamesExpectedColumn(row, width))
+        for (int line = 0; line < 2 && !text.IsEmpty; line++)
         {
-            return Options.HasHeader ?? true;
+            int length = text.IndexOf((byte)'\n');
+            text[..length].Fill((byte)' ');
+            text = text[(length + 1)..];
         }
 
-        // A name stands out as text above a column of numbers.
-        int[] below = [.. Enumerable.Range(row + 1, Math.Min(MostTitleRows, grid.Rows - row - 1))];
-        bool IsOfNumbers(int column) => below.Length == 0 || 2 * below.Count(other => NumberText.Classify(grid[other, column]).IsNumber()) >= below.Length;
-        CellKind[] kinds = [.. Enumerable.Range(0, grid.UsedWidth(row)).Where(IsOfNumbers).Select(column => NumberText.Classify(grid[row, column]))];
-        bool hasNames = kinds.Contains(CellKind.Text) || kinds.Length == 0, hasNumbers = kinds.Any(NumberText.IsNumber);
-
-        // pandas numbers its columns from 0 when they have no names.
-        int skipped = grid[row, 0].IsEmpty ? 1 : 0;
-        bool isCounting = width > 2 && Enumerable.Range(skipped, width - skipped).All(column => grid[row, column].SequenceEqual($"{column - skipped}"))
-            && (skipped == 1 || below.Any(other => Count(other, kind => kind == CellKind.Plain) == 0));
-        return (hasNames && hasNumbers) || isCounting
-            ? throw new BadFileException(FormattableString.Invariant($"{FileName}, line {grid.Line(row)}: this could be a header or a row of data. Give --header or --no-header, or --skip the lines of a title."))
-            : hasNames;
+        return ' ';
     }
 
-    private void CollectRows(int first, ref int width, int? headerWidth)
+    private Cell CellAt(int row, int column)
     {
-        // Every row may end in a delimiter that the header lacks, or the reverse.
-        int least = Math.Min(width, headerWidth ?? width);
-        width = headerWidth ?? width;
-        for (int row = first; row < grid.Rows; row++)
+        Span<Cell> cells = column < 256 ? stackalloc Cell[column + 1] : new Cell[column + 1];
+        Split(row, cells);
+        return cells[column];
+    }
+
+    private bool HasAnything(int column) => Enumerable.Range(0, Rows).Any(row => CellAt(row, column).Length > 0);
+
+    /// <summary>Every row may end in a delimiter that the header lacks, or the reverse.</summary>
+    private void RequireWidths(string[]? header, int usual)
+    {
+        int least = Math.Max(Math.Min(usual, Names.Length), header is null ? 0 : TableSample.UsedWidth(header));
+        for (int k = 0; k < rows.Count; k++)
         {
-            if (grid.Width(row) >= least && grid.UsedWidth(row) <= width)
+            if (rows[k].HasOpenQuote)
             {
-                rows.Add(row);
+                throw LineError(rows[k], $"a quotation mark is not closed. Inside a quoted value, write it twice.");
             }
-            else if (!grid[row, 0].StartsWith('#'))
+
+            int width = Records.Width(rows[k]);
+            if (width < least || (width > Names.Length && TableSample.UsedWidth(Records.Cells(rows[k])) > Names.Length))
             {
-                throw WrongWidth(row, width);
+                string separators = Delimiter switch { ' ' => "spaces", '\t' => "tabs", _ => $"'{Delimiter}'" };
+                string footer = k > 0 && k >= rows.Count - 10 ? " If the table ends above this, give --skip-footer." : "";
+                throw LineError(rows[k], $"there are {width} values, but the table has {Names.Length} columns. If they are not separated by {separators}, give --delimiter.{footer}");
             }
         }
-
-        if (rows.Count == 0)
-        {
-            throw Error($"there are no rows of data.");
-        }
-
-        if (headerWidth > least && grid.UsedWidth(first - 1) > least + (grid[first - 1, 0].Equals("#", StringComparison.Ordinal) ? 1 : 0))
-        {
-            throw WrongWidth(rows.First(row => grid.Width(row) == least), width);
-        }
     }
 
-    private BadFileException WrongWidth(int row, int width) => new(FormattableString.Invariant(
-        $"{FileName}, line {grid.Line(row)}: there are {grid.Width(row)} values, but the table has {width} columns. If they are not separated by {(Delimiter == ' ' ? "spaces" : Delimiter == '\t' ? "tabs" : $"'{Delimiter}'")}, give --delimiter."));
+    private BadFileException LineError(Record record, FormattableString cause) => new(FormattableString.Invariant($"{FileName}, line {record.Line}: {cause}"));
 }

@@ -5,31 +5,31 @@ internal sealed class TableMatrixReader : MatrixReader
 {
     private readonly Table table;
 
-    public TableMatrixReader(InputFile file, TableOptions options)
+    public TableMatrixReader(InputFile file, Table table)
         : base(file)
     {
-        table = new Table(file, options);
+        this.table = table;
         SetShape(table.Rows, table.DataColumns.Length);
     }
 
     /// <summary>Whether two columns of whole numbers, such as 1,25 on each line, could as well be one with decimal commas.</summary>
     public bool MayHaveDecimalCommas =>
         table is { Delimiter: ',', Names.Length: 2, HasHeader: false, Options: { Delimiter: null, DecimalMark: null } }
-        && Enumerable.Range(0, Rows).All(row => !table[row, 0].Contains('.') && !table[row, 1].ContainsAny(".-"));
+        && Enumerable.Range(0, Rows).All(row => !table[row, 0].Contains('.', StringComparison.Ordinal) && !table[row, 1].AsSpan().ContainsAny(".-"));
 
     public override DenseArray<T> Read<T>()
     {
         T[] values = Allocate<T>();
         int next = 0;
-        foreach (TableColumn column in TableColumns.Read(table, table.DataColumns, _ => false))
+        foreach (TableColumn column in new TableColumns(table, Array.ConvertAll(table.DataColumns, column => (column, ColumnDemand.Values))).Columns)
         {
             for (int row = 0; row < Rows; row++)
             {
-                if (!T.IsFinite(values[next++] = T.CreateTruncating(column.Numbers![row])))
+                if (!T.IsFinite(values[next++] = T.CreateTruncating(column.Values.Span[row])))
                 {
                     throw column.IsMissing(row)
                         ? table.CellError(row, column.Index, $"the value is missing or NaN. Every entry must be finite; 'lsir fit' can drop such rows.")
-                        : table.CellError(row, column.Index, $"{column.Numbers[row]} is too large for {PrecisionName<T>()} precision.");
+                        : table.CellError(row, column.Index, $"{column.Values.Span[row]} is too large for {PrecisionName<T>()} precision.");
                 }
             }
         }

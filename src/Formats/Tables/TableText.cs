@@ -2,7 +2,7 @@ using System.Text.Unicode;
 
 namespace NativeLsir.Formats;
 
-/// <summary>Decodes a table's bytes, and gives every line the same ending.</summary>
+/// <summary>Turns a table's bytes into UTF-8, in which every line ends in LF. Lines that are passed over are left empty.</summary>
 internal static class TableText
 {
     static TableText() => Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
@@ -20,7 +20,7 @@ internal static class TableText
         }
     }
 
-    public static string Read(InputFile file, TableOptions options)
+    public static Memory<byte> Read(InputFile file, TableOptions options)
     {
         bool isDecoded = file.DecodeByteOrderMark();
         if (!isDecoded && (options.Encoding ?? GuessUtf16(file.Peek(256))) is { } encoding)
@@ -34,7 +34,7 @@ internal static class TableText
             throw TooLarge(file);
         }
 
-        using var bytes = new MemoryStream();
+        using var bytes = new MemoryStream(!file.IsCompressed && file.MostBytes < TableLimits.MostBytes ? (int)file.MostBytes + 1 : 0);
         long firstNotUtf8 = 0;
         while (file.TryReadLine(out ReadOnlySpan<byte> line))
         {
@@ -58,7 +58,21 @@ internal static class TableText
             options.Note(isDecoded ? throw new BadFileException($"{cause}. Name its --encoding.") : $"{cause}, so it is read as Windows-1252. If names look wrong, give --encoding.");
         }
 
-        return (firstNotUtf8 > 0 ? Encoding.GetEncoding(1252) : Encoding.UTF8).GetString(bytes.GetBuffer(), 0, (int)bytes.Length);
+        Memory<byte> text = bytes.GetBuffer().AsMemory(0, (int)bytes.Length);
+        text = text[..EndWithout(text.Span, options.FooterLines ?? 0)];
+        return firstNotUtf8 > 0 ? Encoding.Convert(Encoding.GetEncoding(1252), Encoding.UTF8, bytes.GetBuffer(), 0, text.Length) : text;
+    }
+
+    /// <summary>Empty lines at the very end do not count.</summary>
+    private static int EndWithout(ReadOnlySpan<byte> text, int lastLines)
+    {
+        int end = lastLines == 0 ? text.Length : Math.Min(text.Length, text.TrimEnd("\n \t"u8).Length + 1);
+        for (int line = 0; line < lastLines && end > 0; line++)
+        {
+            end = text[..(end - 1)].LastIndexOf((byte)'\n') + 1;
+        }
+
+        return end;
     }
 
     private static BadFileException TooLarge(InputFile file) => file.Error($"a table may have at most {TableLimits.MostBytes} bytes. Save larger data as .npy.");
