@@ -8,6 +8,12 @@ internal sealed record Inputs(double[] A, int Rows, int Columns, double[][] Side
     /// <summary>All columns but the first, which a regression adds by itself.</summary>
     public MatrixView<double> Predictors => MatrixView.ColumnMajor<double>(A.AsMemory(Rows), Rows, Columns - 1);
 
+    /// <summary>C and d, for jobs that have them.</summary>
+    public Inputs Constraints => field ??= Gaussian(20, Columns);
+
+    /// <summary>A, with each two entries of a column as one.</summary>
+    public Complex[] ComplexEntries => field ??= System.Runtime.InteropServices.MemoryMarshal.Cast<double, Complex>(A).ToArray();
+
     public static Inputs Conditioned(int m, int n, double condition, int sides = 1) =>
         new(new Workload<double>(m, n, condition).ColumnMajor, m, n, RandomSides(m, sides));
 

@@ -18,18 +18,36 @@ SolveOptions options = (app.Configuration.GetSection("NativeLsir").Get<SolveOpti
 RuntimeInfo runtime = RuntimeInfo.For(options);
 
 app.MapGet("/info", () => runtime);
-app.MapPost("/solve", (Problem problem, CancellationToken aborted) =>
+app.MapPost("/solve", (Problem problem, CancellationToken aborted) => Answer(() =>
+{
+    LeastSquaresResult<double> result = LeastSquares.Solve(MatrixView.FromRows(problem.A), problem.B, options with { Weights = problem.Weights }, aborted);
+    return new { Status = result.Status.ToString(), result.X, result.Rank, result.ErrorEstimate };
+}));
+
+// One running fit, which requests add their rows to. It is safe to share, and a bad batch leaves it as it was.
+var running = new RowAccumulator(app.Configuration.GetValue("Columns", 2));
+app.MapPost("/rows", (Problem batch, CancellationToken aborted) => Answer(() =>
+{
+    running.Add(MatrixView.FromRows(batch.A), batch.B, batch.Weights, aborted);
+    return new { running.Rows };
+}));
+app.MapGet("/fit", (CancellationToken aborted) => Answer(() =>
+{
+    AccumulatedResult result = running.Solve(cancellationToken: aborted);
+    return new { Status = result.Status.ToString(), result.X, result.StandardErrors, result.Rows };
+}));
+app.Run();
+
+static IResult Answer(Func<object> work)
 {
     try
     {
-        LeastSquaresResult<double> result = LeastSquares.Solve(MatrixView.FromRows(problem.A), problem.B, options with { Weights = problem.Weights }, aborted);
-        return Results.Ok(new { Status = result.Status.ToString(), result.X, result.Rank, result.ErrorEstimate });
+        return Results.Ok(work());
     }
-    catch (Exception error) when (error is ArgumentException or InsufficientMemoryException)
+    catch (Exception error) when (error is ArgumentException or InvalidOperationException or InsufficientMemoryException)
     {
-        return Results.Problem(error.Message, statusCode: error is ArgumentException ? 400 : 413);
+        return Results.Problem(error.Message, statusCode: error is InsufficientMemoryException ? 413 : 400);
     }
-});
-app.Run();
+}
 
 internal sealed record Problem(double[][] A, double[] B, double[]? Weights);

@@ -9,7 +9,7 @@ internal static class MatrixWriter
 
     /// <summary>.npy, Matrix Market, or else a row to a line; a further .gz compresses any of them. One column is a vector.</summary>
     public static void Write<T>(Stream stream, string name, IReadOnlyList<T[]> columns)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+        where T : unmanaged, INumberBase<T>
     {
         bool EndsIn(string ending) => name.EndsWith(ending, StringComparison.OrdinalIgnoreCase);
         if (EndsIn(".gz"))
@@ -29,22 +29,26 @@ internal static class MatrixWriter
         int rows = columns[0].Length;
         if (EndsIn(".mtx"))
         {
-            writer.Write(FormattableString.Invariant($"%%MatrixMarket matrix array real general\n{rows} {columns.Count}\n"));
+            string field = typeof(T) == typeof(Complex) ? "complex" : "real";
+            writer.Write(FormattableString.Invariant($"%%MatrixMarket matrix array {field} general\n{rows} {columns.Count}\n"));
             foreach (T value in columns.SelectMany(column => column))
             {
-                writer.WriteLine(Text(value));
+                writer.WriteLine(Text(value, ' '));
             }
 
             return;
         }
 
+        char delimiter = EndsIn(".csv") ? ',' : ' ';
         for (int row = 0; row < rows; row++)
         {
-            writer.WriteLine(string.Join(EndsIn(".csv") ? ',' : ' ', columns.Select(column => Text(column[row]))));
+            writer.WriteLine(string.Join(delimiter, columns.Select(column => Text(column[row], delimiter))));
         }
     }
 
-    /// <summary>Floats are widened first, so that a reader of either precision gets the same value.</summary>
-    private static string Text<T>(T value)
-        where T : IBinaryFloatingPointIeee754<T> => double.CreateTruncating(value).ToString("R", CultureInfo.InvariantCulture);
+    /// <summary>Floats are widened first, so that a reader of either precision gets the same value. A complex one is two numbers.</summary>
+    private static string Text<T>(T value, char delimiter)
+        where T : INumberBase<T> => value is Complex z
+        ? $"{Text(z.Real, delimiter)}{delimiter}{Text(z.Imaginary, delimiter)}"
+        : double.CreateTruncating(value).ToString("R", CultureInfo.InvariantCulture);
 }

@@ -5,7 +5,7 @@ namespace NativeLsir;
 /// because A is wide or has lost rank, it is the solution of minimum norm.
 /// </summary>
 /// <remarks>Any number of solves may run at once, on the same A too. A and b are never changed.</remarks>
-public static class LeastSquares
+public static partial class LeastSquares
 {
     // What Prepare assumes, when it weighs a better preconditioner against the sweeps that it saves.
     private const int ExpectedRightSides = 8;

@@ -16,7 +16,6 @@ public class PublicFileTests
     [TestCase("mtx/matrix_coordinate_pattern_general.mtx", 3, 3, 70)]
     [TestCase("mtx/matrix_coordinate_real_general.mtx", 3, 3, 70)]
     [TestCase("mtx/matrix_coordinate_real_general.mtx.gz", 3, 3, 70)]
-    [TestCase("mtx/matrix_coordinate_real_skew-symmetric.mtx", 3, 3, 1300)]
     [TestCase("mtx/matrix_coordinate_real_symmetric.mtx", 3, 3, 2900)]
     [TestCase("mtx/nist_ex1.mtx", 5, 5, -11680.2)]
     [TestCase("mtx/nist_ex1_more_freeformat.mtx", 5, 5, -11680.2)]
@@ -44,10 +43,22 @@ public class PublicFileTests
         Assert.That(Matrices.Build(rows, columns, (i, j) => (i + 1.0) * (j + 2) * (j + 2) * array[i, j]).Cast<double>().Sum(), Is.EqualTo(fingerprint).Within(1e-9).Percent);
     }
 
-    [TestCase("mtx/matrix_array_complex_general.mtx", "is complex")]
-    [TestCase("mtx/matrix_coordinate_complex_hermitian.mtx", "is complex")]
+    [Test]
+    public void ARealLifeComplexMatrixRecoversAColumnOfItself()
+    {
+        using MatrixReader reader = MatrixFile.Open(TestPaths.Data("matrices/young1c.mtx"));
+        DenseArray<Complex> a = reader.ReadComplex();
+        Complex[] b = [.. Enumerable.Range(0, a.Rows).Select(i => Complex.ImaginaryOne * a[i, 100])];
+        LeastSquaresResult<Complex> result = LeastSquares.Solve(MatrixView.ColumnMajor(a.Values, a.Rows, a.Columns), b);
+        Assert.That(result.Status, Is.EqualTo(SolveStatus.Converged));
+        Assert.That(Matrices.Norm([.. result.X.Select((x, j) => (x - (j == 100 ? Complex.ImaginaryOne : 0)).Magnitude)]), Is.LessThan(4 * Accuracy.UnitRoundoff<double>()));
+    }
+
+    [TestCase("mtx/matrix_coordinate_real_skew-symmetric.mtx", "line 6: the diagonal")]
+    [TestCase("mtx/matrix_array_complex_general.mtx", "complex numbers")]
+    [TestCase("mtx/matrix_coordinate_complex_hermitian.mtx", "complex numbers")]
     [TestCase("npy/data_float64_scalar_corder.npy", "a scalar")]
-    [TestCase("npy/example_c64_little_endian_standard.npy", "complex numbers")]
+    [TestCase("npy/example_c64_little_endian_standard.npy", "3-D")]
     [TestCase("npy/example_f64_big_endian_fortran.npy", "3-D")]
     [TestCase("npy/int32_big.npy", "3-D")]
     [TestCase("npy/version2_large_header.npy", "records")]
@@ -55,6 +66,12 @@ public class PublicFileTests
     public void IsRefusedByName(string name, string cause)
     {
         string path = TestPaths.Data("formats/" + name);
-        Assert.That(() => MatrixFile.Open(path), Throws.TypeOf<BadFileException>().With.Message.StartsWith(path).And.Message.Contains(cause));
+        void Read()
+        {
+            using MatrixReader reader = MatrixFile.Open(path);
+            reader.Read<double>();
+        }
+
+        Assert.That(Read, Throws.TypeOf<BadFileException>().With.Message.StartsWith(path).And.Message.Contains(cause));
     }
 }

@@ -56,6 +56,10 @@ internal sealed class ExactSolution
         return new ExactSolution(a, b, x, denominator, weights) { Rank = elimination.Rank, Condition = elimination.Condition() };
     }
 
+    /// <summary>For an x that another oracle has found.</summary>
+    public static ExactSolution Given(double[,] a, double[] b, double[]? weights, (Dyadic[] Numerators, Dyadic Denominator) x) =>
+        new(a, b, x.Numerators, x.Denominator, weights);
+
     /// <summary>The entries of a solution whose errors exceed their bounds.</summary>
     public int[] EntriesBeyond<T>(T[] computed, double[] bounds)
         where T : IBinaryFloatingPointIeee754<T> => [.. Enumerable.Range(0, x.Length).Where(j => !IsWithin(double.CreateTruncating(computed[j]), j, bounds[j]))];
@@ -68,7 +72,7 @@ internal sealed class ExactSolution
     /// <summary>log₂ |xⱼ*|.</summary>
     public double Log2Entry(int j) => x[j].Log2 - denominator.Log2;
 
-    private static Dyadic[,] NormalEquations(double[,] a, double[] b, double[]? weights, Dyadic ridge)
+    public static Dyadic[,] NormalEquations(double[,] a, double[] b, double[]? weights, Dyadic ridge)
     {
         int n = a.GetLength(1);
         double[][] columns = [.. Enumerable.Range(0, n).Select(j => Matrices.Column(a, j)), b];

@@ -10,9 +10,19 @@ internal static class Numbers
     public static string Rough(double value) =>
         !double.IsFinite(value) ? Exact(value) : value.ToString(value is 0 or (>= 0.1 and < 100) ? "0.##" : "0.0e0", CultureInfo.InvariantCulture);
 
+    /// <summary>A number, inf or -inf; otherwise null.</summary>
+    public static double? ParseBound(string text) => text.Trim().ToLowerInvariant() switch
+    {
+        "inf" or "+inf" => double.PositiveInfinity,
+        "-inf" => double.NegativeInfinity,
+        _ => double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) ? value : null,
+    };
+
     /// <summary>The shortest text that reads back as the same value.</summary>
     public static string Exact<T>(T value)
-        where T : IFormattable => value.ToString("R", CultureInfo.InvariantCulture).Replace("E+", "e", StringComparison.Ordinal).Replace('E', 'e');
+        where T : IFormattable => value is Complex z
+        ? $"{Exact(z.Real)} {(double.IsNegative(z.Imaginary) ? '-' : '+')} {Exact(Math.Abs(z.Imaginary))}i"
+        : value.ToString("R", CultureInfo.InvariantCulture).Replace("E+", "e", StringComparison.Ordinal).Replace('E', 'e');
 
     /// <summary>Up to 15 digits, but none that a bound on the error leaves in doubt. With no digit left, it gives the bound.</summary>
     public static string Supported(double value, double bound)
@@ -52,12 +62,19 @@ internal static class Numbers
 
     /// <summary>Floats are widened, so that a reader of either precision gets the same value. What is not finite becomes null.</summary>
     public static void WriteVector<T>(this Utf8JsonWriter json, string name, IEnumerable<T> values)
-        where T : IBinaryFloatingPointIeee754<T>
+        where T : INumberBase<T>
     {
         json.WriteStartArray(name);
         foreach (T value in values)
         {
-            json.WriteValue(double.CreateTruncating(value));
+            if (value is Complex z)
+            {
+                json.WritePair(z.Real, z.Imaginary);
+            }
+            else
+            {
+                json.WriteValue(double.CreateTruncating(value));
+            }
         }
 
         json.WriteEndArray();
@@ -92,6 +109,14 @@ internal static class Numbers
     {
         json.WritePropertyName(name);
         json.WriteValue(value);
+    }
+
+    public static void WritePair(this Utf8JsonWriter json, double first, double second)
+    {
+        json.WriteStartArray();
+        json.WriteValue(first);
+        json.WriteValue(second);
+        json.WriteEndArray();
     }
 
     public static void WriteValue(this Utf8JsonWriter json, double value)

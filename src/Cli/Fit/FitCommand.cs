@@ -12,6 +12,7 @@ internal sealed class FitCommand : Command
     private readonly Option<string> output = new("--output", "-o") { HelpName = "FILE", Description = "Write the coefficient table to a .csv file." };
     private readonly Option<bool> json = Flags.Json();
     private readonly ModelFlags model;
+    private readonly TermBounds bounds;
     private readonly Terminal terminal;
     private readonly CancellationToken cancellation;
 
@@ -22,6 +23,7 @@ internal sealed class FitCommand : Command
         this.cancellation = cancellation;
         Add(table);
         model = new ModelFlags(this);
+        bounds = new TermBounds(this);
         foreach (Option option in (Option[])[predict, plot, output, json])
         {
             Add(option);
@@ -47,7 +49,8 @@ internal sealed class FitCommand : Command
         TableOptions reading = source.Options with { ExpectedName = columns.Target, IsOfObservations = true, Threads = settings.Solve!.Threads };
         var frame = new ModelFrame(source.OpenTable(path, reading, cancellation), columns);
         NewRows? newRows = newPath is null ? null : ReadNewRows(source, newPath, frame);
-        settings = settings with { Degrees = frame.Degrees, Clusters = frame.Clusters, Solve = settings.Solve with { Weights = frame.Weights } };
+        SolveOptions options = bounds.Apply(parsed, frame.Terms, settings.Solve with { Weights = frame.Weights });
+        settings = settings with { Degrees = frame.Degrees, Clusters = frame.Clusters, Solve = options };
 
         long start = Stopwatch.GetTimestamp();
         RegressionResult fit = Regression.Fit(frame.Predictors, frame.Response, settings, cancellation);

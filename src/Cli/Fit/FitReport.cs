@@ -7,9 +7,9 @@ namespace NativeLsir.Cli;
 /// <summary>A fitted model as a coefficient table, as JSON and as CSV.</summary>
 internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, RegressionResult fit, double seconds)
 {
-    private readonly string[] terms = [.. settings.Intercept ? ["(Intercept)"] : (string[])[], .. frame.Variables.SelectMany(variable => variable.Terms)];
+    private readonly string[] terms = frame.Terms;
 
-    public SolveReport<double> Solve { get; } = new(fit.Solution, frame.Response.Length, seconds);
+    public SolveReport<double> Solve { get; } = new(fit.Solution, frame.Response.Length, seconds, settings.Solve!);
 
     public required double Level { get; init; }
 
@@ -44,10 +44,7 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
         json.WriteStartArray("confidenceIntervals");
         foreach (Interval interval in Intervals)
         {
-            json.WriteStartArray();
-            json.WriteValue(interval.Lower);
-            json.WriteValue(interval.Upper);
-            json.WriteEndArray();
+            json.WritePair(interval.Lower, interval.Upper);
         }
 
         json.WriteEndArray();

@@ -18,7 +18,8 @@ internal sealed class ProblemFiles : IDisposable
     private readonly Func<string, MatrixReader> open;
     private readonly RowShare share;
     private readonly string vectorName;
-    private readonly double[][] sides;
+    private readonly double[][] sides = [];
+    private readonly Complex[][]? complexSides;
     private MappedNpy? mapped;
 
     public ProblemFiles(string matrixPath, string vectorPath, RowShare share, TableSource tables, CancellationToken cancellation)
@@ -28,7 +29,17 @@ internal sealed class ProblemFiles : IDisposable
         a = open(matrixPath);
         try
         {
-            sides = ReadColumns(vectorPath, "b", mayBeSeveral: true);
+            using MatrixReader b = open(vectorPath);
+            if (a.IsComplex || b.IsComplex)
+            {
+                int count = CountColumns(b, "b", mayBeSeveral: true);
+                DenseArray<Complex> all = b.ReadComplex();
+                complexSides = count == 1 ? [all.Values] : [.. Enumerable.Range(0, count).Select(k => Enumerable.Range(0, a.Rows).Select(row => all[row, k]).ToArray())];
+            }
+            else
+            {
+                sides = ReadColumns(b, vectorPath, "b", mayBeSeveral: true);
+            }
         }
         catch
         {
@@ -40,6 +51,9 @@ internal sealed class ProblemFiles : IDisposable
     /// <summary>Single for a float32 A, unless that would round b and so change the problem.</summary>
     public Precision NaturalPrecision => a.IsSingle && sides.All(b => Array.TrueForAll(b, entry => (float)entry == entry)) ? Precision.Single : Precision.Double;
 
+    /// <summary>Whether A or b is.</summary>
+    public bool IsComplex => complexSides is not null;
+
     /// <summary>Of the whole of A.</summary>
     public int Rows => a.Rows;
 
@@ -47,7 +61,27 @@ internal sealed class ProblemFiles : IDisposable
         "--precision", "The working precision. Default: single for float32 files, else double.", ("single", Precision.Single), ("double", Precision.Double));
 
     /// <summary>This share of a file with one finite entry for each row of A.</summary>
-    public double[] ReadVector(string path, string name) => ReadColumns(path, name, mayBeSeveral: false)[0];
+    public double[] ReadVector(string path, string name)
+    {
+        using MatrixReader file = open(path);
+        return ReadColumns(file, path, name, mayBeSeveral: false)[0];
+    }
+
+    /// <summary>Reads all of a complex problem, and returns the call that solves it.</summary>
+    public Func<LeastSquaresResult<Complex>[]> ReadComplex(SolveOptions options, CancellationToken cancellation)
+    {
+        if (!a.IsComplex)
+        {
+            MatrixView<double> real = Read<double>().A!;
+            return () => LeastSquares.SolveMany(real, complexSides!, options, cancellation);
+        }
+
+        DenseArray<Complex> dense = a.ReadComplex();
+        ComplexMatrixView view = dense.IsRowMajor ? MatrixView.RowMajor(dense.Values, a.Rows, a.Columns) : MatrixView.ColumnMajor(dense.Values, a.Rows, a.Columns);
+        return () => complexSides is [var only]
+            ? [LeastSquares.Solve(view, only, options, cancellation)]
+            : LeastSquares.SolveMany(view, complexSides!, options, cancellation);
+    }
 
     /// <summary>This share of A, or null if it is empty, and of each b.</summary>
     public (MatrixView<T>? A, T[][] Sides) Read<T>()
@@ -78,9 +112,8 @@ internal sealed class ProblemFiles : IDisposable
     }
 
     /// <summary>This share of each column of a file. A file of one row may be one column, laid on its side.</summary>
-    private double[][] ReadColumns(string path, string name, bool mayBeSeveral)
+    private double[][] ReadColumns(MatrixReader file, string path, string name, bool mayBeSeveral)
     {
-        using MatrixReader file = open(path);
         int count = CountColumns(file, name, mayBeSeveral);
         (int first, int rows) = share.Of(a.Rows);
         using MappedNpy? part = count == 1 && share.Count > 1 && file is NpyReader { IsMappable: true } ? new MappedNpy(path) : null;

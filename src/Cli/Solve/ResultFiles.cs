@@ -21,7 +21,7 @@ internal sealed class ResultFiles : IDisposable
     public bool WantsResidual => residualPath is not null;
 
     public void Write<T>(T[][] x, T[][] r, Terminal terminal, CancellationToken cancellation)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+        where T : unmanaged, INumberBase<T>
     {
         terminal.ShowProgress("Writing");
         solution?.Write(stream => MatrixWriter.Write(stream, SolutionPath!, x));

@@ -4,7 +4,7 @@ namespace NativeLsir.Cli;
 
 /// <summary>The results for all columns of b. One column is reported as it is.</summary>
 internal sealed class SolutionsReport<T>(SolveReport<T>[] reports)
-    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    where T : unmanaged, INumberBase<T>
 {
     private const int MostShown = 20;
 
@@ -66,7 +66,7 @@ internal sealed class SolutionsReport<T>(SolveReport<T>[] reports)
         int n = reports[0].Result.X.Length;
         for (int j = 0; j < Math.Min(n, MostShown); j++)
         {
-            yield return $"{$"x[{j + 1}]",-6}" + string.Concat(reports.Take(MostColumns).Select(report => $"{Numbers.Exact(report.Result.X[j]),25}"));
+            yield return $"{$"x[{j + 1}]",-6}" + string.Concat(reports.Take(MostColumns).Select(report => $" {Numbers.Exact(report.Result.X[j]),24}"));
         }
 
         if (n > MostShown || reports.Length > MostColumns)

@@ -13,6 +13,7 @@ internal sealed class SolveCommand : Command
     private readonly Option<bool> mpi = new("--mpi") { Description = "Share the rows among the ranks that mpirun started. Rank 0 reports." };
     private readonly Option<bool> json = Flags.Json();
     private readonly Option<Precision?> precision = ProblemFiles.PrecisionFlag();
+    private readonly ConstraintFlags constraints;
     private readonly Terminal terminal;
     private readonly CancellationToken cancellation;
 
@@ -28,6 +29,7 @@ internal sealed class SolveCommand : Command
             Add(option);
         }
 
+        constraints = new ConstraintFlags(this);
         var method = new MethodFlags(this);
         var tables = new TableFlags(this);
         var machine = new MachineFlags(this);
@@ -43,30 +45,46 @@ internal sealed class SolveCommand : Command
         using ResultFiles outputs = ranks.Together(() =>
         {
             RuntimeInfo.For(options);
-            return new ResultFiles(parsed.GetValue(output), parsed.GetValue(residual), inputs, writes: ranks.IsFirst);
+            return new ResultFiles(parsed.GetValue(output), parsed.GetValue(residual), inputs.Concat(constraints.Paths(parsed)), writes: ranks.IsFirst);
         });
         using ProblemFiles files = ranks.Together(() => new ProblemFiles(inputs[0], inputs[1], ranks.Share, tables, cancellation));
         options = options with { Weights = inputs.Length > 2 ? ranks.Together(() => files.ReadVector(inputs[2], "the vector of weights")) : null };
-        return ranks.AllAgree((parsed.GetValue(precision) ?? files.NaturalPrecision) == Precision.Single)
-            ? Solve<float>(ranks, files, options, outputs, parsed.GetValue(json))
-            : Solve<double>(ranks, files, options, outputs, parsed.GetValue(json));
+        options = ranks.Together(() => constraints.Apply(parsed, options, name => tables.OpenMatrix(name, cancellation)));
+        if (files.IsComplex)
+        {
+            return parsed.GetValue(mpi) || parsed.GetValue(precision) == Precision.Single
+                ? throw new ArgumentException("Complex data are not offered with --mpi or --precision single.")
+                : Report(files.ReadComplex(options, cancellation));
+        }
+
+        return ranks.AllAgree((parsed.GetValue(precision) ?? files.NaturalPrecision) == Precision.Single) ? Report(Read<float>()) : Report(Read<double>());
+
+        Func<LeastSquaresResult<T>[]> Read<T>()
+            where T : unmanaged, IBinaryFloatingPointIeee754<T>
+        {
+            (MatrixView<T>? a, T[][] sides) = ranks.Together(files.Read<T>);
+            return () => ranks.Solve(a, sides, options, cancellation);
+        }
+
+        ExitCode Report<T>(Func<LeastSquaresResult<T>[]> solve)
+            where T : unmanaged, INumberBase<T>
+        {
+            long start = Stopwatch.GetTimestamp();
+            LeastSquaresResult<T>[] results = solve();
+            double seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
+            (int, long, long)? traffic = ranks.Session is { } session ? (session.Size, session.Messages, session.Bytes) : null;
+            SolveReport<T> Describe(LeastSquaresResult<T> result) => new(result, files.Rows, seconds, options) { Traffic = traffic };
+            return ranks.Together(() => Deliver(ranks, Array.ConvertAll(results, Describe), outputs, parsed.GetValue(json)));
+        }
     }
 
-    private ExitCode Solve<T>(Ranks ranks, ProblemFiles files, SolveOptions options, ResultFiles outputs, bool asJson)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    private ExitCode Deliver<T>(Ranks ranks, SolveReport<T>[] reports, ResultFiles outputs, bool asJson)
+        where T : unmanaged, INumberBase<T>
     {
-        (MatrixView<T>? a, T[][] sides) = ranks.Together(files.Read<T>);
-        long start = Stopwatch.GetTimestamp();
-        LeastSquaresResult<T>[] results = ranks.Solve(a, sides, options, cancellation);
-        double seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
-        (int, long, long)? traffic = ranks.Session is { } session ? (session.Size, session.Messages, session.Bytes) : null;
-        var report = new SolutionsReport<T>(Array.ConvertAll(results, result => new SolveReport<T>(result, files.Rows, seconds) { Traffic = traffic }));
-        return ranks.Together(() =>
-        {
-            T[][] residuals = outputs.WantsResidual ? Array.ConvertAll(results, result => ranks.Concatenate(result.Residual)) : [];
-            outputs.Write(Array.ConvertAll(results, result => result.X), residuals, terminal, cancellation);
-            terminal.Output.WriteLine(asJson ? Numbers.Json(report.WriteJson) : report.AsText(outputs.SolutionPath));
-            return report.ExitCode;
-        });
+        var report = new SolutionsReport<T>(reports);
+        T[][] residuals = outputs.WantsResidual ? Array.ConvertAll(reports, each => ranks.Concatenate(each.Result.Residual)) : [];
+        outputs.Write(Array.ConvertAll(reports, each => each.Result.X), residuals, terminal, cancellation);
+        terminal.Output.WriteLine(asJson ? Numbers.Json(report.WriteJson) : report.AsText(outputs.SolutionPath));
+        return report.ExitCode;
     }
 }

@@ -3,8 +3,8 @@ using System.Text.Json;
 namespace NativeLsir.Cli;
 
 /// <summary>A result as people and as programs want it.</summary>
-internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, double seconds)
-    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, double seconds, SolveOptions options)
+    where T : unmanaged, INumberBase<T>
 {
     private const int MostEntriesShown = 20;
 
@@ -24,6 +24,7 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
         json.WriteVector("errorBounds", result.ErrorBounds.Select(bound => Math.Min(bound, double.MaxValue)));
         json.WriteNumber("rank", result.Rank);
         json.WriteVector("dependentColumns", result.DependentColumns.Select(column => (double)column));
+        json.WriteVector("activeBounds", result.ActiveBounds);
         json.WriteBound("residualNorm", result.ResidualNorm);
         json.WriteBound("conditionEstimate", result.ConditionEstimate);
         json.WriteNumber("sweeps", result.Sweeps);
@@ -47,9 +48,13 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
         yield return $"Status          {Verdict()}";
         yield return $"Correct digits  {Digits()}";
         yield return $"Problem         {rows} × {result.X.Length}, rank {result.Rank}, {PrecisionName} precision";
-        if (result.DependentColumns.Count is > 0 and var count)
+        foreach ((string label, IReadOnlyList<int> columns) in new[] { ("Dependent", result.DependentColumns), ("At a bound", result.ActiveBounds) })
         {
-            yield return $"Dependent       {string.Join(", ", result.DependentColumns.Take(MostEntriesShown).Select(columnName))}{(count > MostEntriesShown ? $" and {count - MostEntriesShown} more" : "")}";
+            if (columns.Count > 0)
+            {
+                string more = columns.Count > MostEntriesShown ? $" and {columns.Count - MostEntriesShown} more" : "";
+                yield return $"{label,-16}{string.Join(", ", columns.Take(MostEntriesShown).Select(columnName))}{more}";
+            }
         }
 
         yield return $"Condition       about {Numbers.Rough(result.ConditionEstimate)}";
@@ -72,7 +77,7 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
         else
         {
             lines.Add("");
-            lines.AddRange(result.X.Take(MostEntriesShown).Select((value, j) => $"{$"x[{j + 1}]",-6}{(T.IsNegative(value) ? " " : "  ")}{Numbers.Exact(value)}"));
+            lines.AddRange(result.X.Take(MostEntriesShown).Select((value, j) => $"{$"x[{j + 1}]",-6}{(double.IsNegative(double.CreateTruncating(value)) ? " " : "  ")}{Numbers.Exact(value)}"));
             if (result.X.Length > MostEntriesShown)
             {
                 lines.Add($"… and {result.X.Length - MostEntriesShown} more; --output or --json gives them all.");
@@ -88,6 +93,7 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
     {
         SolveStatus.Converged when result.Rank < result.X.Length => "Converged: x is the solution of minimum norm, right to the last digits",
         SolveStatus.Converged => "Converged: x and the residual are right to the last digits",
+        SolveStatus.RankDeficient when options is not { Lower: null, Upper: null, Constraints: null } => "Rank-deficient: x is a minimiser, but may not be the only one",
         SolveStatus.RankDeficient => "Rank-deficient: x is the solution of minimum norm",
         SolveStatus.NotConverged => "NOT CONVERGED: this is the best answer found",
         _ => "Unrefined: LSQR alone, as asked",

@@ -12,9 +12,21 @@ internal abstract class MatrixReader(InputFile file) : IDisposable
     /// <summary>Whether the file stores float32.</summary>
     public virtual bool IsSingle => false;
 
+    /// <summary>Whether an entry may be written as infinite, as a bound may.</summary>
+    public bool AllowsInfinity { get; set; }
+
+    public virtual bool IsComplex => false;
+
     /// <summary>Reads the entries, once, rounding each to <typeparamref name="T"/>.</summary>
     public abstract DenseArray<T> Read<T>()
         where T : unmanaged, IBinaryFloatingPointIeee754<T>;
+
+    /// <summary>The same for a file that may be complex.</summary>
+    public virtual DenseArray<Complex> ReadComplex()
+    {
+        DenseArray<double> real = Read<double>();
+        return new DenseArray<Complex>(Array.ConvertAll(real.Values, entry => (Complex)entry), Rows, Columns, real.IsRowMajor);
+    }
 
     /// <summary>Reads the file, once, for some consecutive rows in whichever form is cheapest to solve with.</summary>
     public virtual MatrixView<T> ReadRows<T>(int first, int rows)
@@ -28,6 +40,14 @@ internal abstract class MatrixReader(InputFile file) : IDisposable
     public void Dispose() => file.Dispose();
 
     protected static string PrecisionName<T>() => typeof(T) == typeof(float) ? "single" : "double";
+
+    protected void RequireReal()
+    {
+        if (IsComplex)
+        {
+            throw file.Error($"it holds complex numbers, which only A and b of a plain 'lsir solve' may.");
+        }
+    }
 
     protected void SetShape(long rows, long columns)
     {

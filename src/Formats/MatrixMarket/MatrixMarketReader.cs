@@ -2,7 +2,7 @@ using static NativeLsir.Formats.BadFileException;
 
 namespace NativeLsir.Formats;
 
-/// <summary>Reads real, integer and pattern Matrix Market files, as arrays or coordinates, with any symmetry.</summary>
+/// <summary>Reads real, complex, integer and pattern Matrix Market files, as arrays or coordinates, with any symmetry.</summary>
 internal sealed class MatrixMarketReader : MatrixReader
 {
     // A sparse entry costs as much as ten or so dense ones.
@@ -13,6 +13,7 @@ internal sealed class MatrixMarketReader : MatrixReader
 
     // What an entry is multiplied by across the diagonal: 0 for a general matrix.
     private readonly int mirror;
+    private readonly bool isHermitian;
     private readonly bool isCoordinate;
     private readonly long entries;
 
@@ -23,19 +24,17 @@ internal sealed class MatrixMarketReader : MatrixReader
         Tokens banner = ReadBanner();
         isVector = Choose(banner.NextKeyword(), "object", ["matrix", "vector"]) == "vector";
         isCoordinate = Choose(banner.NextKeyword(), "format", ["array", "coordinate"]) == "coordinate";
-        string field = banner.NextKeyword();
-        if (field == "complex")
-        {
-            throw file.LineError($"the matrix is complex, and only real problems can be solved.");
-        }
-
-        isPattern = Choose(field, "field", isCoordinate ? ["real", "double", "integer", "unsigned-integer", "pattern"] : ["real", "double", "integer", "unsigned-integer"]) == "pattern";
-        mirror = Choose(banner.IsAtEnd ? "general" : banner.NextKeyword(), "symmetry", ["general", "symmetric", "hermitian", "skew-symmetric"]) switch
+        string[] fields = ["real", "double", "complex", "integer", "unsigned-integer"];
+        string field = Choose(banner.NextKeyword(), "field", isCoordinate ? [.. fields, "pattern"] : fields);
+        (isPattern, IsComplex) = (field == "pattern", field == "complex");
+        string symmetry = Choose(banner.IsAtEnd ? "general" : banner.NextKeyword(), "symmetry", ["general", "symmetric", "hermitian", "skew-symmetric"]);
+        mirror = symmetry switch
         {
             "general" => 0,
             "skew-symmetric" => -1,
             _ => 1,
         };
+        isHermitian = symmetry == "hermitian";
 
         if (!TryReadData(out Tokens sizes))
         {
@@ -56,10 +55,13 @@ internal sealed class MatrixMarketReader : MatrixReader
         }
     }
 
+    public override bool IsComplex { get; }
+
     public override DenseArray<T> Read<T>()
     {
+        RequireReal();
         T[] values = Allocate<T>();
-        ReadEntries<T>((row, column, value) =>
+        ReadEntries<T>((row, column, value, _) =>
         {
             // Repeated coordinates add up, as in SciPy and MATLAB.
             ref T entry = ref values[(column * Rows) + row];
@@ -68,10 +70,17 @@ internal sealed class MatrixMarketReader : MatrixReader
         return new DenseArray<T>(values, Rows, Columns, IsRowMajor: false);
     }
 
+    public override DenseArray<Complex> ReadComplex()
+    {
+        Complex[] values = Allocate<Complex>();
+        ReadEntries<double>((row, column, real, imaginary) => values[(column * Rows) + row] += new Complex(real, imaginary));
+        return new DenseArray<Complex>(values, Rows, Columns, IsRowMajor: false);
+    }
+
     public override MatrixView<T> ReadRows<T>(int first, int rows)
     {
         long most = entries * (mirror == 0 ? 1 : 2);
-        if (!isCoordinate || most > DensestSparse * Rows * Columns)
+        if (!isCoordinate || IsComplex || most > DensestSparse * Rows * Columns)
         {
             return base.ReadRows<T>(first, rows);
         }
@@ -82,7 +91,7 @@ internal sealed class MatrixMarketReader : MatrixReader
         }
 
         var list = new CoordinateList<T>(rows, Columns, (int)(most * rows / Rows));
-        ReadEntries<T>((row, column, value) =>
+        ReadEntries<T>((row, column, value, _) =>
         {
             if (row >= first && row - first < rows)
             {
@@ -92,8 +101,8 @@ internal sealed class MatrixMarketReader : MatrixReader
         return list.ToRows();
     }
 
-    /// <summary>Yields each entry, and its mirror image, by row and column from 0.</summary>
-    private void ReadEntries<T>(Action<int, int, T> add)
+    /// <summary>Yields each entry, and its mirror image, by row and column from 0 and in its two parts.</summary>
+    private void ReadEntries<T>(Action<int, int, T, T> add)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         int row = mirror < 0 ? 0 : -1, column = 0, side = 0;
@@ -115,12 +124,19 @@ internal sealed class MatrixMarketReader : MatrixReader
             }
 
             T value = isPattern ? T.One : ReadValue<T>(tokens.Next(), row, column);
+            T imaginary = IsComplex ? ReadValue<T>(tokens.Next(), row, column) : T.Zero;
             RequireEnd(ref tokens, "an entry; each entry has a line of its own");
-            add(row, column, value);
+            (T Real, T Imaginary) image = (mirror > 0 ? value : -value, mirror > 0 && !isHermitian ? imaginary : -imaginary);
+            if (mirror != 0 && row == column && image != (value, imaginary))
+            {
+                throw File.LineError($"the diagonal of a {(isHermitian ? "Hermitian matrix is real" : "skew-symmetric matrix is zero")}, but row {row + 1} has another value there.");
+            }
+
+            add(row, column, value, imaginary);
             if (mirror != 0 && row != column)
             {
                 side = side == -Math.Sign(row - column) ? throw File.LineError($"a symmetric file stores one triangle, but this one has entries in both.") : Math.Sign(row - column);
-                add(column, row, mirror > 0 ? value : -value);
+                add(column, row, image.Real, image.Imaginary);
             }
         }
 
@@ -193,6 +209,11 @@ internal sealed class MatrixMarketReader : MatrixReader
         if (isNumber && T.IsFinite(value))
         {
             return value;
+        }
+
+        if (AllowsInfinity && text.TrimStart('+', '-') is "inf" or "infinity")
+        {
+            return text[0] == '-' ? T.NegativeInfinity : T.PositiveInfinity;
         }
 
         string cause = word.IsEmpty ? "is missing"

@@ -36,6 +36,7 @@ internal sealed class ModelFrame
 
         int[] counted = Weights is null ? rows : [.. rows.Where((_, i) => Weights[i] > 0)];
         Variables = Describe(table, read.Columns[..predictors.Length], counted, categorical, model);
+        Terms = [.. model.HasIntercept ? ["(Intercept)"] : (string[])[], .. Variables.SelectMany(variable => variable.Terms)];
         OnlyPredictor = Variables is [{ IsText: false }] ? Pick(read.Columns[0], rows) : null;
         Predictors = PredictorMatrix.Of(table, read, Variables, rows);
     }
@@ -51,6 +52,9 @@ internal sealed class ModelFrame
     public int[]? Clusters { get; }
 
     public Variable[] Variables { get; }
+
+    /// <summary>The names of the coefficients.</summary>
+    public string[] Terms { get; }
 
     public MatrixView<double> Predictors { get; }
 

@@ -4,8 +4,8 @@ using static NativeLsir.Formats.BadFileException;
 
 namespace NativeLsir.Formats;
 
-/// <summary>The header of a NumPy .npy file, versions 1 to 3, for a real vector or matrix.</summary>
-/// <param name="Kind">NumPy's letter: f, i, u or b.</param>
+/// <summary>The header of a NumPy .npy file, versions 1 to 3, for a vector or matrix.</summary>
+/// <param name="Kind">NumPy's letter: f, c, i, u or b.</param>
 /// <param name="ItemSize">Bytes in each entry.</param>
 /// <param name="IsBigEndian">The byte order of the entries.</param>
 /// <param name="IsRowMajor">The opposite of fortran_order.</param>
@@ -49,20 +49,19 @@ internal sealed partial record NpyHeader(char Kind, int ItemSize, bool IsBigEndi
     {
         string type = Field(file, TypePattern(), header, "descr").Trim('\'', '"');
         (char order, string code) = type is ['<' or '>' or '|' or '=', .. var rest] ? (type[0], rest) : ('=', type);
-        if (code is "f2" or "f4" or "f8" or "b1" or ['i' or 'u', '1' or '2' or '4' or '8'])
+        if (code is "f2" or "f4" or "f8" or "c8" or "c16" or "b1" or ['i' or 'u', '1' or '2' or '4' or '8'])
         {
-            return (order, code[0], code[1] - '0');
+            return (order, code[0], int.Parse(code[1..], CultureInfo.InvariantCulture));
         }
 
         string what = code switch
         {
             "[" => "records (a structured array)",
-            ['c', ..] => $"complex numbers ({Quote(type)})",
             ['O', ..] => "pickled Python objects",
             ['U' or 'S', ..] => $"text ({Quote(type)})",
             _ => $"values of type {Quote(type)}",
         };
-        throw file.Error($"the array holds {what}. Only float16, float32, float64, integers and booleans are read.");
+        throw file.Error($"the array holds {what}. Only float16, float32, float64, complex64, complex128, integers and booleans are read.");
     }
 
     private static long[] ParseShape(InputFile file, string header)

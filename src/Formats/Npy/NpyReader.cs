@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 
 namespace NativeLsir.Formats;
 
-/// <summary>Reads a NumPy .npy vector or matrix of floats, integers or booleans, in either order and byte order.</summary>
+/// <summary>Reads a NumPy .npy vector or matrix of real or complex floats, integers or booleans, in either order and byte order.</summary>
 internal sealed class NpyReader : MatrixReader
 {
     public NpyReader(InputFile file)
@@ -27,27 +27,53 @@ internal sealed class NpyReader : MatrixReader
         Header is { Kind: 'f', ItemSize: 4 or 8 } && Header.IsBigEndian != BitConverter.IsLittleEndian && !File.IsCompressed
         && File.MostBytes == ((long)Rows * Columns * Header.ItemSize) + Header.DataOffset && System.IO.File.Exists(File.Name);
 
-    public override DenseArray<T> Read<T>() => (Header.Kind, Header.ItemSize) switch
-    {
-        ('f', 2) => Read<Half, T>(),
-        ('f', 4) => Read<float, T>(),
-        ('f', _) => Read<double, T>(),
-        ('i', 1) => Read<sbyte, T>(),
-        ('i', 2) => Read<short, T>(),
-        ('i', 4) => Read<int, T>(),
-        ('i', _) => Read<long, T>(),
-        (_, 1) => Read<byte, T>(),
-        (_, 2) => Read<ushort, T>(),
-        (_, 4) => Read<uint, T>(),
-        _ => Read<ulong, T>(),
-    };
+    public override bool IsComplex => Header.Kind == 'c';
 
-    private DenseArray<T> Read<TItem, T>()
+    public override DenseArray<T> Read<T>()
+    {
+        RequireReal();
+        T[] values = Allocate<T>();
+        Fill<T>(values);
+        return new DenseArray<T>(values, Rows, Columns, Header.IsRowMajor);
+    }
+
+    public override DenseArray<Complex> ReadComplex()
+    {
+        if (!IsComplex)
+        {
+            return base.ReadComplex();
+        }
+
+        Complex[] values = Allocate<Complex>();
+        Fill(MemoryMarshal.Cast<Complex, double>(values.AsSpan()));
+        return new DenseArray<Complex>(values, Rows, Columns, Header.IsRowMajor);
+    }
+
+    private void Fill<T>(Span<T> values)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        Action<Span<T>> fill = (Header.Kind, Header.ItemSize) switch
+        {
+            ('f', 2) => Fill<Half, T>,
+            ('f', 4) or ('c', 8) => Fill<float, T>,
+            ('f' or 'c', _) => Fill<double, T>,
+            ('i', 1) => Fill<sbyte, T>,
+            ('i', 2) => Fill<short, T>,
+            ('i', 4) => Fill<int, T>,
+            ('i', _) => Fill<long, T>,
+            (_, 1) => Fill<byte, T>,
+            (_, 2) => Fill<ushort, T>,
+            (_, 4) => Fill<uint, T>,
+            _ => Fill<ulong, T>,
+        };
+        fill(values);
+    }
+
+    private void Fill<TItem, T>(Span<T> values)
         where TItem : unmanaged, INumber<TItem>
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        T[] values = Allocate<T>();
-        int size = Header.ItemSize;
+        int size = Unsafe.SizeOf<TItem>();
         var swapped = new byte[Header.IsBigEndian == BitConverter.IsLittleEndian ? InputFile.LongestLine : 0];
         for (int done = 0; done < values.Length;)
         {
@@ -55,7 +81,7 @@ internal sealed class NpyReader : MatrixReader
             ReadOnlySpan<byte> bytes = File.Take(count * size);
             if (bytes.Length < count * size)
             {
-                throw File.Error($"the file ends after {done + (bytes.Length / size)} of its {values.Length} entries. Is it truncated?");
+                throw File.Error($"the file ends after {(((long)done * size) + bytes.Length) / Header.ItemSize} of its {(long)Rows * Columns} entries. Is it truncated?");
             }
 
             if (swapped.Length > 0)
@@ -74,19 +100,20 @@ internal sealed class NpyReader : MatrixReader
         }
 
         // This also makes gzip verify its checksum.
-        return File.Peek(1).IsEmpty
-            ? new DenseArray<T>(values, Rows, Columns, Header.IsRowMajor)
-            : throw File.Error($"there is more data after the {Rows} × {Columns} entries that the header gives.");
+        if (!File.Peek(1).IsEmpty)
+        {
+            throw File.Error($"there is more data after the {Rows} × {Columns} entries that the header gives.");
+        }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Convert<TItem, T>(ReadOnlySpan<TItem> items, T[] values, int start)
+    private void Convert<TItem, T>(ReadOnlySpan<TItem> items, Span<T> values, int start)
         where TItem : unmanaged, INumber<TItem>
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         if (typeof(TItem) == typeof(T))
         {
-            MemoryMarshal.Cast<TItem, T>(items).CopyTo(values.AsSpan(start));
+            MemoryMarshal.Cast<TItem, T>(items).CopyTo(values[start..]);
             return;
         }
 

@@ -4,7 +4,7 @@ using System.Runtime.InteropServices;
 
 namespace NativeLsir.Formats;
 
-/// <summary>Writes version 1.0 .npy files of float32 or float64.</summary>
+/// <summary>Writes version 1.0 .npy files of float32, float64 or complex128.</summary>
 internal static class NpyWriter
 {
     /// <summary>One column becomes an array of one dimension.</summary>
@@ -24,7 +24,7 @@ internal static class NpyWriter
         where T : unmanaged
     {
         const int LeadLength = 10, Alignment = 64;
-        string type = (BitConverter.IsLittleEndian ? "<" : ">") + (typeof(T) == typeof(float) ? "f4" : "f8");
+        string type = (BitConverter.IsLittleEndian ? "<" : ">") + (typeof(T) == typeof(float) ? "f4" : typeof(T) == typeof(Complex) ? "c16" : "f8");
         string text = $"{{'descr': '{type}', 'fortran_order': {(isRowMajor ? "False" : "True")}, 'shape': {shape}, }}";
         text = text.PadRight((((LeadLength + text.Length) / Alignment) + 1) * Alignment - LeadLength - 1) + "\n";
         Span<byte> lead = [.. NpyHeader.Magic, 1, 0, 0, 0];

@@ -20,6 +20,11 @@ internal sealed class TableMatrixReader : MatrixReader
     public override DenseArray<T> Read<T>()
     {
         T[] values = Allocate<T>();
+        if (AllowsInfinity)
+        {
+            return new DenseArray<T>([.. table.DataColumns.SelectMany(column => Enumerable.Range(0, Rows).Select(row => Bound<T>(row, column)))], Rows, Columns, false);
+        }
+
         int next = 0;
         foreach (TableColumn column in new TableColumns(table, Array.ConvertAll(table.DataColumns, column => (column, ColumnDemand.Values))).Columns)
         {
@@ -35,5 +40,19 @@ internal sealed class TableMatrixReader : MatrixReader
         }
 
         return new DenseArray<T>(values, Rows, Columns, IsRowMajor: false);
+    }
+
+    private T Bound<T>(int row, int column)
+        where T : IBinaryFloatingPointIeee754<T>
+    {
+        string cell = table[row, column];
+        double value = NumberText.Classify(cell) switch
+        {
+            CellKind.Infinite => cell[0] is '-' or '−' ? double.NegativeInfinity : double.PositiveInfinity,
+            CellKind.Plain or CellKind.Point or CellKind.PointOrGrouped when table.Options.DecimalMark != ',' => NumberText.Guess(cell, '.'),
+            > CellKind.Infinite when table.Options.DecimalMark is { } mark => NumberText.Guess(cell, mark),
+            _ => throw table.CellError(row, column, $"{BadFileException.Quote(cell)} is not a number, inf or -inf. For a decimal comma, give --decimal comma."),
+        };
+        return T.CreateTruncating(value);
     }
 }

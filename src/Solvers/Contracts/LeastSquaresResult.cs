@@ -1,7 +1,7 @@
 namespace NativeLsir;
 
 /// <summary>A solution of min ‖b − Ax‖, and how far it can be trusted. The arrays are the caller's to keep.</summary>
-/// <typeparam name="T">The working precision: float or double.</typeparam>
+/// <typeparam name="T">float, double or <see cref="Complex"/>.</typeparam>
 public sealed class LeastSquaresResult<T>
 {
     internal LeastSquaresResult(T[] x, T[] residual, string backend)
@@ -40,6 +40,9 @@ public sealed class LeastSquaresResult<T>
 
     /// <summary>Where rank is lost, the columns that take part in a dependency, counting from 0. Their entries of x are not unique.</summary>
     public IReadOnlyList<int> DependentColumns { get; internal init; } = [];
+
+    /// <summary>The entries of x that equal a bound, counting from 0.</summary>
+    public IReadOnlyList<int> ActiveBounds { get; internal init; } = [];
 
     /// <summary>κ₂(A), usually within a factor of two. Weights and ridge are counted in, and dependent columns out.</summary>
     public double ConditionEstimate { get; internal init; }

@@ -15,6 +15,18 @@ public sealed record SolveOptions
     /// <summary>λ ≥ 0, to add λ‖x‖² to what is minimised.</summary>
     public double Ridge { get; init; }
 
+    /// <summary>The least value of each entry of x, or one for all. It may be −∞.</summary>
+    public double[]? Lower { get; init; }
+
+    /// <summary>The greatest, likewise. An entry whose bounds are equal is fixed.</summary>
+    public double[]? Upper { get; init; }
+
+    /// <summary>C, for the constraints Cx = d. Rows may be redundant.</summary>
+    public double[,]? Constraints { get; init; }
+
+    /// <summary>d, with an entry for each row of C.</summary>
+    public double[]? ConstraintValues { get; init; }
+
     /// <summary>The distribution of Ω.</summary>
     public SketchKind? Sketch { get; init; }
 
@@ -107,6 +119,8 @@ public sealed record SolveOptions
         SketchPrecision: null, QrPrecision: null, ResidualPrecision: null, MatvecPrecision: null, LeftPrecision: null, RightPrecision: null,
     };
 
+    internal bool IsConstrained => this is not { Lower: null, Upper: null, Constraints: null };
+
     /// <summary>The processes that hold the other rows, if any.</summary>
     internal IPeers? Peers { get; init; }
 
@@ -134,6 +148,8 @@ public sealed record SolveOptions
         Input.Require(SketchRows is null || Sketch != SketchKind.None, $"Sketch rows were given, but the sketch is 'none'. Drop one of the two.");
         Input.Require(RankTolerance is null or (>= 0 and < 1), $"The rank tolerance must be at least 0 and below 1, but is {RankTolerance}.");
         Input.Require(Ridge >= 0 && double.IsFinite(Ridge), $"The ridge parameter must be finite and not negative, but is {Ridge}.");
+        Input.Require(Constraints is null == ConstraintValues is null, $"Constraints and their values go together, but only one of the two was given.");
+        Input.Require(!IsConstrained || LeavesAlgorithmOpen, $"Bounds and constraints are not offered with a chosen method, sketch or precision.");
         Input.Require(MemoryLimit is null or > 0, $"The memory limit must be a positive number of bytes, but is {MemoryLimit}.");
         Input.Require(Threads is null or > 0, $"The number of threads must be at least 1, but is {Threads}.");
         Input.Require(!string.IsNullOrWhiteSpace(Backend), $"The back end is empty. Use auto, openblas, mkl, managed or a library's path.");

@@ -9,7 +9,10 @@ public enum SolveStatus
     /// </summary>
     Converged,
 
-    /// <summary>The rank is below min(m, n), and x is the solution of minimum norm, as accurate as if converged.</summary>
+    /// <summary>
+    /// The rank is below min(m, n), and x is the solution of minimum norm, as accurate as if converged. Under bounds or
+    /// constraints, x is one minimiser, and could not be shown to be the only one.
+    /// </summary>
     RankDeficient,
 
     /// <summary>4u could not be shown. The result is the best found, and its error estimate says how good it is.</summary>

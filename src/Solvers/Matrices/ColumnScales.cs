@@ -40,6 +40,26 @@ internal sealed class ColumnScales
 
     public bool IsWithin(int exponent) => Smallest >= -exponent && Largest <= exponent;
 
+    /// <summary>Scales a block of A that starts at a column.</summary>
+    public void Copy<TFrom, TTo>(Block<TFrom> source, int column, Block<TTo> destination)
+        where TFrom : unmanaged, IBinaryFloatingPointIeee754<TFrom>
+        where TTo : unmanaged, IBinaryFloatingPointIeee754<TTo>
+    {
+        if (IsWithin(1000))
+        {
+            BlockCopy.Copy(source, Factors.AsSpan(column, source.Columns), destination);
+            return;
+        }
+
+        for (int j = 0; j < source.Columns; j++)
+        {
+            for (int i = 0; i < source.Rows; i++)
+            {
+                destination[i, j] = TTo.CreateTruncating(Math.ScaleB(double.CreateTruncating(source[i, j]), -Exponents[column + j]));
+            }
+        }
+    }
+
     private double[] PowersOfTwo(int sign, int offset)
     {
         var powers = new double[Exponents.Length];

@@ -37,23 +37,8 @@ internal sealed class DenseMatrix<TStored>(Block<TStored> entries, ColumnScales 
         }
     }
 
-    public override void CopyBlock<T>(int row, int column, Block<T> destination)
-    {
-        Block<TStored> source = entries.Slice(row, column, destination.Rows, destination.Columns);
-        if (Scales.IsWithin(1000))
-        {
-            BlockCopy.Copy(source, Scales.Factors.AsSpan(column, source.Columns), destination);
-            return;
-        }
-
-        for (int j = 0; j < source.Columns; j++)
-        {
-            for (int i = 0; i < source.Rows; i++)
-            {
-                destination[i, j] = T.CreateTruncating(Math.ScaleB(double.CreateTruncating(source[i, j]), -Scales.Exponents[column + j]));
-            }
-        }
-    }
+    public override void CopyBlock<T>(int row, int column, Block<T> destination) =>
+        Scales.Copy(entries.Slice(row, column, destination.Rows, destination.Columns), column, destination);
 
     public override Lines<byte> StoredColumns(int row, int height, int column) => entries.ColumnBytes(row, height, column);
 

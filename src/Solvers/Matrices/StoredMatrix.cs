@@ -28,7 +28,7 @@ internal abstract class StoredMatrix
     /// <summary>Null if it cannot be had exactly.</summary>
     public abstract StoredMatrix? Transpose(SolveContext context);
 
-    public void RequireFinite(double entry, int row, int column) => Input.Require(
+    public virtual void RequireFinite(double entry, int row, int column) => Input.Require(
         double.IsFinite(entry),
         $"A has {entry} at row {FirstRow + (IsTransposed ? column : row)}, column {(IsTransposed ? row : column)} (counting from 0). Every entry must be finite.");
 

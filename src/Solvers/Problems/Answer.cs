@@ -30,6 +30,12 @@ internal sealed record Answer(double[] X, double[] ErrorBounds, double SolutionE
 
     public DoubleDouble Entry(int j) => new(X[j], Tails?[j] ?? 0);
 
+    /// <summary>The entries that equal a bound.</summary>
+    public int[] ActiveBounds { get; init; } = [];
+
+    /// <summary>Those of the columns that are left free, where that depends on b.</summary>
+    public MatrixFacts? Facts { get; init; }
+
     /// <summary>Whether it will keep the promise, and any for the entries that are not zero, unless its rounding overflows or underflows.</summary>
     public bool IsAccurate(Arithmetic working, bool isComponentwise)
     {

@@ -8,6 +8,7 @@ internal static class Parts
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         Input.Require(a.Rows >= a.Columns || context.Options.Ridge > 0, $"A is wide ({a.Rows} × {a.Columns}). Only LeastSquares can solve such a problem.");
+        Input.Require(!context.Options.IsConstrained, $"Bounds and constraints are offered by LeastSquares and Regression alone.");
         return TallProblem.Open(a.Pin(context), Objective.Of(context.Options), ArithmeticFacts.Of<T>(), job, context);
     }
 

@@ -7,6 +7,9 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
 {
     public abstract MatrixFacts Facts { get; }
 
+    /// <summary>How many independent equalities x has to meet.</summary>
+    public virtual int Constraints => 0;
+
     protected StoredMatrix Stored => stored;
 
     protected Objective Objective => objective;
@@ -20,6 +23,11 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
     {
         var objective = Objective.Of(context.Options);
         StoredMatrix stored = a.Pin(context);
+        if (context.Options.IsConstrained)
+        {
+            return new ConstrainedProblem(stored, objective, ArithmeticFacts.Of<T>(), context);
+        }
+
         Problem? wide = a.Rows < a.Columns ? WideProblem.TryPrepare(stored, objective, ArithmeticFacts.Of<T>(), demand, context) : null;
         return wide ?? TallProblem.Prepare(stored, objective, ArithmeticFacts.Of<T>(), demand, context);
     }
@@ -52,7 +60,7 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
     }
 
     /// <summary>Null if no covariance is determined.</summary>
-    public virtual Whitening? Whiten() => null;
+    public virtual Whitening? Whiten(Answer answer) => null;
 
     /// <summary>Writes each job's residual, and returns its solution.</summary>
     protected abstract Answer[] Refine<T>(Job[] jobs, SolveContext context)
@@ -61,7 +69,7 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
     /// <summary>The last resort, where what stands in the way is the range or the precision of floating point, and not κ.</summary>
     private Answer SettleExactly(Answer answer, Job job, SolveContext context)
     {
-        if (!answer.IsBounded && objective.Weights is null)
+        if (context.Options.IsConstrained || (!answer.IsBounded && objective.Weights is null))
         {
             return answer;
         }

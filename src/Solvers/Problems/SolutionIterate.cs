@@ -71,7 +71,7 @@ internal sealed class SolutionIterate : Iterate
 
         if (HasUncountedRows)
         {
-            UncountedRows.WriteResidual(System.Stored, System.Objective, job, InCallersUnits(), Arithmetic, System.Context);
+            UncountedRows.WriteResidual(System.Stored, System.Objective, job, System.InCallersUnits(X, B!), Arithmetic, System.Context);
         }
 
         var answer = new Answer(x, bounds, ofSolution, ofResidual, Math.ScaleB(Latest.ResidualNorm, B!.Exponent))
@@ -79,8 +79,8 @@ internal sealed class SolutionIterate : Iterate
             IsRefined = isRefined,
             IsBounded = model.IsBounded,
             IsResidualZero = Latest.ResidualNorm == 0,
-            Tails = System.Context.Options.Componentwise ? InCallersUnits().Word(1).ToArray() : null,
-            SizeOfTerms = Math.ScaleB(SizeOfTerms(), B.Exponent),
+            Tails = System.Context.Options.Componentwise ? System.InCallersUnits(X, B!).Word(1).ToArray() : null,
+            SizeOfTerms = Math.ScaleB(System.SizeOfTerms(X.Head), B.Exponent),
         };
         bool isAsGoodAsItGets = Arithmetic == Arithmetic.TripleDouble && Latest.IsAtFloor;
         return isAsGoodAsItGets && Latest.ResidualNorm > 0 ? answer.WithoutNoise(System.Working) : answer;
@@ -135,17 +135,6 @@ internal sealed class SolutionIterate : Iterate
         return false;
     }
 
-    private double SizeOfTerms()
-    {
-        double sum = 0;
-        for (int j = 0; j < X.Length; j++)
-        {
-            sum += Math.Abs(X.Head[j]) * System.PlainNorms[j];
-        }
-
-        return sum;
-    }
-
     /// <summary>A lower bound on ‖Â‖‖x̂‖ that does not change with the scaling of the columns.</summary>
     private double LargestTerm()
     {
@@ -168,30 +157,7 @@ internal sealed class SolutionIterate : Iterate
         double residualBound = (isWithinCut ? 0 : Latest.Bound * model.ToResidual) + Latest.ResidualNoise;
 
         // ‖A‖‖x*‖ is at least the longest column times what x is sure to be.
-        double leastProduct = Math.Max(0, solutionNorm - solutionBound) * LongestColumn();
+        double leastProduct = Math.Max(0, solutionNorm - solutionBound) * System.LongestColumn();
         return (Assessment.Relative(solutionBound, solutionNorm), Assessment.Relative(residualBound, Latest.ResidualNorm, U * leastProduct));
-    }
-
-    /// <summary>In the units that make its product with a weighted x̂ comparable with r̂. It is capped, to stay finite.</summary>
-    private double LongestColumn()
-    {
-        double longest = 0;
-        for (int j = 0; j < X.Length; j++)
-        {
-            longest = double.MaxNative(longest, System.PlainNorms[j] * VectorMath.PowerOfTwo(Math.Min(600, System.Scales.Exponents[j] - System.Scales.Smallest)));
-        }
-
-        return longest;
-    }
-
-    private WordVector InCallersUnits()
-    {
-        var x = new WordVector(X.Length);
-        for (int j = 0; j < x.Length; j++)
-        {
-            x.SetEntry(j, X, j, B!.Exponent - System.Scales.Exponents[j]);
-        }
-
-        return x;
     }
 }

@@ -56,7 +56,7 @@ internal sealed class TallProblem : Problem
         return new TallProblem(problem, basis);
     }
 
-    public override Whitening? Whiten() => ladder is not null && Whitening.Of(whole.System, ladder) is { } whitening
+    public override Whitening? Whiten(Answer answer) => ladder is not null && Whitening.Of(whole.System, ladder) is { } whitening
         ? whitening with { Undetermined = nullSpace?.Dependencies.Involved() ?? [] }
         : null;
 

@@ -9,6 +9,7 @@ internal static class Verdict
     public static LeastSquaresResult<T> Deliver<T>(Answer answer, Job job, MatrixFacts facts, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
+        facts = answer.Facts ?? facts;
         Arithmetic working = ArithmeticFacts.Of<T>();
         T[] x = VectorMath.Round<T>(answer.X);
         T[] residual = ((CallerVector<T>)job.Residual).Array!;
@@ -32,6 +33,7 @@ internal static class Verdict
             ResidualNorm = weights is null ? answer.ResidualNorm : NormOverAllRows(residual, context.Options.Peers),
             Rank = facts.Rank,
             DependentColumns = facts.DependentColumns is { } columns ? Array.AsReadOnly(columns) : [],
+            ActiveBounds = answer.ActiveBounds,
             ConditionEstimate = facts.Condition,
             Iterations = context.Iterations,
             Sweeps = context.Passes,

@@ -11,16 +11,9 @@ internal sealed class ErrorModel
     /// <summary>In units of u. With the floor and the final rounding, the bound stays within the promise of 4.</summary>
     public const double Aim = 1.45;
 
-    // Whatever underflow can take from a sweep of the scaled problem is far less than this.
-    private const double UnderflowLoss = 1e-200;
-
-    // The same for the wide product, and for a norm that comes from a sum of squares.
-    private const double CoarseUnderflowLoss = 1e-155;
-
     private readonly ScaledSystem system;
     private readonly double stretch;
-    private readonly double dataNorm;
-    private readonly double plainNorm;
+    private readonly SweepNoise noise;
     private WordVector? work;
 
     /// <param name="system">The columns that residuals are formed with.</param>
@@ -32,11 +25,10 @@ internal sealed class ErrorModel
 
         // Without a bound on σ there is no bound on the error, but the iteration still needs something to steer by.
         stretch = IsBounded ? Factor.LeastStretch : 1;
-        dataNorm = VectorMath.Norm<double>(system.DataNorms);
-        plainNorm = system.PlainNorms == system.DataNorms ? dataNorm : VectorMath.Norm<double>(system.PlainNorms);
+        noise = new SweepNoise(system);
         ToScaled = Factor.Norms.InverseBound / stretch;
         ToSolution = Math.ScaleB(Factor.Norms.WeightedInverseBound, system.Scales.Smallest - ladder.Problem.System.Scales.Smallest) / stretch;
-        ToResidual = Math.Min(1 / system.LeastRootWeight, plainNorm * ToScaled);
+        ToResidual = Math.Min(1 / system.LeastRootWeight, noise.PlainNorm * ToScaled);
     }
 
     public Factor Factor { get; }
@@ -56,7 +48,7 @@ internal sealed class ErrorModel
     public double ToEntry(int column) => Factor.Norms.RowBound(column) / stretch;
 
     /// <summary>About how the rounding errors of sweeps compare in each arithmetic.</summary>
-    public double RelativeNoise(Arithmetic arithmetic) => arithmetic == Arithmetic.WideProduct ? 100 * Roundoff(arithmetic) : Roundoff(arithmetic);
+    public double RelativeNoise(Arithmetic arithmetic) => arithmetic == Arithmetic.WideProduct ? 100 * noise.Roundoff(arithmetic) : noise.Roundoff(arithmetic);
 
     /// <summary>‖R⁻ᵀg‖.</summary>
     public double Precondition(WordVector gradient)
@@ -78,7 +70,7 @@ internal sealed class ErrorModel
             terms += Math.Sqrt(2) * Math.Abs(entry);
         }
 
-        return (Factor.StartRoundoff * terms) + (CoarseUnderflowLoss * ToScaled * terms);
+        return (Factor.StartRoundoff * terms) + (SweepNoise.CoarseUnderflowLoss * ToScaled * terms);
     }
 
     /// <summary>Bounds the error. The target is left at zero.</summary>
@@ -90,49 +82,19 @@ internal sealed class ErrorModel
     /// <param name="isGradientExact">Whether that is a bound that no sweep has rounded.</param>
     public Assessment Assess(Arithmetic arithmetic, ReadOnlySpan<double> x, RightSide? b, SumsOfImage sums, double preconditioned, bool isGradientExact)
     {
-        double weightedNoise = NoiseOfResidual(arithmetic, x, b?.Norm ?? 0, system.DataNorms, dataNorm);
-        double plainNoise = system.PlainNorms == system.DataNorms ? weightedNoise : NoiseOfResidual(arithmetic, x, b?.PlainNorm ?? 0, system.PlainNorms, plainNorm);
-        double gradientNoise = NoiseOfGradient(arithmetic, sums);
+        (double weightedNoise, double plainNoise) = noise.OfResidual(arithmetic, x, b);
+        double gradientNoise = noise.OfGradient(arithmetic, sums);
 
         // Noise in r̂ reaches x̂ through the data alone, which count for little under a large ridge.
-        double floor = isGradientExact ? 0 : (ToScaled * gradientNoise) + (weightedNoise * Math.Min(1, ToScaled * dataNorm));
+        double floor = isGradientExact ? 0 : (ToScaled * gradientNoise) + (weightedNoise * Math.Min(1, ToScaled * noise.DataNorm));
         double reducible = 1.01 * preconditioned / stretch;
         return new Assessment(reducible, floor, Target: 0)
         {
             Bound = IsBounded && !double.IsNaN(reducible + floor) ? reducible + floor : double.PositiveInfinity,
             ResidualNorm = Math.Sqrt(sums.Plain),
             WeightedResidualNorm = Math.Sqrt(sums.Weighted + sums.Penalty),
-            ResidualNoise = plainNoise + CoarseUnderflowLoss,
+            ResidualNoise = plainNoise + SweepNoise.CoarseUnderflowLoss,
             GradientNoise = gradientNoise,
         };
-    }
-
-    private double Roundoff(Arithmetic arithmetic) => arithmetic.UnitRoundoff() * (arithmetic == Arithmetic.TripleDouble ? 64 + system.Columns : 1);
-
-    /// <summary>An entry of r sums n terms. The wide product's errors go by the lengths of a row and of x̂ instead.</summary>
-    private double NoiseOfResidual(Arithmetic arithmetic, ReadOnlySpan<double> x, double bNorm, double[] columnNorms, double matrixNorm)
-    {
-        (double terms, double size) = (bNorm, 1);
-        for (int j = 0; j < x.Length; j++)
-        {
-            terms += Math.Abs(x[j]) * columnNorms[j];
-            size += Math.Abs(x[j]);
-        }
-
-        double noise = ((8 + x.Length) * Roundoff(arithmetic) * terms) + (UnderflowLoss * size);
-        return arithmetic == Arithmetic.WideProduct
-            ? noise + (WideProduct.Roundoff(system.Data.Columns) * matrixNorm * VectorMath.Norm(x)) + (CoarseUnderflowLoss * (size + matrixNorm))
-            : noise;
-    }
-
-    /// <summary>An entry of g sums blocks of a fixed length, whose errors are taken to be random. Penalties are in triple-double.</summary>
-    private double NoiseOfGradient(Arithmetic arithmetic, SumsOfImage sums)
-    {
-        double residualNorm = Math.Sqrt(sums.Weighted) + CoarseUnderflowLoss;
-        double ofPenalties = 16 * Roundoff(Arithmetic.TripleDouble) * Math.Sqrt(sums.Penalty);
-        double ofData = arithmetic == Arithmetic.WideProduct
-            ? (WideGram.Roundoff(system.Data.Rows, system.Data.Weights is not null) * dataNorm * residualNorm) + CoarseUnderflowLoss
-            : 23 * Roundoff(arithmetic) * dataNorm * residualNorm;
-        return ofData + ofPenalties + UnderflowLoss;
     }
 }

@@ -28,12 +28,15 @@ internal sealed class Inference
         observations = sums.Observations(response.Length);
         unexplained = sums.Norm(solution.Residual);
         total = options.Intercept ? sums.CenteredNorm(response) : sums.Norm(response);
-        whitening = options.WantsCovariance || options.NeedsRows ? model.Problem.Whiten() : null;
+        whitening = options.WantsCovariance || options.NeedsRows ? model.Problem.Whiten(own) : null;
         if (whitening is not null && options.NeedsRows)
         {
             sandwich = new Sandwich(whitening, options, solution.Residual, InScaledWeights(unexplained));
         }
     }
+
+    /// <summary>How many coefficients the data decide. Independent constraints each take one away.</summary>
+    private int Rank => solution.Rank - solution.ActiveBounds.Count - model.Problem.Constraints;
 
     private int Intercepts => options.Intercept ? 1 : 0;
 
@@ -49,7 +52,7 @@ internal sealed class Inference
         double testFreedom = options.HasRidge ? double.NaN : sandwich?.Clusters > 0 ? sandwich.Clusters - 1 : freedom;
         return new RegressionResult(solution, new Predictor(model.Terms, own, spread, deviation, context.Options))
         {
-            DegreesOfFreedom = Math.Max(0, observations - solution.Rank),
+            DegreesOfFreedom = Math.Max(0, observations - Rank),
             EffectiveDegreesOfFreedom = freedom,
             ResidualStandardDeviation = deviation,
             RSquared = (1 - share) * (1 + share),
@@ -59,8 +62,8 @@ internal sealed class Inference
             Leverages = options.Leverages ? sandwich?.Leverages ?? LeveragesWithoutWhitening() : null,
             IsExactFit = isExactFit,
             TestDegreesOfFreedom = testFreedom,
-            FStatistic = isExactFit || !(testFreedom > 0) ? double.NaN : FStatistic(spread, share, testFreedom),
-            ModelDegreesOfFreedom = Math.Max(0, solution.Rank - Intercepts),
+            FStatistic = isExactFit || !(testFreedom > 0) || Rank < solution.Rank ? double.NaN : FStatistic(spread, share, testFreedom),
+            ModelDegreesOfFreedom = Math.Max(0, Rank - Intercepts),
         };
     }
 
@@ -71,7 +74,7 @@ internal sealed class Inference
     {
         if (!options.HasRidge || sandwich is null)
         {
-            return Math.Max(0, observations - solution.Rank);
+            return Math.Max(0, observations - Rank);
         }
 
         int rank = whitening!.Rank;
@@ -108,13 +111,13 @@ internal sealed class Inference
     /// <summary>For the hypothesis that all coefficients but the intercept are zero. With robust errors it is Wald's.</summary>
     private double FStatistic(Spread? spread, double share, double testFreedom)
     {
-        int tested = solution.Rank - Intercepts;
+        int tested = Rank - Intercepts;
         if (!options.IsRobust)
         {
             return tested > 0 ? Math.Max(0, (1 - share) * (1 + share)) / tested / (share * share / testFreedom) : double.NaN;
         }
 
-        bool isDetermined = solution.Rank == model.Terms.Count && tested > 0 && (sandwich?.Clusters == 0 || tested <= testFreedom);
+        bool isDetermined = Rank == model.Terms.Count && tested > 0 && (sandwich?.Clusters == 0 || tested <= testFreedom);
         return isDetermined && spread is not null ? spread.Wald(own, Intercepts, context) / tested : double.NaN;
     }
 
@@ -136,7 +139,7 @@ internal sealed class Inference
     /// <summary>With as much rank as rows, each row fits itself.</summary>
     private double[] LeveragesWithoutWhitening()
     {
-        double leverage = solution.Rank == observations ? 1 : solution.Rank == 0 ? 0 : double.NaN;
+        double leverage = Rank == observations ? 1 : Rank == 0 ? 0 : double.NaN;
         return [.. solution.Residual.Select((_, i) => options.Solve?.Weights?[i] == 0 ? 0 : leverage)];
     }
 }

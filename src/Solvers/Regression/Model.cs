@@ -45,7 +45,8 @@ internal sealed class Model
     /// <summary>Polynomials are in shifted variables, so that years and timestamps keep their rank.</summary>
     public static Model Prepare(MatrixView<double> predictors, CallerVector<double> response, Terms terms, RegressionOptions options, SolveContext context)
     {
-        Terms shifted = terms.HasPowers ? Powers.Center(terms, predictors.Pin(context), context) : terms;
+        // Bounds and constraints are on the ordinary coefficients.
+        Terms shifted = terms.HasPowers && !context.Options.IsConstrained ? Powers.Center(terms, predictors.Pin(context), context) : terms;
         var model = new Model(predictors, response, shifted, options, context);
         if (!shifted.IsShifted || model.Problem.Facts.Rank == terms.Count)
         {

@@ -42,6 +42,9 @@ public sealed record RegressionOptions
     internal void Validate(int rows)
     {
         Input.Require(Enum.IsDefined(Errors), $"{Errors} is not a kind of standard error.");
+        Input.Require(
+            Solve?.Constraints is null || !(WantsCovariance || Leverages),
+            $"Standard errors and leverages are not offered with equality constraints.");
         Input.Require(Clusters is null || Clusters.Count == rows, $"There are {Clusters?.Count} cluster labels, but {rows} rows.");
         Input.Require(Clusters is null || Errors != StandardErrorKind.Hc3, $"Clustered standard errors are not offered with HC3. Drop one of the two.");
     }

@@ -23,7 +23,7 @@ internal sealed unsafe class DenseView<T> : MatrixView<T>
         Input.Require(length >= needed, $"A {rows} × {columns} {line}-major matrix with stride {this.stride} needs {needed} entries, but the data has {length}.");
     }
 
-    public static MemoryHandle Pin(T[,] array)
+    public static MemoryHandle Pin(Array array)
     {
         var handle = GCHandle.Alloc(array, GCHandleType.Pinned);
         return new MemoryHandle((void*)handle.AddrOfPinnedObject(), handle);

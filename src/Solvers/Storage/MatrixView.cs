@@ -155,5 +155,20 @@ public static class MatrixView
         return new DenseView<T>(() => new MemoryHandle((void*)address), length, rows, columns, stride, layout == MatrixLayout.RowMajor);
     }
 
+    /// <inheritdoc cref="ColumnMajor{T}(T[], int, int, int?)"/>
+    public static ComplexMatrixView ColumnMajor(ReadOnlyMemory<Complex> data, int rows, int columns, int? stride = null) =>
+        new(data.Pin, data.Length, rows, columns, stride, isRowMajor: false);
+
+    /// <inheritdoc cref="RowMajor{T}(T[], int, int, int?)"/>
+    public static ComplexMatrixView RowMajor(ReadOnlyMemory<Complex> data, int rows, int columns, int? stride = null) =>
+        new(data.Pin, data.Length, rows, columns, stride, isRowMajor: true);
+
+    /// <inheritdoc cref="Of{T}(T[,])"/>
+    public static ComplexMatrixView Of(Complex[,] array)
+    {
+        ArgumentNullException.ThrowIfNull(array);
+        return new(() => DenseView<double>.Pin(array), array.LongLength, array.GetLength(0), array.GetLength(1), null, isRowMajor: true);
+    }
+
     private static ReadOnlyMemory<T> AsMemory<T>(T[] data) => data ?? throw new ArgumentNullException(nameof(data));
 }

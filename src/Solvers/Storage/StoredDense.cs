@@ -1,7 +1,7 @@
 namespace NativeLsir;
 
 /// <summary>A strided matrix.</summary>
-internal sealed class StoredDense<T>(Block<T> entries) : StoredMatrix
+internal class StoredDense<T>(Block<T> entries) : StoredMatrix
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
     public override int Rows => entries.Rows;

@@ -116,6 +116,41 @@ internal sealed record ScaledSystem
     /// <summary>Where a column lies in the <see cref="Data"/>.</summary>
     public int DataColumn(int column) => Kept?[column] ?? column;
 
+    /// <summary>In the units that make its product with a weighted x̂ comparable with r̂. It is capped, to stay finite.</summary>
+    public double LongestColumn()
+    {
+        double longest = 0;
+        for (int j = 0; j < Columns; j++)
+        {
+            longest = double.MaxNative(longest, PlainNorms[j] * VectorMath.PowerOfTwo(Math.Min(600, Scales.Exponents[j] - Scales.Smallest)));
+        }
+
+        return longest;
+    }
+
+    /// <summary>Σ |x̂ⱼ| ‖column j‖.</summary>
+    public double SizeOfTerms(ReadOnlySpan<double> x)
+    {
+        double sum = 0;
+        for (int j = 0; j < x.Length; j++)
+        {
+            sum += Math.Abs(x[j]) * PlainNorms[j];
+        }
+
+        return sum;
+    }
+
+    public WordVector InCallersUnits(WordVector scaled, RightSide b)
+    {
+        var x = new WordVector(scaled.Length);
+        for (int j = 0; j < x.Length; j++)
+        {
+            x.SetEntry(j, scaled, j, b.Exponent - Scales.Exponents[j]);
+        }
+
+        return x;
+    }
+
     private static ScaledMatrix Wrap(RowBlockMatrix data, WordVector? penalties, int[]? kept)
     {
         IPeers? peers = data.Context.Options.Peers;

@@ -39,7 +39,7 @@ public class WorkspaceTests
     [Test]
     public void WhatItHoldsCountsTowardTheMemoryLimit()
     {
-        const long Limit = 4_500_000;
+        const long Limit = 3_400_000;
         using var workspace = new SolveWorkspace();
         var options = new SolveOptions { Workspace = workspace, Costs = Accuracy.AsIfWide, Threads = 1 };
         long before = NativeHeap.OutstandingBytes;

@@ -146,7 +146,11 @@ public class ThinTests
         {
             foreach ((bool isRowMajor, int padding) in ((bool, int)[])[(true, 0), (true, 3), (false, 1)])
             {
-                LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, new SolveOptions { Width = width, Weights = problem.Weights, Ridge = problem.Ridge });
+                var options = new SolveOptions { Width = width, Weights = problem.Weights, Ridge = problem.Ridge };
+                problem.AssertConverged(LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, options));
+
+                // The planner may prefer more sweeps of a cheaper kind, so the count is for the wide product alone.
+                LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, options with { Costs = Accuracy.Steering("wide Gram") });
                 problem.AssertConverged(result);
                 Assert.That(result.Recipes(), Has.Length.EqualTo(1));
                 Assert.That(result.Sweeps, Is.InRange(3, 6), "The scan, the reduction, a few residuals, and one for rows of weight zero.");

@@ -1,0 +1,63 @@
+namespace NativeLsir;
+
+/// <summary>
+/// A constrained problem reduced to n × n: H = ÂᵀWÂ + Λ + CᵀC, and C. The last term is constant wherever Cx = d. It makes H
+/// positive definite exactly where the minimiser is unique. Solves only read this.
+/// </summary>
+internal sealed class SmallProblem
+{
+    public SmallProblem(ScaledSystem system, Box box, Equalities equalities)
+    {
+        SolveContext context = system.Context;
+        (int n, int p) = (system.Columns, equalities.Count);
+        double matrices = (6 * DoubleDoubleMatrix.Bytes(n + p, n + p + 1)) + WideGram.Bytes(system.Data.Rows, n, context.Team);
+        context.Memory.Reserve(matrices, "the Gram matrix");
+        context.Enter(SolveStage.Factoring);
+        ReducedProblem reduced = new ScaledProblem(system, null).Reduced;
+        Hessian = context.Own(reduced.CopyGram());
+        Roundoff = reduced.Roundoff + (96 * (n + p + 4) * Arithmetic.DoubleDouble.UnitRoundoff());
+        Equalities = equalities;
+        if (p > 0)
+        {
+            Transposed = context.Own(equalities.Transposed([.. Enumerable.Range(0, n)], context));
+            AddSquaredConstraints();
+        }
+
+        Lengths = [.. Enumerable.Range(0, n).Select(j => Math.Sqrt(Hessian[j, j].Head))];
+        Threshold = Math.Max(context.Options.RankToleranceFor(system.Working), WideGramRecipe.Resolution) * Lengths.Max();
+        Widest = context.Own(new Face(this, [.. Enumerable.Range(0, n).Where(j => !box.IsFixed(j))], context));
+    }
+
+    public DoubleDoubleMatrix Hessian { get; }
+
+    /// <summary>A bound on the errors of H and of its factors, relative to the <see cref="Lengths"/>.</summary>
+    public double Roundoff { get; }
+
+    /// <summary>√Hⱼⱼ.</summary>
+    public double[] Lengths { get; }
+
+    /// <summary>A column that others leave less of depends on them.</summary>
+    public double Threshold { get; }
+
+    public Equalities Equalities { get; }
+
+    /// <summary>Cᵀ, if there is one.</summary>
+    public DoubleDoubleMatrix? Transposed { get; }
+
+    /// <summary>The face on which every search starts.</summary>
+    public Face Widest { get; }
+
+    private void AddSquaredConstraints()
+    {
+        for (int j = 0; j < Hessian.Columns; j++)
+        {
+            var column = new WordVector(Equalities.Count);
+            column.Set<double>(Array.ConvertAll(Equalities.Rows, row => row[j]));
+            WordVector product = Transposed!.Times(column);
+            for (int i = 0; i < Hessian.Rows; i++)
+            {
+                Hessian[i, j] += product[i];
+            }
+        }
+    }
+}

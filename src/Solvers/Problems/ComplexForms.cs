@@ -1,0 +1,82 @@
+using System.Runtime.InteropServices;
+
+namespace NativeLsir;
+
+/// <summary>Carries options and results between a complex problem and its real form.</summary>
+internal static class ComplexForms
+{
+    public static void RequireUnconstrained(SolveOptions? options) =>
+        Input.Require(options?.IsConstrained != true, $"Bounds and constraints are not offered with complex data.");
+
+    /// <summary>Checks b here, where rows are still the caller's.</summary>
+    public static void RequireSide(ReadOnlySpan<Complex> b, int rows, string name)
+    {
+        Input.Require(b.Length == rows, $"{name} has {b.Length} entries, but A has {rows} rows.");
+        for (int i = 0; i < b.Length; i++)
+        {
+            Input.Require(Complex.IsFinite(b[i]), $"{name} has {b[i]} at row {i} (counting from 0). Every entry must be finite.");
+        }
+    }
+
+    public static void RequireSides(IReadOnlyList<Complex[]> rightSides, int rows)
+    {
+        ArgumentNullException.ThrowIfNull(rightSides);
+        foreach ((int k, Complex[] b) in rightSides.Index())
+        {
+            RequireSide(b, rows, rightSides.Count == 1 ? "b" : FormattableString.Invariant($"Right-hand side {k}"));
+        }
+    }
+
+    /// <summary>For twice the rows and columns.</summary>
+    public static SolveOptions? Doubled(SolveOptions? options, ComplexMatrixView a)
+    {
+        RequireUnconstrained(options);
+        if (options?.Weights is { } weights)
+        {
+            WeightRange.Of(weights, a.Rows);
+        }
+
+        return options is null ? null : options with
+        {
+            Weights = options.Weights?.SelectMany(weight => (double[])[weight, weight]).ToArray(),
+            SketchRows = 2 * options.SketchRows,
+        };
+    }
+
+    public static LeastSquaresResult<Complex> OfInterleaved(LeastSquaresResult<double> real)
+    {
+        static Complex[] Pair(double[] parts) => MemoryMarshal.Cast<double, Complex>(parts).ToArray();
+        return new LeastSquaresResult<Complex>(Pair(real.X), Pair(real.Residual), real.Backend)
+        {
+            Status = real.Status,
+            SolutionErrorEstimate = real.SolutionErrorEstimate,
+            ResidualErrorEstimate = real.ResidualErrorEstimate,
+            ErrorBounds = Array.ConvertAll(Pair(real.ErrorBounds), Complex.Abs),
+            ResidualNorm = real.ResidualNorm,
+            Rank = (real.Rank + 1) / 2,
+            DependentColumns = [.. real.DependentColumns.Select(column => column / 2).Distinct()],
+            ConditionEstimate = real.ConditionEstimate,
+            Iterations = real.Iterations,
+            Sweeps = real.Sweeps,
+        };
+    }
+
+    /// <summary>From the solutions for the real and the imaginary part of b. The relative error of both is at most the larger.</summary>
+    public static LeastSquaresResult<Complex> OfParts(LeastSquaresResult<double> real, LeastSquaresResult<double> imaginary)
+    {
+        static Complex[] Pair(double[] first, double[] second) => [.. first.Zip(second, (x, y) => new Complex(x, y))];
+        return new LeastSquaresResult<Complex>(Pair(real.X, imaginary.X), Pair(real.Residual, imaginary.Residual), real.Backend)
+        {
+            Status = imaginary.Status == SolveStatus.NotConverged ? imaginary.Status : real.Status,
+            SolutionErrorEstimate = Math.Max(real.SolutionErrorEstimate, imaginary.SolutionErrorEstimate),
+            ResidualErrorEstimate = Math.Max(real.ResidualErrorEstimate, imaginary.ResidualErrorEstimate),
+            ErrorBounds = [.. real.ErrorBounds.Zip(imaginary.ErrorBounds, double.Hypot)],
+            ResidualNorm = double.Hypot(real.ResidualNorm, imaginary.ResidualNorm),
+            Rank = real.Rank,
+            DependentColumns = real.DependentColumns,
+            ConditionEstimate = real.ConditionEstimate,
+            Iterations = real.Iterations,
+            Sweeps = real.Sweeps,
+        };
+    }
+}

@@ -1,0 +1,146 @@
+namespace NativeLsir;
+
+/// <summary>A problem with bounds or equality constraints. They are settled on the Gram matrix, and then confirmed against A.</summary>
+internal sealed class ConstrainedProblem : Problem
+{
+    private const int MostSteps = 40;
+    private const int StallsAllowed = 3;
+
+    private readonly ScaledSystem whole;
+    private readonly Box box;
+    private readonly SmallProblem small;
+
+    public ConstrainedProblem(StoredMatrix stored, Objective objective, Arithmetic working, SolveContext context)
+        : base(stored, objective)
+    {
+        box = Box.Of(context.Options, stored.Columns);
+        var equalities = Equalities.Of(context.Options, stored.Columns);
+        RequireFeasible(equalities, context);
+        whole = TallProblem.Open(stored, objective, working, null, context).System;
+        small = new SmallProblem(whole, box, equalities.Independent(box, context).Scaled(whole.Scales.Exponents));
+        Facts = ConstrainedReview.FactsOf(small.Widest, whole);
+    }
+
+    public override MatrixFacts Facts { get; }
+
+    public override int Constraints => small.Equalities.Count;
+
+    /// <summary>For the free entries, as if the others were constants.</summary>
+    public override Whitening? Whiten(Answer answer)
+    {
+        int[] free = [.. Enumerable.Range(0, whole.Columns).Except(answer.ActiveBounds)];
+        var demand = new Demand(1, WantsCovariance: true);
+        PreconditionerLadder? ladder = free.Length == 0 ? null : ColumnBasis.Of(new ScaledProblem(whole, null).Subset(free), whole.Context.Options, demand).Ladder;
+        return ladder is not null && Whitening.Of(whole, ladder) is { } whitening
+            ? whitening with { Undetermined = [.. answer.ActiveBounds.Union(answer.Facts?.DependentColumns ?? []).Order()] }
+            : null;
+    }
+
+    protected override Answer[] Refine<T>(Job[] jobs, SolveContext context)
+    {
+        ScaledSystem system = whole.For(context);
+        using var faces = new FaceCache(small, context);
+        List<Track> all = [.. RightSide.OfAll(jobs, system).Select((b, k) => new Track(jobs[k], new ConstrainedIterate(system, small, box, jobs[k], b)))];
+        context.Enter(SolveStage.Refining);
+        List<Track> tracks = [.. all];
+        for (int step = 0; tracks.Count > 0; step++)
+        {
+            foreach (IGrouping<Arithmetic, Track> group in tracks.GroupBy(track => step == 0 ? Assessor.ArithmeticFor(jobs.Length) : track.Arithmetic))
+            {
+                system.Matrix.Run(group.Key, [.. group.Select(track => track.Iterate.ResidualSweep())]);
+                foreach (Track track in group)
+                {
+                    Advance(track, group.Key, step, system, faces);
+                }
+            }
+
+            context.CountRefinement();
+            tracks.RemoveAll(track => track.Answer is not null);
+        }
+
+        return [.. all.Select(track => track.Answer!)];
+    }
+
+    /// <summary>Takes in a sweep, and then either corrects the iterate or finishes with it.</summary>
+    private void Advance(Track track, Arithmetic arithmetic, int step, ScaledSystem system, FaceCache faces)
+    {
+        ConstrainedIterate iterate = track.Iterate;
+        if (!iterate.Conclude(arithmetic))
+        {
+            track.Answer = Overflowed(system.InCallersUnits(iterate.X, iterate.B));
+            return;
+        }
+
+        if (step > 0 && new ConstrainedReview(system, iterate, faces) is var review && (review.IsSettled || !track.CanGain(review) || step == MostSteps))
+        {
+            track.Answer = review.Finish(box, faces);
+            if (system.Data.Weights is { HasZeros: true })
+            {
+                UncountedRows.WriteResidual(Stored, Objective, track.Job, system.InCallersUnits(iterate.X, iterate.B), arithmetic, system.Context);
+            }
+
+            return;
+        }
+
+        iterate.Correct(faces);
+    }
+
+    private static Answer Overflowed(WordVector x)
+    {
+        const double Unknown = double.PositiveInfinity;
+        return new Answer(x.Head.ToArray(), [.. Enumerable.Repeat(Unknown, x.Length)], Unknown, Unknown, Unknown);
+    }
+
+    /// <summary>Solves min ‖d − Cx‖ within the bounds. The rows that keep a residual are those that contradict each other.</summary>
+    private void RequireFeasible(Equalities equalities, SolveContext context)
+    {
+        if (equalities.Count == 0)
+        {
+            return;
+        }
+
+        var options = new SolveOptions { Lower = box.Lower, Upper = box.Upper, Threads = 1, Backend = "managed", Width = context.Options.Width };
+        using SolveContext own = context.ForPart(options);
+        MatrixView<double> c = MatrixView.FromRows(equalities.Rows);
+        double[] d = Array.ConvertAll(equalities.Values, value => value.ToDouble());
+        Job job = c.Pose(new CallerVector<double>(d), "The vector of constraint values");
+        Answer nearest = Prepare(c, new Demand(1, job), own).Answer<double>([job], own)[0];
+
+        double[] gaps = ((CallerVector<double>)job.Residual).Array!;
+        double Terms(int i) => Math.Abs(d[i]) + equalities.Rows[i].Select((entry, j) => Math.Abs(entry * nearest.X[j])).Sum();
+        int[] rows = [.. Enumerable.Range(0, d.Length).Where(i => Math.Abs(gaps[i]) > 1e-12 * nearest.ResidualNorm)];
+        double tolerance = Equalities.Tolerance * Math.Max(rows.Select(Terms).DefaultIfEmpty().Max(), 1e-12 * VectorMath.Norm<double>(d));
+        string within = context.Options is { Lower: null, Upper: null } ? "" : " within the bounds";
+        Input.Require(
+            !(nearest.ResidualNorm > tolerance && nearest.ResidualError < 0.5),
+            $"The constraints are infeasible: no x{within} meets row{(rows.Length > 1 ? "s" : "")} {string.Join(", ", rows)} (counting from 0).");
+    }
+
+    /// <summary>One right-hand side's progress.</summary>
+    private sealed class Track(Job job, ConstrainedIterate iterate)
+    {
+        private double least = double.PositiveInfinity;
+        private int stalls;
+
+        public Job Job => job;
+
+        public ConstrainedIterate Iterate => iterate;
+
+        public Arithmetic Arithmetic { get; private set; } = Arithmetic.DoubleDouble;
+
+        public Answer? Answer { get; set; }
+
+        /// <summary>Raises the arithmetic once its rounding is in the way. An iterate at the floor may yet be on the wrong face.</summary>
+        public bool CanGain(ConstrainedReview review)
+        {
+            bool hasGained = review.Energy < least / 2;
+            (least, stalls) = hasGained ? (review.Energy, 0) : (least, stalls + 1);
+            if (Arithmetic == Arithmetic.DoubleDouble && (review.IsAtFloor || !hasGained))
+            {
+                (Arithmetic, least, stalls) = (Arithmetic.TripleDouble, double.PositiveInfinity, 0);
+            }
+
+            return stalls < (review.IsAtFloor ? 1 : StallsAllowed);
+        }
+    }
+}
