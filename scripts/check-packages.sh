@@ -35,11 +35,16 @@ PROJECT
 dotnet run | tee output
 grep -q 'on openblas' output
 
+dotnet publish -o published --verbosity quiet
+ls published/notices/NativeLsir.OpenBlas/{OpenBLAS,GCC,GPL-3,LGPL-2.1,SOURCES}.txt
+
 if [ "${1:-}" = --aot ]; then
-    dotnet publish -r linux-x64 -p:PublishAot=true -p:TrimmerSingleWarn=false -warnaserror -o native --verbosity quiet
+    dotnet publish -r linux-x64 -p:PublishAot=true -o narrow --verbosity quiet | grep LSIR002
+    dotnet publish -r linux-x64 -p:PublishAot=true -p:IlcInstructionSet=x86-64-v3 -p:TrimmerSingleWarn=false -warnaserror -o native --verbosity quiet
     native/app | grep 'on openblas'
 fi
 
 dotnet tool install NativeLsir.Cli --version "$version" --add-source "$work/feed" --tool-path "$work/tools"
+find "$work/tools" -name LGPL-2.1.txt | grep notices
 "$work/tools/lsir" info | grep "$work/tools"
 "$work/tools/lsir" solve "$repository/samples/data/A.mtx" "$repository/samples/data/b.mtx" | grep 'Converged'

@@ -26,7 +26,7 @@ internal sealed class InfoCommand : Command
         Vectors    {info.VectorBits} bits ({info.VectorBits switch { 512 => "AVX-512", 256 => "AVX2", _ => "portable" }})
         Threads    {info.Threads}
         Runtime    {RuntimeInformation.FrameworkDescription} on {RuntimeInformation.RuntimeIdentifier}
-        """;
+        """ + string.Concat(info.Notes.Select(note => $"{Environment.NewLine}Note       {note}"));
 
     private static string AsJson(RuntimeInfo info) => Numbers.Json(json =>
     {
@@ -36,5 +36,6 @@ internal sealed class InfoCommand : Command
         json.WriteString("library", info.BackendLocation);
         json.WriteNumber("vectorBits", info.VectorBits);
         json.WriteNumber("threads", info.Threads);
+        json.WriteStrings("notes", [.. info.Notes]);
     });
 }

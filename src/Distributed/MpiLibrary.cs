@@ -6,6 +6,7 @@ namespace NativeLsir.Distributed;
 /// </summary>
 internal sealed unsafe class MpiLibrary
 {
+    private const int ThreadFunneled = 1;
     private const int ThreadSerialized = 2;
 
     private readonly nint library;
@@ -41,6 +42,16 @@ internal sealed unsafe class MpiLibrary
         if (isStarted == 0)
         {
             Check(((delegate* unmanaged<void*, void*, int, int*, int>)Export("MPI_Init_thread"))(null, null, ThreadSerialized, &provided));
+        }
+
+        if (Mismatch(isOwn: isStarted == 0) is { } cause)
+        {
+            if (isStarted == 0)
+            {
+                End();
+            }
+
+            throw new InvalidOperationException(cause);
         }
 
         return isStarted == 0;
@@ -85,13 +96,13 @@ internal sealed unsafe class MpiLibrary
         }
     }
 
-    /// <summary>The library must be that of the launcher, which shows itself by the variables that it sets.</summary>
+    /// <summary>The launcher hints at its library by the variables that it sets. Slurm sets PMI_SIZE for either.</summary>
     private static nint Load()
     {
         string[] openMpi = ["libmpi.so.40"], mpich = ["libmpich.so.12", "libmpi.so.12"];
         string[] candidates = Environment.GetEnvironmentVariable("LSIR_MPI_LIBRARY") is { Length: > 0 } chosen ? [chosen]
             : Environment.GetEnvironmentVariable("OMPI_COMM_WORLD_SIZE") is not null ? openMpi
-            : Environment.GetEnvironmentVariable("PMI_SIZE") is not null ? mpich
+            : Environment.GetEnvironmentVariable("PMI_SIZE") is not null ? [.. mpich, .. openMpi]
             : [.. openMpi, .. mpich];
         foreach (string candidate in candidates)
         {
@@ -110,6 +121,22 @@ internal sealed unsafe class MpiLibrary
         {
             throw new IOException($"An MPI call failed with code {code}.");
         }
+    }
+
+    /// <summary>A library that cannot talk to the launcher starts all the same, as rank 0 of 1 in every process.</summary>
+    private string? Mismatch(bool isOwn)
+    {
+        int size = Ask("MPI_Comm_size"), provided;
+        string? variable = Array.Find(["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"], name => Environment.GetEnvironmentVariable(name) is not null);
+        if (variable is not null && int.TryParse(Environment.GetEnvironmentVariable(variable), out int launched) && launched != size)
+        {
+            return $"The launcher started {launched} ranks ({variable}), but the MPI library sees {size}. "
+                + "Use the launcher that belongs to the library, or name the launcher's library in LSIR_MPI_LIBRARY.";
+        }
+
+        // Solves have threads of their own, but call MPI only from the caller's.
+        Check(((delegate* unmanaged<int*, int>)Export("MPI_Query_thread"))(&provided));
+        return provided < ThreadFunneled && isOwn ? "The MPI library provides MPI_THREAD_SINGLE, but solves need MPI_THREAD_FUNNELED at least." : null;
     }
 
     private nint Export(string symbol) => NativeLibrary.GetExport(library, symbol);

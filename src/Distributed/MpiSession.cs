@@ -8,9 +8,11 @@ public sealed class MpiSession : IDisposable
 {
     private readonly MpiLibrary mpi = new();
     private readonly bool hasStartedMpi;
+    private HostShare? share;
     private bool isDisposed;
 
     /// <summary>Loads Open MPI or MPICH, and initialises it unless the application already has.</summary>
+    /// <exception cref="InvalidOperationException">The library does not belong to the launcher, or allows no threads.</exception>
     /// <exception cref="DllNotFoundException">There is no MPI library. The variable LSIR_MPI_LIBRARY can name one.</exception>
     public MpiSession()
     {
@@ -48,8 +50,10 @@ public sealed class MpiSession : IDisposable
         SolveOptions given = options ?? SolveOptions.Default;
         return Peers.Together(() =>
         {
-            // Each rank factors the sketch for itself, and gets the same R only with the same threads and vector width.
-            double[][] ranks = [.. Peers.Gather([a?.Columns ?? 0, given.Threads ?? Environment.ProcessorCount, (int)given.Width, given.Weights is null ? 0 : 1]).Chunk(4)];
+            // Each rank factors the sketch for itself, and gets the same R only with the same threads, vector width and memory.
+            share ??= HostShare.Of(Peers);
+            double memory = Math.Min(given.MemoryLimit ?? long.MaxValue, share.FreeBytes);
+            double[][] ranks = [.. Peers.Gather([a?.Columns ?? 0, given.Threads ?? share.Threads, (int)given.Width, given.Weights is null ? 0 : 1, memory]).Chunk(5)];
             int[] widths = [.. ranks.Select(rank => (int)rank[0]).Where(columns => columns > 0).Distinct()];
             Input.Require(widths.Length > 0, $"No rank has any rows.");
             Input.Require(widths.Length == 1, $"Every rank's rows must have the same number of columns, but there are {string.Join(" and ", widths)}.");
@@ -58,6 +62,7 @@ public sealed class MpiSession : IDisposable
                 Threads = (int)ranks.Min(rank => rank[1]),
                 Width = (VectorWidth)ranks.Min(rank => rank[2]),
                 Weights = given.Weights ?? (ranks.Any(rank => rank[3] == 1) ? [.. Enumerable.Repeat(1.0, observations.Length)] : null),
+                MemoryLimit = (long)ranks.Min(rank => rank[4]),
                 Peers = Peers,
             };
             return LeastSquares.Solve(a ?? new NoRows<T>(widths[0]), observations, agreed, cancellationToken);

@@ -1,5 +1,7 @@
 using System.Collections.Concurrent;
 using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 
 namespace NativeLsir.Interop;
 
@@ -9,9 +11,9 @@ namespace NativeLsir.Interop;
 internal sealed class BackendFinder(string appFolder, bool searchSystem)
 {
     private static readonly string[] MklFiles =
-        OperatingSystem.IsWindows() ? ["mkl_rt.dll", "mkl_rt.2.dll"]
+        OperatingSystem.IsWindows() ? ["mkl_rt.dll", "mkl_rt.3.dll", "mkl_rt.2.dll"]
         : OperatingSystem.IsMacOS() ? ["libmkl_rt.dylib", "libmkl_rt.2.dylib"]
-        : ["libmkl_rt.so", "libmkl_rt.so.2"];
+        : ["libmkl_rt.so", "libmkl_rt.so.3", "libmkl_rt.so.2"];
 
     private static readonly string[] OpenBlasFiles =
         OperatingSystem.IsWindows() ? ["libopenblas.dll", "openblas.dll"]
@@ -21,27 +23,34 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
     // What the bundled OpenBLAS links, in loading order. The system's loader does not look for them beside it.
     private static readonly string[] FortranRuntimeFiles = ["libquadmath.so.0", "libgfortran.so.5"];
 
+    private static readonly string[] NarrowKernels = ["Katmai", "Northwood", "Prescott", "Core2", "Penryn", "Dunnington", "Nehalem", "Atom", "Opteron", "Barcelona"];
+
     // A library reached by two names must share one call gate.
     private static readonly Dictionary<nint, Backend> Loaded = [];
 
-    private readonly ConcurrentDictionary<string, Backend> found = new();
+    private readonly ConcurrentDictionary<string, (Backend Backend, string[] Notes)> found = new();
 
     public static BackendFinder Default { get; } = new(AppContext.BaseDirectory, searchSystem: true);
 
     public static bool IsAuto(string choice) => choice.Equals("auto", StringComparison.OrdinalIgnoreCase);
 
     /// <exception cref="DllNotFoundException">A library that was asked for is missing or unsuitable.</exception>
-    public Backend Find(string choice) => found.GetOrAdd(choice, static (choice, finder) => finder.Search(choice), this);
+    public Backend Find(string choice) => Outcome(choice).Backend;
 
-    private Backend Search(string choice)
+    /// <summary>What <c>auto</c> passed over, and why.</summary>
+    public string[] Notes(string choice) => Outcome(choice).Notes;
+
+    private (Backend Backend, string[] Notes) Outcome(string choice) => found.GetOrAdd(choice, static (choice, finder) => finder.Search(choice), this);
+
+    private (Backend Backend, string[] Notes) Search(string choice)
     {
         string name = choice.ToLowerInvariant();
         if (name == "managed")
         {
-            return Backend.Managed;
+            return (Backend.Managed, []);
         }
 
-        List<string> failures = [];
+        List<string> failures = [], notes = [];
         IEnumerable<string> candidates = name switch
         {
             "auto" => Candidates([.. MklFiles, .. OpenBlasFiles]),
@@ -53,24 +62,39 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
         {
             try
             {
-                if (TryLoad(candidate) is { } backend)
+                Backend? backend = TryLoad(candidate);
+                if (backend is null)
                 {
-                    return backend;
+                    failures.Add($"  {candidate}: not found");
                 }
-
-                failures.Add($"  {candidate}: not found");
+                else if (IsAuto(choice) && IsOutrun(backend.Kernel))
+                {
+                    notes.Add($"{candidate} was passed over: {backend.Version} chose its {backend.Kernel} kernel, which leaves this processor's AVX2 unused. "
+                        + "Update it, or set OPENBLAS_CORETYPE.");
+                }
+                else
+                {
+                    return (backend, [.. notes]);
+                }
             }
             catch (Exception error) when (error is DllNotFoundException or BadImageFormatException or NotSupportedException)
             {
-                failures.Add($"  {candidate}: {(error is NotSupportedException ? error.Message : error.Message.Trim().Split('\n')[^1])}");
+                string cause = error is NotSupportedException ? error.Message : error.Message.Trim().Split('\n')[^1];
+                failures.Add($"  {candidate}: {cause}");
+                notes.Add($"{candidate} was passed over: {cause.TrimEnd('.')}.");
             }
         }
 
+        string fallback = notes.Count == 0 ? "Neither MKL nor OpenBLAS was found beside the application or on the system. " : "";
         return IsAuto(choice)
-            ? Backend.Managed
+            ? (Backend.Managed, [.. notes, fallback + "The managed back end serves. It is as accurate, but slower than a good library."])
             : throw new DllNotFoundException(
                 $"The back end '{choice}' could not be loaded (the choices are auto, openblas, mkl, managed or a library's path). Tried:\n{string.Join('\n', failures)}");
     }
+
+    /// <summary>OpenBLAS falls back on a kernel for 128-bit registers where it does not know the processor.</summary>
+    private static bool IsOutrun(string? kernel) =>
+        Vector256.IsHardwareAccelerated && Fma.IsSupported && NarrowKernels.Contains(kernel, StringComparer.OrdinalIgnoreCase);
 
     private IEnumerable<string> Candidates(string[] files)
     {

@@ -10,7 +10,21 @@ internal unsafe class CallGate
     {
         nint mkl = library.Find("MKL_Set_Num_Threads_Local");
         nint set = library.Find("openblas_set_num_threads"), get = library.Find("openblas_get_num_threads");
-        return mkl != 0 ? new MklGate(mkl) : set != 0 && get != 0 ? new OpenBlasGate(set, get) : new CallGate();
+        return mkl != 0 ? new MklGate(mkl)
+            : set != 0 && get != 0 ? new OpenBlasGate(set, get, MostOpenBlasCallers(library.OpenBlasConfiguration, Environment.ProcessorCount))
+            : new CallGate();
+    }
+
+    /// <summary>
+    /// OpenBLAS has max(50, 2 × MAX_THREADS) buffers, and may crash when they run out. Each caller takes one, and so does each of
+    /// its own threads. A few are left for its other users.
+    /// </summary>
+    public static int MostOpenBlasCallers(string? configuration, int processors)
+    {
+        const int Spare = 8;
+        string? setting = configuration?.Split(' ').FirstOrDefault(word => word.StartsWith("MAX_THREADS=", StringComparison.Ordinal));
+        int mostThreads = int.TryParse(setting?.Split('=')[1], System.Globalization.CultureInfo.InvariantCulture, out int stated) ? stated : 1;
+        return Math.Max(50, 2 * mostThreads) - Math.Min(mostThreads, processors) - Spare;
     }
 
     public Pass Enter() => new(this, Open());
@@ -35,11 +49,8 @@ internal unsafe class CallGate
     }
 
     /// <summary>OpenBLAS has one thread count for the process, so the last caller out restores it for other users.</summary>
-    private sealed class OpenBlasGate(nint setThreads, nint getThreads) : CallGate
+    private sealed class OpenBlasGate(nint setThreads, nint getThreads, int mostCallers) : CallGate
     {
-        // Each caller takes a buffer from a pool of at least 50, and OpenBLAS ends the process when that runs dry.
-        private const int MostCallers = 40;
-
         private readonly object turnstile = new();
         private int callers;
         private int waiting;
@@ -49,7 +60,7 @@ internal unsafe class CallGate
         {
             lock (turnstile)
             {
-                while (callers == MostCallers)
+                while (callers == mostCallers)
                 {
                     waiting++;
                     Monitor.Wait(turnstile);

@@ -5,6 +5,8 @@ namespace NativeLsir.Interop;
 /// <summary>A loaded shared library and what it says about itself. It stays loaded: BLAS threads outlive any call.</summary>
 internal sealed unsafe class LapackLibrary(nint handle)
 {
+    public string? OpenBlasConfiguration => CallForText("openblas_get_config");
+
     public nint Find(string symbol) => NativeLibrary.TryGetExport(handle, symbol, out nint address) ? address : 0;
 
     /// <summary>Finds a Fortran routine, or returns 0. Most compilers append an underscore; Intel's on Windows does not.</summary>
@@ -24,7 +26,7 @@ internal sealed unsafe class LapackLibrary(nint handle)
 
     public (string Name, string Version, string? Kernel) Describe()
     {
-        if (CallForText("openblas_get_config") is { } configuration)
+        if (OpenBlasConfiguration is { } configuration)
         {
             // "OpenBLAS 0.3.21 NO_LAPACKE DYNAMIC_ARCH …"
             return ("openblas", string.Join(' ', configuration.Split(' ').Take(2)), CallForText("openblas_get_corename"));

@@ -14,7 +14,7 @@ internal static unsafe partial class NativeHeap
     private static long peakBytes;
 
     /// <summary>The memory of the machine, or of the container.</summary>
-    public static long MachineBytes { get; } = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+    public static long MachineBytes => ProcessMemory.Default.Total;
 
     /// <summary>Bytes allocated and not yet freed, over all threads.</summary>
     public static long OutstandingBytes => Interlocked.Read(ref outstandingBytes);
@@ -25,7 +25,7 @@ internal static unsafe partial class NativeHeap
     public static void* Allocate(Int128 bytes)
     {
         // Linux would grant the request and kill the process when the pages are touched.
-        if (bytes > MachineBytes)
+        if (bytes > (long)ProcessMemory.Negligible && bytes > MachineBytes)
         {
             throw new InsufficientMemoryException(string.Create(
                 CultureInfo.InvariantCulture,

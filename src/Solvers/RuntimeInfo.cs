@@ -31,6 +31,9 @@ public sealed class RuntimeInfo
     /// <summary>The most threads that one solve uses.</summary>
     public int Threads { get; }
 
+    /// <summary>What makes solves slower than they could be, such as a library that was passed over, with the reason.</summary>
+    public IReadOnlyList<string> Notes { get; private init; } = [];
+
     /// <summary>Loads the back end that <paramref name="options"/> select. A service can call this at start-up, to fail early.</summary>
     /// <exception cref="ArgumentException">A setting is impossible.</exception>
     /// <exception cref="DllNotFoundException">A back end that was asked for by name cannot be loaded.</exception>
@@ -39,6 +42,6 @@ public sealed class RuntimeInfo
         options ??= SolveOptions.Default;
         options.Validate();
         using var context = new SolveContext(options, default);
-        return new RuntimeInfo(context.Backend, (int)options.Width, options.Threads ?? Environment.ProcessorCount);
+        return new RuntimeInfo(context.Backend, (int)options.Width, options.Threads ?? Environment.ProcessorCount) { Notes = Shortcomings.Of(options) };
     }
 }

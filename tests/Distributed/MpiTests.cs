@@ -74,6 +74,27 @@ public sealed class MpiTests(string launcher) : IDisposable
         }
     }
 
+    [Test]
+    public void BoundsHoldAcrossRanks()
+    {
+        string[] files = [folder.Write("A.txt", "1 0\n1 1\n1 2\n1 3\n"), folder.Write("b.txt", "1\n3\n2\n5\n")];
+        Assert.That(Launch(3, [.. files, "--upper", folder.Write("u.txt", "inf\n0.5\n"), "--json"]).X, Is.EqualTo(new[] { 2, 0.5 }));
+    }
+
+    [Test]
+    public void ALibraryThatDoesNotSeeTheLaunchersRanksIsRefused()
+    {
+        string[] files = [folder.Write("A.txt", "1\n2\n"), folder.Write("b.txt", "1\n3\n")];
+        if (!launcher.EndsWith("openmpi", StringComparison.Ordinal))
+        {
+            Assert.Ignore("MPICH itself reads PMI_SIZE.");
+        }
+
+        ToolRun run = Launch(1, files, prefix: ["env", "-u", "OMPI_COMM_WORLD_SIZE", "PMI_SIZE=4", "LSIR_MPI_LIBRARY=libmpi.so.40"]);
+        Assert.That(run.ExitCode, Is.EqualTo(2));
+        Assert.That(run.Messages, Does.Contain("started 4 ranks (PMI_SIZE), but the MPI library sees 1"));
+    }
+
     public void Dispose() => folder.Dispose();
 
     private string Save(string name, double[] vector) => folder.WriteNpy<double>(name, Matrices.Build(vector.Length, 1, (i, _) => vector[i]));
@@ -88,13 +109,13 @@ public sealed class MpiTests(string launcher) : IDisposable
         return run;
     }
 
-    private ToolRun Launch(int ranks, string[] arguments)
+    private ToolRun Launch(int ranks, string[] arguments, string[]? prefix = null)
     {
         // Shared memory and loopback only: nothing leaves this machine.
         string[] local = launcher.EndsWith("openmpi", StringComparison.Ordinal)
             ? ["--oversubscribe", "--host", $"localhost:{ranks}", "--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo", "--mca", "mpi_yield_when_idle", "1", .. Environment.IsPrivilegedProcess ? ["--allow-run-as-root"] : (string[])[]]
             : ["-launcher", "fork", "-hosts", "127.0.0.1", "-localhost", "127.0.0.1", "-genv", "UCX_TLS", "self,sm"];
-        var start = new ProcessStartInfo(launcher, [.. local, "-n", $"{ranks}", "dotnet", Path.Combine(AppContext.BaseDirectory, "lsir.dll"), "solve", .. arguments, "--mpi", "--threads", "1"])
+        var start = new ProcessStartInfo(launcher, [.. local, "-n", $"{ranks}", .. prefix ?? [], "dotnet", Path.Combine(AppContext.BaseDirectory, "lsir.dll"), "solve", .. arguments, "--mpi", "--threads", "1"])
         {
             RedirectStandardInput = true,
             RedirectStandardOutput = true,

@@ -45,6 +45,23 @@ public class BackendFinderTests
     }
 
     [Test]
+    [Platform("Linux")]
+    public void AutoSaysWhyItPassedOverALibrary()
+    {
+        using var app = new TemporaryFolder();
+        app.Write("libmkl_rt.so.3", "no library");
+        var info = RuntimeInfo.For(new SolveOptions { BackendFinder = new BackendFinder(app.Path, searchSystem: false) });
+        Assert.That(info.Notes, Has.Exactly(1).Contains("libmkl_rt.so.3 was passed over"));
+    }
+
+    [TestCase("OpenBLAS 0.3.21 DYNAMIC_ARCH Haswell MAX_THREADS=64", 2, 118)]
+    [TestCase("OpenBLAS 0.3.21 DYNAMIC_ARCH Haswell MAX_THREADS=64", 256, 56)]
+    [TestCase("OpenBLAS 0.3.30 Zen MAX_THREADS=24", 96, 18)]
+    [TestCase("OpenBLAS 0.3.21 Zen SINGLE_THREADED", 96, 41)]
+    public void CallersStayWithinOpenBlasBuffers(string configuration, int processors, int callers) =>
+        Assert.That(CallGate.MostOpenBlasCallers(configuration, processors), Is.EqualTo(callers));
+
+    [Test]
     public void AFileThatIsNoLibraryIsRefused()
     {
         using var folder = new TemporaryFolder();

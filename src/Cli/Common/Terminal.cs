@@ -44,7 +44,15 @@ internal sealed class Terminal(TextWriter output, TextWriter messages, bool show
     public MpiSession JoinRanks()
     {
         IsJoining = true;
-        session = new MpiSession();
+        try
+        {
+            session = new MpiSession();
+        }
+        catch (InvalidOperationException error)
+        {
+            throw new ArgumentException(error.Message, error);
+        }
+
         IsSilent = session.Rank > 0;
         return session;
     }

@@ -17,9 +17,6 @@ internal sealed class InputFile : IDisposable
     private int end;
     private bool hasEnded;
 
-    // Without this, a truncated gzip stream just ends early.
-    static InputFile() => AppContext.SetSwitch("System.IO.Compression.UseStrictValidation", true);
-
     public InputFile(Stream source, string name)
     {
         raw = stream = source;

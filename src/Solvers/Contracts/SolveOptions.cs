@@ -68,7 +68,8 @@ public sealed record SolveOptions
 
     /// <summary>
     /// The most bytes that a solve may allocate, beyond A and b and a BLAS's own buffers. It takes a leaner route where it
-    /// can, and otherwise throws <see cref="InsufficientMemoryException"/> before allocating.
+    /// can, and otherwise throws <see cref="InsufficientMemoryException"/> before allocating. It does the same, unasked, for what
+    /// the machine or the container has left.
     /// </summary>
     public long? MemoryLimit { get; init; }
 
@@ -127,6 +128,8 @@ public sealed record SolveOptions
     internal VectorWidth Width { get; init; } = Hardware.Widest;
 
     internal BackendFinder BackendFinder { get; init; } = BackendFinder.Default;
+
+    internal ProcessMemory ProcessMemory { get; init; } = ProcessMemory.Default;
 
     /// <summary>Replaces the planner's own figures, to steer a solve down some route.</summary>
     internal Tuning? Costs { get; init; }

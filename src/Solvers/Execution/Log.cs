@@ -4,8 +4,8 @@ namespace NativeLsir;
 
 internal static partial class Log
 {
-    [LoggerMessage(1, LogLevel.Warning, "Neither MKL nor OpenBLAS was found beside the application or on the system. The managed back end is as accurate, but slower.")]
-    public static partial void NoNativeLibrary(this ILogger logger);
+    [LoggerMessage(1, LogLevel.Warning, "{Shortcoming}")]
+    public static partial void Shortcoming(this ILogger logger, string shortcoming);
 
     [LoggerMessage(2, LogLevel.Warning, "The solve did not converge: the relative error is at most {ErrorEstimate:G2}, and the condition number is about {ConditionEstimate:G2}.")]
     public static partial void NotConverged(this ILogger logger, double errorEstimate, double conditionEstimate);

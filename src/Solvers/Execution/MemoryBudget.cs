@@ -1,16 +1,28 @@
 namespace NativeLsir;
 
-/// <summary>Holds a solve to the caller's memory limit. Each large step states an upper bound before it allocates anything.</summary>
+/// <summary>
+/// Holds a solve to the caller's memory limit, and to what the process can have. Each large step states an upper bound before it
+/// allocates anything.
+/// </summary>
 /// <param name="limit">In bytes.</param>
 /// <param name="pool">Where large buffers come from and go back to, if the caller keeps them between solves.</param>
-internal sealed class MemoryBudget(long? limit, BufferPool? pool = null)
+/// <param name="process">Null where several processes must make the same choices.</param>
+internal sealed class MemoryBudget(long? limit, BufferPool? pool, ProcessMemory? process)
 {
-    private double reserved;
+    // No step of a problem with fewer entries needs much.
+    private const double FewEntries = 1 << 18;
 
-    /// <summary>It does not depend on what the pool holds, so neither does any choice of route.</summary>
-    public double Available => limit is { } bytes ? bytes - reserved : double.PositiveInfinity;
+    private double reserved;
+    private double claim;
 
     public bool IsLimited => limit is not null;
+
+    private double Available => limit is { } bytes ? bytes - reserved : double.PositiveInfinity;
+
+    private double Reusable => pool?.IdleBytes ?? 0;
+
+    /// <summary>Whether the needs of an m × n problem are worth working out.</summary>
+    public bool Minds(double m, double n) => IsLimited || (m + n) * n > FewEntries;
 
     /// <summary>Under a limit, a larger buffer than was asked for could break it.</summary>
     public NativeBuffer<T> Allocate<T>(long length)
@@ -18,23 +30,33 @@ internal sealed class MemoryBudget(long? limit, BufferPool? pool = null)
         new(length, pool, mayBeLarger: limit is null);
 
     /// <summary>A budget that starts where this one stands, and leaves it as it is.</summary>
-    public MemoryBudget Rest() => new(limit, pool) { reserved = reserved };
+    public MemoryBudget Rest() => new(limit, pool, process) { reserved = reserved };
+
+    /// <summary>For choosing a route. What the pool holds does not change the answer.</summary>
+    public bool Fits(double bytes) => bytes <= Available && (IsTrifling(bytes) || bytes <= process!.RoomFor(claim) + Reusable);
+
+    /// <summary>The same, for memory that will then be used.</summary>
+    public bool TryClaim(double bytes) => bytes <= Available && Claim(bytes, isOptional: true);
 
     /// <summary>For memory that is freed again before the next step.</summary>
     public void Require(double bytes, string purpose)
     {
-        if (limit is null)
-        {
-            return;
-        }
-
         if (bytes > Available)
         {
             throw new InsufficientMemoryException(FormattableString.Invariant(
                 $"The solve needs up to {Math.Ceiling((reserved + bytes) / 1e5) / 10} MB, counting {purpose}, but its memory limit is {limit / 1e6} MB."));
         }
 
-        pool?.Trim(mostIdleBytes: Available - bytes);
+        if (!Claim(bytes, isOptional: false))
+        {
+            throw new InsufficientMemoryException(FormattableString.Invariant(
+                $"The solve needs up to {bytes / 1e6:0} MB more, for {purpose}, but this process can have only {Math.Max(0, process!.Free()) / 1e6:0} MB more."));
+        }
+
+        if (IsLimited)
+        {
+            pool?.Trim(mostIdleBytes: Available - bytes);
+        }
     }
 
     /// <summary>For memory that is kept until the solve ends.</summary>
@@ -42,5 +64,32 @@ internal sealed class MemoryBudget(long? limit, BufferPool? pool = null)
     {
         Require(bytes, purpose);
         reserved += bytes;
+    }
+
+    /// <summary>Ends its claim. Whatever it still holds, the system counts by now.</summary>
+    public void Release()
+    {
+        if (claim > 0)
+        {
+            process!.Release(ref claim);
+        }
+    }
+
+    private bool IsTrifling(double bytes) => process is null || bytes <= ProcessMemory.Negligible;
+
+    private bool Claim(double bytes, bool isOptional)
+    {
+        if (IsTrifling(bytes))
+        {
+            return true;
+        }
+
+        // Idle buffers of the wrong size would stand in the way.
+        if (Reusable > 0 && bytes > process!.RoomFor(claim))
+        {
+            pool!.Trim(mostIdleBytes: 0);
+        }
+
+        return process!.TryClaim(ref claim, Math.Ceiling(bytes), isOptional);
     }
 }

@@ -7,7 +7,7 @@ namespace NativeLsir;
 internal sealed class SolveContext : IDisposable
 {
     // Once for each logger: a service should hear of a missing library, but not on every request.
-    private static readonly ConditionalWeakTable<ILogger, object?> WarnedOfFallback = [];
+    private static readonly ConditionalWeakTable<ILogger, object?> Warned = [];
 
     private readonly List<IDisposable> owned = [];
     private readonly List<object> route = [];
@@ -22,11 +22,11 @@ internal sealed class SolveContext : IDisposable
         Options = options;
         Cancellation = cancellation;
         Backend = options.BackendFinder.Find(options.Backend);
-        Memory = new MemoryBudget(options.MemoryLimit, options.Workspace?.Pool);
+        Memory = new MemoryBudget(options.MemoryLimit, options.Workspace?.Pool, options.Peers is null ? options.ProcessMemory : null);
         Team = new WorkerTeam(options.Threads ?? Environment.ProcessorCount, cancellation);
-        if (Backend == Backend.Managed && BackendFinder.IsAuto(options.Backend) && WarnedOfFallback.TryAdd(Logger, null))
+        if (options.Logger is { } logger && Warned.TryAdd(logger, null))
         {
-            Logger.NoNativeLibrary();
+            Array.ForEach(Shortcomings.Of(options), logger.Shortcoming);
         }
     }
 
@@ -113,6 +113,7 @@ internal sealed class SolveContext : IDisposable
     {
         call?.End(hasCompleted ? "completed" : Cancellation.IsCancellationRequested ? "cancelled" : "failed");
         call = null;
+        Memory.Release();
         workspace?.Leave();
         workspace = null;
     }

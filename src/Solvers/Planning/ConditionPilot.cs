@@ -39,7 +39,7 @@ internal static class ConditionPilot
         SolveContext context = a.Context;
         (int k, int runs) = SampleShape(a.Rows, a.Columns);
         int rows = runs * RunLength;
-        if (k == 0 || 24.0 * rows * k > context.Memory.Available)
+        if (k == 0 || !context.Memory.Fits(24.0 * rows * k))
         {
             return Pilot.None;
         }

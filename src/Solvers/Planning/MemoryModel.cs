@@ -9,7 +9,7 @@ internal static class MemoryModel
     /// <summary>Claims what any solve of a tall m × n problem keeps: its vectors, its weights and its factor.</summary>
     public static void Reserve(double m, double n, SolveContext context)
     {
-        if (context.Memory.IsLimited)
+        if (context.Memory.Minds(m, n))
         {
             double weights = context.Options is { Weights: null, Ridge: 0 } ? 0 : 40 * (m + n);
             context.Memory.Reserve((8 * m) + Refinement(m, n, 1, context) + weights + Factor(n), "its vectors and its triangular factor");
@@ -35,7 +35,7 @@ internal static class MemoryModel
     public static int RightSidesAtOnce(double m, double n, int rightSides, SolveContext context)
     {
         int size = Math.Max(1, Partition.Count(rightSides, Math.Max(1, Partition.Count(rightSides, MostRightSides))));
-        while (size > 1 && Refinement(m, n, size, context) > context.Memory.Available)
+        while (size > 1 && !context.Memory.Fits(Refinement(m, n, size, context)))
         {
             size /= 2;
         }

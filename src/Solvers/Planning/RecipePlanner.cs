@@ -55,8 +55,8 @@ internal sealed class RecipePlanner : RecipePlan
 
     private static bool Insists(SolveOptions options) => options.SketchRows is not null || options.Sketch is SketchKind.SparseSign or SketchKind.Gaussian;
 
-    private static bool HasRoomForCopy(ScaledMatrix a) => !a.Context.Memory.IsLimited
-        || MemoryModel.PackedCopy(Packing.Single, (double)a.TotalRows / a.Traits.Parts, a.Columns, a.Context.Team) <= a.Context.Memory.Available;
+    private static bool HasRoomForCopy(ScaledMatrix a) => !a.Context.Memory.Minds(a.TotalRows, a.Columns)
+        || a.Context.Memory.Fits(MemoryModel.PackedCopy(Packing.Single, (double)a.TotalRows / a.Traits.Parts, a.Columns, a.Context.Team));
 
     private List<Recipe> List()
     {
@@ -213,6 +213,7 @@ internal sealed class RecipePlanner : RecipePlan
     private bool Fits(Recipe recipe)
     {
         SolveContext context = problem.Context;
-        return !context.Memory.IsLimited || recipe.Bytes((double)size.Rows / size.Traits.Parts, size.Columns, context.Team) <= context.Memory.Available;
+        return !context.Memory.Minds(size.Rows, size.Columns)
+            || context.Memory.Fits(recipe.Bytes((double)size.Rows / size.Traits.Parts, size.Columns, context.Team));
     }
 }

@@ -17,7 +17,7 @@ internal abstract record Recipe
     public void RequireMemory(ScaledProblem problem)
     {
         SolveContext context = problem.Context;
-        if (context.Memory.IsLimited)
+        if (context.Memory.Minds(problem.Matrix.Rows, problem.System.Columns))
         {
             context.Memory.Require(Bytes(problem.Matrix.Rows, problem.System.Columns, context.Team), "what a preconditioner is built in");
         }

@@ -11,6 +11,8 @@ internal sealed class InnerPlan : IDisposable
     // Single and packed copies must do better, since they are chosen only for speed and each correction costs a residual.
     private const double UsefulGainForSpeed = 2e-3;
 
+    // Once a copy is made it counts as used memory, so the question must not be asked again.
+    private readonly HashSet<Packing> granted = [];
     private readonly ScaledMatrix a;
     private readonly PreconditionerLadder ladder;
     private readonly CostModel costs;
@@ -185,7 +187,7 @@ internal sealed class InnerPlan : IDisposable
         a.Traits.IsPackable
         && !ladder.Options.LowMemory
         && (double)a.TotalRows * a.Columns >= costs.SmallEntries
-        && MemoryModel.PackedCopy(packing, OwnRows, a.Columns, a.Context.Team) <= a.Context.Memory.Available;
+        && (granted.Contains(packing) || (a.Context.Memory.TryClaim(MemoryModel.PackedCopy(packing, OwnRows, a.Columns, a.Context.Team)) && granted.Add(packing)));
 
     private Staggering Stagger()
     {

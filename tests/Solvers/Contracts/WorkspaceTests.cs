@@ -39,16 +39,17 @@ public class WorkspaceTests
     [Test]
     public void WhatItHoldsCountsTowardTheMemoryLimit()
     {
-        const long Limit = 3_400_000;
+        const long Limit = 5_500_000;
+        (double[,] a, double[] b) = (Matrices.Conditioned(new Random(1), 24_000, 60, 1e9), new Random(2).Normals(24_000));
         using var workspace = new SolveWorkspace();
         var options = new SolveOptions { Workspace = workspace, Costs = Accuracy.AsIfWide, Threads = 1 };
         long before = NativeHeap.OutstandingBytes;
-        LeastSquares.Solve(A, B, options);
+        LeastSquares.Solve(a, b, options);
         Assert.That(workspace.Bytes, Is.GreaterThan(Limit));
 
         long most = 0;
         var watcher = new Recorder { OnReport = report => most = report.Stage == SolveStage.Scanning ? 0 : Math.Max(most, NativeHeap.OutstandingBytes - before) };
-        LeastSquares.Solve(A, B, options with { MemoryLimit = Limit, Progress = watcher });
+        LeastSquares.Solve(a, b, options with { MemoryLimit = Limit, Progress = watcher });
         Assert.That(Math.Max(most, workspace.Bytes), Is.InRange(1, Limit));
     }
 }
