@@ -1,5 +1,3 @@
-using NativeLsir.Interop;
-
 namespace NativeLsir.Distributed;
 
 /// <summary>What falls to this rank of the processors and the memory that it shares with others.</summary>

@@ -16,7 +16,7 @@ internal readonly record struct MemoryState(long Total, long Free)
 internal sealed class ProcessMemory(Func<MemoryState> read)
 {
     /// <summary>Less than this is not worth asking the system about.</summary>
-    public const double Negligible = 4 << 20;
+    public const double Negligible = 16 << 20;
 
     // For the runtime's and a BLAS's own needs.
     private const long Margin = 32 << 20;

@@ -43,7 +43,8 @@ internal sealed class Terminal(TextWriter output, TextWriter messages, bool show
     /// <summary>Starts MPI. It ends with the terminal: a rank that left sooner could get the first killed before it has spoken.</summary>
     public MpiSession JoinRanks()
     {
-        IsJoining = true;
+        // A rank that fails to join may be the only one that does, so it speaks for itself.
+        (IsJoining, IsSilent) = (true, false);
         try
         {
             session = new MpiSession();

@@ -150,7 +150,7 @@ public class ThinTests
                 problem.AssertConverged(LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, options));
 
                 // The planner may prefer more sweeps of a cheaper kind, so the count is for the wide product alone.
-                LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, options with { Costs = CostModel.Typical with { PerSweep = 1e12 } });
+                LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, options with { Costs = CostModel.Typical with { PerOperation = 0, PerByte = 0, PerCubeInDoubleDouble = 0 } });
                 problem.AssertConverged(result);
                 Assert.That(result.Recipes(), Has.Length.EqualTo(1));
                 Assert.That(result.Sweeps, Is.InRange(3, 6), "The scan, the reduction, a few residuals, and one for rows of weight zero.");
