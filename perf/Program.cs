@@ -21,7 +21,7 @@ var alone = new Option<bool>("--alone") { Description = "Time jobs without their
 var mkl = new Option<string>("--mkl") { Description = "The path of an MKL to time as well. Default: one beside the program or on the system." };
 var backend = new Option<string>("--backend") { Description = "What Solve runs on.", DefaultValueFactory = _ => "auto" };
 var plot = new Option<string>("--plot") { Description = "Write an SVG of the speeds to this file." };
-parts.AcceptOnlyFromAmong("compare", "thin", "jobs", "tricks", "sparse", "scaling", "kernels", "first-call");
+parts.AcceptOnlyFromAmong("compare", "thin", "jobs", "tricks", "sparse", "grids", "scaling", "kernels", "first-call");
 var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, job, alone, mkl, backend, plot };
 command.SetAction(Run);
 try
@@ -37,7 +37,7 @@ catch (Exception error) when (error is FormatException or DllNotFoundException)
 void Run(ParseResult parsed)
 {
     Case[] cases = parsed.GetValue(chosen) is { Length: > 0 } given ? [.. given.Select(Case.Parse)] : parsed.GetValue(quick) ? Case.Quick : Case.Full;
-    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "thin", "jobs", "tricks", "sparse", "scaling", "kernels"] : ["compare"];
+    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "thin", "jobs", "tricks", "sparse", "grids", "scaling", "kernels"] : ["compare"];
     var options = new SolveOptions { Backend = parsed.GetRequiredValue(backend) };
     if (wanted is ["first-call"])
     {
@@ -76,6 +76,11 @@ void Run(ParseResult parsed)
     if (wanted.Contains("sparse"))
     {
         SparseComparison.Run(options);
+    }
+
+    if (wanted.Contains("grids"))
+    {
+        Grids.Run(options);
     }
 
     if (wanted.Contains("scaling"))

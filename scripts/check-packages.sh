@@ -28,6 +28,7 @@ cat >app.csproj <<PROJECT
     <PackageReference Include="NativeLsir" Version="$version" />
     <PackageReference Include="NativeLsir.Distributed" Version="$version" />
     <PackageReference Include="NativeLsir.Formats" Version="$version" />
+    <PackageReference Include="NativeLsir.Sparse" Version="$version" />
     <PackageReference Include="NativeLsir.OpenBlas.linux-x64" Version="$version" />
   </ItemGroup>
 </Project>

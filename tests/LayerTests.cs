@@ -15,12 +15,12 @@ public partial class LayerTests
         "Solvers/Krylov", "Solvers/Preconditioning", "Solvers/Planning", "Solvers/Refinement", "Solvers/Exact", "Solvers/Constraints", "Solvers/Problems",
         "Solvers", "Solvers/Streaming", "Solvers/Analysis", "Solvers/Regression",
         "Formats/Files", "Formats/MatrixMarket", "Formats/Npy", "Formats/Tables", "Formats/Models", "Formats",
-        "Distributed", "Study/Common", "Study/Paper", "Study", "Study/Reports",
+        "Sparse", "Distributed", "Study/Common", "Study/Paper", "Study", "Study/Reports",
         "Cli/Common", "Cli/Solve", "Cli/Fit", "Cli",
     ];
 
     private static readonly string[] Assemblies =
-        ["NativeLsir.Interop", "NativeLsir.Emulation", "NativeLsir.Kernels", "NativeLsir", "NativeLsir.Formats", "NativeLsir.Distributed", "NativeLsir.Study", "lsir"];
+        ["NativeLsir.Interop", "NativeLsir.Emulation", "NativeLsir.Kernels", "NativeLsir", "NativeLsir.Formats", "NativeLsir.Sparse", "NativeLsir.Distributed", "NativeLsir.Study", "lsir"];
 
     [Test]
     public void EveryReferencePointsToAnEarlierFolder()

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using NativeLsir.Sparse;
 
 namespace NativeLsir.Cli;
 
@@ -48,7 +49,7 @@ internal sealed class SolveCommand : Command
             return new ResultFiles(parsed.GetValue(output), parsed.GetValue(residual), inputs.Concat(constraints.Paths(parsed)), writes: ranks.IsFirst);
         });
         using ProblemFiles files = ranks.Together(() => new ProblemFiles(inputs[0], inputs[1], ranks.Share, tables, cancellation));
-        options = options with { Weights = inputs.Length > 2 ? ranks.Together(() => files.ReadVector(inputs[2], "the vector of weights")) : null };
+        options = options.WithSparseFactor() with { Weights = inputs.Length > 2 ? ranks.Together(() => files.ReadVector(inputs[2], "the vector of weights")) : null };
         options = ranks.Together(() => constraints.Apply(parsed, options, name => tables.OpenMatrix(name, cancellation)));
         if (files.IsComplex)
         {

@@ -129,6 +129,9 @@ public sealed record SolveOptions
 
     internal BackendFinder BackendFinder { get; init; } = BackendFinder.Default;
 
+    /// <summary>Plans a sparse R, if the package for that is in use.</summary>
+    internal Extension? SparsePlanner { get; init; }
+
     internal ProcessMemory ProcessMemory { get; init; } = ProcessMemory.Default;
 
     /// <summary>Replaces the planner's own figures, to steer a solve down some route.</summary>
@@ -175,3 +178,6 @@ public sealed record SolveOptions
 
 /// <summary>Figures that only the planner can read.</summary>
 internal abstract record Tuning;
+
+/// <summary>A part of the planner that another package supplies.</summary>
+internal abstract record Extension;

@@ -27,7 +27,7 @@ internal static class ExactCheck
     public static bool FitsExactly(ExactRows rows, ILongVector? b, BigFloat[] x)
     {
         var scratch = new BigFloat[rows.Columns];
-        return rows.Everywhere(Enumerable.Range(0, rows.Count).All(i => rows.Weight(i) == 0 || rows.Residual(i, b, x, scratch).IsZero));
+        return rows.Everywhere(rows.CanBeRead && Enumerable.Range(0, rows.Count).All(i => rows.Weight(i) == 0 || rows.Residual(i, b, x, scratch).IsZero));
     }
 
     /// <summary>Whether AᵀWb = 0 in each process's rows by themselves.</summary>
@@ -38,6 +38,11 @@ internal static class ExactCheck
         for (int i = 0; i < rows.Count; i++)
         {
             BigFloat weighted = ExactRows.Entry(b, i) * rows.Weight(i);
+            if (!weighted.IsZero && !rows.CanBeRead)
+            {
+                return rows.Everywhere(false);
+            }
+
             if (!weighted.IsZero)
             {
                 rows.Read(i, entries);

@@ -17,6 +17,9 @@ internal sealed class ExactRows(StoredMatrix stored, Objective objective, SolveC
 
     public SolveContext Context => context;
 
+    /// <summary>Rows are read with their zeros, which a large sparse matrix has far too many of.</summary>
+    public bool CanBeRead => !context.IsSparse || (double)Count * Columns <= 1e8;
+
     public static BigFloat Entry(ILongVector? vector, int index)
     {
         double value = 0;

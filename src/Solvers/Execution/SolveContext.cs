@@ -45,6 +45,9 @@ internal sealed class SolveContext : IDisposable
     /// <summary>Whether A lies in a file that memory cannot cache, so that each sweep is paid for in disk time.</summary>
     public bool IsOnDisk { get; init; }
 
+    /// <summary>Whether A is in compressed rows or columns.</summary>
+    public bool IsSparse { get; init; }
+
     public WideProduct WideProduct => field ??= WideProduct.For(Options.Width);
 
     /// <summary>What has been <see cref="Note"/>d.</summary>
@@ -83,7 +86,7 @@ internal sealed class SolveContext : IDisposable
     }
 
     /// <summary>For a part of this call that has counts and resources of its own, within the memory that is left.</summary>
-    public SolveContext ForPart(SolveOptions options) => new(options, Cancellation) { IsOnDisk = IsOnDisk, Memory = Memory.Rest() };
+    public SolveContext ForPart(SolveOptions options) => new(options, Cancellation) { IsOnDisk = IsOnDisk, IsSparse = IsSparse, Memory = Memory.Rest() };
 
     /// <summary>Keeps a choice for the result's <see cref="LeastSquaresResult{T}.Route"/>.</summary>
     public void Note(object choice) => route.Add(choice);

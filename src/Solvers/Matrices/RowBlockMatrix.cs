@@ -18,6 +18,9 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
     /// <summary>About how many entries of a row are not zero. Only costs depend on it.</summary>
     public virtual double NonzerosInRow => field > 0 ? field : field = Nonzeros.CountInSample(this);
 
+    /// <summary>How many entries a compressed matrix holds, or 0 for another.</summary>
+    public virtual int StoredEntries => 0;
+
     /// <summary>Whether a Gram matrix is formed faster from the nonzeros alone.</summary>
     public virtual bool IsMostlyZeros => Nonzeros.SparseGramOperations(this) < Nonzeros.DenseGramOperations(Columns);
 

@@ -6,13 +6,18 @@ internal static class MemoryModel
     // The solutions of so many right-hand sides stay in cache, and a pass for each block costs little beside its arithmetic.
     private const int MostRightSides = 512;
 
+    // Past this, only a sparse R can fit. It takes no dense tiles, and no staggered iteration.
+    private const int MostColumnsForTiles = 30_000;
+
     /// <summary>Claims what any solve of a tall m × n problem keeps: its vectors, its weights and its factor.</summary>
     public static void Reserve(double m, double n, SolveContext context)
     {
         if (context.Memory.Minds(m, n))
         {
             double weights = context.Options is { Weights: null, Ridge: 0 } ? 0 : 40 * (m + n);
-            context.Memory.Reserve((8 * m) + Refinement(m, n, 1, context) + weights + Factor(n), "its vectors and its triangular factor");
+            bool mayBeSparse = SparsePlanner.For(context, context.Options) is not null;
+            string hint = context.IsSparse && !mayBeSparse ? ", which is dense without the package NativeLsir.Sparse or with a chosen method" : "";
+            context.Memory.Reserve((8 * m) + Refinement(m, n, 1, context) + weights + (mayBeSparse ? 0 : Factor(n)), "its vectors and its triangular factor" + hint);
         }
     }
 
@@ -20,6 +25,11 @@ internal static class MemoryModel
     public static double Refinement(double m, double n, int rightSides, SolveContext context)
     {
         int workers = context.Team.WorkersFor(3 * m * n);
+        if (context.IsSparse && n > MostColumnsForTiles)
+        {
+            return 8 * n * rightSides * (40 + (8 * workers));
+        }
+
         double longVectors = context.Options.Method switch { SolveMethod.Auto => 0, SolveMethod.Lsqr => 6, _ => 6 + 12 + 81 };
         double history = context.Options.Method == SolveMethod.Auto ? StaggeredIteration.MostBytes(n) : 0;
         double each = history + (8 * 40 * (n + 16)) + 16_000;

@@ -20,7 +20,12 @@ internal sealed class RecipePlanner : RecipePlan
         ScaledMatrix a = problem.Matrix;
         costs = CostModel.Of(a.Context);
         size = new ProblemSize(a.TotalRows, a.Columns, problem.Working, a.Traits, rightSides, options.LowMemory || !HasRoomForCopy(a));
-        startsWithWideGram = needsGram || (MayUseWideGram && costs.IsWideGramCheapest(size));
+        if (SparsePlanner.For(a.Context, options) is { } sparse && (recipes = sparse.Plan(problem.System)) is null)
+        {
+            a.Context.Memory.Require(MemoryModel.Factor(a.Columns), "a dense triangular factor");
+        }
+
+        startsWithWideGram = recipes is null && (needsGram || (MayUseWideGram && costs.IsWideGramCheapest(size)));
     }
 
     /// <summary>For just one recipe.</summary>

@@ -33,15 +33,22 @@ internal sealed class FactorNorms
     /// <summary>By power iteration. Each estimate is from below; those of the inverse are rarely off by a fifth.</summary>
     public static FactorNorms Estimate(TriangularFactor r, ColumnScales scales, CounterRandom random, TeamSubstitution? team = null)
     {
+        WordVector x = new(r.Order, words: 1), y = new(r.Order, words: 1);
+        return Estimate(r, scales, random, (weights, start) => ForwardNorm(r, weights, start, x, y), team);
+    }
+
+    /// <summary>The same for any R, given a way to estimate ‖R diag(weights)‖ from a start.</summary>
+    public static FactorNorms Estimate(IFactor r, ColumnScales scales, CounterRandom random, Func<double[]?, WordVector, double> forwardNorm, TeamSubstitution? team)
+    {
         var start = new WordVector(r.Order, words: 1);
         random.FillNormal(0, 1, start.Head);
         VectorMath.Normalize(start.Head);
-        WordVector weakest = new(r.Order, words: 1), x = new(r.Order, words: 1), y = new(r.Order, words: 1);
+        var weakest = new WordVector(r.Order, words: 1);
         double inverse = InverseNorm(r, null, start, weakest, team);
-        double forward = ForwardNorm(r, null, start, x, y);
+        double forward = forwardNorm(null, start);
         bool isUniform = scales.Smallest == scales.Largest;
-        double weightedInverse = isUniform ? inverse : InverseNorm(r, scales.SolutionWeights, start, x, team);
-        double weightedForward = isUniform ? forward : ForwardNorm(r, scales.MatrixWeights(), start, x, y);
+        double weightedInverse = isUniform ? inverse : InverseNorm(r, scales.SolutionWeights, start, new WordVector(r.Order, words: 1), team);
+        double weightedForward = isUniform ? forward : forwardNorm(scales.MatrixWeights(), start);
         return new FactorNorms
         {
             Forward = forward,
@@ -58,7 +65,7 @@ internal sealed class FactorNorms
 
     public double RowBound(int row) => RowBounds?[row] ?? InverseBound;
 
-    private static double InverseNorm(TriangularFactor r, double[]? weights, WordVector start, WordVector x, TeamSubstitution? team)
+    private static double InverseNorm(IFactor r, double[]? weights, WordVector start, WordVector x, TeamSubstitution? team)
     {
         double norm = 0;
         x.Set(start);

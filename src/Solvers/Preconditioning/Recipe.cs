@@ -14,7 +14,7 @@ internal abstract record Recipe
     public abstract Attempt Build(ScaledProblem problem, double rankTolerance);
 
     /// <exception cref="InsufficientMemoryException">Building would break the solve's limit.</exception>
-    public void RequireMemory(ScaledProblem problem)
+    public virtual void RequireMemory(ScaledProblem problem)
     {
         SolveContext context = problem.Context;
         if (context.Memory.Minds(problem.Matrix.Rows, problem.System.Columns))

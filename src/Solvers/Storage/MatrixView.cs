@@ -71,7 +71,7 @@ public abstract class MatrixView<T>
             (isMapped, isOnDisk) = (most >= 1, most == 2);
         }
 
-        return new SolveContext(isMapped ? options with { LowMemory = true } : options, cancellation) { IsOnDisk = isOnDisk };
+        return new SolveContext(isMapped ? options with { LowMemory = true } : options, cancellation) { IsOnDisk = isOnDisk, IsSparse = this is SparseView<T> };
     }
 }
 

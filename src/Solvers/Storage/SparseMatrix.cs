@@ -11,6 +11,8 @@ internal sealed class SparseMatrix<TStored>(SparseRows<TStored> entries, ColumnS
 
     public override bool IsRowMajor => true;
 
+    public override int StoredEntries => entries.Count;
+
     public override double NonzerosInRow => Math.Sqrt(entries.Pairs / Math.Max(1, Rows));
 
     // Scattered entries are handled one at a time, many times slower than dense ones.

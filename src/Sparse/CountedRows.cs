@@ -1,0 +1,110 @@
+using System.Runtime.InteropServices;
+
+namespace NativeLsir.Sparse;
+
+/// <summary>A copy of the rows of Â that have any weight, on a system's columns. A few dense ones are marked, to be kept out of the fill.</summary>
+internal sealed class CountedRows : INonzeroVisitor
+{
+    private const int MostDenseRows = 100;
+
+    private readonly ScaledSystem system;
+    private readonly int[] places;
+    private readonly int[] starts;
+    private readonly List<int> columns;
+    private readonly List<double> values;
+
+    public CountedRows(ScaledSystem system)
+    {
+        this.system = system;
+        places = [.. Enumerable.Repeat(-1, system.Data.Columns)];
+        for (int j = 0; j < Columns; j++)
+        {
+            places[system.DataColumn(j)] = j;
+        }
+
+        int entries = system.Data.StoredEntries;
+        system.Context.Memory.Reserve((16.0 * entries) + (8.0 * Count), "a copy of the nonzeros of A");
+        (starts, columns, values) = (new int[Count + 1], new List<int>(entries), new List<double>(entries));
+        system.Context.CountPasses();
+        system.Data.VisitNonzeros(0, Count, this);
+
+        double longest = Math.Max(100, 2 * Math.Sqrt(Columns));
+        int[] dense = [.. Enumerable.Range(0, Count).Where(i => starts[i + 1] - starts[i] > longest)];
+        Dense = dense.Length <= MostDenseRows ? dense : [];
+    }
+
+    public int Count => system.Data.Rows;
+
+    public int Columns => system.Columns;
+
+    /// <summary>In ascending order.</summary>
+    public int[] Dense { get; }
+
+    /// <summary>The most rows that a column has entries in, once the <see cref="GramPattern"/> is known.</summary>
+    public int LongestColumn { get; private set; }
+
+    public ReadOnlySpan<int> ColumnsOf(int row) => CollectionsMarshal.AsSpan(columns)[starts[row]..starts[row + 1]];
+
+    public ReadOnlySpan<double> ValuesOf(int row) => CollectionsMarshal.AsSpan(values)[starts[row]..starts[row + 1]];
+
+    /// <summary>The same columns, but none for a dense row.</summary>
+    public ReadOnlySpan<int> SparseColumnsOf(int row) => Dense.Length > 0 && Dense.AsSpan().BinarySearch(row) >= 0 ? [] : ColumnsOf(row);
+
+    public double Weight(int row) => system.Data.Weights?.Values[row] ?? 1;
+
+    public DoubleDouble Penalty(int column) => system.Penalties?[system.DataColumn(column)] ?? 0;
+
+    [MethodImpl(AggressiveOptimization)]
+    void INonzeroVisitor.Visit(int row, Span<int> indices, Span<DoubleDouble> entries, int count)
+    {
+        for (int k = 0; k < count; k++)
+        {
+            if (places[indices[k]] >= 0 && entries[k].Head != 0)
+            {
+                columns.Add(places[indices[k]]);
+                values.Add(entries[k].Head);
+            }
+        }
+
+        starts[row + 1] = columns.Count;
+    }
+
+    /// <summary>Where ÂᵀÂ has entries off its diagonal, or null if one triangle has more than so many.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public Pattern? GramPattern(double mostEntries)
+    {
+        Pattern rowsOf = Pattern.Grouped(Columns, Count, SparseColumnsOf);
+        (int[] seen, int[] bounds) = (new int[Columns], new int[Columns + 1]);
+        List<int> neighbours = [];
+        for (int j = 0; j < Columns; j++)
+        {
+            system.Context.Cancellation.ThrowIfCancellationRequested();
+            seen[j] = j + 1;
+            LongestColumn = Math.Max(LongestColumn, rowsOf[j].Length);
+            foreach (int row in rowsOf[j])
+            {
+                foreach (int other in ColumnsOf(row))
+                {
+                    if (seen[other] != j + 1)
+                    {
+                        seen[other] = j + 1;
+                        neighbours.Add(other);
+                    }
+                }
+            }
+
+            bounds[j + 1] = neighbours.Count;
+            if (neighbours.Count > 2 * mostEntries)
+            {
+                return null;
+            }
+
+            if (neighbours.Count > Pattern.MostEntries)
+            {
+                throw new InsufficientMemoryException($"AᵀA has more than {Pattern.MostEntries} nonzeros, so a sparse factor would have over half as many.");
+            }
+        }
+
+        return new Pattern(bounds, [.. neighbours]);
+    }
+}

@@ -1,0 +1,163 @@
+namespace NativeLsir.Sparse;
+
+/// <summary>R from a sparse Cholesky factorisation of ÂᵀWÂ.</summary>
+/// <param name="Rows">Those of Â.</param>
+/// <param name="Tree">The symbolic factorisation.</param>
+/// <param name="SmallestPivot">A smaller one suggests a dependent column. Â itself is asked whether it is.</param>
+internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, FrontTree Tree, double SmallestPivot) : Recipe
+    where T : unmanaged
+    where TScalars : IScalars<T>
+{
+    // The model of the noise is cautious, so a factor that is this far past it is still worth probing.
+    private const double MostNoiseRatio = 30;
+
+    /// <summary>Whether it must give an answer, because no recipe follows.</summary>
+    public bool IsLast { get; init; }
+
+    public override bool IsFullPrecision => true;
+
+    /// <summary>R, the widest front and what its children leave, and two vectors for each dense row.</summary>
+    public override double Bytes(double m, double n, WorkerTeam team) =>
+        (Unsafe.SizeOf<T>() * (Tree.Entries + (2.5 * Tree.Widest * Tree.Widest) + (2 * Rows.Dense.Length * n))) + (8 * (m + n));
+
+    public override void RequireMemory(ScaledProblem problem) => problem.Context.Memory.Require(
+        Bytes(Rows.Count, Rows.Columns, problem.Context.Team), FormattableString.Invariant($"a sparse factor of {Tree.Entries} entries"));
+
+    public override unsafe Attempt Build(ScaledProblem problem, double rankTolerance)
+    {
+        Announce(problem.Context, SolveStage.Factoring);
+        bool mustKeepAll = IsLast && rankTolerance == 0 && Rows.Dense.Length == 0;
+        var method = new Multifrontal<T, TScalars>(Rows, Tree, SmallestPivot, raise: mustKeepAll ? SmallestPivot : 1, problem.Context);
+        var r = new SparseFactor<T, TScalars>(Tree, problem.Context);
+        Attempt attempt = default;
+        try
+        {
+            method.Factor(r.Entries);
+            List<int> raised = AddDenseRows(r, method.Raised);
+            problem.Context.Enter(SolveStage.Checking);
+            return attempt = Judge(r, raised, problem, rankTolerance);
+        }
+        finally
+        {
+            (attempt.Factor is null ? r : null)?.Dispose();
+        }
+    }
+
+    public override string ToString() => FormattableString.Invariant($"sparse Cholesky in {TScalars.Arithmetic}, with {Tree.Entries} entries");
+
+    /// <summary>‖Â diag(weights)‖ from below, by a few steps of the power method.</summary>
+    private static double ForwardNorm(ScaledMatrix a, double[]? weights, WordVector start)
+    {
+        var x = new WordVector(a.Columns, words: 1);
+        x.Set(start);
+        void Weigh() => VectorMath.Multiply<double>(x.Head[..(weights?.Length ?? 0)], weights);
+        double square = 0;
+        for (int step = 0; step < 3; step++)
+        {
+            Weigh();
+            a.Run(Arithmetic.Double, new Sweep { X = x, Gradient = x });
+            Weigh();
+            square = VectorMath.Normalize(x.Head);
+        }
+
+        return Math.Sqrt(square);
+    }
+
+    /// <summary>
+    /// Whether the raised columns depend on the others. If they do, taking (RᵀR)⁻¹ÂᵀWÂv from a random mixture v of them, again
+    /// and again, leaves a null vector.
+    /// </summary>
+    private static bool AreDependent(List<int> raised, IFactor r, ScaledMatrix a, double tolerance)
+    {
+        const int MostSteps = 12;
+        WordVector v = new(a.Columns), change = new(a.Columns);
+        double[] mixture = new double[raised.Count];
+        a.Context.Random(RandomUse.Probe).FillNormal<double>(0, 1, mixture);
+        foreach ((int column, double share) in raised.Zip(mixture))
+        {
+            v.Head[column] = share + Math.CopySign(1, share);
+        }
+
+        var sums = new SumsOfImage();
+        for (int step = 0; step < MostSteps; step++)
+        {
+            a.Run(Arithmetic.DoubleDouble, Sweep.Residual(null, v, null, change) with { Sums = sums });
+            if (Math.Sqrt((sums.Weighted + sums.Penalty) * raised.Count) <= tolerance * VectorMath.Norm<double>(v.Head))
+            {
+                return true;
+            }
+
+            r.SolveTransposed(change, TScalars.Arithmetic);
+            r.Solve(change, TScalars.Arithmetic);
+            v.Add(change);
+        }
+
+        return false;
+    }
+
+    /// <summary>Each may make up for one raised pivot, as a datum does. Returns those that are still needed.</summary>
+    private List<int> AddDenseRows(SparseFactor<T, TScalars> r, List<int> raised)
+    {
+        foreach (int row in Rows.Dense)
+        {
+            var entries = new WordVector(Rows.Columns);
+            for (int k = 0; k < Rows.ColumnsOf(row).Length; k++)
+            {
+                entries[Rows.ColumnsOf(row)[k]] = DoubleDouble.Sqrt(Rows.Weight(row)) * Rows.ValuesOf(row)[k];
+            }
+
+            r.TryUpdate(entries, sign: 1, leastShare: 0);
+        }
+
+        List<int> needed = [];
+        foreach ((int tried, int column) in raised.Index())
+        {
+            bool mayBeSpare = tried - needed.Count < Rows.Dense.Length;
+            if (!mayBeSpare || !r.TryUpdate(WordVector.Unit(Rows.Columns, column), sign: -1, leastShare: 1e4 * SmallestPivot))
+            {
+                needed.Add(column);
+            }
+        }
+
+        return needed;
+    }
+
+    private Attempt Judge(IFactor r, List<int> raised, ScaledProblem problem, double rankTolerance)
+    {
+        ScaledMatrix a = problem.Matrix;
+        if (raised.Count > 0 && rankTolerance > 0 && (IsLast || AreDependent(raised, r, a, rankTolerance)))
+        {
+            return new Attempt(Loss: new RankLoss([.. Enumerable.Range(0, a.Columns).Except(raised)], IsPivoted: true));
+        }
+
+        if (raised.Count > 0 && !IsLast)
+        {
+            return new Attempt(Failure: "a pivot may be rounding noise");
+        }
+
+        FactorNorms norms = FactorNorms.Estimate(r, a.Scales, a.Context.Random(RandomUse.NormEstimate), (weights, start) => ForwardNorm(a, weights, start), null);
+        double noise = TScalars.Arithmetic.UnitRoundoff() * (8 + Math.Sqrt(Tree.Widest) + Math.Sqrt(Rows.LongestColumn));
+        double ratio = noise * Math.Pow(norms.Forward * norms.InverseBound, 2);
+        if (!(ratio < MostNoiseRatio) && !IsLast)
+        {
+            return new Attempt(Failure: "its smallest singular value may be rounding noise");
+        }
+
+        // The model does not cover raised pivots or dense rows. A ratio of 1 has the ladder probe R against Â.
+        bool isTrusted = ratio < 0.1 && raised.Count == 0 && Rows.Dense.Length == 0;
+        var factor = new Factor(this, r, norms, new WordVector(a.Columns))
+        {
+            NoiseRatio = isTrusted ? ratio : 1,
+            LeastStretch = isTrusted ? Math.Sqrt(1 - (4 * ratio)) : 0,
+            Distortion = isTrusted ? ratio / 10 : 1,
+            IsFromGram = isTrusted,
+        };
+        if (isTrusted && problem.B is { } b)
+        {
+            a.Run(Arithmetic.Double, new Sweep { GradientOf = b.Entries, Gradient = factor.Start });
+            factor.SolveNormalEquations(factor.Start);
+        }
+
+        return new Attempt(factor);
+    }
+}
