@@ -25,12 +25,12 @@ internal sealed record FillPlanner : SparsePlanner
             return null;
         }
 
-        var tree = new FrontTree(pattern, pattern.MinimumDegreeOrder(), system.Context.Cancellation);
-        return tree.Entries > mostEntries ? null :
+        var shape = SymbolicCholesky.Of(pattern, pattern.MinimumDegreeOrder(), system.Context.Cancellation);
+        return shape.Entries > mostEntries ? null :
         [
-            new SparseRecipe<double, PlainScalars>(rows, tree, SmallestPivot: 1e-9),
-            new SparseRecipe<DoubleDouble, WideScalars>(rows, tree, SmallestPivot: 1e-22),
-            new SparseRecipe<DoubleDouble, WideScalars>(rows, tree, SmallestPivot: 1e-29) { IsLast = true },
+            new SparseRecipe<double, PlainScalars>(rows, shape, SmallestPivot: 1e-9),
+            new SparseRecipe<DoubleDouble, WideScalars>(rows, shape, SmallestPivot: 1e-22),
+            new SparseRecipe<DoubleDouble, WideScalars>(rows, shape, SmallestPivot: 1e-29) { IsLast = true },
         ];
     }
 }

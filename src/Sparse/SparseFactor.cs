@@ -4,16 +4,16 @@ namespace NativeLsir.Sparse;
 /// R = Mₖ ⋯ M₁TPᵀ, for a sparse triangle T and an order P. Each M = (I ± zzᵀ)^½ adds a row to Â or takes one away, at the cost
 /// of one dense vector and no fill. Solves are in the factor's own arithmetic, which suffices wherever the factor itself does.
 /// </summary>
-internal sealed unsafe class SparseFactor<T, TScalars>(FrontTree tree, SolveContext context) : IFactor
+internal sealed unsafe class SparseFactor<T, TScalars>(Supernodes shape, SolveContext context) : IFactor
     where T : unmanaged
     where TScalars : IScalars<T>
 {
-    private readonly NativeBuffer<T> entries = context.Memory.Allocate<T>(tree.Entries);
+    private readonly NativeBuffer<T> entries = context.Memory.Allocate<T>(shape.Entries);
 
     // M⁻¹ = I − share × zzᵀ.
     private readonly List<(T[] Z, T Share)> updates = [];
 
-    public int Order => tree.Order.Length;
+    public int Order => shape.Order.Length;
 
     /// <summary>Those of T.</summary>
     public T* Entries => entries.First;
@@ -22,9 +22,10 @@ internal sealed unsafe class SparseFactor<T, TScalars>(FrontTree tree, SolveCont
     public bool TryUpdate(WordVector row, int sign, double leastShare)
     {
         SolveTransposed(row, TScalars.Arithmetic);
-        T[] z = Load(row, order: null);
+        T[] z = new T[Order];
         fixed (T* first = z)
         {
+            Load(row, order: null, first);
             DoubleDouble left = 1 + (sign * TScalars.Widen(TScalars.Dot(first, first, Order)));
             if (!(left.Head > leastShare))
             {
@@ -38,55 +39,47 @@ internal sealed unsafe class SparseFactor<T, TScalars>(FrontTree tree, SolveCont
 
     public void Solve(WordVector x, Arithmetic arithmetic, TeamSubstitution? team = null)
     {
-        T[] values = Load(x, order: null);
-        fixed (T* v = values, scratch = new T[tree.Widest])
+        using NativeBuffer<T> work = Scratch();
+        Load(x, order: null, work.First);
+        for (int k = updates.Count - 1; k >= 0; k--)
         {
-            for (int k = updates.Count - 1; k >= 0; k--)
-            {
-                Apply(updates[k], v);
-            }
-
-            SubstituteBack(v, scratch);
+            Apply(updates[k], work.First);
         }
 
-        Unload(values, x, tree.Order);
+        SubstituteBack(work.First, work.First + Order);
+        Unload(work.First, shape.Order, x);
     }
 
     public void SolveTransposed(WordVector x, Arithmetic arithmetic, TeamSubstitution? team = null)
     {
-        T[] values = Load(x, tree.Order);
-        fixed (T* v = values, scratch = new T[tree.Widest])
+        using NativeBuffer<T> work = Scratch();
+        Load(x, shape.Order, work.First);
+        SubstituteForward(work.First, work.First + Order);
+        foreach ((T[], T) update in updates)
         {
-            SubstituteForward(v, scratch);
-            foreach ((T[], T) update in updates)
-            {
-                Apply(update, v);
-            }
+            Apply(update, work.First);
         }
 
-        Unload(values, x, order: null);
+        Unload(work.First, order: null, x);
     }
 
     public void Dispose() => entries.Dispose();
 
     [MethodImpl(AggressiveOptimization)]
-    private static T[] Load(WordVector x, int[]? order)
+    private static void Load(WordVector x, int[]? order, T* values)
     {
-        T[] values = GC.AllocateUninitializedArray<T>(x.Length);
-        for (int k = 0; k < values.Length; k++)
+        for (int k = 0; k < x.Length; k++)
         {
             int j = order?[k] ?? k;
             values[k] = TScalars.Narrow(x.Words > 1 && typeof(T) != typeof(double) ? x[j] : x.Storage[j]);
         }
-
-        return values;
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private static void Unload(T[] values, WordVector x, int[]? order)
+    private static void Unload(T* values, int[]? order, WordVector x)
     {
         x.Truncate(1);
-        for (int k = 0; k < values.Length; k++)
+        for (int k = 0; k < x.Length; k++)
         {
             int j = order?[k] ?? k;
             (x.Storage[j], double tail) = TScalars.Widen(values[k]);
@@ -96,6 +89,9 @@ internal sealed unsafe class SparseFactor<T, TScalars>(FrontTree tree, SolveCont
             }
         }
     }
+
+    /// <summary>For a vector, and a supernode's part of it. Solves may run side by side, so each has its own.</summary>
+    private NativeBuffer<T> Scratch() => new((long)Order + shape.Widest);
 
     private void Apply((T[] Z, T Share) update, T* v)
     {
@@ -108,11 +104,11 @@ internal sealed unsafe class SparseFactor<T, TScalars>(FrontTree tree, SolveCont
     [MethodImpl(AggressiveOptimization)]
     private void SubstituteForward(T* v, T* part)
     {
-        foreach (Front front in tree.Fronts)
+        foreach (Supernode node in shape.Nodes)
         {
-            int order = Gather(front, v, part);
-            T* row = entries.First + front.Offset;
-            for (int i = 0; i < front.Pivots; row += order - i++)
+            int order = Gather(node, v, part);
+            T* row = entries.First + node.Offset;
+            for (int i = 0; i < node.Pivots; row += order - i++)
             {
                 part[i] = TScalars.Divide(part[i], row[0]);
                 TScalars.SubtractMultiple(part[i], row + 1, part + i + 1, order - i - 1);
@@ -120,7 +116,7 @@ internal sealed unsafe class SparseFactor<T, TScalars>(FrontTree tree, SolveCont
 
             for (int j = 0; j < order; j++)
             {
-                v[front.Columns[j]] = part[j];
+                v[node.Columns[j]] = part[j];
             }
         }
     }
@@ -128,27 +124,27 @@ internal sealed unsafe class SparseFactor<T, TScalars>(FrontTree tree, SolveCont
     [MethodImpl(AggressiveOptimization)]
     private void SubstituteBack(T* v, T* part)
     {
-        for (int index = tree.Fronts.Count - 1; index >= 0; index--)
+        for (int index = shape.Nodes.Count - 1; index >= 0; index--)
         {
-            Front front = tree.Fronts[index];
-            int order = Gather(front, v, part);
-            T* row = entries.First + front.Offset + front.Entries;
-            for (int i = front.Pivots - 1; i >= 0; i--)
+            Supernode node = shape.Nodes[index];
+            int order = Gather(node, v, part);
+            T* row = entries.First + node.Offset + node.Entries;
+            for (int i = node.Pivots - 1; i >= 0; i--)
             {
                 row -= order - i;
-                v[front.First + i] = part[i] = TScalars.Divide(TScalars.Subtract(part[i], TScalars.Dot(row + 1, part + i + 1, order - i - 1)), row[0]);
+                v[node.First + i] = part[i] = TScalars.Divide(TScalars.Subtract(part[i], TScalars.Dot(row + 1, part + i + 1, order - i - 1)), row[0]);
             }
         }
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static int Gather(Front front, T* v, T* part)
+    private static int Gather(Supernode node, T* v, T* part)
     {
-        for (int j = 0; j < front.Columns.Length; j++)
+        for (int j = 0; j < node.Columns.Length; j++)
         {
-            part[j] = v[front.Columns[j]];
+            part[j] = v[node.Columns[j]];
         }
 
-        return front.Columns.Length;
+        return node.Columns.Length;
     }
 }

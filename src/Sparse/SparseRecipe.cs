@@ -2,9 +2,9 @@ namespace NativeLsir.Sparse;
 
 /// <summary>R from a sparse Cholesky factorisation of ÂᵀWÂ.</summary>
 /// <param name="Rows">Those of Â.</param>
-/// <param name="Tree">The symbolic factorisation.</param>
+/// <param name="Shape">The symbolic factorisation.</param>
 /// <param name="SmallestPivot">A smaller one suggests a dependent column. Â itself is asked whether it is.</param>
-internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, FrontTree Tree, double SmallestPivot) : Recipe
+internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, Supernodes Shape, double SmallestPivot) : Recipe
     where T : unmanaged
     where TScalars : IScalars<T>
 {
@@ -16,24 +16,26 @@ internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, FrontTree Tre
 
     public override bool IsFullPrecision => true;
 
-    /// <summary>R, the widest front and what its children leave, and two vectors for each dense row.</summary>
+    public override bool IsSparse => true;
+
+    /// <summary>R, two panels, and two vectors for each dense row.</summary>
     public override double Bytes(double m, double n, WorkerTeam team) =>
-        (Unsafe.SizeOf<T>() * (Tree.Entries + (2.5 * Tree.Widest * Tree.Widest) + (2 * Rows.Dense.Length * n))) + (8 * (m + n));
+        (Unsafe.SizeOf<T>() * (Shape.Entries + (2.0 * Supernode.MostPivots * Shape.Widest) + (2 * Rows.Dense.Length * n))) + (8 * (m + n));
 
     public override void RequireMemory(ScaledProblem problem) => problem.Context.Memory.Require(
-        Bytes(Rows.Count, Rows.Columns, problem.Context.Team), FormattableString.Invariant($"a sparse factor of {Tree.Entries} entries"));
+        Bytes(Rows.Count, Rows.Columns, problem.Context.Team), FormattableString.Invariant($"a sparse factor of {Shape.Entries} entries"));
 
     public override unsafe Attempt Build(ScaledProblem problem, double rankTolerance)
     {
         Announce(problem.Context, SolveStage.Factoring);
         bool mustKeepAll = IsLast && rankTolerance == 0 && Rows.Dense.Length == 0;
-        var method = new Multifrontal<T, TScalars>(Rows, Tree, SmallestPivot, raise: mustKeepAll ? SmallestPivot : 1, problem.Context);
-        var r = new SparseFactor<T, TScalars>(Tree, problem.Context);
+        var r = new SparseFactor<T, TScalars>(Shape, problem.Context);
         Attempt attempt = default;
         try
         {
-            method.Factor(r.Entries);
-            List<int> raised = AddDenseRows(r, method.Raised);
+            using var method = new SupernodalCholesky<T, TScalars>(Shape, r.Entries, problem.Context);
+            method.Assemble(Rows);
+            List<int> raised = AddDenseRows(r, method.Factor(SmallestPivot, raise: mustKeepAll ? SmallestPivot : 1));
             problem.Context.Enter(SolveStage.Checking);
             return attempt = Judge(r, raised, problem, rankTolerance);
         }
@@ -43,12 +45,12 @@ internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, FrontTree Tre
         }
     }
 
-    public override string ToString() => FormattableString.Invariant($"sparse Cholesky in {TScalars.Arithmetic}, with {Tree.Entries} entries");
+    public override string ToString() => FormattableString.Invariant($"sparse Cholesky in {TScalars.Arithmetic}, with {Shape.Entries} entries");
 
     /// <summary>‖Â diag(weights)‖ from below, by a few steps of the power method.</summary>
     private static double ForwardNorm(ScaledMatrix a, double[]? weights, WordVector start)
     {
-        var x = new WordVector(a.Columns, words: 1);
+        var x = new WordVector(a.Columns, words: 2);
         x.Set(start);
         void Weigh() => VectorMath.Multiply<double>(x.Head[..(weights?.Length ?? 0)], weights);
         double square = 0;
@@ -136,7 +138,7 @@ internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, FrontTree Tre
         }
 
         FactorNorms norms = FactorNorms.Estimate(r, a.Scales, a.Context.Random(RandomUse.NormEstimate), (weights, start) => ForwardNorm(a, weights, start), null);
-        double noise = TScalars.Arithmetic.UnitRoundoff() * (8 + Math.Sqrt(Tree.Widest) + Math.Sqrt(Rows.LongestColumn));
+        double noise = TScalars.Arithmetic.UnitRoundoff() * (8 + Math.Sqrt(Shape.Widest) + Math.Sqrt(Rows.LongestColumn));
         double ratio = noise * Math.Pow(norms.Forward * norms.InverseBound, 2);
         if (!(ratio < MostNoiseRatio) && !IsLast)
         {

@@ -164,6 +164,17 @@ internal sealed class WordVector : ILongVector
         }
     }
 
+    /// <summary>The same steps for one entry. The vector must have three words.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public void AddToEntry(int index, double value)
+    {
+        (double upper, double carry) = DoubleDouble.Sum(Storage[index], value);
+        (double middle, double lower) = DoubleDouble.Sum(Storage[Stride + index], carry);
+        (upper, carry) = DoubleDouble.Sum(upper, middle);
+        (middle, Storage[(2 * Stride) + index]) = DoubleDouble.Sum(carry, lower + Storage[(2 * Stride) + index]);
+        this[index] = DoubleDouble.Sum(upper, middle);
+    }
+
     [MethodImpl(AggressiveInlining)]
     private static Lanes Sum(Lanes a, Lanes b, out Lanes error)
     {

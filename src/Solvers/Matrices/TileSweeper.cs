@@ -25,6 +25,9 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     // More shares than workers, so that one slow core does not hold up the rest.
     private const int SharesPerWorker = 4;
 
+    // Each share has a gradient of its own.
+    private const int MostColumnsForSpareShares = 30_000;
+
     // A part of the rows is taken from at least this many places, so that parts are alike even if the rows are sorted.
     private const int FewestStripes = 8;
 
@@ -52,7 +55,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         words = kernels.Words;
         TileRows = Math.Clamp(matrix.Rows, 1, tileRows);
         Workers = matrix.Context.Team.WorkersFor(matrix.Traits.SweepBytes / 8 * words);
-        shares = Workers == 1 ? 1 : Workers * SharesPerWorker;
+        shares = Workers == 1 || matrix.Columns > MostColumnsForSpareShares ? Workers : Workers * SharesPerWorker;
         this.fusedRows = matrix.Rows > RowsPerExtendedSum ? Math.Min(fusedRows, matrix.Rows) : 0;
         rowPlane = LineKernels.Padded(Math.Max(TileRows, this.fusedRows));
         columnPlane = LineKernels.Padded(matrix.Columns);
@@ -103,7 +106,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     void ITeamWork.Run(int task, int worker)
     {
         RowPart part = slots[0].Sweep.Part;
-        (int start, int length) = Partition.TaperedShare(matrix.Rows, shares, task);
+        (int start, int length) = shares > Workers ? Partition.TaperedShare(matrix.Rows, shares, task) : Partition.Share(matrix.Rows, shares, task);
         if (part.IsWhole || length == 0)
         {
             SweepRows((start, length), task, worker);
@@ -128,6 +131,17 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     /// <summary>g += tileᵀ × t.</summary>
     protected abstract void MultiplyTransposed(int row, int rows, int worker, Planes<T> t, Planes<T> g);
 
+    /// <summary>Moves what some rows have added to g into the total, and leaves g zero.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    protected virtual void Collect(Range rows, Planes<T> g, int wordsOfG, WordVector total)
+    {
+        for (int word = 0; word < wordsOfG; word++)
+        {
+            total.Add<T>(g.Word(word, matrix.Columns), 1);
+            g.Word(word, columnPlane).Clear();
+        }
+    }
+
     /// <summary>Both products, with any weights between them, on more rows than a tile. It serves a lone sweep, which is bound by memory.</summary>
     protected virtual void Fuse(int row, int rows, int worker, Planes<T> x, Planes<T> t, T* weights, Planes<T> g) => throw new NotSupportedException();
 
@@ -143,6 +157,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         for (int end = row + length; row < end;)
         {
             matrix.Context.Cancellation.ThrowIfCancellationRequested();
+            int first = row;
             for (int stop = row + Math.Min(rowsPerSum, end - row), rows; row < stop; row += rows)
             {
                 rows = Math.Min(fuses ? fusedRows : TileRows, stop - row);
@@ -161,11 +176,9 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
 
             for (int index = 0; index < active; index++)
             {
-                Planes<T> g = Gradient(slots[index], worker);
-                for (int word = 0; slots[index].Sweep.Gradient is not null && word < words; word++)
+                if (slots[index].Sweep.Gradient is not null)
                 {
-                    slots[index].Totals[task].Add<T>(g.Word(word, matrix.Columns), 1);
-                    g.Word(word, columnPlane).Clear();
+                    Collect(first..row, Gradient(slots[index], worker), words, slots[index].Totals[task]);
                 }
             }
         }

@@ -6,6 +6,9 @@ internal abstract record Recipe
     /// <summary>Whether no other recipe has much less rounding noise.</summary>
     public abstract bool IsFullPrecision { get; }
 
+    /// <summary>Whether R is sparse, so that there may be no room for anything of n² entries.</summary>
+    public virtual bool IsSparse => false;
+
     /// <summary>An upper bound on what building allocates, beyond R itself.</summary>
     public abstract double Bytes(double m, double n, WorkerTeam team);
 

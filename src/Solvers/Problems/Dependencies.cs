@@ -15,17 +15,20 @@ internal sealed class Dependencies
     private readonly ScaledSystem system;
     private readonly Assessor assessor;
     private readonly double[] misfits;
+    private readonly int[] others;
 
     /// <param name="whole">All columns.</param>
     /// <param name="basic">The basic ones.</param>
     /// <param name="ladder">Their factor.</param>
     /// <param name="metric">T is wanted as 2^(metricᵢ − metricⱼ) tᵢⱼ.</param>
     /// <param name="accuracy">The error in that which does no harm.</param>
-    public Dependencies(ScaledProblem whole, int[] basic, PreconditionerLadder ladder, int[] metric, double accuracy)
+    /// <param name="skipsEmpty">Whether one column of zeros may stand for all, since their entries of x are never touched.</param>
+    public Dependencies(ScaledProblem whole, int[] basic, PreconditionerLadder ladder, int[] metric, double accuracy, bool skipsEmpty = false)
     {
         system = whole.System;
         Basic = basic;
-        Dependent = [.. Enumerable.Range(0, system.Columns).Where(j => Array.BinarySearch(basic, j) < 0)];
+        others = [.. Enumerable.Range(0, system.Columns).Where(j => Array.BinarySearch(basic, j) < 0)];
+        Dependent = [.. others.Where(j => !skipsEmpty || !IsEmpty(j) || j == others[0])];
         assessor = new Assessor(system, ladder);
         system.Context.Memory.Reserve(MemoryModel.Dependencies(system.Matrix.Rows, basic.Length, Dependent.Length, system.Context), "the dependencies between columns");
         Coefficients = system.Context.Own(new DoubleDoubleMatrix(basic.Length, Dependent.Length, system.Context));
@@ -76,8 +79,10 @@ internal sealed class Dependencies
             }
         }
 
-        return [.. Basic.Where((_, i) => isInvolved[i]).Concat(Dependent).Order()];
+        return [.. Basic.Where((_, i) => isInvolved[i]).Concat(others).Order()];
     }
+
+    private bool IsEmpty(int column) => system.DataNorms[column] == 0 && system.Penalties is null;
 
     private double Uncertainty(int k) => Math.Max(Bounds[k], 4 * misfits[k]);
 
@@ -103,7 +108,7 @@ internal sealed class Dependencies
         Factor factor = ladder.Current;
         if (factor.StartRoundoff is null || !assessor.Model.IsBounded)
         {
-            Array.Fill(Bounds, double.PositiveInfinity);
+            Array.ConvertAll(Dependent, j => IsEmpty(j) ? 0 : double.PositiveInfinity).CopyTo(Bounds, 0);
             return;
         }
 
@@ -116,7 +121,7 @@ internal sealed class Dependencies
             WordVector t = reduced.Overlaps(system.DataColumn(Dependent[k]));
             factor.SolveNormalEquations(t);
             Coefficients.SetColumn(k, t);
-            bool isZero = system.DataNorms[Dependent[k]] == 0 && system.Penalties is null;
+            bool isZero = IsEmpty(Dependent[k]);
             Bounds[k] = isZero ? 0 : model.GradientOfStart(t.Head, Math.Sqrt(2))!.Value / model.Factor.LeastStretch;
             misfits[k] = isZero ? 0 : tolerance * factor.Norms.Forward * double.Hypot(1, VectorMath.Norm<double>(t.Head));
         });

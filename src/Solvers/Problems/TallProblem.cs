@@ -23,7 +23,7 @@ internal sealed class TallProblem : Problem
             // The shortest x in the caller's units weighs each entry of x̂ by its scale.
             int[] metric = Array.ConvertAll(system.Scales.Exponents, exponent => -exponent);
             double accuracy = system.Working.UnitRoundoff() * (system.Context.Options.Componentwise ? 1e-9 : 1.0 / 32);
-            nullSpace = new NullSpace(new Dependencies(whole, basic, ladder, metric, accuracy), metric, inverseWeights: null, system.Context);
+            nullSpace = new NullSpace(new Dependencies(whole, basic, ladder, metric, accuracy, skipsEmpty: true), metric, inverseWeights: null, system.Context);
         }
 
         int rank = basis.Basic?.Length ?? system.Columns;

@@ -38,6 +38,32 @@ internal sealed unsafe class SparseSweeper<TStored, T> : TileSweeper<T>
         }
     }
 
+    /// <summary>Where the rows reach few of the columns, going through all of them would cost more than the sweep.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    protected override void Collect(Range rows, Planes<T> g, int wordsOfG, WordVector total)
+    {
+        ReadOnlySpan<int> starts = matrix.Entries.Starts.Span;
+        ReadOnlySpan<int> reached = matrix.Entries.Indices.Span[starts[rows.Start]..starts[rows.End]];
+        if (reached.Length > matrix.Columns)
+        {
+            base.Collect(rows, g, wordsOfG, total);
+            return;
+        }
+
+        for (int word = 0; word < wordsOfG; word++)
+        {
+            Span<T> sums = g.Word(word, matrix.Columns);
+            foreach (int column in reached)
+            {
+                if (sums[column] != T.Zero)
+                {
+                    total.AddToEntry(column, double.CreateTruncating(sums[column]));
+                    sums[column] = T.Zero;
+                }
+            }
+        }
+    }
+
     protected override void Multiply(int row, int rows, int worker, Planes<T> x, Planes<T> t) =>
         kernels.SparseDots(matrix.Entries.Starts.Span.Slice(row, rows + 1), matrix.Entries.Indices.Span, staged[worker], x, t);
 
