@@ -2,41 +2,42 @@ using NativeLsir.Sparse;
 
 namespace NativeLsir.Benchmarks;
 
-/// <summary>Weighted levelling networks on grids. Their heights are whole numbers and fit exactly, so the solution is known.</summary>
+/// <summary>The sparse factor beside its peers. Each grid has a process of its own, so that its peak of memory can be seen.</summary>
 internal static class Grids
 {
     public static void Run(SolveOptions options) => Report.Table(
-        ["grid", "time", "error in u", "result", "factor", "peak of the process"],
-        new[] { (500, 2), (40, 3), (1000, 2) }.Select(grid => Measure(grid.Item1, grid.Item2, options.WithSparseFactor())));
+        ["grid", "time", "error", "factor", "peak over A and factor", "SuperLU", "SuiteSparseQR"],
+        ((byte[][])[[50, 2], [4, 3], [100, 2]]).Select(grid => Child.Output(input => input.Write(grid), "one-grid", "--backend", options.Backend).Trim().Split('|')));
 
-    private static string[] Measure(int side, int dimensions, SolveOptions given)
+    /// <summary>For the tenth of a side and the dimensions that come as two bytes on standard input.</summary>
+    public static void PrintOne(SolveOptions options)
     {
-        var random = new Random(1);
-        int n = (int)Math.Pow(side, dimensions);
-        double[] heights = [.. Enumerable.Range(0, n).Select(_ => (double)random.Next(-999, 1000))];
-        int[] steps = [.. Enumerable.Range(0, dimensions).Select(axis => (int)Math.Pow(side, axis))];
-        (int From, int To)[] edges = [.. from k in Enumerable.Range(0, n) from step in steps where k / step % side < side - 1 select (k, k + step)];
-
-        // Two more rows tie the first point down, and disagree about it.
-        int[] columns = [.. edges.SelectMany(edge => new[] { edge.From, edge.To }), 0, 0];
-        int[] starts = [.. Enumerable.Range(0, edges.Length + 1).Select(row => 2 * row), columns.Length - 1, columns.Length];
-        double[] values = [.. edges.SelectMany(_ => (double[])[-1, 1]), 1, 1];
-        double[] b = [.. edges.Select(edge => heights[edge.To] - heights[edge.From]), heights[0] + 1, heights[0] - 1];
-        SolveOptions options = given with { Weights = [.. edges.Select(_ => Math.Pow(10, (2 * random.NextDouble()) - 1)), 1, 1] };
-        MatrixView<double> a = MatrixView.SparseRows(b.Length, n, starts, columns, values);
+        using Stream input = Console.OpenStandardInput();
+        (int side, int dimensions) = (10 * input.ReadByte(), input.ReadByte());
+        Solve(new Grid(100, 2), options);
+        long before = Environment.WorkingSet;
+        var grid = new Grid(side, dimensions);
 
         long start = Stopwatch.GetTimestamp();
-        LeastSquaresResult<double> result = LeastSquares.Solve(a, b, options);
+        LeastSquaresResult<double> result = Solve(grid, options);
         double seconds = Timing.Since(start);
-        double error = Math.Sqrt(result.X.Zip(heights, (x, y) => (x - y) * (x - y)).Sum() / heights.Sum(y => y * y));
-        return
-        [
+        double peak = Process.GetCurrentProcess().PeakWorkingSet64 - before;
+        double factor = 8.0 * result.Route.OfType<SparseRecipe<double, PlainScalars>>().Last().Shape.Entries;
+        string Beside((double Seconds, double[] X)? peer) => peer is var (time, x) ? $"{time / seconds:0.00}×, {grid.Error(x):0e0} u" : "not installed";
+        Console.WriteLine(string.Join(
+            '|',
             string.Join(" × ", Enumerable.Repeat(side, dimensions)),
             Timing.Show(seconds),
-            $"{Math.ScaleB(error, 53):0.00}",
-            $"{result.Status}, {result.Sweeps} sweeps",
-            $"{result.Route.OfType<Recipe>().Last()}",
-            $"{Process.GetCurrentProcess().PeakWorkingSet64 / 1e6:0} MB",
-        ];
+            $"{grid.Error(result.X):0.0} u, {result.Status}",
+            $"{factor / 1e6:0} MB",
+            $"{peak / (grid.Bytes + factor):0.00}×",
+            Beside(GridPeers.SuperLu(grid)),
+            Beside(GridPeers.SuiteSparseQr(grid))));
+    }
+
+    private static LeastSquaresResult<double> Solve(Grid grid, SolveOptions options)
+    {
+        MatrixView<double> a = MatrixView.SparseRows(grid.B.Length, grid.Heights.Length, grid.Starts, grid.Indices, grid.Values);
+        return LeastSquares.Solve(a, grid.B, (options with { Weights = grid.Weights }).WithSparseFactor());
     }
 }

@@ -12,7 +12,7 @@ if (Child.IsOpenBlasPinned)
     return Child.Run(args);
 }
 
-var parts = new Argument<string[]>("parts") { Description = "Any of compare, thin, jobs, tricks, sparse, scaling and kernels. Default: all, or compare alone with --quick or --case." };
+var parts = new Argument<string[]>("parts") { Description = "Any of compare, thin, jobs, tricks, sparse, grids, scaling and kernels. Default: all, or compare alone with --quick or --case." };
 var quick = new Option<bool>("--quick") { Description = "Three smaller problems, beside LAPACK alone: under a minute." };
 var chosen = new Option<string[]>("--case") { Description = "A problem of your own, such as 100000x1000x1e3 or 100000x1000x1e3xsingle. May be repeated." };
 var job = new Option<string[]>("--job") { Description = "One row of the jobs table. May be repeated." };
@@ -21,7 +21,7 @@ var alone = new Option<bool>("--alone") { Description = "Time jobs without their
 var mkl = new Option<string>("--mkl") { Description = "The path of an MKL to time as well. Default: one beside the program or on the system." };
 var backend = new Option<string>("--backend") { Description = "What Solve runs on.", DefaultValueFactory = _ => "auto" };
 var plot = new Option<string>("--plot") { Description = "Write an SVG of the speeds to this file." };
-parts.AcceptOnlyFromAmong("compare", "thin", "jobs", "tricks", "sparse", "grids", "scaling", "kernels", "first-call");
+parts.AcceptOnlyFromAmong("compare", "thin", "jobs", "tricks", "sparse", "grids", "scaling", "kernels", "first-call", "one-grid");
 var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, job, alone, mkl, backend, plot };
 command.SetAction(Run);
 try
@@ -42,6 +42,12 @@ void Run(ParseResult parsed)
     if (wanted is ["first-call"])
     {
         FirstCall.PrintExtra(cases[0], options);
+        return;
+    }
+
+    if (wanted is ["one-grid"])
+    {
+        Grids.PrintOne(options);
         return;
     }
 

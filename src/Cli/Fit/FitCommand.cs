@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using NativeLsir.Sparse;
 
 namespace NativeLsir.Cli;
 
@@ -50,7 +51,11 @@ internal sealed class FitCommand : Command
         var frame = new ModelFrame(source.OpenTable(path, reading, cancellation), columns);
         NewRows? newRows = newPath is null ? null : ReadNewRows(source, newPath, frame);
         SolveOptions options = bounds.Apply(parsed, frame.Terms, settings.Solve with { Weights = frame.Weights });
-        settings = settings with { Degrees = frame.Degrees, Clusters = frame.Clusters, Solve = options };
+        settings = settings with { Degrees = frame.Degrees, Clusters = frame.Clusters, ErrorTerms = frame.ErrorTerms, Solve = options.WithSparseFactor() };
+        if (settings is { ErrorTerms: not null, Errors: StandardErrorKind.Hc3 })
+        {
+            throw new ArgumentException($"--errors hc3 is not offered with a column of more than {TableLimits.MostLevelsWithErrors} labels. Use hc1 or --cluster.");
+        }
 
         long start = Stopwatch.GetTimestamp();
         RegressionResult fit = Regression.Fit(frame.Predictors, frame.Response, settings, cancellation);

@@ -7,7 +7,12 @@ namespace NativeLsir.Cli;
 /// <summary>A fitted model as a coefficient table, as JSON and as CSV.</summary>
 internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, RegressionResult fit, double seconds)
 {
+    private const int MostListedLevels = 500;
+
     private readonly string[] terms = frame.Terms;
+
+    // Once one column has too many labels to list, any that has more than a few is summed up in a line.
+    private readonly bool isAbridged = frame.Variables.Any(variable => variable.Width > MostListedLevels);
 
     public SolveReport<double> Solve { get; } = new(fit.Solution, frame.Response.Length, seconds, settings.Solve!);
 
@@ -81,6 +86,8 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
 
     private double[][] Ends() => [Array.ConvertAll(Intervals, interval => interval.Lower), Array.ConvertAll(Intervals, interval => interval.Upper)];
 
+    private bool IsListed(Variable? variable) => !isAbridged || variable?.HasFewTerms != false;
+
     private IEnumerable<string> Coefficients()
     {
         List<(string Heading, double[] Values, int Digits)> columns = [];
@@ -101,7 +108,7 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
 
         string[] Row(string term, int j) =>
             [Printable(term), Supported(fit.Coefficients[j], fit.Solution.ErrorBounds[j]), .. columns.Select(column => Digits(column.Values[j], column.Digits))];
-        return Align([["", "Estimate", .. columns.Select(column => column.Heading)], .. terms.Select(Row)]);
+        return Align([["", "Estimate", .. columns.Select(column => column.Heading)], .. terms.Select(Row).Where((_, j) => IsListed(frame.Owners[j]))]);
     }
 
     private IEnumerable<string> Statistics()
@@ -110,6 +117,11 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
         foreach (Variable variable in WithBaselines)
         {
             yield return $"Baseline        {Printable(variable.Name)} = {Printable(variable.Baseline!)}";
+        }
+
+        foreach (Variable variable in frame.Variables.Where(variable => !IsListed(variable)))
+        {
+            yield return $"Not listed      {variable.Width} indicators of {Printable(variable.Name)}; --output and --json have them";
         }
 
         if (ErrorKind != "classical")

@@ -5,8 +5,6 @@ namespace NativeLsir.Formats;
 /// <summary>The labels of a text column, in the rows that count.</summary>
 internal static class Levels
 {
-    private const int MostUnasked = 500;
-
     /// <summary>In alphabetical order, as in R and statsmodels.</summary>
     /// <param name="table">For messages.</param>
     /// <param name="column">The column.</param>
@@ -25,7 +23,7 @@ internal static class Levels
 
         string[] levels = [.. column.Labels.Where((_, label) => counts[label] > 0).Order(StringComparer.OrdinalIgnoreCase).ThenBy(label => label, StringComparer.Ordinal)];
         bool isNearlyUnique = (levels.Length > 2 && levels.Length >= 0.8 * rows.Length) || (levels.Length > 20 && levels.Length > rows.Length / 2);
-        if (levels.Length > (isForced ? TableLimits.MostLevels : MostUnasked) || (isNearlyUnique && !isForced))
+        if (levels.Length > TableLimits.MostLevels || (isNearlyUnique && !isForced))
         {
             string insisting = levels.Length > TableLimits.MostLevels ? "" : $", or give --categorical {Quote(column.Name)} to get an indicator for each";
             throw table.Error(
@@ -51,9 +49,16 @@ internal static class Levels
         return levels;
     }
 
-    /// <summary>The level that a label stands for: itself, or the same number written in another way. Null if there is none.</summary>
-    public static string? Find(IEnumerable<string> levels, string label) =>
-        levels.FirstOrDefault(label.Equals) ?? levels.FirstOrDefault(level => TableColumn.KeyOfNumber(level) == TableColumn.KeyOfNumber(label));
+    /// <summary>For each label, the level that it stands for: itself, or the same number written in another way. −1 if there is none.</summary>
+    public static int[] Find(string[] levels, string[] labels)
+    {
+        Dictionary<string, int> Index(Func<string, string> key) =>
+            levels.Index().DistinctBy(level => key(level.Item)).ToDictionary(level => key(level.Item), level => level.Index);
+        Dictionary<string, int> byText = Index(level => level);
+        Dictionary<string, int>? byNumber = null;
+        return Array.ConvertAll(labels, label => byText.TryGetValue(label, out int place) ? place
+            : (byNumber ??= Index(TableColumn.KeyOfNumber)).GetValueOrDefault(TableColumn.KeyOfNumber(label), -1));
+    }
 
     public static string List(string[] levels) => string.Join(", ", levels.Take(10).Select(Quote)) + (levels.Length > 10 ? ", …" : "");
 

@@ -40,6 +40,12 @@ internal sealed record Variable(string Name, ColumnType Type)
 
     public bool IsText => Type.Kind == ColumnKind.Labels;
 
+    /// <summary>Whether the covariance of its indicators would be too large.</summary>
+    public bool HasManyLevels => Levels.Length + (Baseline is null ? 0 : 1) > TableLimits.MostLevelsWithErrors;
+
+    /// <summary>Whether a reader will still want each of them, in a very large model.</summary>
+    public bool HasFewTerms => Width <= 20;
+
     /// <summary>How many columns it gives to the matrix of predictors.</summary>
     public int Width => IsText ? Levels.Length : 1;
 

@@ -36,7 +36,13 @@ internal sealed class ModelFrame
 
         int[] counted = Weights is null ? rows : [.. rows.Where((_, i) => Weights[i] > 0)];
         Variables = Describe(table, read.Columns[..predictors.Length], counted, categorical, model);
+        if (Array.Find(Variables, variable => variable.HasManyLevels) is { } large && Variables.Any(variable => variable.Degree > 1))
+        {
+            throw table.Error($"--degree is not offered beside a column of as many labels as {Quote(large.Name)}. Give the powers as columns of their own.");
+        }
+
         Terms = [.. model.HasIntercept ? ["(Intercept)"] : (string[])[], .. Variables.SelectMany(variable => variable.Terms)];
+        Owners = [.. new Variable?[model.HasIntercept ? 1 : 0], .. Variables.SelectMany(variable => variable.Terms.Select(_ => variable))];
         OnlyPredictor = Variables is [{ IsText: false }] ? Pick(read.Columns[0], rows) : null;
         Predictors = PredictorMatrix.Of(table, read, Variables, rows);
     }
@@ -63,6 +69,14 @@ internal sealed class ModelFrame
 
     /// <summary>One for each column of the <see cref="Predictors"/>.</summary>
     public int[] Degrees => Variables.SelectMany(variable => Enumerable.Repeat(variable.Degree, variable.Width)).DefaultIfEmpty(0).ToArray();
+
+    /// <summary>The variable of each term. The intercept has none.</summary>
+    public Variable?[] Owners { get; }
+
+    /// <summary>The terms that get standard errors, if there are too many for all.</summary>
+    public int[]? ErrorTerms => Variables.Any(variable => variable.HasManyLevels)
+        ? [.. Enumerable.Range(0, Terms.Length).Where(term => Owners[term]?.HasFewTerms != false)]
+        : null;
 
     public int DroppedRows { get; }
 
@@ -123,7 +137,8 @@ internal sealed class ModelFrame
             if (baselines.TryGetValue(column.Index, out string? asked))
             {
                 baseline = !hasConstant ? throw table.Error($"with --no-intercept, every label of column {Quote(column.Name)} has an indicator, so it has no --baseline.")
-                    : Levels.Find(levels, asked) ?? throw table.Error($"--baseline {Quote(asked)} is not a label of column {Quote(column.Name)}. It has {Levels.List(levels)}.");
+                    : Levels.Find(levels, [asked]) is [>= 0 and var place] ? levels[place]
+                    : throw table.Error($"--baseline {Quote(asked)} is not a label of column {Quote(column.Name)}. It has {Levels.List(levels)}.");
             }
 
             variables.Add(variable with { Levels = Array.FindAll(levels, level => level != baseline), Baseline = baseline });

@@ -42,7 +42,7 @@ internal sealed class NewRows
         if (variable.IsText)
         {
             string[] known = variable.Baseline is { } baseline ? [baseline, .. variable.Levels] : variable.Levels;
-            if (Array.FindIndex(column.Labels, label => Levels.Find(known, label) is null) is >= 0 and var unknown)
+            if (Array.IndexOf(Levels.Find(known, column.Labels), -1) is >= 0 and var unknown)
             {
                 throw table.CellError(FirstRow(label => label == unknown), column.Index, $"{Quote(column.Labels[unknown])} is not a label that was fitted. Those are {Levels.List(known)}.");
             }

@@ -5,6 +5,10 @@ namespace NativeLsir.Formats;
 /// <summary>Lays out some rows of a table's columns as the predictors of a model, with text turned into indicators.</summary>
 internal static class PredictorMatrix
 {
+    // With so many columns for each variable, the zeros are not worth storing.
+    private const int LeastSparseWidth = 200;
+    private const int LeastZerosPerEntry = 10;
+
     /// <summary>Without text, the numbers stay in the array that they were read into, and the other rows there are lost.</summary>
     /// <param name="table">For messages.</param>
     /// <param name="read">Its first columns are those of the variables.</param>
@@ -29,10 +33,16 @@ internal static class PredictorMatrix
             return MatrixView.ColumnMajor(read.Storage, rows.Length, width, stride: table.Rows);
         }
 
+        bool isSparse = variables.Any(variable => variable.HasManyLevels) || width >= Math.Max(LeastSparseWidth, LeastZerosPerEntry * variables.Length);
+        return isSparse ? Sparse(table, read, variables, rows, width) : Dense(table, read, variables, rows, width);
+    }
+
+    private static MatrixView<double> Dense(Table table, TableColumns read, Variable[] variables, int[] rows, int width)
+    {
         long count = (long)rows.Length * width;
         if (width > TableLimits.MostColumns || count > Math.Min(Array.MaxLength, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 12))
         {
-            throw table.Error($"the model would have {rows.Length} rows and {width} predictors, which is too large. Choose fewer with --columns.");
+            throw TooLarge(table, rows.Length, width);
         }
 
         var values = new double[count];
@@ -53,6 +63,37 @@ internal static class PredictorMatrix
 
         return MatrixView.ColumnMajor(values, rows.Length, width);
     }
+
+    /// <summary>Each row has one entry for each variable. That of a baseline is a zero.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static MatrixView<double> Sparse(Table table, TableColumns read, Variable[] variables, int[] rows, int width)
+    {
+        (Variable Variable, TableColumn Column)[] used = [.. variables.Zip(read.Columns).Where(pair => pair.First.Width > 0)];
+        long count = (long)rows.Length * used.Length;
+        if (count + rows.Length > Array.MaxLength || (width > TableLimits.MostColumns && !variables.Any(variable => variable.HasManyLevels)))
+        {
+            throw TooLarge(table, rows.Length, width);
+        }
+
+        (int[] indices, double[] values) = (new int[count], new double[count]);
+        for (int k = 0, start = 0; k < used.Length; start += used[k++].Variable.Width)
+        {
+            int[]? places = used[k].Variable.IsText ? Places(used[k].Column, used[k].Variable) : null;
+            ReadOnlySpan<double> cells = used[k].Column.Values.Span;
+            for (int i = 0, entry = k; i < rows.Length; i++, entry += used.Length)
+            {
+                int place = places?[(int)cells[rows[i]]] ?? 0;
+                indices[entry] = start + Math.Max(0, place);
+                values[entry] = places is null ? cells[rows[i]] : place >= 0 ? 1 : 0;
+            }
+        }
+
+        int[] starts = [.. Enumerable.Range(0, rows.Length + 1).Select(row => row * used.Length)];
+        return MatrixView.SparseRows<double>(rows.Length, width, starts, indices, values);
+    }
+
+    private static BadFileException TooLarge(Table table, int rows, int width) =>
+        table.Error($"the model would have {rows} rows and {width} predictors, which is too large. Choose fewer with --columns.");
 
     public static void Gather(TableColumn column, int[] rows, Span<double> destination)
     {
@@ -89,10 +130,16 @@ internal static class PredictorMatrix
         return complete;
     }
 
-    private static void Indicate(TableColumn column, Variable variable, int[] rows, Span<double> zeros)
+    /// <summary>For each of a column's labels, its indicator, or −1.</summary>
+    private static int[] Places(TableColumn column, Variable variable)
     {
         string[] known = variable.Baseline is { } baseline ? [.. variable.Levels, baseline] : variable.Levels;
-        int[] places = Array.ConvertAll(column.Labels, label => Array.IndexOf(variable.Levels, Levels.Find(known, label)));
+        return Array.ConvertAll(Levels.Find(known, column.Labels), place => place < variable.Levels.Length ? place : -1);
+    }
+
+    private static void Indicate(TableColumn column, Variable variable, int[] rows, Span<double> zeros)
+    {
+        int[] places = Places(column, variable);
         for (int i = 0; i < rows.Length; i++)
         {
             if (places[(int)column.Values.Span[rows[i]]] is >= 0 and var place)

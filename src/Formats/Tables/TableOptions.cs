@@ -48,6 +48,9 @@ internal static class TableLimits
     public const int MostColumns = 20_000;
     public const int LongestLine = InputFile.LongestLine;
 
-    /// <summary>Indicator columns from one text column.</summary>
-    public const int MostLevels = 2000;
+    /// <summary>Labels in one text column.</summary>
+    public const int MostLevels = 1_000_000;
+
+    /// <summary>The most for which each indicator gets a standard error.</summary>
+    public const int MostLevelsWithErrors = 2000;
 }

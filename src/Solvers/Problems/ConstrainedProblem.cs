@@ -26,7 +26,7 @@ internal sealed class ConstrainedProblem : Problem
     public override int Constraints => small.Equalities.Count;
 
     /// <summary>For the free entries, as if the others were constants.</summary>
-    public override Whitening? Whiten(Answer answer)
+    public override Whitening? Whiten(Answer answer, Focus? focus)
     {
         int[] free = [.. Enumerable.Range(0, whole.Columns).Except(answer.ActiveBounds)];
         var demand = new Demand(1, WantsCovariance: true);

@@ -60,7 +60,7 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
     }
 
     /// <summary>Null if no covariance is determined.</summary>
-    public virtual Whitening? Whiten(Answer answer) => null;
+    public virtual Whitening? Whiten(Answer answer, Focus? focus) => null;
 
     /// <summary>Writes each job's residual, and returns its solution.</summary>
     protected abstract Answer[] Refine<T>(Job[] jobs, SolveContext context)

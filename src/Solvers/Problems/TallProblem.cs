@@ -56,9 +56,13 @@ internal sealed class TallProblem : Problem
         return new TallProblem(problem, basis);
     }
 
-    public override Whitening? Whiten(Answer answer) => ladder is not null && Whitening.Of(whole.System, ladder) is { } whitening
-        ? whitening with { Undetermined = nullSpace?.Dependencies.Involved() ?? [] }
-        : null;
+    public override Whitening? Whiten(Answer answer, Focus? focus)
+    {
+        Whitening? whitening = ladder is null ? null
+            : ladder.Measure.Recipe.IsSparse ? focus?.Whiten(whole.System, ladder)
+            : Whitening.Of(whole.System, ladder);
+        return whitening is null ? null : whitening with { Undetermined = nullSpace?.Dependencies.Involved() ?? [] };
+    }
 
     protected override Answer[] Refine<T>(Job[] jobs, SolveContext context)
     {

@@ -47,7 +47,7 @@ internal sealed record Whitening(ScaledSystem System, DoubleDoubleMatrix Transpo
     }
 
     /// <summary>U ← UR⁻¹.</summary>
-    private void Divide(IFactor r) => System.Context.Team.ForEach(Transposed.Columns, (double)Rank * Rank, j =>
+    public void Divide(IFactor r) => System.Context.Team.ForEach(Transposed.Columns, (double)Rank * Rank, j =>
     {
         var row = new WordVector(Rank);
         Transposed.GetColumn(j, row);

@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace NativeLsir;
 
 /// <summary>The statistics of a solved model.</summary>
@@ -28,7 +30,7 @@ internal sealed class Inference
         observations = sums.Observations(response.Length);
         unexplained = sums.Norm(solution.Residual);
         total = options.Intercept ? sums.CenteredNorm(response) : sums.Norm(response);
-        whitening = options.WantsCovariance || options.NeedsRows ? model.Problem.Whiten(own) : null;
+        whitening = options.NeedsWhitening ? model.Problem.Whiten(own, Focus()) : null;
         if (whitening is not null && options.NeedsRows)
         {
             sandwich = new Sandwich(whitening, options, solution.Residual, InScaledWeights(unexplained));
@@ -45,8 +47,9 @@ internal sealed class Inference
         double freedom = EffectiveFreedom();
         double deviation = freedom > 0 ? unexplained / Math.Sqrt(freedom) : double.NaN;
         double share = double.IsFinite(unexplained / total) ? unexplained / total : double.NaN;
-        Spread? spread = whitening is not null && options.WantsCovariance ? Spread.Of(whitening, Middle(freedom), InScaledWeights(deviation)) : null;
-        (double[] Errors, double[,] Covariance)? ordinary = spread?.OfOrdinary(model.Basis, whitening!.Undetermined, context) ?? Undetermined();
+        Spread? spread = whitening is not null && options.WantsCovariance && options.ErrorTerms?.Count != 0 ? Spread.Of(whitening, Middle(freedom), InScaledWeights(deviation)) : null;
+        (double[]? errors, double[,]? covariance) = options.WantsCovariance ? Errors(spread) : default;
+        spread = options.ErrorTerms is null ? spread : null;
 
         bool isExactFit = IsExactFit();
         double testFreedom = options.HasRidge ? double.NaN : sandwich?.Clusters > 0 ? sandwich.Clusters - 1 : freedom;
@@ -57,8 +60,8 @@ internal sealed class Inference
             ResidualStandardDeviation = deviation,
             RSquared = (1 - share) * (1 + share),
             AdjustedRSquared = freedom > 0 ? 1 - (share * share * (observations - Intercepts) / freedom) : double.NaN,
-            StandardErrors = ordinary?.Errors,
-            Covariance = ordinary?.Covariance,
+            StandardErrors = errors,
+            Covariance = covariance,
             Leverages = options.Leverages ? sandwich?.Leverages ?? LeveragesWithoutWhitening() : null,
             IsExactFit = isExactFit,
             TestDegreesOfFreedom = testFreedom,
@@ -72,6 +75,11 @@ internal sealed class Inference
     /// <summary>N − tr(2H − HHᵀ). H has the eigenvalues of M = ZᵀWZ, so this is N − K + ‖I − M‖².</summary>
     private double EffectiveFreedom()
     {
+        if (options.HasRidge && options.ErrorTerms is not null)
+        {
+            return double.NaN;
+        }
+
         if (!options.HasRidge || sandwich is null)
         {
             return Math.Max(0, observations - Rank);
@@ -99,7 +107,7 @@ internal sealed class Inference
         double correction = clusters > 0 ? clusters / (clusters - 1) * (observations - 1) / freedom
             : options.Errors == StandardErrorKind.Hc1 ? observations / freedom
             : 1;
-        if (sandwich.SelfFitted is > 0 and var count)
+        if (options.ErrorTerms is null && sandwich.SelfFitted is > 0 and var count)
         {
             context.Logger.SelfFitted(count);
         }
@@ -123,17 +131,27 @@ internal sealed class Inference
 
     private bool IsExactFit() => own.ResidualNorm <= RoundingOfData * own.SizeOfTerms;
 
-    private (double[], double[,])? Undetermined()
+    private Focus? Focus() => options.ErrorTerms is { } terms ? new Focus([.. terms.Distinct().Order()], options.IsRobust) : null;
+
+    /// <summary>They are NaN for terms that are not determined, or not asked for.</summary>
+    private (double[] Errors, double[,]? Covariance) Errors(Spread? spread)
     {
-        if (!options.WantsCovariance)
+        int[] asked = Focus()?.Columns ?? [.. Enumerable.Range(0, model.Terms.Count)];
+        (double[] known, double[,] covariance) = spread?.OfOrdinary(asked, model.Basis, whitening!.Undetermined, context) ?? Undetermined(asked.Length);
+        double[] errors = [.. Enumerable.Repeat(double.NaN, model.Terms.Count)];
+        for (int k = 0; k < asked.Length; k++)
         {
-            return null;
+            errors[asked[k]] = known[k];
         }
 
-        int n = model.Terms.Count;
-        var covariance = new double[n, n];
-        System.Runtime.InteropServices.MemoryMarshal.CreateSpan(ref covariance[0, 0], covariance.Length).Fill(double.NaN);
-        return ([.. Enumerable.Repeat(double.NaN, n)], covariance);
+        return (errors, options.ErrorTerms is null ? covariance : null);
+    }
+
+    private static (double[], double[,]) Undetermined(int terms)
+    {
+        var covariance = new double[terms, terms];
+        MemoryMarshal.CreateSpan(ref Unsafe.As<byte, double>(ref MemoryMarshal.GetArrayDataReference(covariance)), covariance.Length).Fill(double.NaN);
+        return ([.. Enumerable.Repeat(double.NaN, terms)], covariance);
     }
 
     /// <summary>With as much rank as rows, each row fits itself.</summary>

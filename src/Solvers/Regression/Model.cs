@@ -33,7 +33,7 @@ internal sealed class Model
         context = terms.IsShifted ? call.Own(call.ForPart(settings)) : call;
         MatrixView<double> design = terms.AreJustPredictors ? predictors : new DesignView(predictors, terms, penaltyRows);
         job = design.Pose(response, "The response");
-        Problem = Problem.Prepare(design, new Demand(1, job, options.WantsCovariance || options.NeedsRows), context);
+        Problem = Problem.Prepare(design, new Demand(1, job, options.NeedsWhitening), context);
     }
 
     public Terms Terms { get; }

@@ -3,6 +3,9 @@ namespace NativeLsir;
 /// <summary>Linear and polynomial regression, with the accuracy of <see cref="LeastSquares"/>.</summary>
 public static class Regression
 {
+    // It must fit in one array.
+    private const int MostTermsInCovariance = 46_000;
+
     /// <inheritdoc cref="Fit(MatrixView{double}, ReadOnlySpan{double}, RegressionOptions?, CancellationToken)"/>
     public static RegressionResult Fit(double[,] predictors, ReadOnlySpan<double> response, RegressionOptions? options = null, CancellationToken cancellationToken = default) =>
         Fit(MatrixView.Of(predictors), response, options, cancellationToken);
@@ -19,6 +22,13 @@ public static class Regression
         options.Validate(predictors.Rows);
         var terms = new Terms(options, predictors.Columns);
         SolveOptions settings = (options.Solve ?? SolveOptions.Default) with { UnpenalizedColumns = options.Intercept ? 1 : 0, Componentwise = true };
+        if (options.NeedsWhitening && options.ErrorTerms is null && settings.SparsePlanner is not null)
+        {
+            // The whole covariance is dense, and comes fastest from a dense R.
+            Input.Require(terms.Count <= MostTermsInCovariance, $"The covariance of {terms.Count} terms is too large. Name those that need errors in ErrorTerms.");
+            settings = settings with { SparsePlanner = null };
+        }
+
         var design = new DesignView(predictors, terms, penaltyRows: null) { IsMapped = predictors.IsMapped };
         using SolveContext context = design.BeginCall(settings, cancellationToken);
         design.RequireRows(response.Length, "The response");

@@ -24,6 +24,13 @@ public sealed record RegressionOptions
     /// </summary>
     public IReadOnlyList<int>? Clusters { get; init; }
 
+    /// <summary>
+    /// The only terms to give standard errors for, by their place among the coefficients. That lets a sparse model of very many
+    /// terms have some. What needs the whole covariance is then null or NaN: that itself, the intervals of predictions, a robust
+    /// F test, and with ridge all statistics but R². HC3 and leverages are refused.
+    /// </summary>
+    public IReadOnlyList<int>? ErrorTerms { get; init; }
+
     /// <summary>Whether to compute the leverages, which takes one more pass over the predictors.</summary>
     public bool Leverages { get; init; }
 
@@ -39,12 +46,18 @@ public sealed record RegressionOptions
     /// <summary>Whether the rows have to be read once more, in whitened form.</summary>
     internal bool NeedsRows => IsRobust || Leverages || HasRidge;
 
+    /// <summary>With ridge, errors need the effective degrees of freedom, and those need every term.</summary>
+    internal bool NeedsWhitening => (WantsCovariance || NeedsRows) && !(HasRidge && ErrorTerms is not null);
+
     internal void Validate(int rows)
     {
         Input.Require(Enum.IsDefined(Errors), $"{Errors} is not a kind of standard error.");
         Input.Require(
             Solve?.Constraints is null || !(WantsCovariance || Leverages),
             $"Standard errors and leverages are not offered with equality constraints.");
+        Input.Require(
+            ErrorTerms is null || !(Leverages || Errors == StandardErrorKind.Hc3),
+            $"HC3 and leverages need the covariance of all terms, so they are not offered with ErrorTerms.");
         Input.Require(Clusters is null || Clusters.Count == rows, $"There are {Clusters?.Count} cluster labels, but {rows} rows.");
         Input.Require(Clusters is null || Errors != StandardErrorKind.Hc3, $"Clustered standard errors are not offered with HC3. Drop one of the two.");
     }

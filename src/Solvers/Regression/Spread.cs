@@ -23,16 +23,16 @@ internal sealed record Spread(ColumnScales Scales, WordVector[] Rows, double[]? 
         return new Spread(whitening.System.Scales, rows, middle, deviation);
     }
 
-    /// <summary>The standard errors and the covariance of the ordinary coefficients. Those of undetermined terms are NaN.</summary>
-    public (double[] Errors, double[,] Covariance) OfOrdinary(PolynomialBasis basis, int[] undetermined, SolveContext context)
+    /// <summary>The standard errors and the covariance of some ordinary coefficients. Those of undetermined terms are NaN.</summary>
+    public (double[] Errors, double[,] Covariance) OfOrdinary(int[] terms, PolynomialBasis basis, int[] undetermined, SolveContext context)
     {
-        int n = Rows.Length;
+        int n = terms.Length;
         using var factor = new DoubleDoubleMatrix(Rank, n, context);
         var sizes = new double[n];
         for (int j = 0; j < n; j++)
         {
-            bool isDetermined = !Array.Exists(basis.Sources(j), source => Array.BinarySearch(undetermined, source.Term) >= 0);
-            int exponent = Combine(basis.Sources(j), factor, j);
+            bool isDetermined = !Array.Exists(basis.Sources(terms[j]), source => Array.BinarySearch(undetermined, source.Term) >= 0);
+            int exponent = Combine(basis.Sources(terms[j]), factor, j);
             sizes[j] = isDetermined ? Math.ScaleB(Deviation, exponent) : double.NaN;
         }
 

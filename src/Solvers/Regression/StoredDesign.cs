@@ -1,15 +1,22 @@
 namespace NativeLsir;
 
-/// <summary>The matrix of a model's terms. It is never held: each block is made from the predictors as it is read.</summary>
+/// <summary>The matrix of a model's terms. Unless it is sparse, it is never held: each block is made from the predictors as it is read.</summary>
 /// <param name="predictors">One row for each observation.</param>
 /// <param name="terms">The columns.</param>
 /// <param name="penaltyRows">Any rows that follow the observations.</param>
 internal sealed class DesignView(MatrixView<double> predictors, Terms terms, DoubleDouble[,]? penaltyRows)
     : MatrixView<double>(predictors.Rows + (penaltyRows?.GetLength(0) ?? 0), terms.Count)
 {
+    internal override bool IsSparse => predictors.IsSparse && terms.MayBeSparse && !terms.HasPowers;
+
     internal override StoredMatrix Pin(SolveContext context)
     {
         StoredMatrix stored = predictors.Pin(context);
+        if (IsSparse)
+        {
+            return SparseDesign.Of((StoredSparse<double>)stored, terms, context);
+        }
+
         Powers[] powers = [];
         if (terms.HasPowers)
         {

@@ -22,6 +22,7 @@ internal sealed record Terms
         Input.Require(degrees.Length == predictors, $"There are {degrees.Length} degrees, but {predictors} predictors.");
         HasIntercept = options.Intercept;
         Predictors = predictors;
+        MayBeSparse = options.Solve?.SparsePlanner is not null;
         Count = HasIntercept ? 1 : 0;
         for (int predictor = 0; predictor < predictors; predictor++)
         {
@@ -40,9 +41,16 @@ internal sealed record Terms
         }
 
         Input.Require(Count > 0, $"The model has no terms.");
+        foreach (int term in options.ErrorTerms ?? [])
+        {
+            Input.Require((uint)term < Count, $"ErrorTerms has term {term}, but the model has only 0 to {Count - 1}.");
+        }
     }
 
     public bool HasIntercept { get; }
+
+    /// <summary>Whether the caller has turned the sparse factor on, which needs the design's nonzeros.</summary>
+    public bool MayBeSparse { get; }
 
     public int Predictors { get; }
 

@@ -26,6 +26,9 @@ public abstract class MatrixView<T>
     /// <summary>Whether the entries lie in a file. No copy of such a matrix is made.</summary>
     internal bool IsMapped { get; init; }
 
+    /// <summary>Whether it is pinned as compressed rows.</summary>
+    internal virtual bool IsSparse => false;
+
     /// <summary>Where these rows start in a file, for error messages.</summary>
     internal int FirstRow { get; init; }
 
@@ -71,7 +74,7 @@ public abstract class MatrixView<T>
             (isMapped, isOnDisk) = (most >= 1, most == 2);
         }
 
-        return new SolveContext(isMapped ? options with { LowMemory = true } : options, cancellation) { IsOnDisk = isOnDisk, IsSparse = this is SparseView<T> };
+        return new SolveContext(isMapped ? options with { LowMemory = true } : options, cancellation) { IsOnDisk = isOnDisk, IsSparse = IsSparse };
     }
 }
 

@@ -5,6 +5,8 @@ internal sealed class SparseView<T>(int rows, int columns, ReadOnlyMemory<int> s
     : MatrixView<T>(rows, columns)
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
+    internal override bool IsSparse => true;
+
     internal override StoredMatrix Pin(SolveContext context)
     {
         Validate();

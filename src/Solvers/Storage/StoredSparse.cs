@@ -4,6 +4,8 @@ namespace NativeLsir;
 internal sealed class StoredSparse<T>(SparseRows<T> entries) : StoredMatrix
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
+    public SparseRows<T> Entries => entries;
+
     public override int Rows => entries.Rows;
 
     public override int Columns => entries.Columns;

@@ -18,9 +18,15 @@ internal static class WhitenedRows
     public static unsafe void Visit(RowBlockMatrix a, DoubleDoubleMatrix transposed, int rows, int shares, Visitor visit)
     {
         SolveContext context = a.Context;
+        context.CountPasses();
+        if (a.StoredEntries > 0 && a.IsMostlyZeros)
+        {
+            context.Team.Run(shares, shares, (share, _) => SparseProduct.Visit(a, transposed, Partition.Share(rows, shares, share), (row, tile) => visit(share, row, tile)));
+            return;
+        }
+
         using WideTile multiplier = WideTile.OfTranspose(transposed, context);
         multiplier.Normalize();
-        context.CountPasses();
         context.Team.Run(shares, shares, (share, _) =>
         {
             (int start, int length) = Partition.Share(rows, shares, share);

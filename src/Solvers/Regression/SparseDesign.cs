@@ -1,0 +1,50 @@
+namespace NativeLsir;
+
+/// <summary>The nonzeros of a design without powers. Its blocks would be nearly all zeros, so this one is held.</summary>
+internal static class SparseDesign
+{
+    [MethodImpl(AggressiveOptimization)]
+    public static StoredSparse<double> Of(StoredSparse<double> predictors, Terms terms, SolveContext context)
+    {
+        // Errors name the caller's columns, not the design's.
+        predictors.Measure(null, context);
+        long count = predictors.Entries.Count + (terms.HasIntercept ? (long)predictors.Rows : 0);
+        Input.Require(count <= Array.MaxLength, $"The design has {count} nonzeros, but a sparse matrix can have {Array.MaxLength} at most.");
+        context.Memory.Reserve((12.0 * count) + (4.0 * predictors.Rows), "the nonzeros of the model's terms");
+
+        int[] termOf = TermOfEachPredictor(terms);
+        ReadOnlySpan<int> givenStarts = predictors.Entries.Starts.Span, givenIndices = predictors.Entries.Indices.Span;
+        ReadOnlySpan<double> givenValues = predictors.Entries.Values.Span;
+        (int[] starts, int[] indices, double[] values) = (new int[predictors.Rows + 1], new int[count], new double[count]);
+        for (int row = 0, next = 0; row < predictors.Rows; starts[++row] = next)
+        {
+            if (terms.HasIntercept)
+            {
+                values[next++] = 1;
+            }
+
+            for (int k = givenStarts[row]; k < givenStarts[row + 1]; k++)
+            {
+                if (termOf[givenIndices[k]] is >= 0 and var term)
+                {
+                    (indices[next], values[next]) = (term, givenValues[k]);
+                    next++;
+                }
+            }
+        }
+
+        return new StoredSparse<double>(new SparseRows<double>(starts, indices, values, terms.Count));
+    }
+
+    /// <summary>−1 for a predictor that is left out.</summary>
+    private static int[] TermOfEachPredictor(Terms terms)
+    {
+        int[] termOf = [.. Enumerable.Repeat(-1, terms.Predictors)];
+        foreach (TermGroup group in terms.Groups)
+        {
+            Enumerable.Range(group.Column, group.Count).ToArray().CopyTo(termOf, group.Predictor);
+        }
+
+        return termOf;
+    }
+}
