@@ -31,5 +31,8 @@ internal sealed record Supernodes(int[] Order, int[] Places, List<Supernode> Nod
     /// <summary>Those of R.</summary>
     public long Entries => Nodes[^1].Offset + Nodes[^1].Entries;
 
+    /// <summary>What it takes itself.</summary>
+    public double Bytes => (12.0 * Order.Length) + Nodes.Sum(node => 48 + (4.0 * node.Columns.Length));
+
     public int Widest { get; } = Nodes.Max(node => node.Columns.Length);
 }

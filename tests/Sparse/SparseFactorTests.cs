@@ -47,6 +47,21 @@ public class SparseFactorTests
     }
 
     [Test]
+    public void SeparatePartsAndEmptyColumnsGetTheShortestSolution()
+    {
+        // Each part is a chain of whole heights that sum to zero. Every other column is empty, and so are most rows.
+        const int Parts = 3, Length = 7000, Points = Parts * Length;
+        double[] exact = [.. Enumerable.Range(0, 2 * Points).Select(j => j % 2 == 1 ? 0 : (j / 2 % Length) - ((Length - 1) / 2.0))];
+        int[] links = [.. Enumerable.Range(0, Points).Where(point => (point + 1) % Length > 0)];
+        int[] starts = [.. Enumerable.Range(0, (3 * links.Length) + 1).Select(row => 2 * ((row + 2) / 3))];
+        int[] columns = [.. links.SelectMany(point => new[] { 2 * point, 2 * (point + 1) })];
+        MatrixView<double> a = MatrixView.SparseRows<double>(starts.Length - 1, exact.Length, starts, columns, [.. links.SelectMany(_ => (double[])[-1, 1])]);
+        LeastSquaresResult<double> result = LeastSquares.Solve(a, [.. Enumerable.Repeat(1.0, a.Rows)], new SolveOptions().WithSparseFactor());
+        Assert.That((result.Status, result.Rank), Is.EqualTo((SolveStatus.RankDeficient, Points - Parts)));
+        Assert.That(Matrices.Norm([.. result.X.Zip(exact, (x, y) => x - y)]), Is.LessThanOrEqualTo(4 * U * Matrices.Norm(exact)));
+    }
+
+    [Test]
     public void AFactorThatWillNotFitIsRefusedByName()
     {
         (MatrixView<double> a, double[] b, _, _) = Network(200, Datum.Point);

@@ -3,6 +3,8 @@ namespace NativeLsir;
 /// <summary>Implements every pass for a matrix that can copy out any block of itself.</summary>
 internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights? weights, SolveContext context) : ScaledMatrix(rows, scales, context)
 {
+    public const int MostShortColumns = 30_000;
+
     private readonly ISweeper?[] sweepers = new ISweeper?[(int)Arithmetic.TripleDouble + 1];
 
     public RowWeights? Weights => weights;
@@ -17,6 +19,12 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
 
     /// <summary>About how many entries of a row are not zero. Only costs depend on it.</summary>
     public virtual double NonzerosInRow => field > 0 ? field : field = Nonzeros.CountInSample(this);
+
+    /// <summary>Whether vectors of length n are a large part of a solve's memory, as they are beside a sparse R.</summary>
+    public bool HasLongVectors => Columns > MostShortColumns;
+
+    /// <summary>Zero vectors that one sweeper leaves for the next.</summary>
+    public Stack<WordVector> SpareSums => field ??= [];
 
     /// <summary>How many entries a compressed matrix holds, or 0 for another.</summary>
     public virtual int StoredEntries => 0;
@@ -82,6 +90,11 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
     {
         // Later parts belong to the same pass.
         Context.CountPasses(sweeps[0].Part.Index == 0 ? 1 : 0);
+        if (HasLongVectors && sweepers[(int)arithmetic] is null)
+        {
+            ReleaseSweepers();
+        }
+
         (sweepers[(int)arithmetic] ??= arithmetic == Arithmetic.WideProduct ? CreateBlockSweeper() : CreateSweeper(arithmetic)).Run(sweeps);
     }
 
@@ -111,11 +124,7 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
 
     public override void Dispose()
     {
-        foreach (ISweeper? sweeper in sweepers)
-        {
-            sweeper?.Dispose();
-        }
-
+        ReleaseSweepers();
         base.Dispose();
     }
 
@@ -124,4 +133,14 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
     protected virtual ISweeper CreateSweeper(Arithmetic arithmetic) => arithmetic == Arithmetic.Single
         ? new DenseSweeper<float, float>(this, arithmetic, null)
         : new DenseSweeper<double, double>(this, arithmetic, null);
+
+    private void ReleaseSweepers()
+    {
+        foreach (ISweeper? sweeper in sweepers)
+        {
+            sweeper?.Dispose();
+        }
+
+        Array.Clear(sweepers);
+    }
 }

@@ -25,9 +25,6 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     // More shares than workers, so that one slow core does not hold up the rest.
     private const int SharesPerWorker = 4;
 
-    // Each share has a gradient of its own.
-    private const int MostColumnsForSpareShares = 30_000;
-
     // A part of the rows is taken from at least this many places, so that parts are alike even if the rows are sorted.
     private const int FewestStripes = 8;
 
@@ -55,7 +52,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         words = kernels.Words;
         TileRows = Math.Clamp(matrix.Rows, 1, tileRows);
         Workers = matrix.Context.Team.WorkersFor(matrix.Traits.SweepBytes / 8 * words);
-        shares = Workers == 1 || matrix.Columns > MostColumnsForSpareShares ? Workers : Workers * SharesPerWorker;
+        shares = Workers == 1 || matrix.HasLongVectors ? Workers : Workers * SharesPerWorker;
         this.fusedRows = matrix.Rows > RowsPerExtendedSum ? Math.Min(fusedRows, matrix.Rows) : 0;
         rowPlane = LineKernels.Padded(Math.Max(TileRows, this.fusedRows));
         columnPlane = LineKernels.Padded(matrix.Columns);
@@ -87,7 +84,7 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         {
             if (active == slots.Count)
             {
-                slots.Add(new Slot((words * columnPlane) + (Workers * WorkerLength), shares, matrix.Columns));
+                slots.Add(new Slot((words * columnPlane) + (Workers * WorkerLength), shares, matrix));
             }
 
             slots[active].Sweep = sweeps[active];
@@ -120,7 +117,14 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
         }
     }
 
-    public virtual void Dispose() => slots.ForEach(slot => slot.Memory.Dispose());
+    public virtual void Dispose()
+    {
+        foreach (Slot slot in slots)
+        {
+            slot.Memory.Dispose();
+            Array.ForEach(matrix.HasLongVectors ? slot.Totals : [], total => matrix.SpareSums.Push(total));
+        }
+    }
 
     /// <summary>Makes a tile ready for the two products that follow on the same worker.</summary>
     protected abstract void Stage(int row, int rows, int worker);
@@ -300,13 +304,13 @@ internal abstract unsafe class TileSweeper<T> : ISweeper, ITeamWork
     /// <summary>One sweep of a batch, and its sums, which are zero between runs.</summary>
     private sealed class Slot
     {
-        public Slot(long length, int shares, int columns)
+        public Slot(long length, int shares, RowBlockMatrix matrix)
         {
             Totals = new WordVector[shares];
             Squares = new (double, double)[shares];
             for (int share = 0; share < shares; share++)
             {
-                Totals[share] = new WordVector(columns);
+                Totals[share] = matrix.HasLongVectors && matrix.SpareSums.TryPop(out WordVector? spare) ? spare : new WordVector(matrix.Columns);
             }
 
             Memory = new NativeBuffer<T>(length);

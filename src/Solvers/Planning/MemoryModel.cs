@@ -6,9 +6,6 @@ internal static class MemoryModel
     // The solutions of so many right-hand sides stay in cache, and a pass for each block costs little beside its arithmetic.
     private const int MostRightSides = 512;
 
-    // Past this, only a sparse R can fit. It takes no dense tiles, and no staggered iteration.
-    private const int MostColumnsForTiles = 30_000;
-
     /// <summary>Claims what any solve of a tall m × n problem keeps: its vectors, its weights and its factor.</summary>
     public static void Reserve(double m, double n, SolveContext context)
     {
@@ -25,8 +22,9 @@ internal static class MemoryModel
     public static double Refinement(double m, double n, int rightSides, SolveContext context)
     {
         int workers = context.Team.WorkersFor(3 * m * n);
-        if (context.IsSparse && n > MostColumnsForTiles)
+        if (context.IsSparse && n > RowBlockMatrix.MostShortColumns)
         {
+            // Only a sparse R can fit. It takes no dense tiles, and no staggered iteration.
             return 8 * n * rightSides * (40 + (8 * workers));
         }
 
