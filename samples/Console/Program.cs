@@ -1,4 +1,5 @@
 // Every C# snippet in the README and in docs/api.md is a part of this file.
+using System.Numerics;
 using NativeLsir;
 
 double[,] a = { { 1, 0 }, { 1, 1 }, { 1, 2 }, { 1, 3 } };
@@ -19,7 +20,23 @@ Console.WriteLine($"Prepared: {one.X[1]} and {block[1].X[1]}");
 
 double[,] times = { { 0 }, { 1 }, { 2 }, { 3 }, { 4 } };
 var fit = Regression.Fit(times, [0.1, 1.2, 3.9, 9.1, 15.8], new RegressionOptions { Degree = 2, StandardErrors = true });
-Console.WriteLine($"t² has {fit.Coefficients[2]:F3} ± {fit.StandardErrors![2]:F3}; R² = {fit.RSquared:F4}");
+Prediction next = fit.Predict(new double[,] { { 5 } }, level: 0.95)[0];
+Console.WriteLine($"t² has {fit.Coefficients[2]:F3} ± {fit.StandardErrors![2]:F3}; at t = 5, {next.Observation.Lower:F1} to {next.Observation.Upper:F1}");
+
+double[,] spectra = { { 0.9, 0.1, 0.3 }, { 0.5, 0.4, 0.3 }, { 0.1, 0.8, 0.4 }, { 0.0, 0.3, 0.9 } };
+var fractions = new SolveOptions { Lower = [0], Constraints = new double[,] { { 1, 1, 1 } }, ConstraintValues = [1] };
+var mixture = LeastSquares.Solve(spectra, [0.62, 0.47, 0.35, 0.05], fractions);
+Console.WriteLine($"Fractions: {string.Join(", ", mixture.X)}");
+
+Complex[,] phases = { { 1, 1 }, { 1, Complex.ImaginaryOne }, { 1, -1 }, { 1, -Complex.ImaginaryOne } };
+var amplitudes = LeastSquares.Solve(phases, [3, new Complex(1, 2), -1, new Complex(1, -2.1)]);
+Console.WriteLine($"Amplitudes: {amplitudes.X[0]} and {amplitudes.X[1]}");
+
+var running = new RowAccumulator(columns: 2);
+running.Add(view, b);
+running.Remove(MatrixView.Of(new double[,] { { 1, 0 } }), [1]);
+AccumulatedResult latest = running.Solve();
+Console.WriteLine($"{latest.Rows} rows: slope {latest.X[1]} ± {latest.StandardErrors[1]:F2}");
 
 var tall = MatrixView.Of(RandSvd.Generate(rows: 1000, columns: 20, condition: 1e5));
 double[] ones = [.. Enumerable.Repeat(1.0, 1000)];
@@ -30,4 +47,5 @@ var refined = new FgmresLsirSolver().Solve(tall, ones, preconditioner, rough.X);
 var analysis = SketchAnalysis.Of(tall, sketch);
 Console.WriteLine($"κ(AR⁻¹) = {analysis.Quality.Condition:F1}; LSQR {rough.ErrorEstimate:G2}, refined {refined.ErrorEstimate:G2}");
 
-return new[] { result, weighted, one, block[1], fit.Solution, refined }.All(solved => solved.Status == SolveStatus.Converged) ? 0 : 1;
+SolveStatus[] statuses = [.. new[] { result, weighted, one, block[1], fit.Solution, mixture, refined }.Select(solved => solved.Status), amplitudes.Status, latest.Status];
+return statuses.All(status => status == SolveStatus.Converged) ? 0 : 1;

@@ -4,6 +4,10 @@ namespace NativeLsir.Sparse;
 internal sealed record FillPlanner : SparsePlanner
 {
     private const int FewestColumns = 200;
+    private const int FewestColumnsToSample = 5000;
+
+    // With fewer for each column, a sample falls apart and shows no fill.
+    private const double FewestNeighbours = 3;
 
     // Of the entries of a dense R. Dense kernels are several times faster for each.
     private const double MostFill = 0.25;
@@ -20,7 +24,7 @@ internal sealed record FillPlanner : SparsePlanner
         }
 
         var rows = new CountedRows(system);
-        if (rows.GramPattern(mostEntries) is not { } pattern)
+        if (rows.GramPattern(mostEntries) is not { } pattern || SampleShowsMore(pattern, mostEntries, system.Context))
         {
             return null;
         }
@@ -33,4 +37,30 @@ internal sealed record FillPlanner : SparsePlanner
             new SparseRecipe<DoubleDouble, WideScalars>(rows, shape, SmallestPivot: 1e-29) { IsLast = true },
         ];
     }
+
+    /// <summary>
+    /// Ordering a pattern that fills in takes time in proportion to n², so samples of its columns go first. The factor of a share p
+    /// of them needs no more than about p² of the whole one's entries.
+    /// </summary>
+    /// <exception cref="InsufficientMemoryException">Even so many would not fit.</exception>
+    private static bool SampleShowsMore(Pattern gram, double mostEntries, SolveContext context)
+    {
+        double neighbours = (double)gram.Indices.Length / gram.Count;
+        for (double share = FewestNeighbours / neighbours; share <= 0.6 && gram.Count >= FewestColumnsToSample; share *= 2)
+        {
+            Pattern sample = gram.Sample(share);
+            double entries = sample.Count < FewestColumns ? 0 : EntriesBeyondDiagonal(sample, context.Cancellation) / (share * share);
+            if (entries > mostEntries)
+            {
+                return true;
+            }
+
+            context.Memory.Require(8 * entries, FormattableString.Invariant($"a sparse factor of {entries:0.0e0} entries or more"));
+        }
+
+        return false;
+    }
+
+    private static double EntriesBeyondDiagonal(Pattern gram, CancellationToken cancellation) =>
+        SymbolicCholesky.Of(gram, gram.MinimumDegreeOrder(), cancellation).Entries - gram.Count;
 }

@@ -40,6 +40,35 @@ internal sealed record Pattern(int[] Starts, int[] Indices)
         return new Pattern(next[..^1], grouped);
     }
 
+    /// <summary>For a symmetric pattern: a share of its rows, with the same columns. The choice is as good as random, and fixed.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public Pattern Sample(double share)
+    {
+        var random = new Random(1);
+        int[] kept = [.. Enumerable.Range(0, Count).Where(_ => random.NextDouble() < share)];
+        int[] places = [.. Enumerable.Repeat(-1, Count)];
+        for (int k = 0; k < kept.Length; k++)
+        {
+            places[kept[k]] = k;
+        }
+
+        (int[] starts, List<int> indices) = (new int[kept.Length + 1], []);
+        for (int k = 0; k < kept.Length; k++)
+        {
+            foreach (int other in this[kept[k]])
+            {
+                if (places[other] >= 0)
+                {
+                    indices.Add(places[other]);
+                }
+            }
+
+            starts[k + 1] = indices.Count;
+        }
+
+        return new Pattern(starts, [.. indices]);
+    }
+
     /// <summary>For a symmetric pattern: Amestoy, Davis and Duff's approximate minimum degree. It puts dense columns last.</summary>
     public int[] MinimumDegreeOrder()
     {

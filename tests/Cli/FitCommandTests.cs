@@ -40,6 +40,22 @@ public class FitCommandTests
         new TestCaseData((object)Encoding.Latin1.GetBytes(Plain)).SetArgDisplayNames("Windows-1252"),
     ];
 
+    [Test]
+    public void ManyLevelsGiveAShortReportWithErrorsForTheMeasurements()
+    {
+        // Within each firm x is ±1 twice, and the noise is ±1 at right angles to it.
+        const int Firms = 2500;
+        static string Line(int i) => FormattableString.Invariant($"f{i / 4},{(2 * (i % 2)) - 1},{(i / 4) + (3 * ((2 * (i % 2)) - 1)) + (i % 4 < 2 ? 1 : -1)}");
+        string table = "firm,x,y\n" + string.Join('\n', Enumerable.Range(0, 4 * Firms).Select(Line));
+        var run = ToolRun.Fit(table, "--target", "y", "--json");
+        Assert.That((run.ExitCode, run.X[^1]), Is.EqualTo((0, 3.0)), run.Messages);
+        JsonElement errors = run.Json.GetProperty("standardErrors");
+        Assert.That(errors[Firms].GetDouble(), Is.EqualTo(Math.Sqrt(1.0 / ((3 * Firms) - 1))).Within(8).Ulps);
+        Assert.That(errors[1].ValueKind, Is.EqualTo(JsonValueKind.Null));
+        Assert.That(ToolRun.Fit(table, "--target", "y").Output.Split('\n'), Has.Length.LessThan(25).And.Some.Contains("2499 indicators of firm"));
+        Assert.That(ToolRun.Fit(table, "--target", "y", "--errors", "hc3").Messages, Does.Contain("Use hc1 or --cluster"));
+    }
+
     [TestCaseSource(nameof(Resaved))]
     public void AResavedTableGivesTheSameFit(byte[] table)
     {

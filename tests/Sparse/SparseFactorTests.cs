@@ -70,6 +70,18 @@ public class SparseFactorTests
         Assert.That(() => LeastSquares.Solve(a, b, options.WithSparseFactor()), Throws.TypeOf<InsufficientMemoryException>().With.Message.Match(@"sparse factor of \d+ entries"));
     }
 
+    [Test]
+    public void APatternThatFillsInIsRefusedFromASample()
+    {
+        const int Columns = 40_000, Band = Columns / 5;
+        var random = new Random(1);
+        int[] starts = [.. Enumerable.Range(0, (2 * Columns) + 1).Select(row => 5 * row)];
+        int[] columns = [.. Enumerable.Range(0, starts[^1]).Select(k => (k % 5 * Band) + random.Next(Band))];
+        MatrixView<double> a = MatrixView.SparseRows<double>(2 * Columns, Columns, starts, columns, random.Normals(columns.Length));
+        SolveOptions options = new SolveOptions { MemoryLimit = 200_000_000, Threads = 1 }.WithSparseFactor();
+        Assert.That(() => LeastSquares.Solve(a, new double[a.Rows], options), Throws.TypeOf<InsufficientMemoryException>().With.Message.Contains("entries or more"));
+    }
+
     public enum Datum
     {
         Point,

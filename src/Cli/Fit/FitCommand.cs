@@ -52,10 +52,7 @@ internal sealed class FitCommand : Command
         NewRows? newRows = newPath is null ? null : ReadNewRows(source, newPath, frame);
         SolveOptions options = bounds.Apply(parsed, frame.Terms, settings.Solve with { Weights = frame.Weights });
         settings = settings with { Degrees = frame.Degrees, Clusters = frame.Clusters, ErrorTerms = frame.ErrorTerms, Solve = options.WithSparseFactor() };
-        if (settings is { ErrorTerms: not null, Errors: StandardErrorKind.Hc3 })
-        {
-            throw new ArgumentException($"--errors hc3 is not offered with a column of more than {TableLimits.MostLevelsWithErrors} labels. Use hc1 or --cluster.");
-        }
+        RequireOffered(settings);
 
         long start = Stopwatch.GetTimestamp();
         RegressionResult fit = Regression.Fit(frame.Predictors, frame.Response, settings, cancellation);
@@ -77,6 +74,20 @@ internal sealed class FitCommand : Command
         picture?.Commit();
         terminal.Output.WriteLine(parsed.GetValue(json) ? Numbers.Json(report.WriteJson) : report.AsText());
         return report.Solve.ExitCode;
+    }
+
+    private static void RequireOffered(RegressionOptions settings)
+    {
+        string beside = $"with a column of more than {TableLimits.MostLevelsWithErrors} labels";
+        if (settings is { ErrorTerms: not null, Errors: StandardErrorKind.Hc3 })
+        {
+            throw new ArgumentException($"--errors hc3 is not offered {beside}. Use hc1 or --cluster.");
+        }
+
+        if (settings is { ErrorTerms: not null, Solve: not { Lower: null, Upper: null } })
+        {
+            throw new ArgumentException($"--lower and --upper are not offered {beside}.");
+        }
     }
 
     /// <summary>What the flags say of values holds for this table too, but not what they say of the other's layout.</summary>

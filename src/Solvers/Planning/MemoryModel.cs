@@ -6,6 +6,9 @@ internal static class MemoryModel
     // The solutions of so many right-hand sides stay in cache, and a pass for each block costs little beside its arithmetic.
     private const int MostRightSides = 512;
 
+    private const string DenseFactorHint =
+        " (a sparse one needs WithSparseFactor from the package NativeLsir.Sparse, and no bounds, constraints, MPI or chosen method)";
+
     /// <summary>Claims what any solve of a tall m × n problem keeps: its vectors, its weights and its factor.</summary>
     public static void Reserve(double m, double n, SolveContext context)
     {
@@ -13,7 +16,7 @@ internal static class MemoryModel
         {
             double weights = context.Options is { Weights: null, Ridge: 0 } ? 0 : 40 * (m + n);
             bool mayBeSparse = SparsePlanner.For(context, context.Options) is not null;
-            string hint = context.IsSparse && !mayBeSparse ? ", which is dense without the package NativeLsir.Sparse or with a chosen method" : "";
+            string hint = context.IsSparse && !mayBeSparse ? DenseFactorHint : "";
             context.Memory.Reserve((8 * m) + Refinement(m, n, 1, context) + weights + (mayBeSparse ? 0 : Factor(n)), "its vectors and its triangular factor" + hint);
         }
     }

@@ -30,7 +30,7 @@ internal sealed class RecipePlanner : RecipePlan
 
     /// <summary>For just one recipe.</summary>
     public RecipePlanner(ScaledProblem problem, SolveOptions options, Recipe only)
-        : this(problem, options, rightSides: 1)
+        : this(problem, options with { SparsePlanner = null }, rightSides: 1)
     {
         startsWithWideGram = false;
         recipes = [only];
