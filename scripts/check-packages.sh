@@ -37,7 +37,7 @@ dotnet run | tee output
 grep -q 'on openblas' output
 
 dotnet publish -o published --verbosity quiet
-ls published/notices/NativeLsir.OpenBlas/{OpenBLAS,GCC,GPL-3,LGPL-2.1,SOURCES}.txt
+ls published/notices/NativeLsir.OpenBlas/{OpenBLAS,GCC,GPL-3,LGPL-2.1,SOURCES}.txt published/notices/CSparse.txt
 
 if [ "${1:-}" = --aot ]; then
     dotnet publish -r linux-x64 -p:PublishAot=true -o narrow --verbosity quiet | grep LSIR002
@@ -47,5 +47,6 @@ fi
 
 dotnet tool install NativeLsir.Cli --version "$version" --add-source "$work/feed" --tool-path "$work/tools"
 find "$work/tools" -name LGPL-2.1.txt | grep notices
+find "$work/tools" -name CSparse.txt | grep notices
 "$work/tools/lsir" info | grep "$work/tools"
 "$work/tools/lsir" solve "$repository/samples/data/A.mtx" "$repository/samples/data/b.mtx" | grep 'Converged'
