@@ -1,6 +1,7 @@
 // Every C# snippet in the README and in docs/api.md is a part of this file.
 using System.Numerics;
 using NativeLsir;
+using NativeLsir.Sparse;
 
 double[,] a = { { 1, 0 }, { 1, 1 }, { 1, 2 }, { 1, 3 } };
 double[] b = [1, 3, 2, 5];
@@ -38,6 +39,13 @@ running.Remove(MatrixView.Of(new double[,] { { 1, 0 } }), [1]);
 AccumulatedResult latest = running.Solve();
 Console.WriteLine($"{latest.Rows} rows: slope {latest.X[1]} ± {latest.StandardErrors[1]:F2}");
 
+// Three heights, from their differences and one fixed point.
+int[] rowStarts = [0, 2, 4, 6, 7], points = [0, 1, 1, 2, 0, 2, 0];
+double[] signs = [-1, 1, -1, 1, -1, 1, 1];
+var network = MatrixView.SparseRows<double>(4, 3, rowStarts, points, signs);
+var heights = LeastSquares.Solve(network, [1.2, 0.7, 2.0, 100], new SolveOptions().WithSparseFactor());
+Console.WriteLine($"Heights: {string.Join(", ", heights.X)}");
+
 var tall = MatrixView.Of(RandSvd.Generate(rows: 1000, columns: 20, condition: 1e5));
 double[] ones = [.. Enumerable.Repeat(1.0, 1000)];
 var sketch = new SolveOptions { Sketch = SketchKind.Gaussian, SketchPrecision = Precision.Single };
@@ -47,5 +55,5 @@ var refined = new FgmresLsirSolver().Solve(tall, ones, preconditioner, rough.X);
 var analysis = SketchAnalysis.Of(tall, sketch);
 Console.WriteLine($"κ(AR⁻¹) = {analysis.Quality.Condition:F1}; LSQR {rough.ErrorEstimate:G2}, refined {refined.ErrorEstimate:G2}");
 
-SolveStatus[] statuses = [.. new[] { result, weighted, one, block[1], fit.Solution, mixture, refined }.Select(solved => solved.Status), amplitudes.Status, latest.Status];
+SolveStatus[] statuses = [.. new[] { result, weighted, one, block[1], fit.Solution, mixture, heights, refined }.Select(solved => solved.Status), amplitudes.Status, latest.Status];
 return statuses.All(status => status == SolveStatus.Converged) ? 0 : 1;

@@ -69,8 +69,9 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
                 }
                 else if (IsAuto(choice) && IsOutrun(backend.Kernel))
                 {
-                    notes.Add($"{candidate} was passed over: {backend.Version} chose its {backend.Kernel} kernel, which leaves this processor's AVX2 unused. "
-                        + "Update it, or set OPENBLAS_CORETYPE.");
+                    // One library may go by several names.
+                    string cause = $"{backend.Version} chose its {backend.Kernel} kernel, which leaves this processor's AVX2 unused. Update it, or set OPENBLAS_CORETYPE.";
+                    notes.AddRange(notes.Exists(note => note.EndsWith(cause, StringComparison.Ordinal)) ? [] : [$"{candidate} was passed over: {cause}"]);
                 }
                 else
                 {

@@ -40,7 +40,7 @@ internal sealed class ProcessMemory(Func<MemoryState> read)
     public double Free() => read().Free - Margin;
 
     /// <summary>Raises a solve's claim to so many bytes, if they fit or if it cannot do without them.</summary>
-    public bool TryClaim(ref double ownClaim, double bytes,  bool isOptional)
+    public bool TryClaim(ref double ownClaim, double bytes, bool isOptional)
     {
         lock (gate)
         {

@@ -61,7 +61,7 @@ public class ConstrainedSweep
         double ofX = result.DependentColumns.Count > 0 ? 0 : exact.SolutionError(result.X), ofR = exact.ResidualError(result.Residual);
         int[] atBounds = [.. Enumerable.Range(0, result.X.Length).Where(j => result.X[j] <= options.Lower![j] || result.X[j] >= options.Upper![j])];
         bool isZero = double.IsNegativeInfinity(exact.Log2SolutionNorm);
-        string? fault = result.Status == SolveStatus.NotConverged && !isZero ? "gave up"
+        string? fault = result.Status == SolveStatus.NotConverged && !(isZero && options.Constraints is not null) ? "gave up"
             : !(ofX <= result.SolutionErrorEstimate && ofR <= result.ResidualErrorEstimate) ? "estimate below the error"
             : result.DependentColumns.Count == 0 && exact.EntriesBeyond(result.X, result.ErrorBounds).Length > 0 ? "bound below an entry's error"
             : !atBounds.SequenceEqual(result.ActiveBounds) ? "wrong list of active bounds"

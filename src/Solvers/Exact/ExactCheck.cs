@@ -11,7 +11,7 @@ internal static class ExactCheck
     {
         if (!guess.AsSpan().ContainsAnyExcept(0))
         {
-            return IsOrthogonal(rows, job.B) ? CopyObservations(rows, job) : null;
+            return TryConfirmZero(rows, job, canMove: (_, _) => true);
         }
 
         if (!isUnique || rows.Objective.Ridge > 0 || !Array.TrueForAll(guess, double.IsFinite))
@@ -23,6 +23,10 @@ internal static class ExactCheck
         return FitsExactly(rows, job.B, x) ? rows.WriteResidual(job, x, isConsistent: true) : null;
     }
 
+    /// <summary>If no entry of x = 0 can move, by the sign that is given, in a direction that does better, writes r and returns its length.</summary>
+    public static double? TryConfirmZero(ExactRows rows, Job job, Func<int, int, bool> canMove) =>
+        IsStationary(rows, job.B, canMove) ? CopyObservations(rows, job) : null;
+
     /// <summary>Whether Ax = b in every row that counts. A null b is zero.</summary>
     public static bool FitsExactly(ExactRows rows, ILongVector? b, BigFloat[] x)
     {
@@ -30,8 +34,8 @@ internal static class ExactCheck
         return rows.Everywhere(rows.CanBeRead && Enumerable.Range(0, rows.Count).All(i => rows.Weight(i) == 0 || rows.Residual(i, b, x, scratch).IsZero));
     }
 
-    /// <summary>Whether AᵀWb = 0 in each process's rows by themselves.</summary>
-    private static bool IsOrthogonal(ExactRows rows, ILongVector b)
+    /// <summary>Whether AᵀWb is zero or blocked, in each process's rows by themselves.</summary>
+    private static bool IsStationary(ExactRows rows, ILongVector b, Func<int, int, bool> canMove)
     {
         var entries = new BigFloat[rows.Columns];
         var sums = new BigFloat[rows.Columns];
@@ -53,7 +57,7 @@ internal static class ExactCheck
             }
         }
 
-        return rows.Everywhere(Array.TrueForAll(sums, sum => sum.IsZero));
+        return rows.Everywhere(sums.Index().All(sum => sum.Item.IsZero || !canMove(sum.Index, sum.Item.Mantissa.Sign)));
     }
 
     private static double CopyObservations(ExactRows rows, Job job)

@@ -61,6 +61,29 @@ internal sealed class ConstrainedProblem : Problem
         return [.. all.Select(track => track.Answer!)];
     }
 
+    /// <summary>No residual of finite precision can show that x is zero, unless every entry is pressed against a bound.</summary>
+    protected override Answer SettleExactly(Answer answer, Job job, SolveContext context)
+    {
+        double[] zero = new double[answer.X.Length];
+        bool isFeasible = box.Lower.All(bound => bound <= 0) && box.Upper.All(bound => bound >= 0) && context.Options.ConstraintValues?.All(value => value == 0) != false;
+        bool isLikely = answer.X.Zip(answer.ErrorBounds).All(entry => Math.Abs(entry.First) <= entry.Second);
+        if (!isFeasible || !isLikely)
+        {
+            return answer;
+        }
+
+        using var rows = new ExactRows(Stored, Objective, context);
+        double? residualNorm = ExactCheck.TryConfirmZero(rows, job, (j, sign) => (sign > 0 ? box.Upper : box.Lower)[j] != 0);
+        return residualNorm is null ? answer : new Answer(zero, [.. zero], 0, ExactRows.Rounding, residualNorm.Value)
+        {
+            IsSolutionZero = true,
+            IsResidualZero = residualNorm == 0,
+            Tails = [.. zero],
+            ActiveBounds = [.. Enumerable.Range(0, zero.Length).Where(j => box.Lower[j] == 0 || box.Upper[j] == 0)],
+            Facts = answer.Facts,
+        };
+    }
+
     /// <summary>Takes in a sweep, and then either corrects the iterate or finishes with it.</summary>
     private void Advance(Track track, Arithmetic arithmetic, int step, ScaledSystem system, FaceCache faces)
     {

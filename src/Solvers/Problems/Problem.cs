@@ -67,9 +67,9 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>;
 
     /// <summary>The last resort, where what stands in the way is the range or the precision of floating point, and not κ.</summary>
-    private Answer SettleExactly(Answer answer, Job job, SolveContext context)
+    protected virtual Answer SettleExactly(Answer answer, Job job, SolveContext context)
     {
-        if (context.Options.IsConstrained || (!answer.IsBounded && objective.Weights is null))
+        if (!answer.IsBounded && objective.Weights is null)
         {
             return answer;
         }
