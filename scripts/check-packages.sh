@@ -30,6 +30,7 @@ cat >app.csproj <<PROJECT
     <PackageReference Include="NativeLsir.Formats" Version="$version" />
     <PackageReference Include="NativeLsir.Sparse" Version="$version" />
     <PackageReference Include="NativeLsir.OpenBlas.linux-x64" Version="$version" />
+    <Using Include="NativeLsir.Sparse" />
   </ItemGroup>
 </Project>
 PROJECT

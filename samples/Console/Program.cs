@@ -1,7 +1,6 @@
 // Every C# snippet in the README and in docs/api.md is a part of this file.
 using System.Numerics;
 using NativeLsir;
-using NativeLsir.Sparse;
 
 double[,] a = { { 1, 0 }, { 1, 1 }, { 1, 2 }, { 1, 3 } };
 double[] b = [1, 3, 2, 5];

@@ -91,7 +91,17 @@ internal sealed class ConstrainedIterate
     }
 
     /// <summary>Bounds on the errors of x̂, in the norm of H, and of the multipliers, if the optimum lies on a face.</summary>
-    public (double Energy, double Multipliers) Bound(Face face) => face.Bound(gradient, gap, Floor(face));
+    public (double Energy, double Multipliers) Bound(Face face)
+    {
+        // Where a held entry is on the face only for doubt, its bound still takes up whatever presses it there.
+        var unbalanced = new WordVector(gradient.Length);
+        foreach (int j in face.Free.Where(j => (int)Sides[j] * gradient.Head[j] <= 0))
+        {
+            unbalanced.SetEntry(j, gradient, j);
+        }
+
+        return face.Bound(unbalanced, gap, Floor(face));
+    }
 
     /// <summary>The part of that bound that no correction can remove.</summary>
     public double Floor(Face face) => (VectorMath.Norm<double>(face.RowLengths) * Noise.Gradient) + Noise.Weighted;

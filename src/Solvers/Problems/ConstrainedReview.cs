@@ -75,7 +75,9 @@ internal sealed class ConstrainedReview
 
     private void BoundErrors()
     {
-        error = iterate.Bound(face);
+        // A larger face never lowers the bound, though its basis may leave out an entry that was counted before.
+        (double energy, double multipliers) = iterate.Bound(face);
+        error = (Math.Max(error.Energy, energy), multipliers);
         error = double.IsNaN(error.Energy + error.Multipliers) ? (double.PositiveInfinity, double.PositiveInfinity) : error;
 
         // Dependent entries are not unique, but they too should not be left a rounding error away from a bound.
