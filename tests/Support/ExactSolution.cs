@@ -129,7 +129,13 @@ internal sealed class ExactSolution
             y[i] = sum / g[i, i];
         }
 
-        return ([.. y.Select((value, j) => new Dyadic(value, shifts[n] - shifts[j]))], new Dyadic(scale, 0));
+        // Fixed point only comes near a solution of few bits. Without its noise, that one meets the equations exactly.
+        const int Noise = LeastFractionBits / 2;
+        Dyadic[] rounded = [.. y.Select((value, j) => new Dyadic((value + (BigInteger.One << (Noise - 1))) >> Noise, Noise - fractionBits + shifts[n] - shifts[j]))];
+        bool Meets(int i) => (system[i, n] - Dyadic.Sum(rounded.Select((entry, j) => entry * system[Math.Min(i, j), Math.Max(i, j)]))).Sign == 0;
+        return !isExact && Enumerable.Range(0, n).All(Meets)
+            ? (rounded, new Dyadic(BigInteger.One, 0))
+            : ([.. y.Select((value, j) => new Dyadic(value, shifts[n] - shifts[j]))], new Dyadic(scale, 0));
     }
 
     /// <summary>‖x − x*‖ / ‖x*‖.</summary>
