@@ -11,6 +11,10 @@ public class StructuredSweep
     [Category("FullSweep")]
     public void Full() => Run(200_000);
 
+    [TestCase(6039, Description = "Only its weights show its rank.")]
+    [TestCase(23261, Description = "Its longest columns are a poor basis.")]
+    public void AWideMatrixNearTheCutKeepsItsRank(int seed) => Assert.That(Solve(StructuredCase.Draw(seed)).Fault, Is.Null);
+
     private static void Run(int count)
     {
         Outcome[] outcomes = [.. Enumerable.Range(0, count).AsParallel().AsOrdered().Select(StructuredCase.Draw).Select(Solve)];

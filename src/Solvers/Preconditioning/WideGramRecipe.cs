@@ -39,7 +39,7 @@ internal sealed record WideGramRecipe : Recipe
         if (cholesky.Rank < n)
         {
             return revealsRank
-                ? new Attempt(Loss: new RankLoss([.. cholesky.Order[..cholesky.Rank].Order()], IsPivoted: true))
+                ? new Attempt(Loss: new RankLoss(Basis(cholesky, gram, threshold, problem), IsPivoted: true))
                 : new Attempt(Failure: "the Gram matrix is too near to singular");
         }
 
@@ -65,6 +65,19 @@ internal sealed record WideGramRecipe : Recipe
     }
 
     public override string ToString() => "Gram matrix and pivoted Cholesky in DoubleDouble";
+
+    /// <summary>Pivots prefer columns in large units, which can cost a wide A its last direction. Near the cut, a second try has no preference.</summary>
+    private static int[] Basis(PivotedCholesky preferred, DoubleDoubleMatrix gram, double threshold, ScaledProblem problem)
+    {
+        const double NearCut = 1e4;
+        int n = preferred.Order.Length, last = preferred.Rank - 1;
+        long rows = problem.Matrix.TotalRows - (problem.System.Data.Weights?.Values.AsSpan().Count(0.0) ?? 0);
+        bool isClear = preferred.Rank == rows && (last < 0 || NearCut * threshold * preferred.Lower[last, last].Head < 1);
+        bool mayGain = rows < n && preferred.Rank + 2 >= rows && !isClear && problem.Context.Options.Peers is null;
+        using PivotedCholesky? plain = mayGain ? new PivotedCholesky(gram, new int[n], threshold, (int)rows, problem.Context) : null;
+        PivotedCholesky chosen = plain?.Rank == rows ? plain : preferred;
+        return [.. chosen.Order[..chosen.Rank].Order()];
+    }
 
     /// <summary>‖Â diag(weights)‖ from below: a step of the power method on its Gram matrix, from its longest column.</summary>
     [SkipLocalsInit]

@@ -79,11 +79,16 @@ internal sealed class WideProblem : Problem
         return answers;
     }
 
-    /// <summary>Whether A has more rank once its columns have equal lengths, which is how rank is judged.</summary>
+    /// <summary>Whether A has more rank once its columns have equal lengths, with or without weights, which is how rank is judged.</summary>
     private static bool UnitsHideRank(StoredMatrix stored, Objective objective, ColumnBasis basis, Func<Objective, ScaledSystem> open, SolveContext context)
     {
-        RowWeights? mask = objective.Weights is { } weights ? new RowWeights(weights).ToMask() : null;
-        ColumnScales scales = stored.Measure(mask, context).Weighted.ToScales();
+        RowWeights? weights = objective.Weights is { } given ? RowWeights.Scaled(given, WeightRange.Of(given, stored.Rows), context.Team) : null;
+        (ColumnNorms plain, ColumnNorms weighted) = stored.Measure(weights, context);
+        return HideRank(plain.ToScales(), basis, open) || (weights is not null && HideRank(weighted.ToScales(), basis, open));
+    }
+
+    private static bool HideRank(ColumnScales scales, ColumnBasis basis, Func<Objective, ScaledSystem> open)
+    {
         int spread = scales.Largest - scales.Smallest;
         if (spread is <= EvenSpread or > MostSpread)
         {
