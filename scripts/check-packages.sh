@@ -9,7 +9,7 @@ work=$(mktemp -d)
 version=0.0.0-check$$
 cache=${NUGET_PACKAGES:-$HOME/.nuget/packages}
 trap 'rm -rf "$work" "$cache"/nativelsir*/"$version"' EXIT
-dotnet pack "$repository/NativeLsir.sln" -c Release -o "$work/feed" -p:PackageVersion="$version" --verbosity quiet
+dotnet pack "$repository/NativeLsir.sln" -c Release -o "$work/feed" -p:PackageVersion="$version" -p:RunAnalyzers=false --verbosity quiet
 ls "$work/feed"
 
 mkdir "$work/app"
