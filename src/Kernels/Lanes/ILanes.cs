@@ -44,8 +44,8 @@ internal unsafe interface ILanes<TSelf, T>
     /// <summary>a × b + c with one rounding, always. For double lanes only.</summary>
     static abstract TSelf FusedMultiplyAdd(TSelf a, TSelf b, TSelf c);
 
-    /// <summary>The same, written straight to <paramref name="sum"/>.</summary>
-    static abstract void AddFusedProduct(ref TSelf sum, TSelf a, TSelf b);
+    /// <summary>sum += term, written straight to it for the reason that <see cref="AddProduct"/> gives.</summary>
+    static abstract void Accumulate(ref TSelf sum, TSelf term);
 
     static abstract TSelf Max(TSelf left, TSelf right);
 

@@ -71,8 +71,7 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Lanes128<T>, T>
         new(Vector128.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), c.value.AsDouble()).As<double, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static void AddFusedProduct(ref Lanes128<T> sum, Lanes128<T> a, Lanes128<T> b) =>
-        Unsafe.AsRef(in sum.value) = Vector128.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), sum.value.AsDouble()).As<double, T>();
+    public static void Accumulate(ref Lanes128<T> sum, Lanes128<T> term) => Unsafe.AsRef(in sum.value) += term.value;
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes128<T> Max(Lanes128<T> left, Lanes128<T> right) => new(Vector128.MaxNative(left.value, right.value));

@@ -87,8 +87,7 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>, T>
         new(Vector256.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), c.value.AsDouble()).As<double, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static void AddFusedProduct(ref Lanes256<T> sum, Lanes256<T> a, Lanes256<T> b) =>
-        Unsafe.AsRef(in sum.value) = Vector256.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), sum.value.AsDouble()).As<double, T>();
+    public static void Accumulate(ref Lanes256<T> sum, Lanes256<T> term) => Unsafe.AsRef(in sum.value) += term.value;
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes256<T> Max(Lanes256<T> left, Lanes256<T> right) => new(Vector256.MaxNative(left.value, right.value));

@@ -87,8 +87,7 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>, T>
         new(Vector512.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), c.value.AsDouble()).As<double, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static void AddFusedProduct(ref Lanes512<T> sum, Lanes512<T> a, Lanes512<T> b) =>
-        Unsafe.AsRef(in sum.value) = Vector512.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), sum.value.AsDouble()).As<double, T>();
+    public static void Accumulate(ref Lanes512<T> sum, Lanes512<T> term) => Unsafe.AsRef(in sum.value) += term.value;
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes512<T> Max(Lanes512<T> left, Lanes512<T> right) => new(Vector512.MaxNative(left.value, right.value));

@@ -1,23 +1,36 @@
 namespace NativeLsir.Kernels;
 
-/// <summary>
-/// One side of a <see cref="WideProduct"/>: rows of heads, perhaps rows of tails, and a power of two for each column.
-/// Each row is followed by zeros up to a whole strip. It owns nothing.
-/// </summary>
+/// <summary>Rows of heads, and perhaps of tails, that are to become a <see cref="WideOperand"/>. Each is padded to a whole strip.</summary>
 /// <param name="heads">The rows.</param>
 /// <param name="tails">The low-order words, laid out alike, or null.</param>
-/// <param name="scales">What each column has been divided by.</param>
-internal readonly unsafe struct WideOperand(Lines<double> heads, double* tails, double* scales)
+internal readonly unsafe struct WideRows(Lines<double> heads, double* tails)
 {
     public readonly Lines<double> Heads = heads;
     public readonly double* Tails = tails;
+}
+
+/// <summary>
+/// One side of a <see cref="WideProduct"/>, with its columns scaled to lengths below 1. They lie in narrow panels, each of
+/// which is one run of memory that a product reads from end to end. It owns nothing.
+/// </summary>
+/// <param name="heads">The panels, each by rows.</param>
+/// <param name="tails">The low-order words, laid out alike, or null.</param>
+/// <param name="scales">The power of two that each column has been divided by.</param>
+/// <param name="depth">The number of terms in each sum.</param>
+/// <param name="columns">How many there are.</param>
+internal readonly unsafe struct WideOperand(double* heads, double* tails, double* scales, int depth, int columns)
+{
+    public readonly double* Heads = heads;
+    public readonly double* Tails = tails;
     public readonly double* Scales = scales;
+    public readonly int Depth = depth;
+    public readonly int Columns = columns;
 
-    /// <summary>The number of terms in each sum.</summary>
-    public int Depth => Heads.Count;
-
-    public int Columns => Heads.Length;
+    /// <summary>Where a column starts, among panels of this width.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public nint Offset(int column, int width) => ((column & -width) * (nint)Depth) + (column & (width - 1));
 
     /// <summary>Some columns, from a multiple of <see cref="WideProduct.Strip"/> on.</summary>
-    public WideOperand Slice(int column, int count) => new(Heads.Slice(0, Depth, column, count), Tails == null ? null : Tails + column, Scales + column);
+    public WideOperand Slice(int column, int count) =>
+        new(Heads + (column * (nint)Depth), Tails == null ? null : Tails + (column * (nint)Depth), Scales + column, Depth, count);
 }

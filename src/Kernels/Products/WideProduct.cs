@@ -3,10 +3,7 @@ namespace NativeLsir.Kernels;
 /// <summary>
 /// XᵀY in double-double, at about twice the cost of a product in double. It is the one extra-precise matrix × matrix kernel.
 /// </summary>
-/// <remarks>
-/// Columns are first scaled to lengths below 1, so by Cauchy–Schwarz every partial sum lies in (−1, 1). A sum that starts at 3
-/// therefore never changes its exponent, and the rounding error of each step comes out exactly, with no TwoSum.
-/// </remarks>
+/// <remarks><see cref="WideBlock{TLanes, TLeftTails, TRightTails, TEight}"/> has its arithmetic.</remarks>
 internal abstract unsafe class WideProduct
 {
     /// <summary>Operands and sums are padded to a multiple of this many columns: one cache line.</summary>
@@ -27,11 +24,11 @@ internal abstract unsafe class WideProduct
     /// <summary>A bound on the error of xᵀy, relative to ‖x‖‖y‖. Errors that fall at random are some hundred times smaller.</summary>
     public static double Roundoff(int depth) => (80.0 * depth + 8) * Arithmetic.DoubleDouble.UnitRoundoff();
 
-    /// <summary>Divides each column by a power of two that brings its length below 1, and notes that power.</summary>
-    public abstract void Normalize(WideOperand operand);
+    /// <summary>Fills an operand of the same shape, with each column over a power of two that brings its length below 1.</summary>
+    public abstract void Normalize(WideRows rows, WideOperand operand);
 
     /// <summary>Multiplies each row by its factor. The destination may be the source; without tails, it needs factors that are powers of two.</summary>
-    public abstract void MultiplyRows(WideOperand source, ReadOnlySpan<double> factors, WideOperand destination);
+    public abstract void MultiplyRows(WideRows source, ReadOnlySpan<double> factors, WideRows destination);
 
     /// <summary>sums += leftᵀ × right, for normalised operands.</summary>
     /// <param name="left">X.</param>
@@ -46,29 +43,24 @@ internal abstract unsafe class WideProduct
 internal sealed unsafe class WideProduct<TLanes> : WideProduct
     where TLanes : unmanaged, ILanes<TLanes, double>
 {
-    private const double Bias = 3;
-
     // Adding this and taking it away leaves no entry so small that a product is subnormal, which some processors are slow at.
     private const double Negligible = 1e-100;
 
-    // Tails move into their heads this often. Otherwise those of regular data would grow, and round at a larger size.
-    private const int RunRows = 16;
-
     // So many bytes of the left operand stay in the second-level cache while the right one passes by.
-    private const int ResidentBytes = 256 << 10;
+    private const int ResidentBytes = 128 << 10;
 
     public static WideProduct<TLanes> Instance { get; } = new();
 
-    /// <summary>The columns of a block of sums: as many as 32 or 16 registers allow.</summary>
-    private static int BlockColumns => sizeof(TLanes) == 64 ? 8 : 4;
+    /// <summary>The columns of a panel, and of a block of sums: as many as 32 or 16 registers allow.</summary>
+    public static int PanelColumns => sizeof(TLanes) == 64 ? 8 : 4;
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public override void Normalize(WideOperand operand)
+    public override void Normalize(WideRows rows, WideOperand operand)
     {
         double* factors = stackalloc double[Strip];
-        for (int column = 0; column < operand.Columns; column += TLanes.Count)
+        for (int column = 0; column < ((operand.Columns + PanelColumns - 1) & -PanelColumns); column += TLanes.Count)
         {
-            var strip = new Lines<double>(operand.Heads.First + column, operand.Depth, TLanes.Count, operand.Heads.Stride);
+            Lines<double> strip = rows.Heads.Slice(0, operand.Depth, column, TLanes.Count);
             SumSquares(strip).Store(factors);
             for (int lane = 0; lane < TLanes.Count; lane++)
             {
@@ -79,22 +71,22 @@ internal sealed unsafe class WideProduct<TLanes> : WideProduct
                 factors[lane] = BitConverter.Int64BitsToDouble((1023 - above) << 52);
             }
 
-            Multiply(strip.First, strip, TLanes.Load(factors));
+            Multiply(strip.First, strip, TLanes.Load(factors), operand.Heads + operand.Offset(column, PanelColumns));
             if (operand.Tails != null)
             {
-                Multiply(operand.Tails + column, strip, TLanes.Load(factors));
+                Multiply(rows.Tails + column, strip, TLanes.Load(factors), operand.Tails + operand.Offset(column, PanelColumns));
             }
         }
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public override void MultiplyRows(WideOperand source, ReadOnlySpan<double> factors, WideOperand destination)
+    public override void MultiplyRows(WideRows source, ReadOnlySpan<double> factors, WideRows destination)
     {
         for (int row = 0; row < factors.Length; row++)
         {
             TLanes factor = TLanes.Broadcast(factors[row]);
             nint from = row * source.Heads.Stride, to = row * destination.Heads.Stride;
-            for (nint j = 0; j < source.Columns; j += TLanes.Count)
+            for (nint j = 0; j < source.Heads.Length; j += TLanes.Count)
             {
                 TLanes entries = TLanes.Load(source.Heads.First + from + j), head = entries * factor;
                 head.Store(destination.Heads.First + to + j);
@@ -144,12 +136,12 @@ internal sealed unsafe class WideProduct<TLanes> : WideProduct
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static void Multiply(double* entries, Lines<double> shape, TLanes factors)
+    private static void Multiply(double* entries, Lines<double> shape, TLanes factors, double* destination)
     {
         TLanes flusher = TLanes.Broadcast(Negligible);
-        for (int row = 0; row < shape.Count; row++, entries += shape.Stride)
+        for (int row = 0; row < shape.Count; row++, entries += shape.Stride, destination += PanelColumns)
         {
-            (TLanes.MultiplyAdd(TLanes.Load(entries), factors, flusher) - flusher).Store(entries);
+            (TLanes.MultiplyAdd(TLanes.Load(entries), factors, flusher) - flusher).Store(destination);
         }
     }
 
@@ -158,149 +150,25 @@ internal sealed unsafe class WideProduct<TLanes> : WideProduct
         where TLeftTails : struct
         where TRightTails : struct
     {
-        double* block = stackalloc double[2 * Strip * Strip];
         int resident = Math.Max(Strip, (ResidentBytes / sizeof(double) / Math.Max(1, left.Depth)) & -Strip);
         for (int band = 0; band < left.Columns; band += resident)
         {
-            for (int j = isUpper ? band : 0; j < right.Columns; j += BlockColumns)
+            for (int j = isUpper ? band : 0; j < right.Columns; j += PanelColumns)
             {
-                int columns = Math.Min(BlockColumns, right.Columns - j);
+                int columns = Math.Min(PanelColumns, right.Columns - j);
                 int end = Math.Min(band + resident, isUpper ? j + columns : left.Columns);
                 for (int i = band; i < end; i += TLanes.Count)
                 {
                     if (columns > 4)
                     {
-                        MultiplyBlock<TLeftTails, TRightTails, Yes>(left, i, right, j, block);
+                        WideBlock<TLanes, TLeftTails, TRightTails, Yes>.Add(left, i, right, j, sums + (i + (j * stride)), stride);
                     }
                     else
                     {
-                        MultiplyBlock<TLeftTails, TRightTails, No>(left, i, right, j, block);
+                        WideBlock<TLanes, TLeftTails, TRightTails, No>.Add(left, i, right, j, sums + (i + (j * stride)), stride);
                     }
-
-                    AddBlock(block, TLanes.Load(left.Scales + i), right.Scales + j, columns, sums + (i + (j * stride)), stride);
                 }
             }
-        }
-    }
-
-    /// <summary>A register of columns of X times four or eight columns of Y, with all sums in registers.</summary>
-    [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void MultiplyBlock<TLeftTails, TRightTails, TEight>(in WideOperand left, int i, in WideOperand right, int j, double* block)
-        where TLeftTails : struct
-        where TRightTails : struct
-        where TEight : struct
-    {
-        Sum<TLeftTails, TRightTails> a = new(), b = a, c = a, d = a, e = a, f = a, g = a, h = a;
-        double* x = left.Heads.First + i, y = right.Heads.First + j;
-        nint xStride = left.Heads.Stride, yStride = right.Heads.Stride;
-        nint toXTail = (nint)left.Tails - (nint)left.Heads.First, toYTail = (nint)right.Tails - (nint)right.Heads.First;
-        for (int remaining = left.Depth; remaining > 0; remaining -= RunRows)
-        {
-            for (int row = Math.Min(remaining, RunRows); row > 0; row--, x += xStride, y += yStride)
-            {
-                Hardware.Prefetch(x + (8 * xStride));
-                TLanes head = TLanes.Load(x);
-                TLanes tail = typeof(TLeftTails) == typeof(Yes) ? TLanes.Load((double*)((byte*)x + toXTail)) : default;
-                double* yTail = (double*)((byte*)y + toYTail);
-                a.Add(head, tail, y, yTail, 0);
-                b.Add(head, tail, y, yTail, 1);
-                c.Add(head, tail, y, yTail, 2);
-                d.Add(head, tail, y, yTail, 3);
-                if (typeof(TEight) == typeof(Yes))
-                {
-                    e.Add(head, tail, y, yTail, 4);
-                    f.Add(head, tail, y, yTail, 5);
-                    g.Add(head, tail, y, yTail, 6);
-                    h.Add(head, tail, y, yTail, 7);
-                }
-            }
-
-            a.Carry();
-            b.Carry();
-            c.Carry();
-            d.Carry();
-            if (typeof(TEight) == typeof(Yes))
-            {
-                e.Carry();
-                f.Carry();
-                g.Carry();
-                h.Carry();
-            }
-        }
-
-        a.Store(block, 0);
-        b.Store(block, 1);
-        c.Store(block, 2);
-        d.Store(block, 3);
-        if (typeof(TEight) == typeof(Yes))
-        {
-            e.Store(block, 4);
-            f.Store(block, 5);
-            g.Store(block, 6);
-            h.Store(block, 7);
-        }
-    }
-
-    /// <summary>Takes off the bias, undoes the scales, and adds to the totals.</summary>
-    [MethodImpl(AggressiveInlining)]
-    private static void AddBlock(double* block, TLanes leftScales, double* rightScales, int columns, Planes<double> sums, nint stride)
-    {
-        for (int k = 0; k < columns; k++, block += 2 * Strip)
-        {
-            TLanes scales = leftScales * TLanes.Broadcast(rightScales[k]);
-            TLanes head = (TLanes.Load(block) - TLanes.Broadcast(Bias)) * scales;
-            TLanes tail = TLanes.Load(block + Strip) * scales;
-            (TwoWords<TLanes>.Load(sums, k * stride) + new TwoWords<TLanes>(head, tail)).Normalize().Store(sums, k * stride);
-        }
-    }
-
-    // Choices as types, so that the JIT makes a loop for each.
-    private struct Yes;
-
-    private struct No;
-
-    /// <summary>A register of biased sums, and of the errors that their heads have made.</summary>
-    [method: MethodImpl(AggressiveInlining)]
-    private struct Sum<TLeftTails, TRightTails>()
-        where TLeftTails : struct
-        where TRightTails : struct
-    {
-        private TLanes head = TLanes.Broadcast(Bias);
-        private TLanes tail;
-
-        [MethodImpl(AggressiveInlining)]
-        public void Add(TLanes x, TLanes xTail, double* ys, double* yTails, int column)
-        {
-            TLanes y = TLanes.Broadcast(ys[column]), error = head;
-            TLanes.AddFusedProduct(ref head, x, y);                  // t = fl(s + xy)
-            error -= head;                                           // s − t, exactly
-            TLanes.AddFusedProduct(ref error, x, y);                 // s + xy − t
-            if (typeof(TLeftTails) == typeof(Yes))
-            {
-                TLanes.AddProduct(ref error, xTail, y);
-            }
-
-            if (typeof(TRightTails) == typeof(Yes))
-            {
-                TLanes.AddProduct(ref error, x, TLanes.Broadcast(yTails[column]));
-            }
-
-            tail += error;
-        }
-
-        [MethodImpl(AggressiveInlining)]
-        public void Carry()
-        {
-            TLanes before = head;
-            head += tail;
-            tail += before - head;
-        }
-
-        [MethodImpl(AggressiveInlining)]
-        public readonly void Store(double* block, int column)
-        {
-            head.Store(block + (2 * Strip * column));
-            tail.Store(block + (2 * Strip * column) + Strip);
         }
     }
 }

@@ -1,6 +1,8 @@
+using System.Runtime.InteropServices;
+
 namespace NativeLsir;
 
-/// <summary>The memory of one <see cref="WideOperand"/>, which may be filled again and again with up to a given size.</summary>
+/// <summary>Rows that may be filled again and again with up to a given size, and the <see cref="WideOperand"/> that is made of them.</summary>
 internal sealed unsafe class WideTile : IDisposable
 {
     private readonly WideProduct product;
@@ -17,8 +19,10 @@ internal sealed unsafe class WideTile : IDisposable
         // An odd number of cache lines, so that a strip does not crowd a few sets.
         stride = WideProduct.Padded(columns) | WideProduct.Strip;
         plane = (long)depth * stride;
-        memory = context.Memory.Allocate<double>(stride + (plane * (hasTails ? 2 : 1)));
-        memory.Clear();
+        memory = context.Memory.Allocate<double>(stride + (2 * RowsLength));
+
+        // Kernels read the padding too, so it must be finite. Panels are written whole before they are read.
+        NativeMemory.Clear(memory.First, (nuint)((stride + RowsLength) * sizeof(double)));
     }
 
     public bool HasTails { get; }
@@ -30,10 +34,17 @@ internal sealed unsafe class WideTile : IDisposable
 
     public Block<double> Tails => new(memory.First + stride + plane, Shape.Depth, Shape.Columns, stride, isRowMajor: true);
 
-    public WideOperand Operand => new(Heads.Lines, HasTails ? Tails.Lines.First : null, scales: memory.First);
+    public WideRows Rows => new(Heads.Lines, HasTails ? Tails.Lines.First : null);
+
+    /// <summary>As of the last <see cref="Normalize"/>.</summary>
+    public WideOperand Operand => new(Panels, HasTails ? Panels + plane : null, scales: memory.First, Shape.Depth, Shape.Columns);
+
+    private long RowsLength => plane * (HasTails ? 2 : 1);
+
+    private double* Panels => memory.First + stride + RowsLength;
 
     /// <summary>With tails.</summary>
-    public static double Bytes(double depth, double columns) => 16 * (depth + 1) * (columns + 16);
+    public static double Bytes(double depth, double columns) => 32 * (depth + 1) * (columns + 16);
 
     public static WideTile Of(DoubleDoubleMatrix matrix, SolveContext context)
     {
@@ -61,10 +72,10 @@ internal sealed unsafe class WideTile : IDisposable
         }
     }
 
-    /// <summary>Scales the entries in place, ready for a product.</summary>
+    /// <summary>Scales the rows into the operand, ready for a product.</summary>
     public WideOperand Normalize()
     {
-        product.Normalize(Operand);
+        product.Normalize(Rows, Operand);
         return Operand;
     }
 

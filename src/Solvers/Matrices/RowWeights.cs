@@ -58,7 +58,7 @@ internal sealed class RowWeights(double[] values)
             factors[i] = PowerOfTwo(row + i);
         }
 
-        context.WideProduct.MultiplyRows(tile.Operand, factors, tile.Operand);
+        context.WideProduct.MultiplyRows(tile.Rows, factors, tile.Rows);
     }
 
     /// <summary>Multiplies rows by the rest of w, into a tile with tails.</summary>
@@ -71,7 +71,7 @@ internal sealed class RowWeights(double[] values)
         }
 
         destination.Shape = source.Shape;
-        context.WideProduct.MultiplyRows(source.Operand, factors, destination.Operand);
+        context.WideProduct.MultiplyRows(source.Rows, factors, destination.Rows);
     }
 
     private static double[] RootsOf(double[] weights)

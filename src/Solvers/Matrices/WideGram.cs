@@ -163,7 +163,7 @@ internal sealed class WideGram : ITeamWork
 
     [SkipLocalsInit]
     [MethodImpl(AggressiveOptimization)]
-    private void LoadRows(int row, int rows, WideTile tile)
+    private unsafe void LoadRows(int row, int rows, WideTile tile)
     {
         matrix.CopyCountedRows(row, rows, tile);
         tile.Shape = (rows, order);
@@ -171,10 +171,11 @@ internal sealed class WideGram : ITeamWork
         {
             Span<double> entries = stackalloc double[TileRows];
             b.Read(0, row, entries[..rows]);
-            Block<double> heads = tile.Heads;
-            for (int i = 0; i < rows; i++)
+            Lines<double> heads = tile.Heads.Lines;
+            double* last = heads.First + order - 1;
+            for (int i = 0; i < rows; i++, last += heads.Stride)
             {
-                heads[i, order - 1] = entries[i];
+                *last = entries[i];
             }
         }
     }
