@@ -40,14 +40,12 @@ internal sealed class SolutionIterate : Iterate
         nullSpace?.Shorten(X);
     }
 
-    /// <summary>A start from the normal equations in double-double needs no gradient, if its bound is within the target.</summary>
-    public void TrustStartIfGood(Assessor assessor)
+    /// <summary>It is taken if it is within the target.</summary>
+    public override void OfferGradient(double? bound, Assessor assessor)
     {
         ErrorModel model = assessor.Model;
-        if (nullSpace is null && ReferenceEquals(model.Factor, assessor.Ladder.Current) && model.GradientOfStart(X.Head, B!.Norm) is { } gradient)
-        {
-            KnownGradient = 2 * gradient < TargetForSolution(model) ? gradient : null;
-        }
+        bool applies = bound is not null && nullSpace is null && ReferenceEquals(model.Factor, assessor.Ladder.Current);
+        KnownGradient = applies && 2 * bound < TargetForSolution(model) ? bound : null;
     }
 
     public override double RelativeError(ErrorModel model)

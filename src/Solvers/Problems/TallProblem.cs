@@ -83,7 +83,11 @@ internal sealed class TallProblem : Problem
 
         if (method == SolveMethod.Auto)
         {
-            Array.ForEach(iterates, iterate => iterate.TrustStartIfGood(assessor));
+            foreach (SolutionIterate iterate in iterates)
+            {
+                iterate.OfferGradient(assessor.Model.GradientOfStart(iterate.X.Head, iterate.B!.Norm), assessor);
+            }
+
             RefinementLoop.Run(iterates, assessor);
         }
         else

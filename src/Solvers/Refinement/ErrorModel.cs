@@ -73,6 +73,13 @@ internal sealed class ErrorModel
         return (Factor.StartRoundoff * terms) + (SweepNoise.CoarseUnderflowLoss * ToScaled * terms);
     }
 
+    /// <summary>
+    /// The same after the correction R⁻¹R⁻ᵀg. Such a factor bounds ‖R⁻ᵀÂᵀWÂR⁻¹ − I‖, which is the share of the error that is left.
+    /// The rounding in g stays too.
+    /// </summary>
+    public double? GradientAfterCorrection(Assessment before) =>
+        Factor is { StartRoundoff: not null, NoiseRatio: < 1 } ? (Factor.NoiseRatio * before.Reducible) + (2 * before.Floor) : null;
+
     /// <summary>Bounds the error. The target is left at zero.</summary>
     /// <param name="arithmetic">That of the sweep.</param>
     /// <param name="x">x̂.</param>

@@ -24,8 +24,8 @@ internal abstract class Iterate(ScaledSystem system, int[]? basic, WordVector x)
     /// <summary>Receives r̂ at each assessment.</summary>
     public ILongVector? Residual { get; init; }
 
-    /// <summary>A bound on ‖R⁻ᵀg‖ that is known without a sweep, for the start alone.</summary>
-    public double? KnownGradient { get; set; }
+    /// <summary>A bound on ‖R⁻ᵀg‖ that is known without a sweep, until the next assessment.</summary>
+    public double? KnownGradient { get; protected set; }
 
     /// <summary>g at the last assessment, for the factor's columns.</summary>
     public WordVector Gradient => field ??= basic is null ? WholeGradient : new WordVector(basic.Length);
@@ -55,6 +55,11 @@ internal abstract class Iterate(ScaledSystem system, int[]? basic, WordVector x)
         // The gradient is of no more use, so it lends its memory.
         WholeGradient.Scatter(correction, basic);
         x.Add(WholeGradient);
+    }
+
+    /// <summary>Offers a bound on ‖R⁻ᵀg‖ for the present x̂. If it is taken, the next sweep forms r̂ alone.</summary>
+    public virtual void OfferGradient(double? bound, Assessor assessor)
+    {
     }
 
     /// <summary>A bound on the relative errors of the results, before they are rounded.</summary>

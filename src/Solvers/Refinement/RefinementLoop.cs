@@ -63,6 +63,10 @@ internal static class RefinementLoop
             track.TakeSolution(plan);
             r.Solve(track.Correction, plan.Outer, context.Substitution);
             track.Iterate.Correct(track.Correction);                                   // x̂ ← x̂ + R⁻¹y
+            if (!track.Iterates && residualArithmetic is null)
+            {
+                track.Iterate.OfferGradient(assessor.Model.GradientAfterCorrection(track.Iterate.Latest), assessor);
+            }
         }
 
         context.CountRefinement();
@@ -103,7 +107,6 @@ internal static class RefinementLoop
     private sealed class Track(Iterate iterate)
     {
         private IInnerSolver? solver;
-        private bool iterates;
         private double before;
 
         public Iterate Iterate => iterate;
@@ -118,9 +121,12 @@ internal static class RefinementLoop
 
         public double NeededGain => iterate.Latest.Target / iterate.Latest.Reducible;
 
+        /// <summary>Whether the present step needs an inner solve.</summary>
+        public bool Iterates { get; private set; }
+
         public int Stalls { get; set; }
 
-        public KrylovStop? Stop => iterates ? solver?.Stop : KrylovStop.ToleranceMet;
+        public KrylovStop? Stop => Iterates ? solver?.Stop : KrylovStop.ToleranceMet;
 
         public bool IsDone => iterate.Latest.IsFinal || Stalls == StallsAllowed;
 
@@ -143,9 +149,9 @@ internal static class RefinementLoop
         /// <summary>Null if R is so good that y = z meets the aim.</summary>
         public IInnerSolver? StartSolver(InnerPlan plan)
         {
-            iterates = plan.Distortion > Aim;
+            Iterates = plan.Distortion > Aim;
             iterate.ExpectedGain = Math.Min(Aim, plan.Distortion);
-            if (!iterates)
+            if (!Iterates)
             {
                 return null;
             }
@@ -157,7 +163,7 @@ internal static class RefinementLoop
 
         public void TakeSolution(InnerPlan plan)
         {
-            if (iterates)
+            if (Iterates)
             {
                 Correction.Set<double>(solver!.Solution);
                 plan.LearnFrom(solver);
