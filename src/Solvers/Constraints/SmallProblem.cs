@@ -4,18 +4,18 @@ namespace NativeLsir;
 /// A constrained problem reduced to n × n: H = ÂᵀWÂ + Λ + CᵀC, and C. The last term is constant wherever Cx = d. It makes H
 /// positive definite exactly where the minimiser is unique. Solves only read this.
 /// </summary>
-internal sealed class SmallProblem
+internal sealed class SmallProblem : IDisposable
 {
-    public SmallProblem(ScaledSystem system, Box box, Equalities equalities)
+    /// <param name="system">The problem.</param>
+    /// <param name="gram">ÂᵀWÂ + Λ, which becomes H, and a bound on its errors relative to the lengths of its columns.</param>
+    /// <param name="box">The caller's bounds.</param>
+    /// <param name="equalities">For x̂.</param>
+    public SmallProblem(ScaledSystem system, (DoubleDoubleMatrix Sums, double Roundoff) gram, Box box, Equalities equalities)
     {
         SolveContext context = system.Context;
         (int n, int p) = (system.Columns, equalities.Count);
-        double matrices = (6 * DoubleDoubleMatrix.Bytes(n + p, n + p + 1)) + WideGram.Bytes(system.Data.Rows, n, context.Team);
-        context.Memory.Reserve(matrices, "the Gram matrix");
-        context.Enter(SolveStage.Factoring);
-        ReducedProblem reduced = new ScaledProblem(system, null).Reduced;
-        Hessian = context.Own(reduced.CopyGram());
-        Roundoff = reduced.Roundoff + (96 * (n + p + 4) * Arithmetic.DoubleDouble.UnitRoundoff());
+        Hessian = context.Own(gram.Sums);
+        Roundoff = gram.Roundoff + (96 * (n + p + 4) * Arithmetic.DoubleDouble.UnitRoundoff());
         Equalities = equalities;
         if (p > 0)
         {
@@ -46,6 +46,17 @@ internal sealed class SmallProblem
 
     /// <summary>The face on which every search starts.</summary>
     public Face Widest { get; }
+
+    /// <summary>An upper bound on what it takes, with the faces of one search.</summary>
+    public static double Bytes(double n, double p) => 6 * DoubleDoubleMatrix.Bytes(n + p, n + p + 1);
+
+    /// <summary>Frees it before the context would.</summary>
+    public void Dispose()
+    {
+        Hessian.Dispose();
+        Transposed?.Dispose();
+        Widest.Dispose();
+    }
 
     private void AddSquaredConstraints()
     {

@@ -73,6 +73,9 @@ internal sealed record CostModel : Tuning
     /// <summary>From this many on, rows are long enough for <see cref="ZonedSketch{T}"/> to read them out of order.</summary>
     public int FewestZonedColumns { get; init; } = 256;
 
+    /// <summary>From this many on, a Gram matrix in double saves a constrained problem more than its extra sweep costs.</summary>
+    public int FewestColumnsForPlainGram { get; init; } = 96;
+
     /// <summary>A power of two, up to <see cref="Staggering.MostParts"/>.</summary>
     public int MostParts { get; init; } = Staggering.MostParts;
 
@@ -99,7 +102,7 @@ internal sealed record CostModel : Tuning
 
     /// <summary>Of a <see cref="WideGramRecipe"/>, whose start spares a residual.</summary>
     public double WideGram(ProblemSize work) =>
-        (PerOperation * work.Traits.WideGramOperations) + (PerCubeInDoubleDouble * Math.Pow(work.Columns, 3)) - (2 * PerByte * work.SweepBytes);
+        (PerOperation * work.Traits.WideGramOperations) + (PerCubeInDoubleDouble * work.Columns * work.Columns * work.Columns) - (2 * PerByte * work.SweepBytes);
 
     /// <summary>Whether that costs less than weighing the others would.</summary>
     public bool IsWideGramCheapest(ProblemSize work) => WideGram(work) < Typical.PerSweep;

@@ -10,14 +10,14 @@ internal sealed class ConstrainedProblem : Problem
     private readonly Box box;
     private readonly SmallProblem small;
 
-    public ConstrainedProblem(StoredMatrix stored, Objective objective, Arithmetic working, SolveContext context)
+    public ConstrainedProblem(StoredMatrix stored, Objective objective, Arithmetic working, Demand demand, SolveContext context)
         : base(stored, objective)
     {
         box = Box.Of(context.Options, stored.Columns);
         var equalities = Equalities.Of(context.Options, stored.Columns);
         RequireFeasible(equalities, context);
         whole = TallProblem.Open(stored, objective, working, null, context).System;
-        small = new SmallProblem(whole, box, equalities.Independent(box, context).Scaled(whole.Scales.Exponents));
+        small = Reduction.Of(whole, box, equalities.Independent(box, context).Scaled(whole.Scales.Exponents), demand.RightSides);
         Facts = ConstrainedReview.FactsOf(small.Widest, whole);
     }
 
@@ -73,7 +73,8 @@ internal sealed class ConstrainedProblem : Problem
         }
 
         using var rows = new ExactRows(Stored, Objective, context);
-        double? residualNorm = ExactCheck.TryConfirmZero(rows, job, (j, sign) => (sign > 0 ? box.Upper : box.Lower)[j] != 0);
+        bool isOnlyPoint = Constraints == small.Widest.Free.Length;
+        double? residualNorm = ExactCheck.TryConfirmZero(rows, job, canMove: (j, sign) => !isOnlyPoint && (sign > 0 ? box.Upper : box.Lower)[j] != 0);
         return residualNorm is null ? answer : new Answer(zero, [.. zero], 0, ExactRows.Rounding, residualNorm.Value)
         {
             IsSolutionZero = true,

@@ -25,7 +25,7 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
         StoredMatrix stored = a.Pin(context);
         if (context.Options.IsConstrained)
         {
-            return new ConstrainedProblem(stored, objective, ArithmeticFacts.Of<T>(), context);
+            return new ConstrainedProblem(stored, objective, ArithmeticFacts.Of<T>(), demand, context);
         }
 
         Problem? wide = a.Rows < a.Columns ? WideProblem.TryPrepare(stored, objective, ArithmeticFacts.Of<T>(), demand, context) : null;

@@ -19,6 +19,29 @@ public class ConstraintTests
         Assert.That(result.ActiveBounds.Select(j => Dyadic.Sum(result.Residual.Select((r, i) => (Dyadic)r * a[i, j])).Sign), Is.All.Negative);
     }
 
+    [TestCase(1e2, false)]
+    [TestCase(1e6, true)]
+    public void AGramMatrixInDoubleServesOnlyWhereItsErrorsAllow(double condition, bool needsWideProduct)
+    {
+        var random = new Random(5);
+        (double[,] a, double[] b) = (Matrices.Conditioned(random, 900, 12, condition), random.Normals(900));
+        var options = new SolveOptions { Lower = new double[12], Costs = CostModel.Typical with { FewestColumnsForPlainGram = 0 } };
+        LeastSquaresResult<double> result = LeastSquares.Solve(a, b, options);
+        Assert.That(result.Status, Is.EqualTo(SolveStatus.Converged));
+        Assert.That(result.Recipes().Single() is WideGramRecipe, Is.EqualTo(needsWideProduct));
+        Assert.That(new ExactConstrained(a, b, options).Solve(result.X)!.SolutionError(result.X), Is.LessThan(4 * Accuracy.UnitRoundoff<double>()));
+    }
+
+    [Test]
+    public void ConstraintsThatLeaveOnlyZeroAreSolved()
+    {
+        var options = new SolveOptions { Constraints = new double[,] { { 1, 3 }, { 2, -1 } }, ConstraintValues = [0, 0] };
+        LeastSquaresResult<double> result = LeastSquares.Solve(Line, Heights, options);
+        Assert.That(result.Status, Is.EqualTo(SolveStatus.Converged));
+        Assert.That(result.X, Is.All.Zero);
+        Assert.That(result.Residual, Is.EqualTo(Heights));
+    }
+
     [Test]
     public void AWideProblemEndsAndSaysThatItsMinimiserIsNotUnique()
     {
