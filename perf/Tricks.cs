@@ -13,12 +13,22 @@ internal static class Tricks
         ("zoned sketch", choice => choice is SketchRecipe { Omega.IsZoned: true }, Usual with { FewestZonedColumns = int.MaxValue }),
         ("two-stage QR of the sketch", choice => choice is SketchRecipe { Factorization: Factorization.TwoStage }, Usual with { FewestStagedColumns = int.MaxValue }),
         ("two-stage QR from a sample", choice => choice is SampleRecipe, Usual with { SampledOperations = double.PositiveInfinity }),
+        ("narrow Gram matrix", choice => choice is WideGramRecipe, Usual with { UsesNarrowGram = false }),
     ];
 
-    public static void Run(IEnumerable<Case> cases, SolveOptions options) =>
-        Report.Table(["shape", "κ", "layout", "trick", "with", "without / with"], cases.Where(problem => !problem.IsSingle).SelectMany(problem => Measure(problem, options)));
+    private static readonly (string Name, Func<object, bool> IsUsed, CostModel Without)[] UnderBounds =
+    [
+        ("Gram matrix in double, under bounds", choice => choice is GramRecipe, Usual with { FewestColumnsForPlainGram = int.MaxValue }),
+    ];
 
-    private static IEnumerable<string[]> Measure(Case problem, SolveOptions options)
+    public static void Run(IEnumerable<Case> cases, SolveOptions options) => Report.Table(
+        ["shape", "κ", "layout", "trick", "with", "without / with"],
+        cases.Where(problem => !problem.IsSingle)
+            .Append(new Case(100_000, 5, 1e10))
+            .SelectMany(problem => Measure(problem, options, All))
+            .Concat(Measure(new Case(100_000, 400, 10), options with { Lower = [0] }, UnderBounds)));
+
+    private static IEnumerable<string[]> Measure(Case problem, SolveOptions options, (string Name, Func<object, bool> IsUsed, CostModel Without)[] tricks)
     {
         GC.Collect();
         var workload = new Workload<double>(problem.Rows, problem.Columns, problem.Condition);
@@ -27,7 +37,7 @@ internal static class Tricks
             MatrixView<double> a = workload.View(isRowMajor);
             Func<double> Solving(CostModel costs) => () => Timing.Of(() => LeastSquares.Solve(a, workload.B, options with { Costs = costs }));
             IReadOnlyList<object> route = LeastSquares.Solve(a, workload.B, options).Route;
-            var used = Array.FindAll(All, trick => route.Any(trick.IsUsed));
+            var used = Array.FindAll(tricks, trick => route.Any(trick.IsUsed));
             double[] times = used.Length == 0 ? [] : Timing.InTurns([Solving(Usual), .. used.Select(trick => Solving(trick.Without))]);
             for (int k = 0; k < used.Length; k++)
             {

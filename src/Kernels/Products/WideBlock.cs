@@ -1,10 +1,6 @@
 namespace NativeLsir.Kernels;
 
 /// <summary>The innermost loop of the <see cref="WideProduct"/>: a block of sums that stays in registers.</summary>
-/// <remarks>
-/// Columns have lengths below 1, so by Cauchy–Schwarz every partial sum lies in (−1, 1). A sum that starts at 3 therefore never
-/// changes its exponent, and the rounding error of each step comes out exactly, with no TwoSum.
-/// </remarks>
 /// <typeparam name="TLanes">A register.</typeparam>
 /// <typeparam name="TLeftTails">Whether X has tails.</typeparam>
 /// <typeparam name="TRightTails">Whether Y has.</typeparam>
@@ -16,12 +12,6 @@ internal static unsafe class WideBlock<TLanes, TLeftTails, TRightTails, TEight>
     where TRightTails : struct
     where TEight : struct
 {
-    private const int Strip = WideProduct.Strip;
-    private const double Bias = 3;
-
-    // Tails move into their heads this often. Otherwise those of regular data would grow, and round at a larger size.
-    private const int RunRows = 16;
-
     private static int Width => WideProduct<TLanes>.PanelColumns;
 
     /// <summary>Adds a register of columns of X, from i on, times the block's columns of Y, from j on, to their part of the totals.</summary>
@@ -35,42 +25,40 @@ internal static unsafe class WideBlock<TLanes, TLeftTails, TRightTails, TEight>
             Hardware.Prefetch(totals.Second + (k * stride));
         }
 
-        double* block = stackalloc double[2 * Strip * Strip];
+        double* block = stackalloc double[2 * WideProduct.Strip * WideProduct.Strip];
         Multiply(left, i, right, j, block);
-        for (int k = 0; k < columns; k++, block += 2 * Strip)
+        for (int k = 0; k < columns; k++, block += 2 * TLanes.Count)
         {
-            // Takes off the bias, and undoes the scales.
             TLanes scales = TLanes.Load(left.Scales + i) * TLanes.Broadcast(right.Scales[j + k]);
-            TLanes head = (TLanes.Load(block) - TLanes.Broadcast(Bias)) * scales;
-            TLanes tail = TLanes.Load(block + Strip) * scales;
-            (TwoWords<TLanes>.Load(totals, k * stride) + new TwoWords<TLanes>(head, tail)).Normalize().Store(totals, k * stride);
+            (TwoWords<TLanes>.Load(totals, k * stride) + BiasedSum<TLanes>.Read(block, scales)).Normalize().Store(totals, k * stride);
         }
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private static void Multiply(in WideOperand left, int i, in WideOperand right, int j, double* block)
     {
-        Sum a = new(), b = a, c = a, d = a, e = a, f = a, g = a, h = a;
+        BiasedSum<TLanes> a = new(), b = a, c = a, d = a, e = a, f = a, g = a, h = a;
         double* x = left.Heads + left.Offset(i, Width), y = right.Heads + right.Offset(j, Width);
         nint toXTail = (nint)left.Tails - (nint)left.Heads, toYTail = (nint)right.Tails - (nint)right.Heads;
         for (double* last = x + (left.Depth * (nint)Width); x < last;)
         {
-            double* end = x + (RunRows * Width) < last ? x + (RunRows * Width) : last;
+            double* end = x + (BiasedSum<TLanes>.RunLength * Width);
+            end = end < last ? end : last;
             do
             {
                 TLanes head = TLanes.Load(x);
                 TLanes tail = typeof(TLeftTails) == typeof(Yes) ? TLanes.Load((double*)((byte*)x + toXTail)) : default;
                 double* yTail = (double*)((byte*)y + toYTail);
-                a.Add(head, tail, y, yTail, 0);
-                b.Add(head, tail, y, yTail, 1);
-                c.Add(head, tail, y, yTail, 2);
-                d.Add(head, tail, y, yTail, 3);
+                AddTerm(ref a, head, tail, y, yTail, 0);
+                AddTerm(ref b, head, tail, y, yTail, 1);
+                AddTerm(ref c, head, tail, y, yTail, 2);
+                AddTerm(ref d, head, tail, y, yTail, 3);
                 if (typeof(TEight) == typeof(Yes))
                 {
-                    e.Add(head, tail, y, yTail, 4);
-                    f.Add(head, tail, y, yTail, 5);
-                    g.Add(head, tail, y, yTail, 6);
-                    h.Add(head, tail, y, yTail, 7);
+                    AddTerm(ref e, head, tail, y, yTail, 4);
+                    AddTerm(ref f, head, tail, y, yTail, 5);
+                    AddTerm(ref g, head, tail, y, yTail, 6);
+                    AddTerm(ref h, head, tail, y, yTail, 7);
                 }
 
                 x += Width;
@@ -91,61 +79,35 @@ internal static unsafe class WideBlock<TLanes, TLeftTails, TRightTails, TEight>
             }
         }
 
-        a.Store(block, 0);
-        b.Store(block, 1);
-        c.Store(block, 2);
-        d.Store(block, 3);
+        a.Store(block);
+        b.Store(block + (2 * TLanes.Count));
+        c.Store(block + (4 * TLanes.Count));
+        d.Store(block + (6 * TLanes.Count));
         if (typeof(TEight) == typeof(Yes))
         {
-            e.Store(block, 4);
-            f.Store(block, 5);
-            g.Store(block, 6);
-            h.Store(block, 7);
+            e.Store(block + (8 * TLanes.Count));
+            f.Store(block + (10 * TLanes.Count));
+            g.Store(block + (12 * TLanes.Count));
+            h.Store(block + (14 * TLanes.Count));
         }
     }
 
-    /// <summary>A register of biased sums, and of the errors that their heads have made.</summary>
-    [method: MethodImpl(AggressiveInlining)]
-    private struct Sum()
+    [MethodImpl(AggressiveInlining)]
+    private static void AddTerm(ref BiasedSum<TLanes> sum, TLanes x, TLanes xTail, double* ys, double* yTails, int column)
     {
-        private TLanes head = TLanes.Broadcast(Bias);
-        private TLanes tail;
-
-        /// <summary>In this form the JIT keeps every sum in a register, with the fewest moves between them.</summary>
-        [MethodImpl(AggressiveInlining)]
-        public void Add(TLanes x, TLanes xTail, double* ys, double* yTails, int column)
+        TLanes y = TLanes.Broadcast(ys[column]);
+        TLanes error = sum.AddToHead(x, y);
+        if (typeof(TLeftTails) == typeof(Yes))
         {
-            TLanes y = TLanes.Broadcast(ys[column]);
-            TLanes next = TLanes.FusedMultiplyAdd(x, y, head);                     // t = fl(s + xy)
-            TLanes error = TLanes.FusedMultiplyAdd(x, y, head - next);             // xy + (s − t), where s − t is exact
-            head = next;
-            if (typeof(TLeftTails) == typeof(Yes))
-            {
-                error = TLanes.MultiplyAdd(xTail, y, error);
-            }
-
-            if (typeof(TRightTails) == typeof(Yes))
-            {
-                error = TLanes.MultiplyAdd(x, TLanes.Broadcast(yTails[column]), error);
-            }
-
-            TLanes.Accumulate(ref tail, error);
+            error = TLanes.MultiplyAdd(xTail, y, error);
         }
 
-        [MethodImpl(AggressiveInlining)]
-        public void Carry()
+        if (typeof(TRightTails) == typeof(Yes))
         {
-            TLanes before = head;
-            head += tail;
-            tail += before - head;
+            error = TLanes.MultiplyAdd(x, TLanes.Broadcast(yTails[column]), error);
         }
 
-        [MethodImpl(AggressiveInlining)]
-        public readonly void Store(double* block, int column)
-        {
-            head.Store(block + (2 * Strip * column));
-            tail.Store(block + (2 * Strip * column) + Strip);
-        }
+        sum.AddToTail(error);
     }
 }
 

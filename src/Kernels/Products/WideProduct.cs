@@ -1,9 +1,9 @@
 namespace NativeLsir.Kernels;
 
 /// <summary>
-/// XᵀY in double-double, at about twice the cost of a product in double. It is the one extra-precise matrix × matrix kernel.
+/// XᵀY in double-double, at two to three times the cost of a product in double. It is the one extra-precise matrix × matrix kernel.
 /// </summary>
-/// <remarks><see cref="WideBlock{TLanes, TLeftTails, TRightTails, TEight}"/> has its arithmetic.</remarks>
+/// <remarks><see cref="BiasedSum{TLanes}"/> has its arithmetic.</remarks>
 internal abstract unsafe class WideProduct
 {
     /// <summary>Operands and sums are padded to a multiple of this many columns: one cache line.</summary>
@@ -11,6 +11,12 @@ internal abstract unsafe class WideProduct
 
     /// <summary>Shorter columns are scaled as if they had this length, so that no square or scale underflows.</summary>
     public const double LeastLength = 1e-140;
+
+    /// <summary>Up to this many columns, <see cref="AddNarrowGram"/> is the faster way to a Gram matrix.</summary>
+    public const int MostNarrowColumns = 14;
+
+    /// <summary>The doubles in a register.</summary>
+    public abstract int LaneCount { get; }
 
     public static WideProduct For(VectorWidth width) => Hardware.ForMatrixProducts(width) switch
     {
@@ -37,6 +43,14 @@ internal abstract unsafe class WideProduct
     /// <param name="stride">The distance between the columns of the sums.</param>
     /// <param name="isUpper">Whether strips below the diagonal are left out.</param>
     public abstract void Add(WideOperand left, WideOperand right, Planes<double> sums, nint stride, bool isUpper = false);
+
+    /// <summary>Adds the products of all pairs of columns to running totals.</summary>
+    /// <param name="columns">They are overwritten, up to a whole strip.</param>
+    /// <param name="totals">A register for each entry of the upper triangle.</param>
+    public abstract void AddNarrowGram(Lines<double> columns, Planes<double> totals);
+
+    /// <summary>Writes the upper triangle that such totals stand for, by columns.</summary>
+    public abstract void CollectNarrowGram(Planes<double> totals, int order, Planes<double> sums, nint stride);
 }
 
 [SkipLocalsInit]
@@ -54,30 +68,49 @@ internal sealed unsafe class WideProduct<TLanes> : WideProduct
     /// <summary>The columns of a panel, and of a block of sums: as many as 32 or 16 registers allow.</summary>
     public static int PanelColumns => sizeof(TLanes) == 64 ? 8 : 4;
 
+    public override int LaneCount => TLanes.Count;
+
+    /// <summary>Copies a register's worth of columns, each over a power of two that brings its length below 1.</summary>
+    /// <param name="heads">Their rows.</param>
+    /// <param name="tails">Laid out alike, or null.</param>
+    /// <param name="scales">Receives the powers.</param>
+    /// <param name="destination">Rows, which may be the source's, and how many entries further on their tails lie.</param>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void NormalizeLanes(Lines<double> heads, double* tails, double* scales, (Lines<double> Heads, nint ToTails) destination)
+    {
+        double* factors = stackalloc double[Strip];
+        SumSquares(heads).Store(factors);
+        for (int lane = 0; lane < TLanes.Count; lane++)
+        {
+            // The margin covers the rounding of the squares, and the tails.
+            long exponent = (BitConverter.DoubleToInt64Bits((1.01 * factors[lane]) + (LeastLength * LeastLength)) >> 52) - 1023;
+            long above = (exponent >> 1) + 1;
+            scales[lane] = BitConverter.Int64BitsToDouble((1023 + above) << 52);
+            factors[lane] = BitConverter.Int64BitsToDouble((1023 - above) << 52);
+        }
+
+        Multiply(heads.First, heads, TLanes.Load(factors), destination.Heads.First, destination.Heads.Stride);
+        if (tails != null)
+        {
+            Multiply(tails, heads, TLanes.Load(factors), destination.Heads.First + destination.ToTails, destination.Heads.Stride);
+        }
+    }
+
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void Normalize(WideRows rows, WideOperand operand)
     {
-        double* factors = stackalloc double[Strip];
-        for (int column = 0; column < ((operand.Columns + PanelColumns - 1) & -PanelColumns); column += TLanes.Count)
+        int wholePanels = (operand.Columns + PanelColumns - 1) & -PanelColumns;
+        for (int column = 0; column < wholePanels; column += TLanes.Count)
         {
-            Lines<double> strip = rows.Heads.Slice(0, operand.Depth, column, TLanes.Count);
-            SumSquares(strip).Store(factors);
-            for (int lane = 0; lane < TLanes.Count; lane++)
-            {
-                // The margin covers the rounding of the squares, and the tails.
-                long exponent = (BitConverter.DoubleToInt64Bits((1.01 * factors[lane]) + (LeastLength * LeastLength)) >> 52) - 1023;
-                long above = (exponent >> 1) + 1;
-                operand.Scales[column + lane] = BitConverter.Int64BitsToDouble((1023 + above) << 52);
-                factors[lane] = BitConverter.Int64BitsToDouble((1023 - above) << 52);
-            }
-
-            Multiply(strip.First, strip, TLanes.Load(factors), operand.Heads + operand.Offset(column, PanelColumns));
-            if (operand.Tails != null)
-            {
-                Multiply(rows.Tails + column, strip, TLanes.Load(factors), operand.Tails + operand.Offset(column, PanelColumns));
-            }
+            var panel = new Lines<double>(operand.Heads + operand.Offset(column, PanelColumns), operand.Depth, TLanes.Count, PanelColumns);
+            double* tails = rows.Tails == null ? null : rows.Tails + column;
+            NormalizeLanes(rows.Heads.Slice(0, operand.Depth, column, TLanes.Count), tails, operand.Scales + column, (panel, (nint)(operand.Tails - operand.Heads)));
         }
     }
+
+    public override void AddNarrowGram(Lines<double> columns, Planes<double> totals) => NarrowGram<TLanes>.Add(columns, totals);
+
+    public override void CollectNarrowGram(Planes<double> totals, int order, Planes<double> sums, nint stride) => NarrowGram<TLanes>.Collect(totals, order, sums, stride);
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public override void MultiplyRows(WideRows source, ReadOnlySpan<double> factors, WideRows destination)
@@ -136,10 +169,10 @@ internal sealed unsafe class WideProduct<TLanes> : WideProduct
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static void Multiply(double* entries, Lines<double> shape, TLanes factors, double* destination)
+    private static void Multiply(double* entries, Lines<double> shape, TLanes factors, double* destination, nint stride)
     {
         TLanes flusher = TLanes.Broadcast(Negligible);
-        for (int row = 0; row < shape.Count; row++, entries += shape.Stride, destination += PanelColumns)
+        for (int row = 0; row < shape.Count; row++, entries += shape.Stride, destination += stride)
         {
             (TLanes.MultiplyAdd(TLanes.Load(entries), factors, flusher) - flusher).Store(destination);
         }

@@ -176,8 +176,12 @@ public sealed record SolveOptions
     }
 }
 
-/// <summary>Figures that only the planner can read.</summary>
-internal abstract record Tuning;
+/// <summary>The planner's figures, which tests and the benchmark vary.</summary>
+internal abstract record Tuning
+{
+    /// <summary>Whether a Gram matrix of few columns may take a kernel of its own.</summary>
+    public bool UsesNarrowGram { get; init; } = true;
+}
 
 /// <summary>A part of the planner that another package supplies.</summary>
 internal abstract record Extension;

@@ -55,6 +55,10 @@ internal sealed class WideGram : ITeamWork
         {
             matrix.VisitNonzeros(start, length, new SparseGram(matrix, b, sum));
         }
+        else if (length > 0 && multiplier is null && NarrowTiles.Suit(matrix))
+        {
+            NarrowTiles.SumGram(matrix, b, start, length, sum);
+        }
         else if (length > 0)
         {
             AddTiles(start, length, sum);

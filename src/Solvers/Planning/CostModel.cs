@@ -89,6 +89,7 @@ internal sealed record CostModel : Tuning
         return Typical with
         {
             PerOperation = Typical.PerOperation * ofProducts,
+            PerCubeInDoubleDouble = Typical.PerCubeInDoubleDouble * (ofProducts == 1 ? 1 : 4),
             Int40Bytes = (Typical.Int40Bytes.Sweep * ofUnpacking, Typical.Int40Bytes.Pack),
         };
     }

@@ -4,9 +4,9 @@ namespace NativeLsir.Tests;
 public class WideGramTests
 {
     [Test]
-    public void TheGramMatrixIsWithinItsBound([Values(128, 256, 512)] int bits, [Values(1, 7, 21)] int n, [Values("rows", "columns", "sparse", "weighted", "regular")] string kind)
+    public void TheGramMatrixIsWithinItsBound([Values(128, 256, 512)] int bits, [Values(1, 6, 13, 21)] int n, [Values("rows", "columns", "sparse", "weighted", "regular")] string kind)
     {
-        const int M = 1500;
+        const int M = 1501;
         var random = new Random(n);
         double[,] a = Matrices.Build(M, n, (_, j) => kind == "regular" ? 0.1 * (j + 1) : kind == "sparse" && random.Next(8) > 0 ? 0 : random.Normal() * random.Decades(-3, 3));
         double[] b = random.Normals(M);
