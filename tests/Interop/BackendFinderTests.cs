@@ -35,9 +35,10 @@ public class BackendFinderTests
         using var app = new TemporaryFolder();
         string native = Directory.CreateDirectory(app["runtimes/linux-x64/native"]).FullName;
         File.CreateSymbolicLink(Path.Combine(native, "libopenblas.so.0"), BackendFinder.Default.Find("openblas").Location!);
-        foreach (string file in Directory.GetFiles(Path.GetDirectoryName(mkl)!))
+        File.CreateSymbolicLink(Path.Combine(native, "libmkl_rt.so"), mkl);
+        foreach (string part in Directory.GetFiles(Path.GetDirectoryName(mkl)!).Where(file => !Path.GetFileName(file).StartsWith("libmkl_rt.", StringComparison.Ordinal)))
         {
-            File.CreateSymbolicLink(Path.Combine(native, file == mkl ? "libmkl_rt.so" : Path.GetFileName(file)), file);
+            File.CreateSymbolicLink(Path.Combine(native, Path.GetFileName(part)), part);
         }
 
         var options = new SolveOptions { BackendFinder = new BackendFinder(app.Path, searchSystem: false) };
