@@ -46,7 +46,7 @@ internal static unsafe class GridPeers
     /// <summary>With its default order and tolerance. The process ends soon after, so nothing is freed.</summary>
     public static (double Seconds, double[] X)? SuiteSparseQr(Grid grid)
     {
-        if (!NativeLibrary.TryLoad("libspqr.so", out nint library))
+        if (!NativeLibrary.TryLoad("libspqr.so", out nint library) && !NativeLibrary.TryLoad("libspqr.so.2", out library))
         {
             return null;
         }

@@ -75,36 +75,59 @@ internal sealed class CountedRows : INonzeroVisitor
     {
         Pattern rowsOf = Pattern.Grouped(Columns, Count, SparseColumnsOf);
         (int[] seen, int[] bounds) = (new int[Columns], new int[Columns + 1]);
-        List<int> neighbours = [];
+
+        // They are counted first, since a growing list would leave three times their size in garbage.
         for (int j = 0; j < Columns; j++)
         {
-            system.Context.Cancellation.ThrowIfCancellationRequested();
-            seen[j] = j + 1;
             LongestColumn = Math.Max(LongestColumn, rowsOf[j].Length);
-            foreach (int row in rowsOf[j])
-            {
-                foreach (int other in ColumnsOf(row))
-                {
-                    if (seen[other] != j + 1)
-                    {
-                        seen[other] = j + 1;
-                        neighbours.Add(other);
-                    }
-                }
-            }
-
-            bounds[j + 1] = neighbours.Count;
-            if (neighbours.Count > 2 * mostEntries)
+            bounds[j + 1] = bounds[j] + FindNeighbours(j, rowsOf[j], seen, found: []);
+            if (bounds[j + 1] > 2 * mostEntries)
             {
                 return null;
             }
 
-            if (neighbours.Count > Pattern.MostEntries)
+            if (bounds[j + 1] > Pattern.MostEntries)
             {
                 throw new InsufficientMemoryException($"AᵀA has more than {Pattern.MostEntries} nonzeros, so a sparse factor would have over half as many.");
             }
         }
 
-        return new Pattern(bounds, [.. neighbours]);
+        int[] neighbours = new int[bounds[^1]];
+        Array.Clear(seen);
+        for (int j = 0; j < Columns; j++)
+        {
+            FindNeighbours(j, rowsOf[j], seen, neighbours.AsSpan(bounds[j]..bounds[j + 1]));
+        }
+
+        return new Pattern(bounds, neighbours);
+    }
+
+    /// <summary>Counts the other columns that have entries in a column's rows, and lists as many as there is room for.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    private int FindNeighbours(int column, ReadOnlySpan<int> rows, int[] seen, Span<int> found)
+    {
+        system.Context.Cancellation.ThrowIfCancellationRequested();
+        int count = 0, mark = column + 1;
+        seen[column] = mark;
+        foreach (int row in rows)
+        {
+            foreach (int other in ColumnsOf(row))
+            {
+                if (seen[other] == mark)
+                {
+                    continue;
+                }
+
+                seen[other] = mark;
+                if (count < found.Length)
+                {
+                    found[count] = other;
+                }
+
+                count++;
+            }
+        }
+
+        return count;
     }
 }

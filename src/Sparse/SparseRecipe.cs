@@ -48,9 +48,8 @@ internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, Supernodes Sh
     public override string ToString() => FormattableString.Invariant($"sparse Cholesky in {TScalars.Arithmetic}, with {Shape.Entries} entries");
 
     /// <summary>‖Â diag(weights)‖ from below, by a few steps of the power method.</summary>
-    private static double ForwardNorm(ScaledMatrix a, double[]? weights, WordVector start)
+    private static double ForwardNorm(ScaledMatrix a, double[]? weights, WordVector start, WordVector x)
     {
-        var x = new WordVector(a.Columns, words: 2);
         x.Set(start);
         void Weigh() => VectorMath.Multiply<double>(x.Head[..(weights?.Length ?? 0)], weights);
         double square = 0;
@@ -137,7 +136,11 @@ internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, Supernodes Sh
             return new Attempt(Failure: "a pivot may be rounding noise");
         }
 
-        FactorNorms norms = FactorNorms.Estimate(r, a.Scales, a.Context.Random(RandomUse.NormEstimate), (weights, start) => ForwardNorm(a, weights, start), null);
+        // The norms are estimated in the memory of the start, since such a vector may take tens of megabytes.
+        var x = new WordVector(a.Columns);
+        FactorNorms norms = FactorNorms.Estimate(r, a.Scales, a.Context.Random(RandomUse.NormEstimate), (weights, start) => ForwardNorm(a, weights, start, x), null);
+        x.Clear();
+
         double noise = TScalars.Arithmetic.UnitRoundoff() * (8 + Math.Sqrt(Shape.Widest) + Math.Sqrt(Rows.LongestColumn));
         double ratio = noise * Math.Pow(norms.Forward * norms.InverseBound, 2);
         if (!(ratio < MostNoiseRatio) && !IsLast)
@@ -147,7 +150,7 @@ internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, Supernodes Sh
 
         // The model does not cover raised pivots or dense rows. A ratio of 1 has the ladder probe R against Â.
         bool isTrusted = ratio < 0.1 && raised.Count == 0 && Rows.Dense.Length == 0;
-        var factor = new Factor(this, r, norms, new WordVector(a.Columns))
+        var factor = new Factor(this, r, norms, x)
         {
             NoiseRatio = isTrusted ? ratio : 1,
             LeastStretch = isTrusted ? Math.Sqrt(1 - (4 * ratio)) : 0,

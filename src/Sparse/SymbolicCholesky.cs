@@ -9,8 +9,8 @@ internal sealed class SymbolicCholesky
     private readonly int[] places;
     private readonly int[] marks;
     private readonly int[] firstChild;
-    private readonly List<int> nextSibling = [];
-    private readonly List<Supernode> nodes = [];
+    private readonly int[] nextSibling;
+    private readonly List<Supernode> nodes;
 
     // The supernode that is still growing.
     private readonly List<int> open = [];
@@ -27,6 +27,8 @@ internal sealed class SymbolicCholesky
         }
 
         marks = new int[order.Length];
+        nextSibling = new int[order.Length];
+        nodes = new List<Supernode>(order.Length);
         firstChild = [.. Enumerable.Repeat(-1, order.Length)];
     }
 
@@ -112,10 +114,10 @@ internal sealed class SymbolicCholesky
 
         open.Sort();
         var node = new Supernode(pivots, [.. open], offset);
-        nextSibling.Add(node.Rest is [var parent, ..] ? firstChild[parent] : -1);
-        if (!node.Rest.IsEmpty)
+        if (node.Rest is [var parent, ..])
         {
-            firstChild[node.Rest[0]] = nodes.Count;
+            nextSibling[nodes.Count] = firstChild[parent];
+            firstChild[parent] = nodes.Count;
         }
 
         nodes.Add(node);

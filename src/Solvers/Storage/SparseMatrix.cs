@@ -47,12 +47,17 @@ internal sealed class SparseMatrix<TStored>(SparseRows<TStored> entries, ColumnS
     {
         ReadOnlySpan<int> starts = entries.Starts.Span, indices = entries.Indices.Span;
         ReadOnlySpan<TStored> values = entries.Values.Span;
-        var columns = new int[Columns + 1];
-        var scaled = new DoubleDouble[Columns + 1];
+        (int[] columns, DoubleDouble[] scaled) = ([], []);
         for (int row = start; row < start + length; row++)
         {
             Context.Cancellation.ThrowIfCancellationRequested();
             int count = Weights?.Values[row] == 0 ? 0 : starts[row + 1] - starts[row];
+            if (count >= columns.Length)
+            {
+                int room = (int)Math.Min(2L * count, Columns) + 1;
+                (columns, scaled) = (new int[room], new DoubleDouble[room]);
+            }
+
             for (int k = 0; k < count; k++)
             {
                 columns[k] = indices[starts[row] + k];

@@ -49,7 +49,8 @@ internal sealed class StoredSparse<T>(SparseRows<T> entries) : StoredMatrix
             }
         }
 
-        return norms with { Fractions = Array.ConvertAll(norms.Fractions, Math.Sqrt) };
+        VectorMath.SquareRoots(norms.Fractions, norms.Fractions);
+        return norms;
     }
 
     public override RowBlockMatrix Scale(ColumnScales scales, RowWeights? weights, SolveContext context) => new SparseMatrix<T>(entries, scales, weights, context);
