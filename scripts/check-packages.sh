@@ -15,6 +15,9 @@ ls "$work/feed"
 mkdir "$work/app"
 cd "$work/app"
 cp "$repository/samples/Console/Program.cs" .
+
+# By name, since `auto` passes OpenBLAS over on a processor that it does not know.
+echo 'Console.WriteLine($"By name, on {LeastSquares.Solve(a, b, new() { Backend = "openblas" }).Backend}");' >>Program.cs
 cat >app.csproj <<PROJECT
 <Project Sdk="Microsoft.NET.Sdk">
   <PropertyGroup>
@@ -49,5 +52,5 @@ fi
 dotnet tool install NativeLsir.Cli --version "$version" --add-source "$work/feed" --tool-path "$work/tools"
 find "$work/tools" -name LGPL-2.1.txt | grep notices
 find "$work/tools" -name CSparse.txt | grep notices
-"$work/tools/lsir" info | grep "$work/tools"
+"$work/tools/lsir" info --backend openblas | grep "$work/tools"
 "$work/tools/lsir" solve "$repository/samples/data/A.mtx" "$repository/samples/data/b.mtx" | grep 'Converged'

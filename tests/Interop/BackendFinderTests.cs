@@ -90,14 +90,9 @@ public class BackendFinderTests
     [Test]
     public unsafe void OpenBlasKeepsItsThreadCountForOtherUsers()
     {
-        LapackLibrary? library = BackendFinder.Default.Find("auto").Library;
-        if (library?.Find("openblas_get_num_threads") is null or 0)
-        {
-            Assert.Ignore("The default back end is not OpenBLAS.");
-        }
-
-        ((delegate* unmanaged<int, void>)library!.Find("openblas_set_num_threads"))(2);
-        LeastSquares.Solve(new double[,] { { 1, 0 }, { 1, 1 }, { 1, 2 } }, [1, 3, 2]);
+        LapackLibrary library = NativeLibraries.OpenBlasOrSkip();
+        ((delegate* unmanaged<int, void>)library.Find("openblas_set_num_threads"))(2);
+        LeastSquares.Solve(new double[,] { { 1, 0 }, { 1, 1 }, { 1, 2 } }, [1, 3, 2], new() { Backend = "openblas" });
         Assert.That(((delegate* unmanaged<int>)library.Find("openblas_get_num_threads"))(), Is.EqualTo(2));
     }
 }

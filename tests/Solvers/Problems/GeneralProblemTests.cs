@@ -158,8 +158,7 @@ public class GeneralProblemTests(string route)
         LeastSquaresResult<double> result = LeastSquares.Solve(MatrixView.ColumnMajor(a, matrix.Rows, matrix.Columns), b, Options);
         Assert.That((result.Status, result.Rank), Is.EqualTo((SolveStatus.RankDeficient, rank)));
 
-        nint gelsd = BackendFinder.Default.Find("auto").Library?.FindRoutine("dgelsd") ?? 0;
-        Assume.That(gelsd != 0, "There is no dgelsd to compare with.");
+        nint gelsd = NativeLibraries.OpenBlasOrSkip().FindRoutine("dgelsd");
         int m = matrix.Rows, n = matrix.Columns, one = 1, size = 1 << 20, found = 0, info = 0;
         double cutoff = 1e-12;
         fixed (double* entries = a, sides = b, values = new double[n], work = new double[size])
