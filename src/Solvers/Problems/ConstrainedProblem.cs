@@ -15,7 +15,7 @@ internal sealed class ConstrainedProblem : Problem
     {
         box = Box.Of(context.Options, stored.Columns);
         var equalities = Equalities.Of(context.Options, stored.Columns);
-        RequireFeasible(equalities, context);
+        Feasibility.Require(equalities, box, context);
         whole = TallProblem.Open(stored, objective, working, null, context).System;
         small = Reduction.Of(whole, box, equalities.Independent(box, context).Scaled(whole.Scales.Exponents), demand.RightSides);
         Facts = ConstrainedReview.FactsOf(small.Widest, whole);
@@ -113,31 +113,6 @@ internal sealed class ConstrainedProblem : Problem
     {
         const double Unknown = double.PositiveInfinity;
         return new Answer(x.Head.ToArray(), [.. Enumerable.Repeat(Unknown, x.Length)], Unknown, Unknown, Unknown);
-    }
-
-    /// <summary>Solves min ‖d − Cx‖ within the bounds. The rows that keep a residual are those that contradict each other.</summary>
-    private void RequireFeasible(Equalities equalities, SolveContext context)
-    {
-        if (equalities.Count == 0)
-        {
-            return;
-        }
-
-        var options = new SolveOptions { Lower = box.Lower, Upper = box.Upper, Threads = 1, Backend = "managed", Width = context.Options.Width };
-        using SolveContext own = context.ForPart(options);
-        MatrixView<double> c = MatrixView.FromRows(equalities.Rows);
-        double[] d = Array.ConvertAll(equalities.Values, value => value.ToDouble());
-        Job job = c.Pose(new CallerVector<double>(d), "The vector of constraint values");
-        Answer nearest = Prepare(c, new Demand(1, job), own).Answer<double>([job], own)[0];
-
-        double[] gaps = ((CallerVector<double>)job.Residual).Array!;
-        double Terms(int i) => Math.Abs(d[i]) + equalities.Rows[i].Select((entry, j) => Math.Abs(entry * nearest.X[j])).Sum();
-        int[] rows = [.. Enumerable.Range(0, d.Length).Where(i => Math.Abs(gaps[i]) > 1e-12 * nearest.ResidualNorm)];
-        double tolerance = Equalities.Tolerance * Math.Max(rows.Select(Terms).DefaultIfEmpty().Max(), 1e-12 * VectorMath.Norm<double>(d));
-        string within = context.Options is { Lower: null, Upper: null } ? "" : " within the bounds";
-        Input.Require(
-            !(nearest.ResidualNorm > tolerance && nearest.ResidualError < 0.5),
-            $"The constraints are infeasible: no x{within} meets row{(rows.Length > 1 ? "s" : "")} {string.Join(", ", rows)} (counting from 0).");
     }
 
     /// <summary>One right-hand side's progress.</summary>

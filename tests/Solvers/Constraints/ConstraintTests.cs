@@ -88,6 +88,27 @@ public class ConstraintTests
     }
 
     [Test]
+    public void LargeRowsDoNotHideAConflictAmongSmallOnes([Values(1e15, 1e40, 1e200)] double large)
+    {
+        var rows = new SolveOptions { Constraints = new double[,] { { 1, 0 }, { 3, 0 }, { 0, 1 }, { 0, 1 } }, ConstraintValues = [large / 3, large, 1, 1.5] };
+        var bounded = new SolveOptions { Constraints = new double[,] { { 1, 0 }, { 0, 1 } }, ConstraintValues = [large, -1], Lower = [0] };
+        Assert.That(() => LeastSquares.Solve(Line, Heights, rows), Throws.ArgumentException.With.Message.Contains("no x meets rows 2, 3"));
+        Assert.That(() => LeastSquares.Solve(Line, Heights, bounded), Throws.ArgumentException.With.Message.Contains("meets row 1"));
+    }
+
+    [Test]
+    public void RoundedValuesOfGradedRowsAreNoConflict([Range(0, 19)] int seed)
+    {
+        var random = new Random(seed);
+        double[] x = [.. Enumerable.Range(0, 6).Select(_ => random.Decades(-20, 20))];
+        double[,] c = Matrices.Build(9, 6, (_, _) => random.Next(3) == 0 ? random.Decades(-1, 1) : 0);
+        double[] d = [.. Enumerable.Range(0, 9).Select(i => x.Select((entry, j) => entry * c[i, j]).Sum())];
+        double[,] a = Matrices.Build(12, 6, (_, _) => random.Normal());
+        var options = new SolveOptions { Constraints = c, ConstraintValues = d, Lower = seed % 2 == 0 ? [0] : null };
+        Assert.That(() => LeastSquares.Solve(a, new double[12], options), Throws.Nothing);
+    }
+
+    [Test]
     public void ACoefficientAtItsBoundHasNoStandardError()
     {
         var random = new Random(4);
