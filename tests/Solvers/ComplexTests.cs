@@ -57,5 +57,14 @@ public class ComplexTests
         Assert.That(() => LeastSquares.Solve(a, new Complex[3], new() { Lower = [0] }), Throws.ArgumentException.With.Message.Contains("complex"));
     }
 
+    [Test]
+    public void TheLogCountsComplexColumns()
+    {
+        var log = new Recorder();
+        Complex[,] a = { { 1, new(0, 1) }, { 2, new(0, 2) }, { 3, new(0, 3) } };
+        LeastSquares.Solve(a, [1, 2, new Complex(4, 1)], new() { Logger = log });
+        Assert.That(log.Warnings, Has.One.Contains("its rank is 1, with 2 columns"));
+    }
+
     private static double[] Parts(Complex[] values) => [.. values.Select(z => z.Real), .. values.Select(z => z.Imaginary)];
 }

@@ -99,6 +99,9 @@ public sealed record SolveOptions
     /// <summary>Multiplies the error that x is aimed at, for the sake of its tails.</summary>
     internal double Strictness { get; init; } = 1;
 
+    /// <summary>2 for the real form of a complex problem, whose caller counts columns in pairs.</summary>
+    internal int PartsPerEntry { get; init; } = 1;
+
     /// <summary>These options without the caller's choice of algorithm, for work that must succeed whatever that choice is.</summary>
     internal SolveOptions Unconstrained => LeavesAlgorithmOpen ? this : this with
     {

@@ -40,6 +40,7 @@ internal static class ComplexForms
         {
             Weights = options.Weights?.SelectMany(weight => (double[])[weight, weight]).ToArray(),
             SketchRows = 2 * options.SketchRows,
+            PartsPerEntry = 2,
         };
     }
 

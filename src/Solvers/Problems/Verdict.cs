@@ -41,7 +41,8 @@ internal static class Verdict
         };
         if (facts.DependentColumns is not null)
         {
-            context.Logger.RankDeficient(result.Rank, x.Length);
+            int parts = context.Options.PartsPerEntry;
+            context.Logger.RankDeficient((result.Rank + parts - 1) / parts, x.Length / parts);
         }
 
         if (result.Status == SolveStatus.NotConverged)
