@@ -3,9 +3,11 @@ namespace NativeLsir.Benchmarks;
 /// <summary>This program again, in a new process in which nothing pins OpenBLAS to older kernels.</summary>
 internal static class Child
 {
-    private static readonly string[] Pins = ["OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"];
+    public static bool IsOpenBlasPinned => Pins.Any();
 
-    public static bool IsOpenBlasPinned => Pins.Any(name => Environment.GetEnvironmentVariable(name) is not null);
+    /// <summary>A variable that names an AVX-512 kernel is no pin: it helps an OpenBLAS that does not know the processor.</summary>
+    private static IEnumerable<string> Pins =>
+        ((string[])["OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"]).Where(name => Environment.GetEnvironmentVariable(name) is not (null or "SkylakeX" or "Cooperlake"));
 
     public static int Run(params string[] arguments)
     {
@@ -26,7 +28,11 @@ internal static class Child
     {
         bool isHosted = Path.GetFileNameWithoutExtension(Environment.ProcessPath) == "dotnet";
         var start = new ProcessStartInfo(Environment.ProcessPath!, isHosted ? [typeof(Child).Assembly.Location, .. arguments] : arguments) { RedirectStandardInput = isPiped, RedirectStandardOutput = isPiped };
-        Array.ForEach(Pins, name => start.Environment.Remove(name));
+        foreach (string name in Pins)
+        {
+            start.Environment.Remove(name);
+        }
+
         return Process.Start(start)!;
     }
 }

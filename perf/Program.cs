@@ -51,7 +51,7 @@ void Run(ParseResult parsed)
         return;
     }
 
-    Backend[] libraries = [.. new[] { Optional("openblas"), parsed.GetValue(mkl) is { } path ? BackendFinder.Default.Find(path) : Optional("mkl") }.OfType<Backend>()];
+    Backend[] libraries = Peers.Load(parsed.GetValue(mkl));
     Report.Machine(libraries, options);
     if (parsed.GetValue(job) is { Length: > 0 } names)
     {
@@ -120,17 +120,5 @@ static void Compare(Case[] cases, Backend[] libraries, SolveOptions options, str
     if (plotPath is not null)
     {
         File.WriteAllText(plotPath, SpeedPlot.AsSvg(results));
-    }
-}
-
-static Backend? Optional(string name)
-{
-    try
-    {
-        return BackendFinder.Default.Find(name);
-    }
-    catch (DllNotFoundException)
-    {
-        return null;
     }
 }
