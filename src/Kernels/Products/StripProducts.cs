@@ -23,7 +23,7 @@ internal abstract unsafe class StripProducts<T>
     };
 
     /// <summary>Adds YᵀY to the upper triangle of a matrix. Some entries below it change too, and some past its edge.</summary>
-    /// <param name="strips">Y.</param>
+    /// <param name="strips">Y, which loses its negligible entries.</param>
     /// <param name="rows">Its rows.</param>
     /// <param name="columns">Its columns.</param>
     /// <param name="sums">The matrix, in <typeparamref name="T"/> or in double, as square blocks of a strip's width. Blocks and their entries go by columns.</param>
@@ -37,6 +37,11 @@ internal abstract unsafe class StripProducts<T>
     /// <param name="depth">The rows of X, below which it is zero.</param>
     /// <param name="product">The rows of Z, each with room for a whole strip.</param>
     public abstract void MultiplyStrip(Lines<T> columns, T* strip, int depth, Lines<float> product);
+
+    /// <summary>Rounds away entries whose squares would underflow. Some processors are slow at such products.</summary>
+    /// <param name="entries">Whole registers of them.</param>
+    /// <param name="count">How many entries.</param>
+    public abstract void DropNegligible(T* entries, long count);
 
     /// <summary>Multiplies each row of some strips by its factor.</summary>
     public abstract void ScaleRows(T* strips, int count, ReadOnlySpan<T> factors);
@@ -76,6 +81,11 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
             {
                 // The products with one strip share the fetching of the next, and of the columns that it will be made from.
                 Lines<byte> unread = band == 0 && make is not null ? make(j * Height) : default;
+                if (band == 0)
+                {
+                    DropNegligible(all[j], all.Length);
+                }
+
                 int products = Math.Min(resident, j + 1 - band), wanted = Math.Min(Height, unread.Count);
                 TSum* block = sums + ((((long)j * (j + 1) / 2) + band) * Height * Height);
                 for (int k = 0; k < products; k++, block += Height * Height)
@@ -109,6 +119,17 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
             {
                 Round(sums + (row * Height), product[first + row]);
             }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public override void DropNegligible(T* entries, long count)
+    {
+        // A sum with this has a last place whose square is still normal.
+        TLanes offset = TLanes.Broadcast(T.CreateTruncating(typeof(T) == typeof(float) ? 4e-12 : 1e-130));
+        for (long i = 0; i < count; i += TLanes.Count)
+        {
+            (TLanes.Load(entries + i) + offset - offset).Store(entries + i);
         }
     }
 

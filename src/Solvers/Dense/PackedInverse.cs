@@ -57,6 +57,7 @@ internal sealed unsafe class PackedInverse : IDisposable
             {
                 Block<double> y = scratch.AsPanel(Math.Min(resident, z.Rows - top), order, stride);
                 copyRows(row + top, y);
+                products.DropNegligible(scratch.First, (long)order * stride);
                 for (int left = 0; left < order; left += width)
                 {
                     products.MultiplyStrip(y.Lines, memory.First + Offset(left / width), Math.Min(order, left + width), z.From(left).SliceRows(top, y.Rows).Lines);
