@@ -17,7 +17,7 @@ cd "$work/app"
 cp "$repository/samples/Console/Program.cs" .
 
 # By name, since `auto` passes OpenBLAS over on a processor that it does not know.
-echo 'Console.WriteLine($"By name, on {LeastSquares.Solve(a, b, new() { Backend = "openblas" }).Backend}");' >>Program.cs
+sed -i '/^var result = /a Console.WriteLine($"By name, on {LeastSquares.Solve(a, b, new() { Backend = "openblas" }).Backend}");' Program.cs
 cat >app.csproj <<PROJECT
 <Project Sdk="Microsoft.NET.Sdk">
   <PropertyGroup>
