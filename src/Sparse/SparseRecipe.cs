@@ -136,9 +136,10 @@ internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, Supernodes Sh
             return new Attempt(Failure: "a pivot may be rounding noise");
         }
 
-        // The norms are estimated in the memory of the start, since such a vector may take tens of megabytes.
+        // One vector is the power method's scratch and then the first iterate, since it may take tens of megabytes.
         var x = new WordVector(a.Columns);
-        FactorNorms norms = FactorNorms.Estimate(r, a.Scales, a.Context.Random(RandomUse.NormEstimate), (weights, start) => ForwardNorm(a, weights, start, x), null);
+        CounterRandom random = a.Context.Random(RandomUse.NormEstimate);
+        FactorNorms norms = FactorNorms.Estimate(r, a.Scales, random, (weights, start) => ForwardNorm(a, weights, start, x), null);
         x.Clear();
 
         double noise = TScalars.Arithmetic.UnitRoundoff() * (8 + Math.Sqrt(Shape.Widest) + Math.Sqrt(Rows.LongestColumn));

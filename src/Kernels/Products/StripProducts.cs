@@ -80,9 +80,10 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
             for (int j = band; j < count; j++)
             {
                 // The products with one strip share the fetching of the next, and of the columns that it will be made from.
-                Lines<byte> unread = band == 0 && make is not null ? make(j * Height) : default;
+                Lines<byte> unread = default;
                 if (band == 0)
                 {
+                    unread = make?.Invoke(j * Height) ?? default;
                     DropNegligible(all[j], all.Length);
                 }
 

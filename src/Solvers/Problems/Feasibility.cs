@@ -25,13 +25,17 @@ internal static class Feasibility
             double largestUnmet = unmet.Select(i => Math.Max(sizes[i], SizeOfTerms(equalities, i, nearest))).DefaultIfEmpty().Max();
             double tolerance = Equalities.Tolerance * Math.Max(largestUnmet, Noise * largest);
             bool isConflict = nearest.ResidualNorm > tolerance && nearest.ResidualError < 0.5;
-            string within = context.Options is { Lower: null, Upper: null } ? "" : " within the bounds";
-            Input.Require(
-                !isConflict,
-                $"The constraints are infeasible: no x{within} meets row{(unmet.Length > 1 ? "s" : "")} {string.Join(", ", unmet)} (counting from 0).");
+            Input.Require(!isConflict, $"The constraints are infeasible: {Conflict(unmet, context.Options)} (counting from 0).");
 
             rows = Array.FindAll(rows, i => sizes[i] < SmallerBy * largest);
         }
+    }
+
+    private static string Conflict(int[] rows, SolveOptions options)
+    {
+        string within = options is { Lower: null, Upper: null } ? "" : " within the bounds";
+        string noun = rows.Length > 1 ? "rows" : "row";
+        return $"no x{within} meets {noun} {string.Join(", ", rows)}";
     }
 
     /// <summary>Solves min ‖d − Cx‖ over some rows, within the bounds.</summary>
@@ -47,6 +51,9 @@ internal static class Feasibility
     }
 
     /// <summary>|d| + |C||x| in one row, to which its rounding is proportional.</summary>
-    private static double SizeOfTerms(Equalities equalities, int row, Answer nearest) =>
-        Math.Abs(equalities.Values[row].ToDouble()) + equalities.Rows[row].Select((entry, j) => Math.Abs(entry * nearest.X[j])).Sum();
+    private static double SizeOfTerms(Equalities equalities, int row, Answer nearest)
+    {
+        double products = equalities.Rows[row].Select((entry, j) => Math.Abs(entry * nearest.X[j])).Sum();
+        return Math.Abs(equalities.Values[row].ToDouble()) + products;
+    }
 }
