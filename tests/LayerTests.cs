@@ -10,7 +10,7 @@ public partial class LayerTests
     private static readonly string[] Folders =
     [
         "Interop", "Emulation",
-        "Kernels/Lanes", "Kernels/Arithmetic", "Kernels/Products", "Kernels/Vectors",
+        "Kernels/Lanes", "Kernels/Arithmetic", "Kernels/Products", "Kernels/Vectors", "Kernels/Backends",
         "Solvers/Contracts", "Solvers/Execution", "Solvers/Dense", "Solvers/Sketching", "Solvers/Matrices", "Solvers/Storage", "Solvers/Systems",
         "Solvers/Krylov", "Solvers/Preconditioning", "Solvers/Planning", "Solvers/Refinement", "Solvers/Exact", "Solvers/Constraints", "Solvers/Problems",
         "Solvers", "Solvers/Streaming", "Solvers/Analysis", "Solvers/Regression",

@@ -17,7 +17,9 @@ public partial class InliningTests
             Assert.Ignore("Kernels are tuned for AVX2 and AVX-512.");
         }
 
-        string listing = Disassemble(["VectorKernels", "RegisterBlock", "StripProducts", "WideProduct", "WideBlock", "NarrowGram"], [nameof(KernelTests), nameof(WideGramTests), nameof(FactorTests), nameof(SweepTests.APackedCopyMultipliesToItsPrecision)]);
+        string listing = Disassemble(
+            ["VectorKernels", "RegisterBlock", "StripProducts", "WideProduct", "WideBlock", "NarrowGram", "MatrixProducts", "OuterBlock", "DotBlock"],
+            [nameof(KernelTests), nameof(WideGramTests), nameof(FactorTests), nameof(ManagedAlgebraTests), nameof(SweepTests.APackedCopyMultipliesToItsPrecision)]);
         string[] kernels = [.. listing.Split("; Assembly listing for method ").Where(IsOptimisedForThisProcessor)];
         Assert.That(kernels, Has.Length.GreaterThan(30));
 

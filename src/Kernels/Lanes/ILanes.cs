@@ -56,6 +56,9 @@ internal unsafe interface ILanes<TSelf, T>
     TSelf Swap(int distance);
 
     void Store(T* destination);
+
+    /// <summary>Stores the first <paramref name="count"/> lanes, and touches no memory past them.</summary>
+    void StoreFirst(T* destination, int count);
 }
 
 internal static unsafe class PortableLanes
@@ -74,5 +77,17 @@ internal static unsafe class PortableLanes
         }
 
         return TLanes.Load((TStored*)&padded);
+    }
+
+    /// <summary><c>StoreFirst</c> for processors without masked stores.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void StoreFirst<TLanes, T>(TLanes lanes, T* destination, int count)
+        where TLanes : unmanaged, ILanes<TLanes, T>
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        for (int i = 0; i < count; i++)
+        {
+            destination[i] = ((T*)&lanes)[i];
+        }
     }
 }

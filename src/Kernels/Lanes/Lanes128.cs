@@ -88,6 +88,9 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Lanes128<T>, T>
     public void Store(T* destination) => value.Store(destination);
 
     [MethodImpl(AggressiveInlining)]
+    public void StoreFirst(T* destination, int count) => PortableLanes.StoreFirst(this, destination, count);
+
+    [MethodImpl(AggressiveInlining)]
     private static Lanes128<T> Widen<TStored>(Vector128<int> stored) => new(typeof(TStored) == typeof(short)
         ? Vector128.ConvertToSingle(Vector128.WidenLower(stored.AsInt16())).As<float, T>()
         : Vector128.WidenLower(stored.AsSingle()).As<double, T>());

@@ -104,6 +104,20 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>, T>
     public void Store(T* destination) => value.Store(destination);
 
     [MethodImpl(AggressiveInlining)]
+    public void StoreFirst(T* destination, int count)
+    {
+        if (Avx2.IsSupported)
+        {
+            Vector256<int> mask = Vector256.LessThan(Vector256<int>.Indices, Vector256.Create(count * (sizeof(T) / sizeof(int))));
+            Avx2.MaskStore((int*)destination, mask, value.AsInt32());
+        }
+        else
+        {
+            PortableLanes.StoreFirst(this, destination, count);
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
     private static Lanes256<T> Widen<TStored>(Vector128<int> stored) => new(typeof(TStored) == typeof(short)
         ? Vector256.ConvertToSingle(Vector256.WidenLower(stored.ToVector256Unsafe().AsInt16())).As<float, T>()
         : Vector256.WidenLower(stored.ToVector256Unsafe().AsSingle()).As<double, T>());

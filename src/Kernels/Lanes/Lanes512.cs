@@ -104,6 +104,20 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>, T>
     public void Store(T* destination) => value.Store(destination);
 
     [MethodImpl(AggressiveInlining)]
+    public void StoreFirst(T* destination, int count)
+    {
+        if (Avx512F.IsSupported)
+        {
+            Vector512<int> mask = Vector512.LessThan(Vector512<int>.Indices, Vector512.Create(count * (sizeof(T) / sizeof(int))));
+            Avx512F.MaskStore((int*)destination, mask, value.AsInt32());
+        }
+        else
+        {
+            PortableLanes.StoreFirst(this, destination, count);
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
     private static Lanes512<T> Widen<TStored>(Vector256<int> stored) => new(typeof(TStored) == typeof(short)
         ? Vector512.ConvertToSingle(Vector512.WidenLower(stored.ToVector512Unsafe().AsInt16())).As<float, T>()
         : Vector512.WidenLower(stored.ToVector512Unsafe().AsSingle()).As<double, T>());

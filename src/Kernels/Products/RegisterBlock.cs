@@ -25,15 +25,15 @@ internal static unsafe class RegisterBlock<T, TLanes>
     {
         if (wanted > 2 * TLanes.Count)
         {
-            Multiply<Three>(left, right, rightStride, rows, later, block, adds);
+            Multiply<ThreeRegisters>(left, right, rightStride, rows, later, block, adds);
         }
         else if (wanted > TLanes.Count)
         {
-            Multiply<Two>(left, right, rightStride, rows, later, block, adds);
+            Multiply<TwoRegisters>(left, right, rightStride, rows, later, block, adds);
         }
         else
         {
-            Multiply<One>(left, right, rightStride, rows, later, block, adds);
+            Multiply<OneRegister>(left, right, rightStride, rows, later, block, adds);
         }
     }
 
@@ -41,7 +41,7 @@ internal static unsafe class RegisterBlock<T, TLanes>
     private static void Multiply<TRegisters>(T* left, T* right, nint rightStride, nint rows, Fetch later, T* block, bool adds)
         where TRegisters : struct
     {
-        Column<TRegisters> a = default, b = default, c = default, d = default, e = default, f = default, g = default, h = default;
+        RegisterColumn<T, TLanes, TRegisters> a = default, b = default, c = default, d = default, e = default, f = default, g = default, h = default;
         nint ahead = 8 * rightStride, step = later.Step;
         byte* next = later.First;
         T* end = left + (rows * Height);
@@ -80,72 +80,28 @@ internal static unsafe class RegisterBlock<T, TLanes>
     [MethodImpl(AggressiveInlining)]
     private static void AddRow<TRegisters>(
         T* left, T* right, nint ahead,
-        ref Column<TRegisters> a, ref Column<TRegisters> b, ref Column<TRegisters> c, ref Column<TRegisters> d,
-        ref Column<TRegisters> e, ref Column<TRegisters> f, ref Column<TRegisters> g, ref Column<TRegisters> h)
+        ref RegisterColumn<T, TLanes, TRegisters> a, ref RegisterColumn<T, TLanes, TRegisters> b,
+        ref RegisterColumn<T, TLanes, TRegisters> c, ref RegisterColumn<T, TLanes, TRegisters> d,
+        ref RegisterColumn<T, TLanes, TRegisters> e, ref RegisterColumn<T, TLanes, TRegisters> f,
+        ref RegisterColumn<T, TLanes, TRegisters> g, ref RegisterColumn<T, TLanes, TRegisters> h)
         where TRegisters : struct
     {
         TLanes top = TLanes.Load(left), middle = TLanes.Load(left + TLanes.Count), bottom = TLanes.Load(left + (2 * TLanes.Count));
-        a.Add(top, middle, bottom, right[0]);
-        b.Add(top, middle, bottom, right[1]);
+        a.Add(top, middle, bottom, TLanes.Broadcast(right[0]));
+        b.Add(top, middle, bottom, TLanes.Broadcast(right[1]));
         if (sizeof(TLanes) > 2 * sizeof(T))
         {
-            c.Add(top, middle, bottom, right[2]);
-            d.Add(top, middle, bottom, right[3]);
+            c.Add(top, middle, bottom, TLanes.Broadcast(right[2]));
+            d.Add(top, middle, bottom, TLanes.Broadcast(right[3]));
         }
 
         if (sizeof(TLanes) == 64)
         {
             Hardware.Prefetch(right + ahead);
-            e.Add(top, middle, bottom, right[4]);
-            f.Add(top, middle, bottom, right[5]);
-            g.Add(top, middle, bottom, right[6]);
-            h.Add(top, middle, bottom, right[7]);
-        }
-    }
-
-    // Counts of registers, as types, so that the JIT makes a loop for each.
-    private struct One;
-
-    private struct Two;
-
-    private struct Three;
-
-    private struct Column<TRegisters>
-        where TRegisters : struct
-    {
-        private TLanes upper;
-        private TLanes centre;
-        private TLanes lower;
-
-        [MethodImpl(AggressiveInlining)]
-        public void Add(TLanes top, TLanes middle, TLanes bottom, T entry)
-        {
-            TLanes factor = TLanes.Broadcast(entry);
-            TLanes.AddProduct(ref upper, top, factor);
-            if (typeof(TRegisters) != typeof(One))
-            {
-                TLanes.AddProduct(ref centre, middle, factor);
-            }
-
-            if (typeof(TRegisters) == typeof(Three))
-            {
-                TLanes.AddProduct(ref lower, bottom, factor);
-            }
-        }
-
-        [MethodImpl(AggressiveInlining)]
-        public void Store(T* destination, bool adds)
-        {
-            if (adds)
-            {
-                upper += TLanes.Load(destination);
-                centre += TLanes.Load(destination + TLanes.Count);
-                lower += TLanes.Load(destination + (2 * TLanes.Count));
-            }
-
-            upper.Store(destination);
-            centre.Store(destination + TLanes.Count);
-            lower.Store(destination + (2 * TLanes.Count));
+            e.Add(top, middle, bottom, TLanes.Broadcast(right[4]));
+            f.Add(top, middle, bottom, TLanes.Broadcast(right[5]));
+            g.Add(top, middle, bottom, TLanes.Broadcast(right[6]));
+            h.Add(top, middle, bottom, TLanes.Broadcast(right[7]));
         }
     }
 }

@@ -1,6 +1,4 @@
-using System.Numerics;
-
-namespace NativeLsir.Interop;
+namespace NativeLsir.Kernels;
 
 /// <summary>A source of dense linear algebra in both precisions: a native library, or the managed fallback.</summary>
 internal sealed class Backend
@@ -26,8 +24,8 @@ internal sealed class Backend
 
     private Backend()
     {
-        singleAlgebra = new ManagedAlgebra<float>();
-        doubleAlgebra = new ManagedAlgebra<double>();
+        singleAlgebra = new ManagedAlgebra<float>(Hardware.Widest);
+        doubleAlgebra = new ManagedAlgebra<double>(Hardware.Widest);
         Name = "managed";
         Version = "built in";
     }

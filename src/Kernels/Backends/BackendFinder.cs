@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 using System.Runtime.Intrinsics.X86;
 
-namespace NativeLsir.Interop;
+namespace NativeLsir.Kernels;
 
 /// <summary>Turns a choice (<c>auto</c>, <c>openblas</c>, <c>mkl</c>, <c>managed</c> or a path) into a loaded back end.</summary>
 /// <param name="appFolder">Where the application and its bundled libraries lie.</param>

@@ -1,0 +1,122 @@
+namespace NativeLsir.Kernels;
+
+/// <summary>
+/// The products C += αAB and C += αAᵀB of column-major matrices (BLAS's gemm), in managed code. Operands are read where they lie,
+/// with no packing, so a small product costs next to nothing beyond its arithmetic. Shapes are not checked.
+/// </summary>
+internal abstract class MatrixProducts<T>
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    public static MatrixProducts<T> For(VectorWidth width) => Hardware.ForMatrixProducts(width) switch
+    {
+        VectorWidth.Bits512 => new MatrixProducts<T, Lanes512<T>>(),
+        VectorWidth.Bits256 => new MatrixProducts<T, Lanes256<T>>(),
+        _ => new MatrixProducts<T, Lanes128<T>>(),
+    };
+
+    /// <summary>C += αAB. Each argument lists the columns of its matrix.</summary>
+    public abstract void AddProduct(T alpha, Lines<T> a, Lines<T> b, Lines<T> c);
+
+    /// <summary>C += αAᵀB. Each argument lists the columns of its matrix.</summary>
+    public abstract void AddTransposedProduct(T alpha, Lines<T> a, Lines<T> b, Lines<T> c);
+}
+
+/// <summary>Cuts the products into pieces that stay in cache, and those into blocks that stay in registers.</summary>
+internal sealed unsafe class MatrixProducts<T, TLanes> : MatrixProducts<T>
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    where TLanes : unmanaged, ILanes<TLanes, T>
+{
+    // For AB: three registers of rows of this many columns of A take 24 KB at most, and stay in the first-level cache.
+    private const int MostDepth = 128;
+
+    // For AB: MostDepth rows of this many columns of B take 256 KB at most, and stay in the second-level cache.
+    private const int MostColumns = 256;
+
+    // For AᵀB: runs of this many bytes from the columns of one block of A take 16 KB in all, and stay in the first-level cache.
+    private static int RunBytes => sizeof(TLanes) == 64 ? 2048 : 4096;
+
+    private static int Width => RegisterBlock<T, TLanes>.Width;
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public override void AddProduct(T alpha, Lines<T> a, Lines<T> b, Lines<T> c)
+    {
+        for (int left = 0; left < c.Count; left += MostColumns)
+        {
+            int columns = Math.Min(MostColumns, c.Count - left);
+            for (int inner = 0; inner < a.Count; inner += MostDepth)
+            {
+                int depth = Math.Min(MostDepth, a.Count - inner);
+                AddCachedProduct(alpha, a.Slice(inner, depth, 0, a.Length), b.Slice(left, columns, inner, depth), c.Slice(left, columns, 0, c.Length));
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public override void AddTransposedProduct(T alpha, Lines<T> a, Lines<T> b, Lines<T> c)
+    {
+        int mostDepth = RunBytes / sizeof(T);
+        for (int inner = 0; inner < a.Length; inner += mostDepth)
+        {
+            int depth = Math.Min(mostDepth, a.Length - inner);
+            for (int top = 0; top < a.Count; top += Width)
+            {
+                int rows = Math.Min(Width, a.Count - top);
+                DotBlock<T, TLanes>.AddRowsOfBlocks(alpha, a.Slice(top, rows, inner, depth), b.Slice(0, b.Count, inner, depth), c.Slice(0, c.Count, top, rows));
+            }
+        }
+    }
+
+    /// <summary>Goes down C in strips of three registers of rows. The rows that are left over fill two registers, one, or part of one.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void AddCachedProduct(T alpha, in Lines<T> a, in Lines<T> b, in Lines<T> c)
+    {
+        int top = 0;
+        for (; top + (3 * TLanes.Count) <= c.Length; top += 3 * TLanes.Count)
+        {
+            OuterBlock<T, TLanes, ThreeRegisters>.AddStrip(alpha, a, b, c, top);
+        }
+
+        if (top + (2 * TLanes.Count) <= c.Length)
+        {
+            OuterBlock<T, TLanes, TwoRegisters>.AddStrip(alpha, a, b, c, top);
+            top += 2 * TLanes.Count;
+        }
+        else if (top + TLanes.Count <= c.Length)
+        {
+            OuterBlock<T, TLanes, OneRegister>.AddStrip(alpha, a, b, c, top);
+            top += TLanes.Count;
+        }
+
+        if (top < c.Length)
+        {
+            AddLastRows(alpha, a, b, c, top);
+        }
+    }
+
+    /// <summary>For fewer rows than a register holds. They are copied into whole registers, so that nothing outside A or C is touched.</summary>
+    [SkipLocalsInit]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void AddLastRows(T alpha, in Lines<T> a, in Lines<T> b, in Lines<T> c, int top)
+    {
+        int rows = c.Length - top;
+        TLanes* ofA = stackalloc TLanes[MostDepth];
+        TLanes* ofC = stackalloc TLanes[MostColumns];
+        for (int k = 0; k < a.Count; k++)
+        {
+            ofA[k] = TLanes.LoadFirst(a[k] + top, rows);
+        }
+
+        for (int j = 0; j < c.Count; j++)
+        {
+            ofC[j] = TLanes.LoadFirst(c[j] + top, rows);
+        }
+
+        var paddedA = new Lines<T>((T*)ofA, a.Count, TLanes.Count, TLanes.Count);
+        var paddedC = new Lines<T>((T*)ofC, c.Count, TLanes.Count, TLanes.Count);
+        OuterBlock<T, TLanes, OneRegister>.AddStrip(alpha, paddedA, b, paddedC, top: 0);
+        for (int j = 0; j < c.Count; j++)
+        {
+            ofC[j].StoreFirst(c[j] + top, rows);
+        }
+    }
+}
