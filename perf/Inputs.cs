@@ -71,6 +71,22 @@ internal sealed record Inputs(double[] A, int Rows, int Columns, double[][] Side
         return new Inputs(a, m, n, RandomSides(m, 1));
     }
 
+    /// <summary>The Chebyshev polynomials T₀ to Tₙ₋₁ at random points of [−1, 1]. The few rows near the ends matter far more than the others.</summary>
+    public static Inputs Chebyshev(int m, int n)
+    {
+        var random = new Random(1);
+        double[] angles = [.. Enumerable.Range(0, m).Select(_ => Math.Acos((2 * random.NextDouble()) - 1))];
+        var a = new double[m * n];
+        Parallel.For(0, n, j =>
+        {
+            for (int i = 0; i < m; i++)
+            {
+                a[(j * m) + i] = Math.Cos(j * angles[i]);
+            }
+        });
+        return new Inputs(a, m, n, RandomSides(m, 1));
+    }
+
     /// <summary>Gaussian columns less their means.</summary>
     public static Inputs Centred(int m, int n)
     {

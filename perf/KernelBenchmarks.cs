@@ -89,21 +89,16 @@ public class KernelBenchmarks
     public void Pack16Bit() => problem.Matrix.Pack(Packing.Int16).Dispose();
 
     [Benchmark]
-    public void SketchInSingle() => SketchRecipe(Arithmetic.Single).Sketch<float>(problem, out _).Dispose();
+    public void SketchInSingle() => Sketch(Arithmetic.Single).Dispose();
 
     [Benchmark]
-    public void SketchInDouble() => SketchRecipe(Arithmetic.Double).Sketch<double>(problem, out _).Dispose();
+    public void SketchInDouble() => Sketch(Arithmetic.Double).Dispose();
 
     [Benchmark]
-    public void GramInSingle()
-    {
-        using var gram = new NativeBuffer<double>(1001 * 1001);
-        gram.Clear();
-        problem.Matrix.AddGram(Arithmetic.Single, problem.B?.Entries, gram.AsPanel(1001, 1001));
-    }
+    public void GramInSingle() => problem.Matrix.Gram(Arithmetic.Single, problem.B?.Entries).Dispose();
 
-    private static SketchRecipe SketchRecipe(Arithmetic arithmetic) =>
-        new(new Embedding(SketchKind.SparseSign, 12_000, arithmetic) { IsGrouped = true, IsZoned = true }, Factorization.Householder, arithmetic);
+    private SketchedRows Sketch(Arithmetic arithmetic) =>
+        SketchedRows.Of(problem.Matrix, problem.B?.Entries, new Embedding(SketchKind.SparseSign, 12_000, arithmetic) { IsGrouped = true, IsZoned = true });
 
     private void SweepCopy(Packing packing) => copies[(int)packing].Run(packing == Packing.Int40 ? Arithmetic.Double : Arithmetic.Single, new Sweep { X = x, Gradient = gradient });
 }

@@ -12,7 +12,7 @@ if (Child.IsOpenBlasPinned)
     return Child.Run(args);
 }
 
-var parts = new Argument<string[]>("parts") { Description = "Any of compare, thin, jobs, tricks, sparse, grids, scaling and kernels. Default: all, or compare alone with --quick or --case." };
+var parts = new Argument<string[]>("parts") { Description = "Any of compare, map, thin, jobs, tricks, sparse, grids, scaling and kernels. Default: all, or compare alone with --quick or --case." };
 var quick = new Option<bool>("--quick") { Description = "Three smaller problems, beside LAPACK alone: under a minute." };
 var chosen = new Option<string[]>("--case") { Description = "A problem of your own, such as 100000x1000x1e3 or 100000x1000x1e3xsingle. May be repeated." };
 var job = new Option<string[]>("--job") { Description = "One row of the jobs table. May be repeated." };
@@ -20,9 +20,11 @@ job.AcceptOnlyFromAmong([.. Scenario.All.Select(scenario => scenario.Name)]);
 var alone = new Option<bool>("--alone") { Description = "Time jobs without their peers, as for a profile." };
 var mkl = new Option<string>("--mkl") { Description = "The path of an MKL to time as well. Default: one beside the program or on the system." };
 var backend = new Option<string>("--backend") { Description = "What Solve runs on.", DefaultValueFactory = _ => "auto" };
-var plot = new Option<string>("--plot") { Description = "Write an SVG of the speeds to this file." };
-parts.AcceptOnlyFromAmong("compare", "thin", "jobs", "tricks", "sparse", "grids", "scaling", "kernels", "first-call", "one-grid");
-var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, job, alone, mkl, backend, plot };
+var between = new Option<bool>("--between") { Description = "For the map: the shapes between the usual ones, to which the planner's costs were fitted." };
+var rowMajor = new Option<bool>("--row-major") { Description = "For the map: store A by rows. dgels still gets it by columns." };
+var plot = new Option<string>("--plot") { Description = "Write an SVG of the map to this file, or else of the speeds of compare." };
+parts.AcceptOnlyFromAmong("compare", "map", "thin", "jobs", "tricks", "sparse", "grids", "scaling", "kernels", "first-call", "one-grid");
+var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, job, alone, mkl, backend, between, rowMajor, plot };
 command.SetAction(Run);
 try
 {
@@ -37,7 +39,7 @@ catch (Exception error) when (error is FormatException or DllNotFoundException)
 void Run(ParseResult parsed)
 {
     Case[] cases = parsed.GetValue(chosen) is { Length: > 0 } given ? [.. given.Select(Case.Parse)] : parsed.GetValue(quick) ? Case.Quick : Case.Full;
-    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "thin", "jobs", "tricks", "sparse", "grids", "scaling", "kernels"] : ["compare"];
+    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "map", "thin", "jobs", "tricks", "sparse", "grids", "scaling", "kernels"] : ["compare"];
     var options = new SolveOptions { Backend = parsed.GetRequiredValue(backend) };
     if (wanted is ["first-call"])
     {
@@ -61,7 +63,18 @@ void Run(ParseResult parsed)
 
     if (wanted.Contains("compare"))
     {
-        Compare(cases, libraries, options, parsed.GetValue(plot));
+        Compare(cases, libraries, options, wanted.Contains("map") ? null : parsed.GetValue(plot));
+    }
+
+    if (wanted.Contains("map"))
+    {
+        RequirePeer(libraries);
+        SpeedMap map = parsed.GetValue(between) ? SpeedMap.Between : SpeedMap.Main;
+        List<MapCell> cells = map.Run(libraries, options, parsed.GetValue(rowMajor));
+        if (parsed.GetValue(plot) is { } path)
+        {
+            File.WriteAllText(path, MapPlot.AsSvg(map, cells));
+        }
     }
 
     if (wanted.Contains("thin"))
@@ -101,13 +114,17 @@ void Run(ParseResult parsed)
     }
 }
 
-static void Compare(Case[] cases, Backend[] libraries, SolveOptions options, string? plotPath)
+static void RequirePeer(Backend[] libraries)
 {
     if (libraries.Length == 0)
     {
         throw new DllNotFoundException("Neither OpenBLAS nor MKL was found, so there is nothing to compare with.");
     }
+}
 
+static void Compare(Case[] cases, Backend[] libraries, SolveOptions options, string? plotPath)
+{
+    RequirePeer(libraries);
     List<Comparison> results = [];
     foreach (Case problem in cases)
     {

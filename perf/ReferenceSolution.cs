@@ -12,7 +12,10 @@ internal sealed class ReferenceSolution
 
     private ReferenceSolution(Sum[] x) => this.x = x;
 
-    public static ReferenceSolution Compute<T>(Workload<T> problem, double[,] r)
+    /// <param name="problem">The problem.</param>
+    /// <param name="r">LAPACK's R.</param>
+    /// <param name="enough">The relative size of the last correction, in double. At κ = 1e12, compensated residuals cannot reach the default.</param>
+    public static ReferenceSolution Compute<T>(Workload<T> problem, double[,] r, double enough = 1e-20)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         var x = new Sum[problem.Columns];
@@ -25,7 +28,7 @@ internal sealed class ReferenceSolution
                 x[j].AddProduct(correction[j], new Sum { Head = 1 });
             }
 
-            if (Norm(correction) < (typeof(T) == typeof(float) ? 1e-11 : 1e-20) * Norm(x.Select(entry => entry.Head)))
+            if (Norm(correction) < (typeof(T) == typeof(float) ? 1e-11 : enough) * Norm(x.Select(entry => entry.Head)))
             {
                 return new ReferenceSolution(x);
             }

@@ -19,7 +19,7 @@ internal static class Scaling
         Func<double> Solving(MatrixView<double> matrix, double[] b, SolveOptions settings) => () => Timing.Of(() => LeastSquares.Solve(matrix, b, settings));
         double[] times = Timing.InTurns(
             Solving(small, tenth.B, options),
-            Solving(a, whole.B, options with { Width = VectorWidth.Bits256, Costs = CostModel.For(VectorWidth.Bits256) }),
+            Solving(a, whole.B, options with { Width = VectorWidth.Bits256, Overrides = new Overrides { Costs = CostModel.Avx2 } }),
             Solving(a, whole.B, options),
             Solving(a, whole.B, options with { Threads = 1 }));
         (double ofTenth, double withNarrowKernels, double time, double onOneThread) = (times[0], times[1], times[2], times[3]);

@@ -28,6 +28,12 @@ internal sealed record Scenario(string Name, string Description, Func<Inputs> Ma
         new("sides-2000", "500 × 8, 2000 right-hand sides", () => Inputs.Conditioned(500, 8, 1e3, sides: 2000), Many, Driver.Dgels),
         new("thin", "100,000 × 5, κ = 1e10", () => Inputs.Conditioned(100_000, 5, 1e10), One, Driver.Dgels),
         new("bumps", "200,000 × 300 Gaussian bumps, κ = 1e7", () => Inputs.Bumps(200_000, 300, 1.85), One, Driver.Dgels),
+        new("chebyshev", "200,000 × 300 Chebyshev polynomials, κ = 20", () => Inputs.Chebyshev(200_000, 300), One, Driver.Dgels),
+        new("fgmres-500", "the paper's method, 200,000 × 500, κ = 1e3", () => Inputs.Conditioned(200_000, 500, 1e3), ByFgmres, Driver.Dgels),
+        new("fgmres-500-ill", "the same at κ = 1e10", () => Inputs.Conditioned(200_000, 500, 1e10), ByFgmres, Driver.Dgels),
+        new("fgmres-1000", "the paper's method, 50,000 × 1000, κ = 1e3", () => Inputs.Conditioned(50_000, 1000, 1e3), ByFgmres, Driver.Dgels),
+        new("fgmres-1000-ill", "the same at κ = 1e10", () => Inputs.Conditioned(50_000, 1000, 1e10), ByFgmres, Driver.Dgels),
+        new("managed-qr", "3000 × 1500, κ = 1e10, on the managed back end", () => Inputs.Conditioned(3000, 1500, 1e10), Managed, Driver.Dgels),
         new("bounds", "100,000 × 400, x ≥ 0, beside a solve without bounds", () => Inputs.Gaussian(100_000, 400), Bounded, Driver.Dgels),
         new("unmixing", "200 × 20, x ≥ 0, 100,000 right-hand sides, likewise", () => Inputs.Conditioned(200, 20, 10, sides: 100_000), Bounded, Driver.Dgels),
         new("equalities", "100,000 × 400 with 20 constraints", () => Inputs.Gaussian(100_000, 400), Constrained, Driver.Dgglse),
@@ -47,6 +53,10 @@ internal sealed record Scenario(string Name, string Description, Func<Inputs> Ma
         scenarios.Select(scenario => scenario.Measure(libraries, options)));
 
     private static Outcome One(Inputs inputs, SolveOptions options) => Outcome.Of(LeastSquares.Solve(inputs.View, inputs.Sides[0], options));
+
+    private static Outcome ByFgmres(Inputs inputs, SolveOptions options) => One(inputs, options with { Method = SolveMethod.Fgmres });
+
+    private static Outcome Managed(Inputs inputs, SolveOptions options) => One(inputs, options with { Backend = "managed" });
 
     private static Outcome Many(Inputs inputs, SolveOptions options) =>
         Outcome.Of(LeastSquares.SolveMany(inputs.View, inputs.Sides, options).MaxBy(result => result.Status)!);

@@ -42,6 +42,21 @@ internal static class Timing
         return [.. timedRuns.Select((_, index) => Middle(rounds.ConvertAll(round => round[index])))];
     }
 
+    /// <summary>
+    /// The median time of each of several runs of our own, which leave no threads spinning and so need no pauses. They take short turns for
+    /// five rounds at least, and for about this long in all.
+    /// </summary>
+    public static double[] InShortTurns(double seconds, params Func<double>[] timedRuns)
+    {
+        List<double[]> rounds = [];
+        for (long start = Stopwatch.GetTimestamp(); rounds.Count < 5 || Since(start) < seconds;)
+        {
+            rounds.Add(Array.ConvertAll(timedRuns, run => Repeat(run, 5 * BriefTurnSeconds)));
+        }
+
+        return [.. timedRuns.Select((_, index) => Middle(rounds.ConvertAll(round => round[index])))];
+    }
+
     public static double Middle(List<double> times) => times.Order().ElementAt(times.Count / 2);
 
     public static string Show(double seconds) => seconds >= 0.1 ? $"{seconds:0.00#} s" : seconds >= 1e-3 ? $"{1e3 * seconds:0.0} ms" : $"{1e6 * seconds:0.0} µs";

@@ -3,22 +3,20 @@ namespace NativeLsir.Benchmarks;
 /// <summary>What each special route buys: the time without it over the time with it, on the problems that take it.</summary>
 internal static class Tricks
 {
-    private static readonly CostModel Usual = CostModel.OfThisProcessor;
-
-    private static readonly (string Name, Func<object, bool> IsUsed, CostModel Without)[] All =
+    private static readonly Trick[] All =
     [
-        ("16-bit copy", choice => choice is Packing.Int16, Usual with { PacksInt16 = false }),
-        ("40-bit copy", choice => choice is Packing.Int40, Usual with { Int40Bytes = (6, double.PositiveInfinity) }),
-        ("staggered iteration", choice => choice is Staggering, Usual with { MostParts = 1 }),
-        ("zoned sketch", choice => choice is SketchRecipe { Omega.IsZoned: true }, Usual with { FewestZonedColumns = int.MaxValue }),
-        ("two-stage QR of the sketch", choice => choice is SketchRecipe { Factorization: Factorization.TwoStage }, Usual with { FewestStagedColumns = int.MaxValue }),
-        ("two-stage QR from a sample", choice => choice is SampleRecipe, Usual with { SampledOperations = double.PositiveInfinity }),
-        ("narrow Gram matrix", choice => choice is WideGramRecipe, Usual with { UsesNarrowGram = false }),
+        new("16-bit copy", choice => choice is Packing.Int16, new() { PacksInt16 = false }),
+        new("40-bit copy", choice => choice is Packing.Int40, new() { PacksInt40 = false }),
+        new("staggered iteration", choice => choice is Staggering, new() { Parts = 1 }),
+        new("zoned sketch", choice => choice is ImproveStep { Omega.IsZoned: true }, new() { Zones = false }),
+        new("QR of the sketch in two steps", choice => choice is ImproveStep { Compression: not null }, new() { Excluded = [PlanKind.SketchQrInTwoSteps] }),
+        new("QR of a sample", choice => choice is ImproveStep { Omega.IsSample: true }, new() { Excluded = [PlanKind.SampleThenCholesky] }),
+        new("narrow Gram matrix", choice => choice is PivotedGramStep, new() { UsesNarrowGram = false }),
     ];
 
-    private static readonly (string Name, Func<object, bool> IsUsed, CostModel Without)[] UnderBounds =
+    private static readonly Trick[] UnderBounds =
     [
-        ("Gram matrix in double, under bounds", choice => choice is GramRecipe, Usual with { FewestColumnsForPlainGram = int.MaxValue }),
+        new("Gram matrix in double, under bounds", choice => choice is ImproveStep, new() { ReducesInDouble = false }),
     ];
 
     public static void Run(IEnumerable<Case> cases, SolveOptions options) => Report.Table(
@@ -28,21 +26,26 @@ internal static class Tricks
             .SelectMany(problem => Measure(problem, options, All))
             .Concat(Measure(new Case(100_000, 400, 10), options with { Lower = [0] }, UnderBounds)));
 
-    private static IEnumerable<string[]> Measure(Case problem, SolveOptions options, (string Name, Func<object, bool> IsUsed, CostModel Without)[] tricks)
+    private static IEnumerable<string[]> Measure(Case problem, SolveOptions options, Trick[] tricks)
     {
         GC.Collect();
         var workload = new Workload<double>(problem.Rows, problem.Columns, problem.Condition);
         foreach (bool isRowMajor in (bool[])[false, true])
         {
             MatrixView<double> a = workload.View(isRowMajor);
-            Func<double> Solving(CostModel costs) => () => Timing.Of(() => LeastSquares.Solve(a, workload.B, options with { Costs = costs }));
+            Func<double> Solving(Overrides overrides) => () => Timing.Of(() => LeastSquares.Solve(a, workload.B, options with { Overrides = overrides }));
             IReadOnlyList<object> route = LeastSquares.Solve(a, workload.B, options).Route;
-            var used = Array.FindAll(tricks, trick => route.Any(trick.IsUsed));
-            double[] times = used.Length == 0 ? [] : Timing.InTurns([Solving(Usual), .. used.Select(trick => Solving(trick.Without))]);
+            Trick[] used = Array.FindAll(tricks, trick => route.Any(trick.IsUsed));
+            double[] times = used.Length == 0 ? [] : Timing.InTurns([Solving(Overrides.None), .. used.Select(trick => Solving(trick.Without))]);
             for (int k = 0; k < used.Length; k++)
             {
                 yield return [problem.Shape, $"{problem.Condition:0e0}", isRowMajor ? "row" : "column", used[k].Name, Timing.Show(times[0]), $"{times[k + 1] / times[0]:0.00}"];
             }
         }
     }
+
+    /// <param name="Name">For the table.</param>
+    /// <param name="IsUsed">Recognises it among the choices of a route.</param>
+    /// <param name="Without">Turns it off.</param>
+    private sealed record Trick(string Name, Func<object, bool> IsUsed, Overrides Without);
 }

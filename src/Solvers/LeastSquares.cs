@@ -62,9 +62,9 @@ public static partial class LeastSquares
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         ArgumentNullException.ThrowIfNull(a);
-        Job[] jobs = a.Pose(rightSides);
-        using var prepared = new PreparedMatrix<T>(a, options, Math.Max(1, jobs.Length), cancellationToken);
-        return prepared.SolveMany(jobs, cancellationToken);
+        T[][] sides = a.CheckSides(rightSides);
+        using var prepared = new PreparedMatrix<T>(a, options, Math.Max(1, sides.Length), cancellationToken);
+        return prepared.SolveChecked(sides, cancellationToken);
     }
 
     /// <summary>Does all the work that needs no b, once, for any number of later solves. A must not change until the result is disposed.</summary>

@@ -32,7 +32,7 @@ public sealed class LsqrSolver
         (SolutionIterate iterate, Assessor assessor) = Parts.Begin(problem, job, preconditioner.For(problem.Matrix), x);
 
         var method = new PublishedMethod { Tolerance = Tolerance, MaxIterations = MaxIterations };
-        method.RunLsqr<T>(iterate, assessor.Ladder.Current.R, InnerArithmetic.From(context.Options, problem.Working));
+        method.RunLsqr<T>(iterate, assessor.Builder.Current, InnerArithmetic.From(context.Options, problem.Working));
         assessor.AssessOrReturnToBest(iterate);
         return Parts.Deliver<T>(iterate, assessor, job, isRefined: false);
     }

@@ -35,8 +35,8 @@ public sealed class Preconditioner
         ArgumentNullException.ThrowIfNull(a);
         using SolveContext context = a.BeginCall(options, cancellationToken);
         ScaledProblem problem = Parts.Open(a, a.Pose(new CallerVector<T>(b.ToArray())), context);
-        SketchRecipe recipe = RecipePlanner.Published(context.Options, problem.Matrix.Rows, a.Columns, problem.Working);
-        (TriangularFactor r, WordVector start) = recipe.BuildTriangle(problem);
+        ImproveStep step = PublishedPlans.AsInPaper(context.Options, problem.Matrix.Rows, a.Columns, problem.Working);
+        (TriangularFactor r, WordVector start) = step.BuildTriangle(problem);
         return context.Complete((From(r, problem.Matrix.Scales), VectorMath.Round<T>(problem.UnscaleSolution(start.Head))));
     }
 

@@ -49,30 +49,38 @@ public sealed class PreparedMatrix<T> : IDisposable
 
     /// <summary>Solves for several, which share every pass over A.</summary>
     public LeastSquaresResult<T>[] SolveMany(IReadOnlyList<T[]> rightSides, CancellationToken cancellationToken = default) =>
-        SolveMany(a.Pose(rightSides), cancellationToken);
+        SolveChecked(a.CheckSides(rightSides), cancellationToken);
 
     /// <summary>Frees the preconditioner and releases A, once any solves that are running have ended.</summary>
     public void Dispose() => lifetime.Dispose();
 
-    internal LeastSquaresResult<T>[] SolveMany(Job[] jobs, CancellationToken cancellation)
+    internal LeastSquaresResult<T>[] SolveChecked(T[][] sides, CancellationToken cancellation)
     {
         using SharedLifetime.Lease lease = lifetime.Borrow();
         using SolveContext context = a.BeginCall(options, cancellation);
-        context.Memory.Reserve((double)jobs.Length * (a.Rows + (2 * a.Columns) + 64) * Unsafe.SizeOf<T>(), "its results");
+        context.Memory.Reserve((double)sides.Length * (a.Rows + (2 * a.Columns) + 64) * Unsafe.SizeOf<T>(), "its results");
 
         // With a small A, the work is in the right-hand sides themselves, so each thread takes whole blocks of them.
         bool isSmall = (long)a.Rows * a.Columns <= SmallEntries && !context.Memory.IsLimited;
-        int workers = isSmall ? Math.Min(jobs.Length / SmallBlock, context.Team.WorkersFor(8.0 * jobs.Length * a.Rows * a.Columns)) : 1;
+        int workers = isSmall ? Math.Min(sides.Length / SmallBlock, context.Team.WorkersFor(8.0 * sides.Length * a.Rows * a.Columns)) : 1;
         SolveOptions forBlock = workers > 1 ? context.Options with { Threads = 1, Progress = null } : context.Options;
-        int blockSize = workers > 1 ? SmallBlock : MemoryModel.RightSidesAtOnce(a.Rows, a.Columns, jobs.Length, context);
+        int blockSize = workers > 1 ? SmallBlock : MemoryModel.RightSidesAtOnce(a.Rows, a.Columns, sides.Length, context);
 
-        var results = new LeastSquaresResult<T>[jobs.Length];
-        context.Team.Run(Partition.Count(jobs.Length, blockSize), workers, (block, _) =>
+        var results = new LeastSquaresResult<T>[sides.Length];
+        context.Team.Run(Partition.Count(sides.Length, blockSize), workers, (block, _) =>
         {
-            (int first, int count) = Partition.Piece(jobs.Length, blockSize, block);
+            (int first, int count) = Partition.Piece(sides.Length, blockSize, block);
             using SolveContext own = context.ForPart(forBlock);
             own.Memory.Reserve(MemoryModel.Refinement(a.Rows, a.Columns, count, own), "its vectors");
-            problem.Solve<T>(jobs[first..(first + count)], own).CopyTo(results, first);
+
+            // Each thread allocates the residuals of its own blocks, which for a small A is a good part of the work.
+            var jobs = new Job[count];
+            for (int k = 0; k < count; k++)
+            {
+                jobs[k] = a.Pose(new CallerVector<T>(sides[first + k]), MatrixView<T>.NameOfSides, first + k);
+            }
+
+            problem.Solve<T>(jobs, own).CopyTo(results, first);
         });
         return context.Complete(results);
     }

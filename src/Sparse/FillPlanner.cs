@@ -15,7 +15,7 @@ internal sealed record FillPlanner : SparsePlanner
     /// <summary>Whether to take the route whatever it costs.</summary>
     public bool Insists { get; init; }
 
-    public override List<Recipe>? Plan(ScaledSystem system)
+    public override List<Step>? Plan(ScaledSystem system)
     {
         double n = system.Columns, mostEntries = Insists || n > 20_000 ? double.PositiveInfinity : MostFill * n * n / 2;
         if (n < FewestColumns && !Insists)
@@ -32,9 +32,9 @@ internal sealed record FillPlanner : SparsePlanner
         var shape = SymbolicCholesky.Of(pattern, pattern.MinimumDegreeOrder(), system.Context.Cancellation);
         return shape.Entries > mostEntries ? null :
         [
-            new SparseRecipe<double, PlainScalars>(rows, shape, SmallestPivot: 1e-9),
-            new SparseRecipe<DoubleDouble, WideScalars>(rows, shape, SmallestPivot: 1e-22),
-            new SparseRecipe<DoubleDouble, WideScalars>(rows, shape, SmallestPivot: 1e-29) { IsLast = true },
+            new SparseCholeskyStep<double, PlainScalars>(rows, shape, SmallestPivot: 1e-9),
+            new SparseCholeskyStep<DoubleDouble, WideScalars>(rows, shape, SmallestPivot: 1e-22),
+            new SparseCholeskyStep<DoubleDouble, WideScalars>(rows, shape, SmallestPivot: 1e-29) { IsLast = true },
         ];
     }
 

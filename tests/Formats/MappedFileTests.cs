@@ -56,8 +56,8 @@ public class MappedFileTests
     {
         var random = new Random(3);
         var problem = new KnownProblem<double>(Matrices.Conditioned(random, 60_000, 20, 1e10), random.Normals(60_000));
-        var computeBound = Accuracy.WithoutWideGram with { PerOperation = 0.5 };
-        Assert.That(problem.AssertSolves(new SolveOptions { Costs = computeBound with { PerByte = CostModel.OnDisk.PerByte }, LowMemory = true }).Sweeps, Is.LessThan(problem.AssertSolves(new SolveOptions { Costs = computeBound }).Sweeps));
+        int Sweeps(CostModel costs) => problem.AssertSolves(new SolveOptions { Overrides = Routes.WithoutWideGram with { Plans = [PlanKind.SketchQr], Costs = costs } }).Sweeps;
+        Assert.That(Sweeps(CostModel.OnDisk), Is.LessThan(Sweeps(CostModel.OfThisProcessor)));
     }
 
     [Test]

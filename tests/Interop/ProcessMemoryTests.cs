@@ -43,7 +43,7 @@ public class ProcessMemoryTests
         var random = new Random(1);
         (double[,] a, double[] b) = (Matrices.Build(100_000, 60, (_, _) => random.Normal()), random.Normals(100_000));
         LeastSquaresResult<double> Solve(long free) =>
-            LeastSquares.Solve(a, b, new() { Costs = Accuracy.AsIfLarge, Threads = 1, ProcessMemory = new(() => new MemoryState(free, free)) });
+            LeastSquares.Solve(a, b, new() { Overrides = Routes.Sketched, Threads = 1, ProcessMemory = new(() => new MemoryState(free, free)) });
         Assert.That(Solve(1000 * Megabyte).Route, Has.Some.TypeOf<Packing>());
         LeastSquaresResult<double> lean = Solve(42 * Megabyte);
         Assert.That(lean.Route, Has.None.TypeOf<Packing>());

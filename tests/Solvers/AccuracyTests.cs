@@ -10,7 +10,7 @@ namespace NativeLsir.Tests;
 [TestFixture("sampled")]
 public class AccuracyTests(string route)
 {
-    private SolveOptions Options => new() { RankTolerance = 0, Costs = Accuracy.Steering(route) };
+    private SolveOptions Options => new() { RankTolerance = 0, Overrides = Routes.Named(route) };
 
     [Test]
     public void DoubleAtEveryCondition([Range(0, 15)] int decades) => AtCondition<double>(decades);

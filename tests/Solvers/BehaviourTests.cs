@@ -30,7 +30,7 @@ public class BehaviourTests
     public void EveryWidthAndThreadCountIsAccurate([Values(128, 256, 512)] int bits, [Values(1, 5)] int threads)
     {
         var random = new Random(3);
-        var options = new SolveOptions { Width = (VectorWidth)bits, Threads = threads, Costs = Accuracy.AsIfLarge };
+        var options = new SolveOptions { Width = (VectorWidth)bits, Threads = threads, Overrides = Routes.Sketched };
         double[,] a = Matrices.Conditioned(random, 7001, 19, 100);
         new KnownProblem<double>(a, random.Normals(7001)).AssertSolves(options, isRowMajor: threads == 1);
         new KnownProblem<float>(a, random.Normals(7001)).AssertSolves(options, isRowMajor: threads != 1);
@@ -49,7 +49,7 @@ public class BehaviourTests
     [Test]
     public void CancellingAtAnyPointStopsAtOnceAndFreesEverything([Values] SolveMethod method)
     {
-        var options = new SolveOptions { Method = method, Costs = Accuracy.AsIfLarge };
+        var options = new SolveOptions { Method = method, Overrides = Routes.Sketched };
         var all = new Recorder();
         long before = NativeHeap.OutstandingBytes;
         LeastSquares.Solve(A, B, options with { Progress = all });
@@ -68,8 +68,8 @@ public class BehaviourTests
     {
         using var context = new SolveContext(new SolveOptions { Threads = 2 }, default);
         ScaledProblem problem = Problems.Open(MatrixView.Of(Matrices.Conditioned(new Random(4), 9000, 20, 10)), B.AsSpan(0, 9000), context);
-        var ladder = Problems.Ladder(problem);
-        var system = new NormalEquations(problem.Matrix, ladder.Current.R, InnerArithmetic.All(Enum.Parse<Arithmetic>(name)));
+        var builder = Problems.Builder(problem);
+        var system = new NormalEquations(problem.Matrix, builder.Current.R, InnerArithmetic.All(Enum.Parse<Arithmetic>(name)));
         var solver = new ConjugateGradients(20, 5);
         long fewest = Allocations.OfWarmSolve(system, solver, B[..20], iterations: 5);
         Assert.That((solver.Iterations, fewest), Is.EqualTo((5, 0L)));
@@ -82,7 +82,7 @@ public class BehaviourTests
         var random = new Random(5);
         double[,] a = Matrices.Build(20_000, 200, (_, _) => random.NextDouble());
         NativeHeap.TakePeakBytes();
-        var options = new SolveOptions { LowMemory = lowMemory, Threads = 2, Costs = new CostModel { PerOperation = 0.3 } };
+        var options = new SolveOptions { LowMemory = lowMemory, Threads = 2, Overrides = Routes.Sketched };
         Assert.That(LeastSquares.Solve(a, random.Normals(20_000), options).Iterations.Inner, Is.GreaterThan(15));
         Assert.That((NativeHeap.TakePeakBytes() - NativeHeap.OutstandingBytes) / (8.0 * a.Length), Is.InRange(lowMemory ? 0 : 0.25, most));
     }

@@ -47,7 +47,7 @@ public class ConstrainedSweep
             ConstraintValues = p == 0 ? null : [.. Enumerable.Range(0, p).Select(i => point.Select((x, j) => c[i, j] * x).Sum())],
             Weights = seed % 3 == 0 ? [.. b.Select((_, i) => i == 0 ? 1 : random.Pick(0, 1, 0.3, 20))] : null,
             Ridge = seed % 7 == 0 ? 0.01 : 0,
-            Costs = seed % 4 < 2 ? null : CostModel.Typical with { FewestColumnsForPlainGram = 0 },
+            Overrides = seed % 4 < 2 ? null : new Overrides { ReducesInDouble = true },
         };
         return (a.Map((entry, _, j) => entry * units[j]), b, options, $"seed {seed}: {m} × {n}, {p} constraints, κ {(isWhole ? 1 : condition):G2}");
     }

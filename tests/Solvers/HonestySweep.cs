@@ -13,6 +13,14 @@ public class HonestySweep
     public void QuickSliceOfThinProblems() => Run(60, SweepCase.DrawThin);
 
     [Test]
+    public void QuickSliceNearTheLimitOfGramMatrices() => Run(300, SweepCase.DrawNearGramLimit);
+
+    [Test]
+    [Explicit("Takes minutes.")]
+    [Category("FullSweep")]
+    public void FullNearTheLimitOfGramMatrices() => Run(20_000, SweepCase.DrawNearGramLimit);
+
+    [Test]
     [Explicit("Takes minutes.")]
     [Category("FullSweep")]
     public void Full() => Run(50_000, seed => SweepCase.Draw(seed));

@@ -70,10 +70,10 @@ public class ServiceTests
 
     [Test]
     public void AMemoryLimitIsKeptOrRefusedBeforeAllocating([Values(10, 1e11, 0)] double condition, [Values(SolveMethod.Auto, SolveMethod.Fgmres)] SolveMethod method) =>
-        CheckMemoryLimits(condition, method, Accuracy.AsIfLarge with { PerOperation = 0.05, FewestStagedColumns = 1, Int40Bytes = Accuracy.AsIfWide.Int40Bytes });
+        CheckMemoryLimits(condition, method, Routes.Staged with { SketchRatio = null, Zones = null });
 
     [Test]
-    public void AMemoryLimitIsKeptWithASample([Values(1e11, 0)] double condition) => CheckMemoryLimits(condition, SolveMethod.Auto, Accuracy.AsIfNarrow);
+    public void AMemoryLimitIsKeptWithASample([Values(1e11, 0)] double condition) => CheckMemoryLimits(condition, SolveMethod.Auto, Routes.Sampled);
 
     [Test]
     public void SixtyFourCallersGetRightAnswersAndLeaveNothingBehind()
@@ -92,7 +92,7 @@ public class ServiceTests
         (MatrixView<double> A, double[] B, SolveOptions Options, LeastSquaresResult<double> Expected)[] kinds =
         [
             .. from problem in problems
-               from options in new SolveOptions[] { new(), new() { Costs = Accuracy.WithoutWideGram }, new() { Costs = Accuracy.AsIfLarge, Threads = 3 }, new() { Method = SolveMethod.Fgmres, Threads = 1 } }
+               from options in new SolveOptions[] { new(), new() { Overrides = Routes.WithoutWideGram }, new() { Overrides = Routes.Sketched, Threads = 3 }, new() { Method = SolveMethod.Fgmres, Threads = 1 } }
                let settings = options with { Ridge = problem.Ridge }
                let status = problem == problems[6] ? SolveStatus.RankDeficient : SolveStatus.Converged
                select (problem.View(isRowMajor: true, padding: 3), problem.B, settings, problem.AssertSolves(settings, status: status)),
@@ -137,27 +137,22 @@ public class ServiceTests
     }
 
     [Test]
-    public void BuildingStaysWithinItsMemoryBound([Values(20, 300)] int n, [Values(1, 16)] int threads, [Values("gram", "wide", "sample", "cholesky", "staged")] string route)
+    public void BuildingStaysWithinItsMemoryBound(
+        [Values(20, 300)] int n,
+        [Values(1, 16)] int threads,
+        [Values("CholeskyInSingle", "CholeskyInDoubleDouble", "Qr", "SampleThenCholesky", "SketchThenCholesky", "SketchCholeskyInSingle", "SketchQrInTwoSteps", "SketchQr")] string plan)
     {
         const int M = 6000;
         var random = new Random(n);
-        using var context = new SolveContext(new SolveOptions { Threads = threads }, default);
+        using var context = new SolveContext(new SolveOptions { Threads = threads, Overrides = new Overrides { SketchRatio = 8 } }, default);
         ScaledProblem problem = Problems.Open(MatrixView.Of(Matrices.Build(M, n, (_, _) => random.Normal())), random.Normals(M), context);
-        var omega = new Embedding(SketchKind.SparseSign, 8 * n, Arithmetic.Double) { IsGrouped = true, IsZoned = n > 256 };
-        Recipe recipe = route switch
-        {
-            "gram" => new GramRecipe(Arithmetic.Single),
-            "wide" => WideGramRecipe.Instance,
-            "sample" => new SampleRecipe(),
-            "cholesky" => new SketchRecipe(omega with { Arithmetic = Arithmetic.Single }, Factorization.Cholesky, Arithmetic.Single),
-            _ => new SketchRecipe(omega, Factorization.TwoStage, Arithmetic.Double),
-        };
+        Step[] steps = Problems.StepsOf(Enum.Parse<PlanKind>(plan), problem);
         NativeHeap.TakePeakBytes();
-        recipe.Build(problem, rankTolerance: 0).Factor!.R.Dispose();
-        Assert.That(NativeHeap.TakePeakBytes() - NativeHeap.OutstandingBytes, Is.InRange(8 * n * n, recipe.Bytes(M, n, context.Team) + MemoryModel.Factor(n)));
+        Problems.Run(problem, steps).Factor!.R.Dispose();
+        Assert.That(NativeHeap.TakePeakBytes() - NativeHeap.OutstandingBytes, Is.InRange(8 * n * n, steps.Max(step => step.Bytes(M, n, context.Team)) + MemoryModel.Factor(n)));
     }
 
-    private static void CheckMemoryLimits(double condition, SolveMethod method, CostModel costs)
+    private static void CheckMemoryLimits(double condition, SolveMethod method, Overrides route)
     {
         var random = new Random(1);
         double[,] a = Matrices.WithSpectrum(random, 12_000, 60, j => condition == 0 ? Math.Min(j, 1) : Math.Pow(condition, -j / 59.0));
@@ -169,7 +164,7 @@ public class ServiceTests
             long before = GC.GetAllocatedBytesForCurrentThread() + NativeHeap.OutstandingBytes;
             try
             {
-                var options = new SolveOptions { Method = method, MemoryLimit = limit, Threads = 1, Costs = costs };
+                var options = new SolveOptions { Method = method, MemoryLimit = limit, Threads = 1, Overrides = route };
                 outcomes.Add(LeastSquares.Solve(a, b, options).Status != SolveStatus.NotConverged);
             }
             catch (InsufficientMemoryException error)

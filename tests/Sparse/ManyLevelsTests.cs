@@ -25,7 +25,7 @@ public class ManyLevelsTests
         RegressionResult whole = Regression.Fit(x, y, options);
         RegressionResult chosen = Regression.Fit(SparseTests.Compress<double>(x, true), y, options with { ErrorTerms = Measured, Solve = solve.WithSparseFactor() });
 
-        Assert.That(chosen.Solution.Route.OfType<Recipe>().Last().IsSparse);
+        Assert.That(chosen.Solution.Route.OfType<Step>().Last().IsSparse);
         Assert.That((chosen.Solution.Status, chosen.DegreesOfFreedom), Is.EqualTo((whole.Solution.Status, whole.DegreesOfFreedom)));
         Assert.That(chosen.Coefficients, Is.EqualTo(whole.Coefficients).Within(2).Ulps);
         Assert.That(chosen.StandardErrors![..3], Is.EqualTo(whole.StandardErrors![..3]).Within(kind == "classical" ? 1e-12 : 1e-9).Percent);

@@ -47,34 +47,4 @@ internal sealed class KnownProblem<T>
 internal static class Accuracy
 {
     public static double UnitRoundoff<T>() => Math.ScaleB(1, typeof(T) == typeof(float) ? -24 : -53);
-
-    /// <summary>Keeps a small problem from the Gram matrix in double-double.</summary>
-    public static CostModel WithoutWideGram { get; } = new() { PerCubeInDoubleDouble = double.PositiveInfinity };
-
-    /// <summary>Makes a small problem take the routes of a large one: a sketch, and a packed single-precision copy.</summary>
-    public static CostModel AsIfLarge { get; } = WithoutWideGram with { SmallEntries = 0, PerOperation = 100, SampledOperations = double.PositiveInfinity };
-
-    /// <summary>Makes a small problem form ÂᵀÂ in single, as a large one of middling width does.</summary>
-    public static CostModel AsIfComputeBound { get; } = WithoutWideGram with { PerByte = 0 };
-
-    /// <summary>Makes a small ill-conditioned problem take the routes of a large one: a staged QR, a 40-bit copy, and zones if it is not very narrow.</summary>
-    public static CostModel AsIfWide { get; } = WithoutWideGram with { SmallEntries = 0, PerOperation = 0.03, FewestStagedColumns = 1, FewestZonedColumns = 8, Int40Bytes = (4, -40), SampledOperations = double.PositiveInfinity };
-
-    /// <summary>Makes a small problem take a sketch, and iterate on its rows in as many parts as are allowed.</summary>
-    public static CostModel AsIfStaggered { get; } = AsIfWide with { PerSweep = -1e9 };
-
-    /// <summary>Makes a small ill-conditioned problem take R from a sample and one pass, as a large narrow one does.</summary>
-    public static CostModel AsIfNarrow { get; } = WithoutWideGram with { SmallEntries = 0, SampledOperations = -1e3 };
-
-    /// <summary>The costs that send a small problem down the named route.</summary>
-    public static CostModel Steering(string route) => route switch
-    {
-        "wide Gram" => CostModel.Typical,
-        "direct" => WithoutWideGram,
-        "staged" => AsIfWide,
-        "staggered" => AsIfStaggered,
-        "sampled" => AsIfNarrow,
-        "sketched" => AsIfLarge,
-        _ => AsIfComputeBound,
-    };
 }

@@ -6,20 +6,46 @@ internal static class Problems
     public static ScaledProblem Open(MatrixView<double> a, ReadOnlySpan<double> b, SolveContext context) =>
         Parts.Open(a, a.Pose(new CallerVector<double>(b.ToArray())), context);
 
-    public static PreconditionerLadder Ladder(ScaledProblem problem) =>
-        PreconditionerLadder.Start(problem, new RecipePlanner(problem, problem.Context.Options, rightSides: 1), rankTolerance: 0);
+    public static FactorBuilder Builder(ScaledProblem problem) =>
+        FactorBuilder.Start(problem, Planners.For(problem, problem.Context.Options, rightSides: 1), rankTolerance: 0);
 
-    public static SketchRecipe Qr(Embedding omega) => new(omega, Factorization.Householder, Arithmetic.Double);
+    /// <summary>Takes some steps, with no check of what they give.</summary>
+    public static Attempt Run(ScaledProblem problem, params Step[] steps)
+    {
+        using var draft = new FactorDraft(problem);
+        return new Plan(PlanKind.Given, steps).Run(draft, rankTolerance: 0);
+    }
 
-    public static Recipe[] Recipes<T>(this LeastSquaresResult<T> result) => [.. result.Route.OfType<Recipe>()];
+    /// <summary>The steps that the planner would write out for a kind of plan.</summary>
+    public static Step[] StepsOf(PlanKind kind, ScaledProblem problem) =>
+        new PlanCatalog(problem, problem.Context.Options, rightSides: 1).Make(kind, Findings.None)!.Steps;
 
-    /// <summary>How each R was factored, and in what.</summary>
+    public static Step[] Steps<T>(this LeastSquaresResult<T> result) => [.. result.Route.OfType<Step>()];
+
+    /// <summary>How each step factored its rows, and in what.</summary>
     public static (Factorization Factorization, Arithmetic Arithmetic)[] Factorizations<T>(this LeastSquaresResult<T> result) =>
-        Array.ConvertAll(result.Recipes(), recipe => recipe switch
+        Array.ConvertAll(result.Steps(), step => step is ImproveStep improving
+            ? (improving.Factorization, improving.Precision)
+            : (Factorization.Cholesky, Arithmetic.DoubleDouble));
+
+    /// <summary>The least and the greatest singular value of ÂR⁻¹, whose rows are solved for in triple-double.</summary>
+    public static (double Least, double Most) Stretch(double[,] a, ScaledProblem problem, IFactor r)
+    {
+        (int m, int n) = (a.GetLength(0), r.Order);
+        using var memory = new NativeBuffer<double>(m * n);
+        Panel<double> divided = memory.AsPanel(m, n);
+        var row = new WordVector(n);
+        for (int i = 0; i < m; i++)
         {
-            SketchRecipe sketch => (sketch.Factorization, sketch.FactorArithmetic),
-            GramRecipe gram => (Factorization.Cholesky, gram.Arithmetic),
-            WideGramRecipe => (Factorization.Cholesky, Arithmetic.DoubleDouble),
-            _ => (Factorization.TwoStage, Arithmetic.Double),
-        });
+            row.Set<double>([.. Enumerable.Range(0, n).Select(j => a[i, j] * problem.Matrix.Scales.Factors[j])]);
+            r.SolveTransposed(row, Arithmetic.TripleDouble);
+            for (int j = 0; j < n; j++)
+            {
+                divided[i, j] = row.Head[j];
+            }
+        }
+
+        double[] values = problem.Context.Backend.For<double>().SingularValues(divided);
+        return (values[^1], values[0]);
+    }
 }

@@ -55,7 +55,29 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
         double[]? weights = n <= 12 && random.Next(3) == 0 ? DrawWeights(random, m, n, random.Pick(1, 10)) : null;
         (bool isRowMajor, double ridge) = (random.Next(2) == 0, n <= 16 && random.Next(3) == 0 ? DrawRidge(random, a, leastDecade: -24) : 0);
         string description = $"thin seed {seed}: {m} × {n} {(isSingle ? "single" : "double")}, κ {condition:G2}, {structure}, {scaling}, {residual}{(weights is null ? "" : ", weights")}, ridge {ridge:G2}";
-        return new SweepCase(a, b, isSingle, isRowMajor, condition, options with { Costs = CostModel.Typical, Weights = weights, Ridge = ridge }, group, description);
+        return new SweepCase(a, b, isSingle, isRowMajor, condition, options with { Overrides = Routes.Planned, Weights = weights, Ridge = ridge }, group, description);
+    }
+
+    /// <summary>
+    /// A problem whose κ is near where a Gram matrix stops being good enough: from 1e6 to 1e9 for one in double, and now and then from
+    /// 2e2 to 5e4 for one in single. It goes down a route that starts with Cholesky.
+    /// </summary>
+    public static SweepCase DrawNearGramLimit(int seed)
+    {
+        var random = new Random(seed);
+        int n = random.Pick(random.Next(2, 7), random.Next(2, 14), random.Next(14, 40));
+        int m = n + (int)(random.Decades(1.5, 4.5) / n);
+        double condition = random.Next(5) == 0 ? random.Decades(2.3, 4.7) : random.Decades(6, 9);
+        (double[,] a, string structure) = DrawMatrix(random, m, n, condition);
+        (double[] b, string residual) = DrawRightSide(random, a, isSingle: false);
+        (SolveOptions options, string group) = DrawOptions(random, n, isSingle: false, isLarge: true);
+        options = options with
+        {
+            Overrides = random.Pick(Routes.Measured, Routes.Measured, Routes.Continued, Routes.SketchContinued, Routes.WithoutWideGram),
+            Weights = n <= 12 && random.Next(5) == 0 ? DrawWeights(random, m, n, decades: 1) : null,
+        };
+        string description = $"Gram seed {seed}: {m} × {n}, κ {condition:G2}, {structure}, {residual}{(options.Weights is null ? "" : ", weights")}";
+        return new SweepCase(a, b, IsSingle: false, random.Next(2) == 0, condition, options, group, description);
     }
 
     private static double DrawRidge(Random random, double[,] a, int leastDecade)
@@ -67,7 +89,7 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
     private static double[] DrawWeights(Random random, int m, int n, double decades) =>
         [.. Enumerable.Range(0, m).Select(i => i > 2 * n && random.Next(5) == 0 ? 0 : random.Decades(-decades, decades))];
 
-    private static (double[,], string) DrawMatrix(Random random, int m, int n, double condition)
+    public static (double[,], string) DrawMatrix(Random random, int m, int n, double condition)
     {
         double[] points = [.. Enumerable.Range(0, m).Select(_ => random.NextDouble())];
         double offset = Math.Round(Math.Min(condition, 1e15));
@@ -139,7 +161,9 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
             Threads = random.Next(1, 4),
             Backend = !isLarge && random.Next(5) == 0 ? "managed" : "auto",
             Width = (VectorWidth)Math.Min((int)Hardware.Widest, random.Pick(128, 256, 512, 512)),
-            Costs = random.Pick(CostModel.Typical, CostModel.Typical, Accuracy.AsIfLarge, Accuracy.AsIfLarge, Accuracy.AsIfComputeBound, Accuracy.AsIfWide, Accuracy.AsIfNarrow, Accuracy.AsIfStaggered),
+            Overrides = random.Pick(
+                Routes.Planned, Routes.Planned, Routes.WithoutWideGram, Routes.Measured, Routes.Continued, Routes.Sampled,
+                Routes.Sketched, Routes.Sketched, Routes.Staged, Routes.Staggered, Routes.SketchContinued),
             LowMemory = random.Next(8) == 0,
         };
         if (isLarge || random.Next(5) < 2)

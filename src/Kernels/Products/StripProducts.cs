@@ -31,12 +31,13 @@ internal abstract unsafe class StripProducts<T>
     public abstract void AddGram<TSum>(T* strips, int rows, int columns, TSum* sums, StripMaker? make)
         where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum>;
 
-    /// <summary>Z = YX, rounded to single, for one strip X. It prefetches what follows that strip.</summary>
+    /// <summary>Z = YX, rounded to the type of Z, for one strip X. It prefetches what follows that strip.</summary>
     /// <param name="columns">Those of Y, each followed by room for <see cref="LineKernels.Padding"/> entries.</param>
     /// <param name="strip">X.</param>
     /// <param name="depth">The rows of X, below which it is zero.</param>
     /// <param name="product">The rows of Z, each with room for a whole strip.</param>
-    public abstract void MultiplyStrip(Lines<T> columns, T* strip, int depth, Lines<float> product);
+    public abstract void MultiplyStrip<TProduct>(Lines<T> columns, T* strip, int depth, Lines<TProduct> product)
+        where TProduct : unmanaged, IBinaryFloatingPointIeee754<TProduct>;
 
     /// <summary>Rounds away entries whose squares would underflow. Some processors are slow at such products.</summary>
     /// <param name="entries">Whole registers of them.</param>
@@ -100,7 +101,7 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public override void MultiplyStrip(Lines<T> columns, T* strip, int depth, Lines<float> product)
+    public override void MultiplyStrip<TProduct>(Lines<T> columns, T* strip, int depth, Lines<TProduct> product)
     {
         T* sums = stackalloc T[Height * RowsTogether];
         for (int first = 0; first < product.Count; first += RowsTogether)
@@ -183,17 +184,23 @@ internal sealed unsafe class StripProducts<T, TLanes, TDoubles> : StripProducts<
     private static Fetch ThirdOf(T* run, int turn) => new(run + (RunRows * TLanes.Count * (turn % 3)), sizeof(TLanes));
 
     [MethodImpl(AggressiveInlining)]
-    private static void Round(T* row, float* rounded)
+    private static void Round<TProduct>(T* row, TProduct* rounded)
+        where TProduct : unmanaged, IBinaryFloatingPointIeee754<TProduct>
     {
         nint j = 0;
-        for (; typeof(T) == typeof(double) && Avx.IsSupported && j + 4 <= Height; j += 4)
+        for (; typeof(T) == typeof(TProduct) && j < Height; j += TLanes.Count)
         {
-            Avx.ConvertToVector128Single(Vector256.Load((double*)row + j)).Store(rounded + j);
+            TLanes.Load(row + j).Store((T*)rounded + j);
+        }
+
+        for (; typeof(T) == typeof(double) && typeof(TProduct) == typeof(float) && Avx.IsSupported && j + 4 <= Height; j += 4)
+        {
+            Avx.ConvertToVector128Single(Vector256.Load((double*)row + j)).Store((float*)rounded + j);
         }
 
         for (; j < Height; j++)
         {
-            rounded[j] = float.CreateTruncating(row[j]);
+            rounded[j] = TProduct.CreateTruncating(row[j]);
         }
     }
 

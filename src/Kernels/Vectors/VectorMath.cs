@@ -291,23 +291,6 @@ internal static class VectorMath
         }
     }
 
-    /// <summary>(xᵢ, yᵢ) ← (cᵢxᵢ + sᵢyᵢ, cᵢyᵢ − sᵢxᵢ).</summary>
-    [MethodImpl(AggressiveOptimization | NoInlining)]
-    public static void Rotate(Span<double> x, Span<double> y, ReadOnlySpan<double> cosines, ReadOnlySpan<double> sines)
-    {
-        Span<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x), ys = MemoryMarshal.Cast<double, Vector<double>>(y);
-        ReadOnlySpan<Vector<double>> c = MemoryMarshal.Cast<double, Vector<double>>(cosines), s = MemoryMarshal.Cast<double, Vector<double>>(sines);
-        for (int i = 0; i < xs.Length; i++)
-        {
-            (xs[i], ys[i]) = ((c[i] * xs[i]) + (s[i] * ys[i]), (c[i] * ys[i]) - (s[i] * xs[i]));
-        }
-
-        for (int i = xs.Length * Vector<double>.Count; i < x.Length; i++)
-        {
-            (x[i], y[i]) = ((cosines[i] * x[i]) + (sines[i] * y[i]), (cosines[i] * y[i]) - (sines[i] * x[i]));
-        }
-    }
-
     /// <summary>Scales x to unit length, unless it is zero, and returns its former length.</summary>
     public static double Normalize<T>(Span<T> x)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>

@@ -14,15 +14,15 @@ internal sealed class CompressedMatrix : IDisposable
     {
         a = problem.Matrix;
         a.Context.Memory.Require((8.0 * a.Rows * (a.Columns + 1)) + (64.0 * a.Columns * a.Columns), "a copy of A");
-        var whole = SketchRecipe.Unsketched(a.Rows);
+        var whole = ImproveStep.ByQr(Embedding.Identity(a.Rows));
         first = whole.BuildTriangle(problem).R;
         try
         {
             if (!(Extremes.Of(first.Entries, a.Context).Condition < 1e8))
             {
-                using NativeBuffer<double> memory = whole.Sketch(problem, out Panel<double> copy);
-                DivideRows(copy.SliceColumns(0, a.Columns), first);
-                correction = Qr(copy.SliceColumns(0, a.Columns), a.Context);
+                using SketchedRows<double> copy = whole.Sketch<double>(problem);
+                DivideRows(copy.Entries.SliceColumns(0, a.Columns), first);
+                correction = Qr(copy.Entries.SliceColumns(0, a.Columns), a.Context);
             }
         }
         catch

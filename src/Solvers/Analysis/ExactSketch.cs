@@ -5,20 +5,20 @@ internal static unsafe class ExactSketch
 {
     /// <summary>Returns the R of the exact sketch, and ‖Δ_s‖, its distance from a computed one.</summary>
     /// <param name="problem">Supplies Â.</param>
-    /// <param name="recipe">Fixes Ω.</param>
+    /// <param name="step">Fixes Ω.</param>
     /// <param name="isCast">Whether Â is first rounded to the sketching precision.</param>
     /// <param name="computed">Ŷ.</param>
-    public static (TriangularFactor R, double Error) Compare(ScaledProblem problem, SketchRecipe recipe, bool isCast, Panel<double> computed)
+    public static (TriangularFactor R, double Error) Compare(ScaledProblem problem, ImproveStep step, bool isCast, Panel<double> computed)
     {
         SolveContext context = problem.Context;
         int n = computed.Columns, plane = LineKernels.Padded(n);
-        using var sums = new NativeBuffer<double>(2L * plane * recipe.Omega.Rows);
+        using var sums = new NativeBuffer<double>(2L * plane * step.Omega.Rows);
         sums.Clear();
-        Accumulate(problem, recipe, isCast, sums.First, plane);
+        Accumulate(problem, step, isCast, sums.First, plane);
 
-        using var memory = new NativeBuffer<double>(2L * recipe.Omega.Rows * n);
-        Panel<double> exact = memory.AsPanel(recipe.Omega.Rows, n), difference = memory.AsPanel(recipe.Omega.Rows, n, recipe.Omega.Rows, (long)recipe.Omega.Rows * n);
-        for (int k = 0; k < recipe.Omega.Rows; k++)
+        using var memory = new NativeBuffer<double>(2L * step.Omega.Rows * n);
+        Panel<double> exact = memory.AsPanel(step.Omega.Rows, n), difference = memory.AsPanel(step.Omega.Rows, n, step.Omega.Rows, (long)step.Omega.Rows * n);
+        for (int k = 0; k < step.Omega.Rows; k++)
         {
             double* head = sums.First + (2L * plane * k);
             for (int j = 0; j < n; j++)
@@ -32,17 +32,18 @@ internal static unsafe class ExactSketch
         return (CompressedMatrix.Qr(exact, context), error);
     }
 
-    private static void Accumulate(ScaledProblem problem, SketchRecipe recipe, bool isCast, double* sums, int plane)
+    private static void Accumulate(ScaledProblem problem, ImproveStep step, bool isCast, double* sums, int plane)
     {
         SolveContext context = problem.Context;
-        var identity = new Embedding(SketchKind.None, problem.Matrix.Rows, isCast ? recipe.Omega.Arithmetic : Arithmetic.Double);
-        SketchRecipe copying = recipe with { Omega = identity };
-        using NativeBuffer<double> memory = copying.Sketch(problem, out Panel<double> a);
+        var identity = new Embedding(SketchKind.None, problem.Matrix.Rows, isCast ? step.Omega.Arithmetic : Arithmetic.Double);
+        ImproveStep copying = step with { Omega = identity };
+        using SketchedRows<double> copy = copying.Sketch<double>(problem);
+        Panel<double> a = copy.Entries;
         using var row = new NativeBuffer<double>(problem.Matrix.Columns);
         LineKernels<double, double> kernels = context.Kernels<double, double>(Arithmetic.DoubleDouble);
-        CounterRandom random = context.Random(RandomUse.Sketch, recipe.Omega.Draw);
-        var targets = new uint[recipe.Omega.Nonzeros];
-        var gaussian = new double[recipe.Omega.Kind == SketchKind.Gaussian ? recipe.Omega.Rows : 0];
+        CounterRandom random = context.Random(RandomUse.Sketch, step.Omega.Draw);
+        var targets = new uint[step.Omega.Nonzeros];
+        var gaussian = new double[step.Omega.Kind == SketchKind.Gaussian ? step.Omega.Rows : 0];
         void AddRow(long target, double entry)
         {
             double* weight = stackalloc double[] { entry, 0 };
@@ -57,10 +58,10 @@ internal static unsafe class ExactSketch
                 row.First[j] = a[i, j] / copying.Gain;
             }
 
-            switch (recipe.Omega.Kind)
+            switch (step.Omega.Kind)
             {
                 case SketchKind.Gaussian:
-                    GaussianSketch.DrawColumn<double>(random, i, 0, recipe.Omega.Rows, gaussian);
+                    GaussianSketch.DrawColumn<double>(random, i, 0, step.Omega.Rows, gaussian);
                     for (int k = 0; k < gaussian.Length; k++)
                     {
                         AddRow(k, gaussian[k]);
@@ -68,8 +69,8 @@ internal static unsafe class ExactSketch
 
                     break;
                 case SketchKind.SparseSign:
-                    SparseSign.DrawTargets(random, i, recipe.Omega.Rows, recipe.Omega.Nonzeros, targets);
-                    Array.ForEach(targets, target => AddRow(target / 2, (target % 2 == 0 ? 1 : -1) / Math.Sqrt(recipe.Omega.Nonzeros)));
+                    SparseSign.DrawTargets(random, i, step.Omega.Rows, step.Omega.Nonzeros, targets);
+                    Array.ForEach(targets, target => AddRow(target / 2, (target % 2 == 0 ? 1 : -1) / Math.Sqrt(step.Omega.Nonzeros)));
                     break;
                 default:
                     AddRow(i, 1);

@@ -11,15 +11,15 @@ public readonly record struct BoundedValue(double Value, double Bound);
 /// </summary>
 public sealed class RoundingBounds
 {
-    /// <param name="recipe">How R̂ was made.</param>
+    /// <param name="step">How R̂ was made.</param>
     /// <param name="n">Its order.</param>
     /// <param name="sketchError">‖Δ_s‖.</param>
     /// <param name="computedSketch">Of Ŷ.</param>
     /// <param name="exact">Of R and AR⁻¹.</param>
     /// <param name="computed">Of R̂ and AR̂⁻¹.</param>
-    internal RoundingBounds(SketchRecipe recipe, int n, double sketchError, Extremes computedSketch, (Extremes Factor, Extremes Preconditioned) exact, (Extremes Factor, Extremes Preconditioned) computed)
+    internal RoundingBounds(ImproveStep step, int n, double sketchError, Extremes computedSketch, (Extremes Factor, Extremes Preconditioned) exact, (Extremes Factor, Extremes Preconditioned) computed)
     {
-        double growth = ((2 * Math.Log2(n)) + 4) * Math.Sqrt(n), operations = recipe.FactorArithmetic.UnitRoundoff() * recipe.Omega.Rows * n;
+        double growth = ((2 * Math.Log2(n)) + 4) * Math.Sqrt(n), operations = step.Precision.UnitRoundoff() * step.Omega.Rows * n;
         double gamma = operations < 1 ? operations / (1 - operations) : double.PositiveInfinity;
         Exact = exact;
         QrAssumption = growth * gamma * computedSketch.Condition;

@@ -7,30 +7,34 @@ namespace NativeLsir;
 /// <remarks>The conditions are sufficient and pessimistic: refinement often converges where they fail.</remarks>
 public sealed class SketchAnalysis
 {
-    private SketchAnalysis(ScaledProblem problem, SketchRecipe recipe)
+    private SketchAnalysis(ScaledProblem problem, ImproveStep step)
     {
         ScaledMatrix a = problem.Matrix;
-        TriangularFactor factor = recipe.BuildTriangle(problem).R;
+        TriangularFactor factor = step.BuildTriangle(problem).R;
         using var compressed = new CompressedMatrix(problem);
-        using NativeBuffer<double> memory = recipe.Sketch(problem, out Panel<double> augmented);
-        Panel<double> sketch = augmented.SliceColumns(0, a.Columns);
-        VectorMath.Scale(memory.Span, 1 / recipe.Gain);
+        using SketchedRows<double> rows = step.Sketch<double>(problem);
+        Panel<double> sketch = rows.Entries.SliceColumns(0, a.Columns);
+        for (int j = 0; j < sketch.Columns; j++)
+        {
+            VectorMath.Scale(sketch.Column(j), 1 / step.Gain);
+        }
+
         Extremes ofSketch = Extremes.Of(sketch, a.Context);
         (Extremes Factor, Extremes Preconditioned) Measure(TriangularFactor r) => (Extremes.Of(r.Entries, a.Context), compressed.Preconditioned(r));
         (Extremes Factor, Extremes Preconditioned) computed = Measure(factor);
         RoundingBounds Bounds(bool isCast)
         {
-            (TriangularFactor exact, double error) = ExactSketch.Compare(problem, recipe, isCast, sketch);
+            (TriangularFactor exact, double error) = ExactSketch.Compare(problem, step, isCast, sketch);
             using (exact)
             {
-                return new RoundingBounds(recipe, a.Columns, error, ofSketch, Measure(exact), computed);
+                return new RoundingBounds(step, a.Columns, error, ofSketch, Measure(exact), computed);
             }
         }
 
         Preconditioner = Preconditioner.From(factor, a.Scales);
         Quality = new PreconditionerAnalysis(compressed.Unscaled(), computed.Preconditioned, a.Rows > a.Columns);
         Theorem = Bounds(isCast: false);
-        Corollary = recipe.Omega.Arithmetic < problem.Working ? Bounds(isCast: true) : Theorem;
+        Corollary = step.Omega.Arithmetic < problem.Working ? Bounds(isCast: true) : Theorem;
 
         (Extremes omegaA, Extremes ideal) = Theorem.Exact;
         Extremes scaled = compressed.Scaled();
@@ -79,6 +83,6 @@ public sealed class SketchAnalysis
         ArgumentNullException.ThrowIfNull(a);
         using SolveContext context = a.BeginCall(options, cancellationToken, "Analyze");
         ScaledProblem problem = Parts.Open(a, null, context);
-        return context.Complete(new SketchAnalysis(problem, RecipePlanner.Published(context.Options, problem.Matrix.Rows, a.Columns, problem.Working)));
+        return context.Complete(new SketchAnalysis(problem, PublishedPlans.AsInPaper(context.Options, problem.Matrix.Rows, a.Columns, problem.Working)));
     }
 }

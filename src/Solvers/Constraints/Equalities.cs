@@ -56,7 +56,7 @@ internal sealed record Equalities(double[][] Rows, BigFloat[] Values)
         int[] exponents = [.. Enumerable.Range(0, n).Select(j => ColumnScales.NearestExponent(Rows.Max(row => Math.Abs(row[j]))))];
         double[][] open = Array.ConvertAll(Rows, row => row.Select((entry, j) => box.IsFixed(j) ? 0 : entry).ToArray());
         using DoubleDoubleMatrix transposed = (this with { Rows = open }).Scaled(exponents).Transposed([.. Enumerable.Range(0, n)], context);
-        using DoubleDoubleMatrix gram = transposed.TransposedTimes(transposed, context);
+        using var gram = new GramMatrix(transposed.TransposedTimes(transposed, context), WideProduct.Roundoff(n));
         using var cholesky = new PivotedCholesky(gram, new int[Count], Tolerance / 2, Math.Min(n, Count), context);
         int[] kept = cholesky.Order[..cholesky.Rank];
         return new Equalities(Array.ConvertAll(kept, i => Rows[i]), Array.ConvertAll(kept, i => Values[i]));

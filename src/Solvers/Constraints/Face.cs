@@ -21,7 +21,7 @@ internal sealed class Face : IDisposable
         while (Basic.Length > 0 && r is null)
         {
             using DoubleDoubleMatrix part = PartOfHessian(context);
-            using var cholesky = new PivotedCholesky(part, new int[Basic.Length], small.Threshold, Basic.Length, context);
+            using var cholesky = new PivotedCholesky(new GramMatrix(part, small.Roundoff), new int[Basic.Length], small.Threshold, Basic.Length, context);
             context.Cancellation.ThrowIfCancellationRequested();
             r = cholesky.Rank == Basic.Length ? new InverseFactor(cholesky, context) : null;
             Basic = r is null ? [.. cholesky.Order[..cholesky.Rank].Select(k => Basic[k]).Order()] : Basic;

@@ -7,15 +7,17 @@ namespace NativeLsir;
 internal sealed class SmallProblem : IDisposable
 {
     /// <param name="system">The problem.</param>
-    /// <param name="gram">ÂᵀWÂ + Λ, which becomes H, and a bound on its errors relative to the lengths of its columns.</param>
+    /// <param name="gram">ÂᵀWÂ + Λ, in double-double. It becomes H.</param>
     /// <param name="box">The caller's bounds.</param>
     /// <param name="equalities">For x̂.</param>
-    public SmallProblem(ScaledSystem system, (DoubleDoubleMatrix Sums, double Roundoff) gram, Box box, Equalities equalities)
+    public SmallProblem(ScaledSystem system, GramMatrix gram, Box box, Equalities equalities)
     {
         SolveContext context = system.Context;
         (int n, int p) = (system.Columns, equalities.Count);
-        Hessian = context.Own(gram.Sums);
-        Roundoff = gram.Roundoff + (96 * (n + p + 4) * Arithmetic.DoubleDouble.UnitRoundoff());
+        Hessian = context.Own(gram).DoubleDoubles;
+
+        // Adding CᵀC, factoring H and factoring the Schur complement each err by no more than one elimination of order n + p.
+        Roundoff = gram.Roundoff + (3 * Cholesky.RoundoffOfElimination(n + p, Arithmetic.DoubleDouble));
         Equalities = equalities;
         if (p > 0)
         {
@@ -24,7 +26,7 @@ internal sealed class SmallProblem : IDisposable
         }
 
         Lengths = [.. Enumerable.Range(0, n).Select(j => Math.Sqrt(Hessian[j, j].Head))];
-        Threshold = Math.Max(context.Options.RankToleranceFor(system.Working), WideGramRecipe.Resolution) * Lengths.Max();
+        Threshold = Math.Max(context.Options.RankToleranceFor(system.Working), PivotedGramStep.Resolution) * Lengths.Max();
         Widest = context.Own(new Face(this, [.. Enumerable.Range(0, n).Where(j => !box.IsFixed(j))], context));
     }
 

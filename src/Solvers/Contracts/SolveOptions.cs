@@ -123,6 +123,9 @@ public sealed record SolveOptions
         SketchPrecision: null, QrPrecision: null, ResidualPrecision: null, MatvecPrecision: null, LeftPrecision: null, RightPrecision: null,
     };
 
+    /// <summary>Whether the caller has asked for a sketch, so that A itself must not be factored in its place.</summary>
+    internal bool InsistsOnSketch => SketchRows is not null || Sketch is SketchKind.SparseSign or SketchKind.Gaussian;
+
     internal bool IsConstrained => this is not { Lower: null, Upper: null, Constraints: null };
 
     /// <summary>The processes that hold the other rows, if any.</summary>
@@ -137,8 +140,8 @@ public sealed record SolveOptions
 
     internal ProcessMemory ProcessMemory { get; init; } = ProcessMemory.Default;
 
-    /// <summary>Replaces the planner's own figures, to steer a solve down some route.</summary>
-    internal Tuning? Costs { get; init; }
+    /// <summary>Forces a solve down some route.</summary>
+    internal Tuning? Overrides { get; init; }
 
     /// <summary>Makes the checks that need no problem. Every solve does so too; a service can do it at start-up.</summary>
     /// <exception cref="ArgumentException">A setting is impossible. The message names it.</exception>
@@ -179,7 +182,7 @@ public sealed record SolveOptions
     }
 }
 
-/// <summary>The planner's figures, which tests and the benchmark vary.</summary>
+/// <summary>Choices of route that tests and the benchmark force. The planner has the rest of them.</summary>
 internal abstract record Tuning
 {
     /// <summary>Whether a Gram matrix of few columns may take a kernel of its own.</summary>

@@ -1,152 +1,137 @@
 namespace NativeLsir;
 
-/// <summary>Adds the upper triangle of YᵀY to a matrix, through one sum for each share of the rows.</summary>
-internal static unsafe class GramMatrix
+/// <summary>
+/// A computed Gram matrix G = YᵀY + E, with a bound on its rounding errors E. One in single or double holds only its upper triangle,
+/// as doubles. One in double-double holds both triangles, once it is <see cref="Complete"/>.
+/// </summary>
+internal sealed class GramMatrix : IDisposable
 {
-    /// <summary>The most terms that are summed in the products' own precision.</summary>
-    public const int TileRows = 384;
+    private readonly NativeBuffer<double>? doubles;
+    private readonly DoubleDoubleMatrix? doubleDoubles;
 
-    /// <summary>The range of <see cref="DrawDither"/> for A itself: several units in the last place of a partial sum.</summary>
-    public const double DitherWidth = 3e-5;
-
-    /// <summary>A bound on the error of a Gram matrix of unit columns whose products are formed in single.</summary>
-    public const double SingleRoundoff = 56.0 / (1 << 24);
-
-    /// <summary>An upper bound on what forming it allocates, beyond the result.</summary>
-    public static double Bytes(double rows, double n, WorkerTeam team)
+    /// <summary>A matrix of zeros, to which products in the given precision will be added.</summary>
+    public GramMatrix(int order, Arithmetic precision, SolveContext context)
     {
-        // Each worker sums in a square, or in a triangle of whole blocks.
-        double workers = team.WorkersFor(rows * n * n / 16);
-        double summers = Math.Min(workers, (rows / n) + 1);
-        double squares = 8 * (n + 1) * (n + 1) * summers;
-        double triangles = 4 * (n + 48) * (n + 96) * summers;
-        return Math.Max(squares, triangles) + (8 * workers * Math.Min(rows, TileRows) * (n + 48));
-    }
-
-    public static void Add<T>(Panel<T> y, Panel<T> gram, SolveContext context)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
-        AddTiles<T, T>(y.Rows, gram, context, (row, tile, _) => column =>
+        (Order, Precision) = (order, precision);
+        if (precision == Arithmetic.DoubleDouble)
         {
-            Block<T> strip = tile.From(column), source = y;
-            BlockCopy.Copy(source.Slice(row, column, strip.Rows, strip.Columns), [], strip);
-            return source.ColumnBytes(row, strip.Rows, column + strip.Columns);
-        });
-
-    /// <summary>For a matrix that is never held whole. Each tile's product is formed in the given arithmetic, and summed in double.</summary>
-    public static void AddRows(RowSource source, Arithmetic arithmetic, Panel<double> gram, SolveContext context)
-    {
-        if (arithmetic == Arithmetic.Single)
-        {
-            AddRows<float>(source, gram, context);
+            doubleDoubles = new DoubleDoubleMatrix(order, order, context);
         }
         else
         {
-            AddRows<double>(source, gram, context);
+            doubles = context.Memory.Allocate<double>((long)order * order);
+            doubles.Clear();
         }
     }
 
-    /// <summary>Has <paramref name="addShare"/> add the rows from its first argument on, as many as its second, to its third.</summary>
-    public static void AddShares(int rows, double operations, Panel<double> gram, SolveContext context, Action<int, int, Panel<double>> addShare)
+    /// <summary>Takes over a matrix in double-double that was formed elsewhere.</summary>
+    public GramMatrix(DoubleDoubleMatrix entries, double roundoff)
     {
-        int n = gram.Columns, shares = Shares(rows, n, operations, context);
-        using var memory = new NativeBuffer<double>((long)(shares - 1) * n * n);
-        Panel<double> Sum(int share) => share == 0 ? gram : memory.AsPanel(n, n, n, (long)(share - 1) * n * n);
-        context.Team.Run(shares, shares, (share, _) =>
-        {
-            (int start, int length) = Partition.Share(rows, shares, share);
-            Sum(share).SliceColumns(0, share == 0 ? 0 : n).Clear();
-            addShare(start, length, Sum(share));
-        });
-        for (int share = 1; share < shares; share++)
-        {
-            for (int j = 0; j < n; j++)
-            {
-                VectorMath.Combine<double>(1, Sum(share).Column(j)[..(j + 1)], 1, gram.Column(j));
-            }
-        }
+        (Order, Precision, Roundoff) = (entries.Columns, Arithmetic.DoubleDouble, roundoff);
+        doubleDoubles = entries;
     }
 
-    /// <summary>For a Y that is made a tile at a time.</summary>
-    /// <param name="rows">Those of Y.</param>
-    /// <param name="gram">The sum.</param>
-    /// <param name="context">The threads.</param>
-    /// <param name="fill">Makes the tile of Y from the row that it is given and returns null, or returns what will make its strips.</param>
-    /// <param name="scratchLength">Of the memory that each worker lends to <paramref name="fill"/>. It starts as zeros.</param>
-    /// <param name="limit">If the squared length of any column but the last passes this, the sum is of no use, and may be left unfinished.</param>
-    public static void AddTiles<T, TSum>(int rows, Panel<TSum> gram, SolveContext context, Func<int, PackedTile<T>, NativeBuffer<double>, StripMaker?> fill, long scratchLength = 0, double? limit = null)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
-        where TSum : unmanaged, IBinaryFloatingPointIeee754<TSum>
+    public int Order { get; }
+
+    /// <summary>That of the products: single, double or double-double.</summary>
+    public Arithmetic Precision { get; }
+
+    /// <summary>An ε for which |Eᵢⱼ| ≤ ε ‖yᵢ‖ ‖yⱼ‖, where yⱼ is column j of Y. It is 0 until something has been added.</summary>
+    public double Roundoff { get; private set; }
+
+    /// <summary>The entries of a matrix in single or double.</summary>
+    public Panel<double> Doubles => doubles!.AsPanel(Order, Order);
+
+    /// <summary>The entries of a matrix in double-double.</summary>
+    public DoubleDoubleMatrix DoubleDoubles => doubleDoubles!;
+
+    /// <summary>The error of adding one more term to an entry.</summary>
+    private double RoundoffOfAddition => doubles is null ? 4 * Arithmetic.DoubleDouble.UnitRoundoff() : ArithmeticFacts.DoubleRoundoff;
+
+    /// <summary>An entry of the symmetric matrix, read from the upper triangle.</summary>
+    public DoubleDouble this[int row, int column] => doubleDoubles is null
+        ? Doubles[Math.Min(row, column), Math.Max(row, column)]
+        : doubleDoubles[Math.Min(row, column), Math.Max(row, column)];
+
+    /// <summary>Adds to one entry of the upper triangle. The caller accounts for the rounding with <see cref="CountPart"/>.</summary>
+    public void AddToEntry(int row, int column, DoubleDouble term)
     {
-        var products = StripProducts<T>.For(context.Options.Width);
-        int n = gram.Columns;
-        int shares = Shares(rows, n, (double)rows * n * n, context);
-        using var sums = new PackedTriangles<TSum>(shares, n, products.StripColumns, context.Memory);
-        bool isAbandoned = false;
-        context.Team.Run(shares, shares, (share, _) =>
+        if (doubleDoubles is null)
         {
-            (int start, int length) = Partition.Share(rows, shares, share);
-            using NativeBuffer<T> memory = PackedTile<T>.Allocate(Math.Min(length, TileRows), n, products.StripColumns);
-            using var scratch = new NativeBuffer<double>(scratchLength);
-            scratch.Clear();
-            sums.Clear(share);
-            for (int piece = 0; piece < Partition.Count(length, TileRows) && !Volatile.Read(ref isAbandoned); piece++)
-            {
-                context.Cancellation.ThrowIfCancellationRequested();
-                (int row, int height) = Partition.Piece(length, TileRows, piece);
-                StripMaker? make = fill(start + row, new PackedTile<T>(memory.First, height, n, products), scratch);
-                products.AddGram(memory.First, height, n, sums[share], make);
-                if (limit is { } most && sums.Exceeds(share, most))
-                {
-                    Volatile.Write(ref isAbandoned, true);
-                }
-            }
-        });
-        context.Team.Run(n, context.Team.WorkersFor((double)shares * n * n / 4), (j, _) => sums.AddColumn(j, gram.Column(j)));
+            Doubles[row, column] += term.Head;
+        }
+        else
+        {
+            doubleDoubles[row, column] += term;
+        }
     }
 
     /// <summary>
-    /// In single, rounding errors of regular data, such as a constant column, would add up in step. Random row factors
-    /// near 1 make them random. These average out, and change the preconditioned matrix by about √(n/m) of their range.
+    /// Notes that the Gram matrix of some more rows has been added, with a roundoff of its own. By the Cauchy–Schwarz inequality,
+    /// the errors of the parts add up to no more than the largest roundoff times the lengths of the whole columns.
     /// </summary>
-    [MethodImpl(AggressiveOptimization)]
-    public static void DrawDither<T>(int row, double width, SolveContext context, Span<T> factors)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    public void CountPart(double roundoff) => Roundoff = Math.Max(Roundoff, roundoff) + RoundoffOfAddition;
+
+    /// <summary>Adds the parts of all processes. Each gets the same sum.</summary>
+    public void SumOver(IPeers peers)
     {
-        CounterRandom random = context.Random(RandomUse.Sketch);
-        for (int i = 0; i < factors.Length; i++)
+        if (doubleDoubles is null)
         {
-            factors[i] = T.CreateTruncating(1 + (width * (random.Uniform((ulong)(row + i)) - 0.5)));
+            peers.Sum(Doubles);
         }
+        else
+        {
+            SumUpperTriangle(doubleDoubles, peers);
+        }
+
+        Roundoff = peers.Gather([Roundoff]).Max() + (peers.Size * RoundoffOfAddition);
     }
 
-    /// <summary>Each share has a sum of its own, and together they should not outgrow the rows.</summary>
-    private static int Shares(int rows, int columns, double operations, SolveContext context) =>
-        Math.Min(context.Team.WorkersFor(operations / 16), Math.Max(1, Partition.Count(rows, columns)));
+    /// <summary>Ends the summing. A matrix in double-double gets its lower triangle.</summary>
+    public void Complete() => doubleDoubles?.MirrorUpperTriangle();
 
-    /// <summary>A tile is copied whole if its strips are slow to read one by one, or too few to hide each other's reading.</summary>
-    private static void AddRows<T>(RowSource source, Panel<double> gram, SolveContext context)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    /// <summary>A copy in double-double of some rows and the same columns. It keeps the bound on the errors.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public GramMatrix Select(int[] columns, SolveContext context)
     {
-        AddTiles<T, double>(source.Rows, gram, context, Fill, scratchLength: TileRows);
-
-        StripMaker? Fill(int row, PackedTile<T> tile, NativeBuffer<double> scratch)
+        var entries = new DoubleDoubleMatrix(columns.Length, columns.Length, context);
+        for (int j = 0; j < columns.Length; j++)
         {
-            Span<T> Dither() => new(scratch.First, typeof(T) == typeof(float) ? tile.Rows : 0);
-            DrawDither(row, DitherWidth, context, Dither());
-            if (source.IsRowMajor || source.Columns <= RowSource.FewColumns)
+            for (int i = 0; i <= j; i++)
             {
-                source.CopyTile(row, tile);
-                tile.ScaleRows(Dither());
-                return null;
+                entries[i, j] = this[columns[i], columns[j]];
+            }
+        }
+
+        entries.MirrorUpperTriangle();
+        return new GramMatrix(entries, Roundoff);
+    }
+
+    public void Dispose()
+    {
+        doubles?.Dispose();
+        doubleDoubles?.Dispose();
+    }
+
+    /// <summary>Sends some columns at a time, so that no message is large.</summary>
+    private static void SumUpperTriangle(DoubleDoubleMatrix gram, IPeers peers)
+    {
+        const int PanelColumns = 32;
+        for (int panel = 0; panel < Partition.Count(gram.Columns, PanelColumns); panel++)
+        {
+            (int first, int count) = Partition.Piece(gram.Columns, PanelColumns, panel);
+            int height = first + count;
+            var entries = new WordVector(height * count, words: 2);
+            for (int index = 0; index < entries.Length; index++)
+            {
+                entries[index] = gram[index % height, first + (index / height)];
             }
 
-            return column =>
+            peers.Sum(entries, fingerprint: 0);
+            for (int index = 0; index < entries.Length; index++)
             {
-                PackedTile<T> strip = tile.Strip(column);
-                source.CopyBlock(row, column, strip.From(0));
-                strip.ScaleRows(Dither());
-                return source.StoredColumns(row, tile.Rows, column + strip.Columns);
-            };
+                gram[index % height, first + (index / height)] = entries[index];
+            }
         }
     }
 }

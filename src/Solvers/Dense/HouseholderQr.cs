@@ -124,3 +124,24 @@ internal sealed class HouseholderQr<T>(DenseAlgebra<T> algebra)
         algebra.Multiply(-T.One, v, weights, T.One, c);
     }
 }
+
+internal static class HouseholderQr
+{
+    /// <summary>Writes [R Qᵀc] into a factor, which then needs its <see cref="TriangularFactor.Finish"/>. It destroys <paramref name="y"/>.</summary>
+    public static void Factor<T>(Panel<T> y, TriangularFactor r, DenseAlgebra<T> algebra, SolveContext context)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        var qr = new HouseholderQr<T>(algebra);
+        if (r.Augmented is Panel<T> inPlace)
+        {
+            qr.Factor(y, inPlace, context);
+            return;
+        }
+
+        using NativeBuffer<T> memory = context.Memory.Allocate<T>((long)r.Order * y.Columns);
+        memory.Clear();
+        Panel<T> unconverted = memory.AsPanel(r.Order, y.Columns);
+        qr.Factor(y, unconverted, context);
+        BlockCopy.Copy<T, double>(unconverted, [], r.Augmented.Slice(0, 0, r.Order, y.Columns));
+    }
+}

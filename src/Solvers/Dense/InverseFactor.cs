@@ -37,7 +37,7 @@ internal sealed unsafe class InverseFactor : IFactor
     /// <summary>For the leading square of a matrix, or null if that is not positive definite.</summary>
     public static InverseFactor? TryOf(DoubleDoubleMatrix gram, int order, SolveContext context)
     {
-        using var cholesky = new PivotedCholesky(gram, new int[order], threshold: 0, order, context);
+        using var cholesky = new PivotedCholesky(new GramMatrix(gram, roundoff: 0), new int[order], threshold: 0, order, context);
         context.Cancellation.ThrowIfCancellationRequested();
         return cholesky.Rank == order ? new InverseFactor(cholesky, context) : null;
     }

@@ -3,8 +3,14 @@ namespace NativeLsir;
 /// <summary>X = R⁻¹ for an upper triangular R, as strips that end at the diagonal. A product with it is much faster than a BLAS's trsm.</summary>
 internal sealed unsafe class PackedInverse : IDisposable
 {
-    /// <summary>Z is well conditioned, so less dither will do than for A.</summary>
-    public const double DitherWidth = GramMatrix.DitherWidth / 4;
+    /// <summary>Z = YX is well conditioned, so less dither will do than for A.</summary>
+    public const double DitherWidth = GramSums.DitherWidth / 4;
+
+    /// <summary>
+    /// Columns of Z have lengths of about 1 or less if R suits Y. One whose squared length passes this shows that R has missed rows that
+    /// matter, and the pass over Y ends there.
+    /// </summary>
+    public const double MostSquaredLength = 4000;
 
     // Rows of Y that stay in the second-level cache while X passes by.
     private const int ResidentBytes = 400_000;
@@ -18,8 +24,7 @@ internal sealed unsafe class PackedInverse : IDisposable
 
     /// <param name="r">R, in its upper triangle.</param>
     /// <param name="context">The threads and the back end.</param>
-    /// <param name="scratch">A square of the same size, if the caller has one to spare.</param>
-    public PackedInverse(Panel<double> r, SolveContext context, Panel<double>? scratch = null)
+    public PackedInverse(Panel<double> r, SolveContext context)
     {
         this.context = context;
         products = StripProducts<double>.For(context.Options.Width);
@@ -27,8 +32,8 @@ internal sealed unsafe class PackedInverse : IDisposable
         memory = context.Memory.Allocate<double>(Offset(Partition.Count(order, width)));
         try
         {
-            using NativeBuffer<double>? own = scratch is null ? new((long)order * order) : null;
-            LeadingNorm = Invert(r, scratch ?? own!.AsPanel(order, order));
+            using NativeBuffer<double> scratch = context.Memory.Allocate<double>((long)order * order);
+            Invert(r, scratch.AsPanel(order, order));
         }
         catch
         {
@@ -37,37 +42,19 @@ internal sealed unsafe class PackedInverse : IDisposable
         }
     }
 
-    /// <summary>The Frobenius norm of all but the last column. It is not finite if R is singular.</summary>
-    public double LeadingNorm { get; }
-
-    /// <summary>Adds the upper triangle of ZᵀZ, where Z is YX, formed in double and rounded to single.</summary>
-    /// <param name="rows">Those of Y.</param>
-    /// <param name="copyRows">Fills a block with the rows of Y from the given one on.</param>
-    /// <param name="gram">The sum.</param>
-    /// <param name="limit">As for <see cref="GramMatrix.AddTiles"/>.</param>
-    public void AddGramOfProduct(int rows, Action<int, Block<double>> copyRows, Panel<double> gram, double? limit = null)
+    /// <summary>
+    /// Adds the upper triangle of ZᵀZ, where Z = YX is formed in double and then rounded to the precision of the sum. The sum is left
+    /// unfinished once a column passes <see cref="MostSquaredLength"/>.
+    /// </summary>
+    public void AddGramOfProduct(RowSource y, GramMatrix sum)
     {
-        int resident = Math.Min(GramMatrix.TileRows, Math.Max(48, ResidentBytes / (sizeof(double) * order) / 16 * 16)), stride = LineKernels.Padded(resident);
-        GramMatrix.AddTiles<float, double>(rows, gram, context, Fill, (long)order * stride, limit);
-
-        [MethodImpl(AggressiveOptimization)]
-        StripMaker? Fill(int row, PackedTile<float> z, NativeBuffer<double> scratch)
+        if (sum.Precision == Arithmetic.Single)
         {
-            for (int top = 0; top < z.Rows; top += resident)
-            {
-                Block<double> y = scratch.AsPanel(Math.Min(resident, z.Rows - top), order, stride);
-                copyRows(row + top, y);
-                products.DropNegligible(scratch.First, (long)order * stride);
-                for (int left = 0; left < order; left += width)
-                {
-                    products.MultiplyStrip(y.Lines, memory.First + Offset(left / width), Math.Min(order, left + width), z.From(left).SliceRows(top, y.Rows).Lines);
-                }
-            }
-
-            Span<float> dither = stackalloc float[z.Rows];
-            GramMatrix.DrawDither(row, DitherWidth, context, dither);
-            z.ScaleRows(dither);
-            return null;
+            AddGramOfProduct<float>(y, sum.Doubles);
+        }
+        else
+        {
+            AddGramOfProduct<double>(y, sum.Doubles);
         }
     }
 
@@ -75,16 +62,44 @@ internal sealed unsafe class PackedInverse : IDisposable
 
     private long Offset(int strip) => (long)strip * (strip + 1) / 2 * width * width;
 
+    private void AddGramOfProduct<T>(RowSource source, Panel<double> gram)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        int fitting = ResidentBytes / (sizeof(double) * order) / 48 * 48;
+        int resident = Math.Clamp(fitting, 48, GramSums.TileRows), stride = LineKernels.Padded(resident);
+        GramSums.AddTiles<T>(source.Rows, gram, context, Fill, (long)order * stride, MostSquaredLength);
+
+        [MethodImpl(AggressiveOptimization)]
+        StripMaker? Fill(int row, PackedTile<T> z, NativeBuffer<double> scratch)
+        {
+            for (int top = 0; top < z.Rows; top += resident)
+            {
+                Block<double> y = scratch.AsPanel(Math.Min(resident, z.Rows - top), order, stride);
+                source.CopyBlock(row + top, 0, y);
+                products.DropNegligible(scratch.First, (long)order * stride);
+                for (int left = 0; left < order; left += width)
+                {
+                    int depth = Math.Min(order, left + width);
+                    products.MultiplyStrip(y.Lines, memory.First + Offset(left / width), depth, z.From(left).SliceRows(top, y.Rows).Lines);
+                }
+            }
+
+            Span<T> dither = stackalloc T[typeof(T) == typeof(float) ? z.Rows : 0];
+            GramSums.DrawDither(row, DitherWidth, context, dither);
+            z.ScaleRows(dither);
+            return null;
+        }
+    }
+
     /// <summary>
     /// It is RX − I that must be small, so X is found by columns. With rows and columns in reverse order R is the transpose
     /// of an upper triangle, which is what back ends solve with.
     /// </summary>
-    private double Invert(Panel<double> r, Panel<double> reversed)
+    private void Invert(Panel<double> r, Panel<double> reversed)
     {
         int columns = StripsPerSolve * width, blocks = Partition.Count(order, columns), workers = Math.Min(blocks, context.Team.WorkersFor((double)order * order * order / 128));
         context.Team.Run(blocks, workers, (block, _) => Reverse(r, reversed, Partition.Piece(order, columns, block)));
         using var scratch = new NativeBuffer<double>((long)workers * order * columns);
-        var squares = new double[blocks];
         context.Team.Run(blocks, workers, (task, worker) =>
         {
             (int left, int count) = Partition.Piece(order, columns, blocks - 1 - task);
@@ -96,11 +111,10 @@ internal sealed unsafe class PackedInverse : IDisposable
                 x[count - 1 - j, j] = 1;
             }
 
-            context.Backend.For<double>().SolveUpperTransposed(reversed.Slice(order - depth, order - depth, depth, depth), x);
+            context.AlgebraFor<double>(order).SolveUpperTransposed(reversed.Slice(order - depth, order - depth, depth, depth), x);
             for (int j = 0; j < count; j++)
             {
                 x.Column(j).Reverse();
-                squares[task] += left + j < order - 1 ? VectorMath.Dot<double>(x.Column(j), x.Column(j)) : 0;
             }
 
             for (int j = 0; j < count; j += width)
@@ -110,7 +124,6 @@ internal sealed unsafe class PackedInverse : IDisposable
                 BlockCopy.Copy<double, double>(x.Slice(0, j, strip.Rows, Math.Min(width, count - j)), [], strip.Slice(0, 0, strip.Rows, Math.Min(width, count - j)));
             }
         });
-        return Math.Sqrt(squares.Sum());
     }
 
     /// <summary>Entry (i, j) of some rows of R goes to (last − j, last − i).</summary>

@@ -6,25 +6,24 @@ namespace NativeLsir;
 /// Upper triangles of sums as <see cref="StripProducts{T}"/> writes them, one for each share of some work. A block is aligned
 /// and in one piece, so that a product can fetch it on the side.
 /// </summary>
-internal sealed unsafe class PackedTriangles<T> : IDisposable
-    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+internal sealed unsafe class PackedTriangles : IDisposable
 {
     private readonly int count;
     private readonly int order;
     private readonly int side;
     private readonly long length;
-    private readonly NativeBuffer<T> memory;
+    private readonly NativeBuffer<double> memory;
 
     public PackedTriangles(int count, int order, int side, MemoryBudget budget)
     {
         (this.count, this.order, this.side) = (count, order, side);
         length = Offset(0, Partition.Count(order, side) * side);
-        memory = budget.Allocate<T>(count * length);
+        memory = budget.Allocate<double>(count * length);
     }
 
-    public T* this[int share] => memory.First + (share * length);
+    public double* this[int share] => memory.First + (share * length);
 
-    public void Clear(int share) => NativeMemory.Clear(this[share], (nuint)(length * sizeof(T)));
+    public void Clear(int share) => NativeMemory.Clear(this[share], (nuint)(length * sizeof(double)));
 
     /// <summary>Whether any entry of the diagonal but the last is above the limit, or is not a number.</summary>
     [MethodImpl(AggressiveOptimization)]
@@ -32,7 +31,7 @@ internal sealed unsafe class PackedTriangles<T> : IDisposable
     {
         for (int j = 0; j < order - 1; j++)
         {
-            if (!(double.CreateTruncating(this[share][Offset(j, j)]) <= limit))
+            if (!(this[share][Offset(j, j)] <= limit))
             {
                 return true;
             }
@@ -43,13 +42,13 @@ internal sealed unsafe class PackedTriangles<T> : IDisposable
 
     /// <summary>Adds a column of every triangle, in order.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public void AddColumn(int column, Span<T> destination)
+    public void AddColumn(int column, Span<double> destination)
     {
         for (int share = 0; share < count; share++)
         {
             for (int top = 0; top <= column; top += side)
             {
-                VectorMath.Combine(T.One, new ReadOnlySpan<T>(this[share] + Offset(top, column), Math.Min(side, column + 1 - top)), T.One, destination[top..]);
+                VectorMath.Combine(1.0, new ReadOnlySpan<double>(this[share] + Offset(top, column), Math.Min(side, column + 1 - top)), 1.0, destination[top..]);
             }
         }
     }

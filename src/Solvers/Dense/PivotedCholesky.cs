@@ -4,7 +4,7 @@ namespace NativeLsir;
 /// PᵀGP = LLᵀ in double-double, for a positive semi-definite G, as far as the pivots stay above a threshold.
 /// With G = ÂᵀÂ, Lᵀ is the R of a QR with column pivoting, and each pivot is what the earlier columns leave of one.
 /// </summary>
-internal sealed unsafe class PivotedCholesky : IDisposable
+internal sealed unsafe class PivotedCholesky : Cholesky
 {
     // A column with at least this share of the largest remainder is a stable pivot.
     private const double PivotShare = 1.0 / 64;
@@ -12,12 +12,13 @@ internal sealed unsafe class PivotedCholesky : IDisposable
     private readonly DoubleDouble[] squaredRemainders;
     private readonly int[] exponents;
 
-    /// <param name="gram">G, with both triangles.</param>
+    /// <param name="gram">G, in double-double. Only its leading rows and columns count: one for each of the exponents.</param>
     /// <param name="exponents">The columns' sizes in the caller's units. Large ones are preferred, as the minimum norm prefers them.</param>
     /// <param name="threshold">The length below which a remainder counts as nothing. The first pivot need only be positive.</param>
     /// <param name="mostRank">A bound on the rank.</param>
     /// <param name="context">The solve.</param>
-    public PivotedCholesky(DoubleDoubleMatrix gram, int[] exponents, double threshold, int mostRank, SolveContext context)
+    public PivotedCholesky(GramMatrix gram, int[] exponents, double threshold, int mostRank, SolveContext context)
+        : base(gram, exponents.Length, Arithmetic.DoubleDouble)
     {
         int n = exponents.Length;
         this.exponents = exponents;
@@ -25,7 +26,7 @@ internal sealed unsafe class PivotedCholesky : IDisposable
         Order = new int[n];
         for (int j = 0; j < n; j++)
         {
-            squaredRemainders[j] = gram[j, j];
+            squaredRemainders[j] = gram.DoubleDoubles[j, j];
             Order[j] = j;
         }
 
@@ -33,7 +34,7 @@ internal sealed unsafe class PivotedCholesky : IDisposable
         Lower = new DoubleDoubleMatrix(n, mostRank + 1, context);
         while (Rank < mostRank && !context.Cancellation.IsCancellationRequested && TryPivot(Rank == 0 ? 0 : threshold))
         {
-            Eliminate(gram);
+            Eliminate(gram.DoubleDoubles);
             Rank++;
         }
     }
@@ -46,7 +47,7 @@ internal sealed unsafe class PivotedCholesky : IDisposable
     /// <summary>L, in its first <see cref="Rank"/> columns, but with the reciprocals of the pivots on its diagonal.</summary>
     public DoubleDoubleMatrix Lower { get; }
 
-    public void Dispose() => Lower.Dispose();
+    public override void Dispose() => Lower.Dispose();
 
     /// <summary>Moves the next pivot into place, if there is one.</summary>
     [MethodImpl(AggressiveOptimization)]

@@ -5,42 +5,62 @@ namespace NativeLsir;
 /// <summary>The preconditioner R for Â, with solves in any precision. Threads may share it.</summary>
 internal sealed unsafe class TriangularFactor : IFactor
 {
+    // With this as the last pivot, the last column of [Y c] × Augmented⁻¹ is a multiple of the residual c − YR⁻¹Qᵀc. Rounding that to
+    // single loses no accuracy in x, and the multiple keeps its squares within the range of single.
+    private const double LastPivot = 1.0 / (1 << 20);
+
     private readonly NativeBuffer<double> memory;
     private readonly VectorWidth width;
     private NativeBuffer<float>? singles;
 
-    private TriangularFactor(int order, VectorWidth width)
+    /// <summary>Room for a factorisation to write to. It must fill the upper triangle of <see cref="Augmented"/>, and call <see cref="Finish"/>.</summary>
+    public TriangularFactor(int order, VectorWidth width)
     {
         int stride = LineKernels.Padded(order);
         this.width = width;
-        memory = new NativeBuffer<double>((long)stride * order);
-        Entries = memory.AsPanel(order, order, stride);
+        memory = new NativeBuffer<double>(stride * (order + 1L));
+        Augmented = memory.AsPanel(order + 1, order + 1, stride);
+        Entries = Augmented.Slice(0, 0, order, order);
     }
 
     /// <summary>R, with zeros below the diagonal.</summary>
     public Panel<double> Entries { get; }
 
+    /// <summary>R with one more row and column. A factorisation of [Y c] leaves Qᵀc in that column.</summary>
+    public Panel<double> Augmented { get; }
+
     public int Order => Entries.Columns;
 
-    /// <summary>Takes R from the upper triangle of <paramref name="source"/>.</summary>
-    /// <param name="source">At least as many rows as columns.</param>
-    /// <param name="scale">Multiplies every entry.</param>
-    /// <param name="smallestPivot">Replaces any smaller pivot, which would be rounding noise, so that R can be inverted.</param>
-    /// <param name="width">For the kernels.</param>
-    public static TriangularFactor From<T>(Panel<T> source, double scale, double smallestPivot, VectorWidth width)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    /// <summary>Copies R from the upper triangle of <paramref name="source"/>. The other arguments are those of <see cref="Finish"/>.</summary>
+    public static TriangularFactor From(Panel<double> source, double scale, double smallestPivot, VectorWidth width)
     {
         var factor = new TriangularFactor(source.Columns, width);
         for (int j = 0; j < source.Columns; j++)
         {
-            Span<double> column = factor.Entries.Column(j);
-            VectorMath.Convert<T, double>(source.Column(j)[..(j + 1)], column);
-            VectorMath.Scale(column[..(j + 1)], scale);
-            column[(j + 1)..].Clear();
-            column[j] = Math.Abs(column[j]) < smallestPivot ? smallestPivot : column[j];
+            source.Column(j)[..(j + 1)].CopyTo(factor.Entries.Column(j));
         }
 
+        factor.Augmented.Column(source.Columns).Clear();
+        factor.Finish(scale, smallestPivot);
         return factor;
+    }
+
+    /// <summary>Clears what a factorisation has left below the diagonal.</summary>
+    /// <param name="scale">Multiplies every entry.</param>
+    /// <param name="smallestPivot">Replaces any smaller pivot, which would be rounding noise, so that R can be inverted.</param>
+    public void Finish(double scale, double smallestPivot)
+    {
+        for (int j = 0; j <= Order; j++)
+        {
+            Span<double> column = Augmented.Column(j);
+            if (scale != 1)
+            {
+                VectorMath.Scale(column[..Math.Min(j + 1, Order)], scale);
+            }
+
+            column[(j + 1)..].Clear();
+            column[j] = j == Order ? LastPivot : Math.Abs(column[j]) < smallestPivot ? smallestPivot : column[j];
+        }
     }
 
     /// <summary>x ← R⁻¹x.</summary>

@@ -16,8 +16,8 @@ internal static partial class Log
     [LoggerMessage(4, LogLevel.Warning, "{Count} of the rows fit themselves exactly, so robust standard errors cannot see their noise.")]
     public static partial void SelfFitted(this ILogger logger, int count);
 
-    [LoggerMessage(10, LogLevel.Debug, "Building a preconditioner: {Recipe}.")]
-    public static partial void Building(this ILogger logger, object recipe);
+    [LoggerMessage(10, LogLevel.Debug, "Building a preconditioner: {Step}.")]
+    public static partial void Building(this ILogger logger, object step);
 
     [LoggerMessage(11, LogLevel.Debug, "The preconditioner was set aside: {Reason}.")]
     public static partial void Rejected(this ILogger logger, string reason);

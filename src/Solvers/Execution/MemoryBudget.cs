@@ -15,6 +15,9 @@ internal sealed class MemoryBudget(long? limit, BufferPool? pool, ProcessMemory?
     private double reserved;
     private double claim;
 
+    // Asking the system reads several files. A planner weighs many steps at once, so one answer serves until the next claim.
+    private double roomSeen = double.NaN;
+
     public bool IsLimited => limit is not null;
 
     private double Available => limit is { } bytes ? bytes - reserved : double.PositiveInfinity;
@@ -33,7 +36,7 @@ internal sealed class MemoryBudget(long? limit, BufferPool? pool, ProcessMemory?
     public MemoryBudget Rest() => new(limit, pool, process) { reserved = reserved };
 
     /// <summary>For choosing a route. What the pool holds does not change the answer.</summary>
-    public bool Fits(double bytes) => bytes <= Available && (IsTrifling(bytes) || bytes <= process!.RoomFor(claim) + Reusable);
+    public bool Fits(double bytes) => bytes <= Available && (IsTrifling(bytes) || bytes <= Room() + Reusable);
 
     /// <summary>The same, for memory that will then be used.</summary>
     public bool TryClaim(double bytes) => bytes <= Available && Claim(bytes, isOptional: true);
@@ -77,12 +80,16 @@ internal sealed class MemoryBudget(long? limit, BufferPool? pool, ProcessMemory?
 
     private bool IsTrifling(double bytes) => process is null || bytes <= ProcessMemory.Negligible;
 
+    private double Room() => double.IsNaN(roomSeen) ? roomSeen = process!.RoomFor(claim) : roomSeen;
+
     private bool Claim(double bytes, bool isOptional)
     {
         if (IsTrifling(bytes))
         {
             return true;
         }
+
+        roomSeen = double.NaN;
 
         // Idle buffers of the wrong size would stand in the way.
         if (Reusable > 0 && bytes > process!.RoomFor(claim))

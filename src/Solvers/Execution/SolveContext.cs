@@ -136,6 +136,18 @@ internal sealed class SolveContext : IDisposable
         where TStored : unmanaged
         where T : unmanaged, IBinaryFloatingPointIeee754<T> => LineKernels.For<TStored, T>(arithmetic, Options.Width);
 
+    /// <summary>
+    /// The dense routines for a factorisation with this many columns. A small one makes thousands of tiny calls, in which a library
+    /// spends more time on locking and packing than on arithmetic. So <c>auto</c> leaves those to managed code, if that has AVX2.
+    /// </summary>
+    public DenseAlgebra<T> AlgebraFor<T>(int columns)
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        const int MostManagedColumns = 512;
+        bool isManagedFaster = columns <= MostManagedColumns && Hardware.Widest > VectorWidth.Bits128;
+        return (isManagedFaster && BackendFinder.IsAuto(Options.Backend) ? Backend.Managed : Backend).For<T>();
+    }
+
     public CounterRandom Random(RandomUse use, int draw = 0) => new(Options.Seed, (draw * 16) + (int)use);
 
     public void Enter(SolveStage stage) => Report(progress with { Stage = stage });
@@ -167,7 +179,6 @@ internal enum RandomUse
     Probe,
     TestMatrix,
     Pilot,
-    Fold,
     Sample,
 }
 

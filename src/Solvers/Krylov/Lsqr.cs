@@ -12,13 +12,19 @@ internal sealed class Lsqr<T>(ScaledMatrix a, IFactor r, InnerArithmetic arithme
     private readonly T[] w = new T[a.Columns];
 
     /// <summary>
+    /// Whether an iteration reads A once and not twice. Aᵀ is then applied to βu in the same sweep that forms it, and the division by β
+    /// comes afterwards. That is the same method with other rounding errors, and it needs products in the precision of the vectors.
+    /// </summary>
+    public bool SharesSweeps { get; init; }
+
+    /// <summary>
     /// Improves x in place until ‖(ÂR⁻¹)ᵀr‖ ≤ tolerance × ‖ÂR⁻¹‖_F ‖r‖ or ‖r‖ ≤ tolerance × ‖b‖, by the method's own
     /// running estimates. These are the tests of MATLAB's <c>lsqr</c>.
     /// </summary>
     public KrylovStop Solve(ILongVector b, double bNorm, Span<T> x, double tolerance, int maxIterations)
     {
         shortWork.Set<T>(x);
-        a.Run(ArithmeticFacts.Of<T>(), Sweep.Residual(b, shortWork, longWork, null));
+        a.Run(ArithmeticFacts.Of<T>(), Sweep.Residual(b, shortWork, longWork, SharesSweeps ? shortWork : null));
         a.Weigh(longWork.Head);
         VectorMath.Convert<double, T>(longWork.Head, u);
         double beta = NormalizeLeft();                                             // βu = b − Ax
@@ -60,17 +66,34 @@ internal sealed class Lsqr<T>(ScaledMatrix a, IFactor r, InnerArithmetic arithme
         r.Solve(shortWork, arithmetic.Right);
         VectorMath.Convert<double, T>(shortWork.Head, z);
         shortWork.Set<T>(z);
-        a.Run(arithmetic.Matvec, new Sweep { X = shortWork, Image = longWork });
+        if (SharesSweeps)
+        {
+            longWork.Set<T>(u);
+            a.Unweigh(longWork.Head);
+            VectorMath.Scale(longWork.Head, -alpha);
+        }
+
+        var product = new Sweep { X = shortWork, Image = longWork };
+        a.Run(arithmetic.Matvec, SharesSweeps ? product with { Addend = longWork, Gradient = shortWork } : product);
         a.Weigh(longWork.Head);
-        Extend(longWork, alpha, u);
+        Extend(longWork, SharesSweeps ? 0 : alpha, u);
         return NormalizeLeft();
     }
 
     private double ExtendRight(double beta)
     {
-        longWork.Set<T>(u);
-        a.Unweigh(longWork.Head);
-        a.Run(arithmetic.Matvec, new Sweep { GradientOf = longWork, Gradient = shortWork });
+        if (SharesSweeps)
+        {
+            // The last sweep has left Aᵀ(βu) here.
+            VectorMath.Scale(shortWork.Head, beta > 0 ? 1 / beta : 1);
+        }
+        else
+        {
+            longWork.Set<T>(u);
+            a.Unweigh(longWork.Head);
+            a.Run(arithmetic.Matvec, new Sweep { GradientOf = longWork, Gradient = shortWork });
+        }
+
         r.SolveTransposed(shortWork, arithmetic.Left);
         Extend(shortWork, beta, v);
         return VectorMath.Normalize<T>(v);

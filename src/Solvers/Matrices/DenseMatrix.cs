@@ -11,9 +11,12 @@ internal sealed class DenseMatrix<TStored>(Block<TStored> entries, ColumnScales 
 
     public override bool IsRowMajor => entries.IsRowMajor;
 
-    public override MatrixTraits Traits => new(
-        (IsSingle ? 4.0 : 8.0) * Rows * Columns * (IsRowMajor ? 1 : ColumnReading.Reads(Columns)), (double)Rows * Columns * (Columns + 100), IsSingle, IsPackable: !IsSingle)
-    { WideGramOperations = WideGramOperations };
+    public override MatrixTraits Traits => new(SweepBytes, MatrixTraits.DenseGramOperations(Rows, Columns), IsSingle, IsPackable: !IsSingle)
+    {
+        WideGramOperations = WideGramOperations,
+    };
+
+    private double SweepBytes => (IsSingle ? 4.0 : 8.0) * Rows * Columns * (IsRowMajor ? 1 : ColumnReading.Reads(Columns, Context.Options.Width));
 
     private static bool IsSingle => typeof(TStored) == typeof(float);
 

@@ -7,7 +7,7 @@ internal static unsafe class NarrowTiles
     private const int MostColumnsInDoubleTile = 7;
 
     public static bool Suit(RowBlockMatrix matrix) =>
-        matrix is { Columns: < WideProduct.MostNarrowColumns, Weights: null, Tail: null } && matrix.Context.Options.Costs?.UsesNarrowGram != false;
+        matrix is { Columns: < WideProduct.MostNarrowColumns, Weights: null, Tail: null } && matrix.Context.Options.Overrides?.UsesNarrowGram != false;
 
     /// <summary>Writes the upper triangle of the Gram matrix of some rows of [Â b]. A null b is zero.</summary>
     public static void SumGram(RowBlockMatrix matrix, ILongVector? b, int start, int length, DoubleDoubleMatrix sum)

@@ -101,18 +101,28 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
     public override void Sketch<T>(Embedding omega, ILongVector? b, long firstRow, Panel<T> sketch) =>
         omega.Apply(new AugmentedRows(this, b, firstRow, omega.Gain), sketch, Context);
 
-    public override void AddGram(Arithmetic arithmetic, ILongVector? b, Panel<double> gram, Panel<double>? divisor = null)
+    public override void AddGram(GramMatrix sum, ILongVector? b, Panel<double>? divisor)
     {
+        if (sum.Precision == Arithmetic.DoubleDouble)
+        {
+            WideGram.Add(this, b, sum);
+            return;
+        }
+
         var source = new AugmentedRows(this, b, firstRow: 0, gain: 1);
         if (divisor is { } r)
         {
             using var inverse = new PackedInverse(r, Context);
-            inverse.AddGramOfProduct(Rows, (row, block) => source.CopyBlock(row, 0, block), gram, TwoStageQr.MostSquaredLength);
+            inverse.AddGramOfProduct(source, sum);
         }
         else
         {
-            GramMatrix.AddRows(source, arithmetic, gram, Context);
+            GramSums.AddRows(source, sum.Precision, sum.Doubles, Context);
         }
+
+        // The threads' shares are added one after another.
+        double ofShares = Context.Team.WorkersFor((double)Rows * Columns * Columns) * ArithmeticFacts.DoubleRoundoff;
+        sum.CountPart(GramSums.Roundoff(Rows, sum.Precision) + ofShares);
     }
 
     public override ScaledMatrix Pack(Packing packing) => packing switch

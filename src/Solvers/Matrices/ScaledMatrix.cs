@@ -32,18 +32,37 @@ internal abstract class ScaledMatrix(int rows, ColumnScales scales, SolveContext
     public void Run(Arithmetic arithmetic, in Sweep sweep) => Run(arithmetic, new ReadOnlySpan<Sweep>(in sweep));
 
     /// <summary>
-    /// Writes Ω√W[Â b] times its <see cref="Embedding.Gain"/> over zeros, in an arithmetic that <typeparamref name="T"/>
-    /// can hold. The rows meet the columns of Ω from <paramref name="firstRow"/> on.
+    /// Adds Ω√W[Â b] times its <see cref="Embedding.Gain"/> to a sketch, in an arithmetic that <typeparamref name="T"/> can hold.
+    /// The rows meet the columns of Ω from <paramref name="firstRow"/> on. If that is 0, the sketch must hold zeros.
     /// </summary>
     public abstract void Sketch<T>(Embedding omega, ILongVector? b, long firstRow, Panel<T> sketch)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>;
 
-    /// <summary>
-    /// Adds the upper triangle of ZᵀZ for Z = √W[Â b], with products in single or double. Given an upper triangular
-    /// <paramref name="divisor"/>, Z is multiplied by its inverse in double, the products are in single, and the sum may be
-    /// left unfinished once a column of Z is longer than <see cref="TwoStageQr"/> accepts.
-    /// </summary>
-    public abstract void AddGram(Arithmetic arithmetic, ILongVector? b, Panel<double> gram, Panel<double>? divisor = null);
+    /// <summary>The Gram matrix of Z = √W[Â b], with a bound on its errors, in one reading of the matrix. The caller disposes of it.</summary>
+    /// <param name="precision">That of the products: single, double or double-double.</param>
+    /// <param name="b">The last column of Z. Null stands for zeros.</param>
+    /// <param name="divisor">
+    /// An upper triangular R with a row and a column for b, in single or double only. Z is then √W[Â b]R⁻¹, formed in double, and the bound is
+    /// for the Z that was computed. The sum is left unfinished once a column passes <see cref="PackedInverse.MostSquaredLength"/>.
+    /// </param>
+    public GramMatrix Gram(Arithmetic precision, ILongVector? b, Panel<double>? divisor = null)
+    {
+        var gram = new GramMatrix(Columns + 1, precision, context);
+        try
+        {
+            AddGram(gram, b, divisor);
+            gram.Complete();
+            return gram;
+        }
+        catch
+        {
+            gram.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>Adds this matrix's rows to the upper triangle of a <see cref="Gram"/>, and counts their roundoff. Wrappers call it on their parts.</summary>
+    public abstract void AddGram(GramMatrix sum, ILongVector? b, Panel<double>? divisor);
 
     /// <summary>A smaller copy for fast normal products. The caller disposes of it.</summary>
     public abstract ScaledMatrix Pack(Packing packing);
@@ -87,4 +106,15 @@ internal readonly record struct MatrixTraits(double SweepBytes, double GramOpera
 
     /// <summary>Forming ÂᵀÂ in double-double, counted as <see cref="GramOperations"/> is.</summary>
     public double WideGramOperations { get; init; } = double.PositiveInfinity;
+
+    /// <summary>The <see cref="GramOperations"/> of a dense matrix. Blocks on the diagonal are formed whole, and the last is padded.</summary>
+    public static double DenseGramOperations(double rows, double columns) => rows * columns * (columns + 24);
+
+    /// <summary>The costs of this matrix with some more rows below it. Whether it can be packed stays as it is.</summary>
+    public MatrixTraits Above(MatrixTraits lower) => this with
+    {
+        SweepBytes = SweepBytes + lower.SweepBytes,
+        GramOperations = GramOperations + lower.GramOperations,
+        WideGramOperations = WideGramOperations + lower.WideGramOperations,
+    };
 }

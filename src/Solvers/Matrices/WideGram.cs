@@ -41,16 +41,29 @@ internal sealed class WideGram : ITeamWork
     public static double Roundoff(double m, bool isWeighted) =>
         ((isWeighted ? 2 : 1) * WideProduct.Roundoff((int)Math.Min(m, TileRows))) + RoundoffOfAdditions(m / TileRows);
 
-    /// <summary>The Gram matrix of [Â b] over the rows of all processes, and a bound on its errors. A null b is zero.</summary>
-    public static (DoubleDoubleMatrix Gram, double Roundoff) Of(RowBlockMatrix matrix, ILongVector? b) => Form(matrix, b, null);
+    /// <summary>Adds the upper triangle of the Gram matrix of [Â b] over this process's rows. A null b is zero.</summary>
+    public static void Add(RowBlockMatrix matrix, ILongVector? b, GramMatrix sum) => Form(matrix, b, null, sum);
 
-    /// <summary>That of ÂU, for a normalised U. The product stays in double-double.</summary>
-    public static DoubleDoubleMatrix OfProduct(RowBlockMatrix matrix, WideTile u) => Form(matrix, null, u).Gram;
+    /// <summary>The Gram matrix of ÂU over the rows of all processes, for a normalised U. The product stays in double-double. The context owns the result.</summary>
+    public static DoubleDoubleMatrix OfProduct(RowBlockMatrix matrix, WideTile u)
+    {
+        SolveContext context = matrix.Context;
+        GramMatrix gram = context.Own(new GramMatrix(u.Shape.Columns, Arithmetic.DoubleDouble, context));
+        context.CountPasses();
+        Form(matrix, null, u, gram);
+        if (context.Options.Peers is { } peers)
+        {
+            gram.SumOver(peers);
+        }
+
+        gram.Complete();
+        return gram.DoubleDoubles;
+    }
 
     void ITeamWork.Run(int task, int worker)
     {
         (int start, int length) = Partition.Share(matrix.Rows, sums.Length, task);
-        DoubleDoubleMatrix sum = sums[task] = new DoubleDoubleMatrix(order, order, matrix.Context);
+        DoubleDoubleMatrix sum = sums[task] ??= new DoubleDoubleMatrix(order, order, matrix.Context);
         if (takesNonzeros)
         {
             matrix.VisitNonzeros(start, length, new SparseGram(matrix, b, sum));
@@ -72,69 +85,38 @@ internal sealed class WideGram : ITeamWork
 
     private static double RoundoffOfAdditions(double count) => 4 * (count + 4) * Arithmetic.DoubleDouble.UnitRoundoff();
 
-    private static (DoubleDoubleMatrix Gram, double Roundoff) Form(RowBlockMatrix matrix, ILongVector? b, WideTile? multiplier)
+    private static void Form(RowBlockMatrix matrix, ILongVector? b, WideTile? multiplier, GramMatrix sum)
     {
-        SolveContext context = matrix.Context;
-        int workers = Workers(matrix.Rows, matrix.Columns, context.Team);
+        int workers = Workers(matrix.Rows, matrix.Columns, matrix.Context.Team);
         var work = new WideGram(matrix, b, multiplier, workers);
-        context.CountPasses();
+
+        // A share must start from zeros. If the result still holds nothing else, the first share is summed right there.
+        int firstSeparate = sum.Roundoff == 0 ? 1 : 0;
+        work.sums[0] = firstSeparate == 1 ? sum.DoubleDoubles : null;
         try
         {
-            context.Team.Run(work.sums.Length, workers, work);
-            return (work.Total(), work.Roundoff());
+            matrix.Context.Team.Run(work.sums.Length, workers, work);
+            foreach (DoubleDoubleMatrix? share in work.sums.AsSpan(firstSeparate))
+            {
+                sum.DoubleDoubles.Add(share!);
+            }
+
+            sum.CountPart(work.Roundoff());
         }
         finally
         {
-            Array.ForEach(work.sums, sum => sum?.Dispose());
+            foreach (DoubleDoubleMatrix? share in work.sums.AsSpan(firstSeparate))
+            {
+                share?.Dispose();
+            }
         }
-    }
-
-    /// <summary>Adds up the shares, and hands the result to the context.</summary>
-    private DoubleDoubleMatrix Total()
-    {
-        DoubleDoubleMatrix total = matrix.Context.Own(sums[0]!);
-        sums[0] = null;
-        for (int share = 1; share < sums.Length; share++)
-        {
-            total.Add(sums[share]!);
-        }
-
-        if (matrix.Context.Options.Peers is { } peers)
-        {
-            SumOverPeers(total, peers);
-        }
-
-        total.MirrorUpperTriangle();
-        return total;
     }
 
     private double Roundoff()
     {
         double rows = Partition.Count(matrix.Rows, sums.Length);
-        double own = (takesNonzeros ? RoundoffOfAdditions(rows) : Roundoff(rows, matrix.Weights is not null)) + RoundoffOfAdditions(sums.Length);
-        return matrix.Context.Options.Peers?.Gather([own]).Max() ?? own;
-    }
-
-    /// <summary>Sums the upper triangle, some columns at a time.</summary>
-    private void SumOverPeers(DoubleDoubleMatrix gram, IPeers peers)
-    {
-        const int PanelColumns = 32;
-        for (int panel = 0; panel < Partition.Count(order, PanelColumns); panel++)
-        {
-            (int first, int count) = Partition.Piece(order, PanelColumns, panel);
-            int height = first + count;
-            var entries = new WordVector(height * count, words: 2);
-            for (int index = 0; index < entries.Length; index++)
-            {
-                entries[index] = gram[index % height, first + (index / height)];
-            }
-
-            peers.Sum(entries, fingerprint: 0);
-            for (int index = 0; index < entries.Length; index++)
-            {
-                gram[index % height, first + (index / height)] = entries[index];
-            }
-        }
+        double ofShare = takesNonzeros ? RoundoffOfAdditions(rows) : Roundoff(rows, matrix.Weights is not null);
+        return ofShare + RoundoffOfAdditions(sums.Length);
     }
 
     private void AddTiles(int start, int length, DoubleDoubleMatrix sum)

@@ -1,22 +1,28 @@
 namespace NativeLsir;
 
 /// <summary>
-/// Guesses ‖Â†‖ from a small sample, at 1–4% of the cost of a solve, so that routes which would fail can be skipped.
-/// A wrong guess costs time and nothing else.
+/// Guesses ‖Â†‖ from a QR of a small sample, at a few percent of the cost of a solve, so that the planner can pass over plans that would
+/// fail. The sample has some rows of the leading columns. A wrong guess costs time and nothing else.
 /// </summary>
 internal static class ConditionPilot
 {
-    /// <summary>From this many columns on, the first quarter of them shows a trend.</summary>
-    public const int ManyColumns = 192;
+    // Single pivots scatter by a third or so. A trend that is read from fewer than this many is mostly scatter.
+    private const int PivotsForTrend = 24;
 
-    private const int RowsPerColumn = 4;
-    private const int RunLength = 8;
+    // More columns than this, or than a quarter of them all, show the trend no better.
+    private const int EnoughColumns = 400;
 
-    // A sample overstates the norm, by up to about this factor.
-    private const double Overstatement = 4;
+    // The pilot's share of the operations of a Gram matrix and its sweeps.
+    private const double Budget = 0.025;
 
-    // Past this, a Cholesky factor of the sample shows its own rounding.
-    private const double MostByCholesky = 1e7;
+    // A sample of 2k rows overstates the norm by about this factor.
+    private const double Overstatement = 1.5;
+
+    // From this guess on, the planner passes over single precision. So it is worth a check against rows outside the sample.
+    private const double WorthChecking = 1e3;
+
+    // For a fair sample of 2k rows, ÂR⁻¹ lengthens a random vector by about √2.
+    private const double MostStretchIfFair = 10;
 
     public static Pilot Run(ScaledSystem system)
     {
@@ -34,87 +40,88 @@ internal static class ConditionPilot
         return new Pilot(Agreed(own.Seen), Agreed(own.Expected));
     }
 
+    /// <param name="a">This process's rows.</param>
+    /// <param name="share">Their share of all rows.</param>
     private static Pilot Run(RowBlockMatrix a, double share)
     {
         SolveContext context = a.Context;
-        (int k, int runs) = SampleShape(a.Rows, a.Columns);
-        int rows = runs * RunLength;
-        if (k == 0 || !context.Memory.Fits(24.0 * rows * k))
+        int k = ColumnsToTake(a.Rows, a.Columns), rows = WideProduct.Padded((2 * k) + 8);
+        if (rows > a.Rows || !context.Memory.Fits(32.0 * rows * (k + 48)))
         {
             return Pilot.None;
         }
 
         // The QR carries one more column along.
-        using NativeBuffer<double> memory = context.Memory.Allocate<double>((long)(rows + k + 1) * (k + 1));
-        Panel<double> sample = memory.AsPanel(rows, k + 1);
+        using NativeBuffer<double> memory = context.Memory.Allocate<double>((long)LineKernels.Padded(rows) * (k + 1));
+        Panel<double> sample = memory.AsPanel(rows, k + 1, LineKernels.Padded(rows));
         Draw(a, sample.SliceColumns(0, k));
-        int fair = KeepFairColumns(sample.SliceColumns(0, k), scale: a.Rows / share / rows);
-        if (4 * fair <= 3 * k)
+        int[] fair = KeepFairColumns(sample.SliceColumns(0, k), scale: a.Rows / share / rows);
+        if (4 * fair.Length <= 3 * k)
         {
             return Pilot.None;
         }
 
-        Panel<double> r = memory.AsPanel(fair + 1, fair + 1, fair + 1, (long)rows * (k + 1));
-        sample = sample.SliceColumns(0, fair + 1);
-        sample.Column(fair).Clear();
-        r.Clear();
-        GramMatrix.Add(sample, r, context);
-        double seen = CholeskyQr.TryFactor(r, context) ? InverseNorm(r, context) : double.PositiveInfinity;
-        if (seen > MostByCholesky)
+        using var r = new TriangularFactor(fair.Length, context.Options.Width);
+        sample.Column(fair.Length).Clear();
+        HouseholderQr.Factor(sample.SliceColumns(0, fair.Length + 1), r, context.AlgebraFor<double>(k), context);
+        r.Finish(scale: 1, smallestPivot: ArithmeticFacts.DoubleRoundoff / 16);
+
+        double seen = FactorNorms.EstimateInverse(r, weights: null, context, steps: 2).Norm / Overstatement;
+        double expected = seen * GrowthOfPivots(r, rows, unseen: a.Columns - k);
+        if (expected > WorthChecking && BoundIfUnfair(a, r, fair, rows, share) is { } bound)
         {
-            new HouseholderQr<double>(context.Backend.For<double>()).Factor(sample, r, context);
-            seen = InverseNorm(r, context);
+            return new Pilot(bound, Math.Max(bound, Pilot.None.Expected));
         }
 
-        return new Pilot(seen, double.MaxNumber(seen, Extrapolate(r, fair, unseen: a.Columns - k)));
+        return new Pilot(seen, expected);
     }
 
-    /// <summary>The leading columns and the runs of rows to take: a generous sample, a scant one if A is barely tall, or none.</summary>
-    private static (int Columns, int Runs) SampleShape(int m, int n)
+    /// <summary>As many as the budget allows. The QR of k columns counts as 5k³ operations, and each entry that is fetched as 200.</summary>
+    private static int ColumnsToTake(int m, int n)
     {
-        int k = Math.Min(n, Math.Max(n / 4, Math.Clamp(m / 100, 200, 400)));
-        int runs = Math.Max(64, RowsPerColumn * k / RunLength);
-        long rows = runs * RunLength;
-        bool isCheap = m >= rows && (m >= 8 * rows || 25.0 * rows * k * k <= (double)m * n * n);
-        if (isCheap)
+        double operations = Budget * m * n * (n + 100.0);
+        int k = Math.Min(n, Math.Max(EnoughColumns, n / 4));
+        int fewest = Math.Clamp(n / 4, 8, PivotsForTrend);
+        while (k > fewest && ((5.0 * k) + 400) * k * k > operations)
         {
-            return (k, runs);
+            k = Math.Max(fewest, k - 1 - (k / 16));
         }
 
-        return n >= ManyColumns && m >= n ? (n / RowsPerColumn, n / RunLength) : default;
+        return k;
     }
 
+    /// <summary>Takes one row at random from each of some equal runs of rows.</summary>
     private static void Draw(RowBlockMatrix a, Panel<double> sample)
     {
-        int runs = sample.Rows / RunLength;
         CounterRandom random = a.Context.Random(RandomUse.Pilot);
-        a.Context.Team.ForEach(runs, RunLength * sample.Columns, run =>
+        a.Context.Team.ForEach(sample.Rows, 16.0 * sample.Columns, i =>
         {
-            (int start, int length) = Partition.Share(a.Rows - RunLength + 1, runs, run);
-            int row = start + (int)(random.Uniform((ulong)run) * length);
-            a.CopyWeightedBlock<double>(row, 0, sample.Slice(run * RunLength, 0, RunLength, sample.Columns));
+            (int start, int length) = Partition.Share(a.Rows, sample.Rows, i);
+            int row = start + (int)(random.Uniform((ulong)i) * length);
+            a.CopyWeightedBlock<double>(row, 0, sample.Slice(i, 0, 1, sample.Columns));
         });
     }
 
     /// <summary>
-    /// Whole columns have length near 1. Moves to the front, so scaled, those that the sample shows fairly, and counts them.
+    /// Whole columns have a length near 1. Moves to the front, so scaled, those that the sample shows fairly, and lists them.
     /// They are no worse conditioned than all.
     /// </summary>
-    private static int KeepFairColumns(Panel<double> sample, double scale)
+    private static int[] KeepFairColumns(Panel<double> sample, double scale)
     {
-        bool IsFair(int j) => scale * VectorMath.Dot<double>(sample.Column(j), sample.Column(j)) is > 0.25 and < 4;
-        if (!Enumerable.Range(0, sample.Columns).All(IsFair))
+        bool IsFair(int j) => scale * VectorMath.Dot<double>(sample.Column(j), sample.Column(j)) is > 0.15 and < 6;
+        int[] fair = [.. Enumerable.Range(0, sample.Columns).Where(IsFair)];
+        if (fair.Length < sample.Columns)
         {
             // A few heavy rows may have been missed, or hit. Rows of equal length still show how nearly dependent the columns are.
             EqualizeRows(sample);
             scale = (double)sample.Columns / sample.Rows;
+            fair = [.. Enumerable.Range(0, sample.Columns).Where(IsFair)];
         }
 
-        int fair = 0;
-        foreach (int j in Enumerable.Range(0, sample.Columns).Where(IsFair))
+        for (int place = 0; place < fair.Length; place++)
         {
-            sample.Column(j).CopyTo(sample.Column(fair));
-            VectorMath.Scale(sample.Column(fair++), Math.Sqrt(scale));
+            sample.Column(fair[place]).CopyTo(sample.Column(place));
+            VectorMath.Scale(sample.Column(place), Math.Sqrt(scale));
         }
 
         return fair;
@@ -131,21 +138,48 @@ internal static class ConditionPilot
         BlockCopy.ScaleRows<double>(sample, Array.ConvertAll(squares, sum => sum > 0 ? 1 / Math.Sqrt(sum) : 0));
     }
 
-    /// <summary>Of the triangle without its last column.</summary>
-    private static double InverseNorm(Panel<double> r, SolveContext context)
+    /// <summary>By what factor 1/pivot would grow over the columns that were not taken, if it went on as over the last of the others.</summary>
+    private static double GrowthOfPivots(TriangularFactor r, int rows, int unseen)
     {
-        int n = r.Columns - 1;
-        using var factor = TriangularFactor.From(r.Slice(0, 0, n, n), scale: 1, smallestPivot: 0, context.Options.Width);
-        return FactorNorms.Estimate(factor, new ColumnScales(new int[n]), context.Random(RandomUse.Pilot)).Inverse / Overstatement;
+        // The first pivot is left out: the drop that follows it shows only that the columns share a mean.
+        int count = Math.Min(r.Order - 1, Math.Max(r.Order / 2, PivotsForTrend));
+        if (unseen == 0 || count < 2)
+        {
+            return 1;
+        }
+
+        // The slope of the least-squares line through the points (j, −log pivot j).
+        double middle = r.Order - ((count + 1) / 2.0);
+        double products = 0, squares = 0;
+        for (int j = r.Order - count; j < r.Order; j++)
+        {
+            // Pivot j of a sample is a length in only rows − j dimensions, and so falls short of that of the whole matrix.
+            double pivot = Math.Abs(r.Entries[j, j]) / Math.Sqrt(rows - j);
+            products -= (j - middle) * Math.Log(pivot);
+            squares += (j - middle) * (j - middle);
+        }
+
+        return Math.Exp(Math.Max(0, products / squares) * unseen);
     }
 
-    /// <summary>1/pivot bounds ‖R⁻¹‖ from below. Later pivots are taken to keep falling as those of the second half do.</summary>
-    private static double Extrapolate(Panel<double> r, int seen, int unseen)
+    /// <summary>
+    /// A sample can be nearly singular although Â is not: polynomials of high degree, for one, are pinned down by the few rows at the ends of
+    /// their range. Then ÂR⁻¹ lengthens a random z a great deal. Returns null if it does not, and otherwise ‖R⁻¹z‖ / ‖ÂR⁻¹z‖, which is below ‖Â†‖.
+    /// </summary>
+    private static double? BoundIfUnfair(RowBlockMatrix a, TriangularFactor r, int[] columns, int sampleRows, double share)
     {
-        int quarter = seen / 4;
-        double[] logs = [.. Enumerable.Range(0, seen).Select(j => -Math.Log(Math.Abs(r[j, j])))];
-        double slope = unseen == 0 ? 0 : (logs[^quarter..].Average() - logs[^(2 * quarter)..^quarter].Average()) / quarter;
-        return Math.Exp(logs.Max() + (Math.Max(0, slope) * unseen));
+        WordVector z = new(r.Order, words: 1), direction = new(a.Columns, words: 1);
+        a.Context.Random(RandomUse.Probe).FillNormal(0, 1, z.Head);
+        VectorMath.Normalize(z.Head);
+        r.Solve(z, Arithmetic.Double);
+        direction.Scatter(z, columns);
+
+        // An eighth of a tall matrix has many times the rows of the sample.
+        int parts = a.Rows >= 64L * sampleRows ? 8 : 1;
+        var sums = new SumsOfImage();
+        a.Run(Arithmetic.Double, new Sweep { X = direction, Sums = sums, Part = new RowPart(0, parts) });
+        double stretch = Math.Sqrt(sums.Weighted * parts / share);
+        return stretch > MostStretchIfFair ? VectorMath.Norm<double>(z.Head) / stretch : null;
     }
 }
 
@@ -154,6 +188,6 @@ internal static class ConditionPilot
 /// <param name="Expected">For all, if their trend goes on.</param>
 internal readonly record struct Pilot(double Seen, double Expected)
 {
-    /// <summary>Where the matrix is too small for a pilot to pay, or the sample does not look like the whole.</summary>
-    public static Pilot None => new(1, 1);
+    /// <summary>Where there is no sample, or it does not look like the whole. Most matrices are well conditioned, so that is what is expected.</summary>
+    public static Pilot None => new(1, 30);
 }

@@ -1,245 +1,214 @@
 namespace NativeLsir;
 
-/// <summary>What the planner needs to know of a problem.</summary>
-/// <param name="Rows">m.</param>
-/// <param name="Columns">n.</param>
-/// <param name="Working">The precision of the result.</param>
-/// <param name="Traits">What passes over A cost.</param>
-/// <param name="RightSides">How many problems will share R.</param>
-/// <param name="LowMemory">Whether copies of A are ruled out.</param>
-internal readonly record struct ProblemSize(long Rows, int Columns, Arithmetic Working, MatrixTraits Traits, int RightSides, bool LowMemory)
-{
-    /// <summary>For all right-hand sides. Each after the first costs arithmetic alone, about half a sweep.</summary>
-    public double SweepBytes => Traits.SweepBytes * (1 + RightSides) / 2;
-
-    public double Entries => (double)Rows * Columns;
-
-    /// <summary>Those that one process holds.</summary>
-    public double OwnEntries => Entries / Traits.Parts;
-}
-
 /// <summary>
-/// Rough costs, in nanoseconds, for choosing among routes that all give the same answer. Only their ratios matter. They are
-/// fixed rather than measured at run time, so that a solve is reproducible. Each leaves out the scan and two residuals.
+/// Rough times, in nanoseconds on two cores, for choosing among plans that all give the same answer. Only their ratios matter.
+/// They are constants and not timings, so that a solve is reproducible. Every total leaves out the first scan of A.
 /// </summary>
-internal sealed record CostModel : Tuning
+/// <remarks>
+/// The constants were fitted on a Zen 5, to the logarithms of the times of forced plans on the shapes of <c>perf map --between</c>
+/// and on three larger ones. A predicted time is typically off by a quarter. <c>perf map</c> shows how well they choose on other shapes.
+/// </remarks>
+internal sealed partial record CostModel
 {
-    /// <summary>A recipe that may fail must cost less than this share of one that cannot.</summary>
-    public const double WorthTheRisk = 0.9;
+    /// <summary>Below this many entries a matrix lives in cache, and neither a sketch nor a packed copy pays.</summary>
+    public const long SmallEntries = 1 << 19;
 
-    // About how many passes the inner solves of an ill-conditioned problem take in all.
-    private const int UsualIterations = 20;
+    /// <summary>From this many right-hand sides on, a sweep is faster as a matrix product than as one product for each.</summary>
+    public const int FewestInBlock = 6;
 
-    private const double MostSketchBytes = 1e9;
+    // Streaming one byte of memory through a fused product.
+    private const double PerByteOfMemory = 0.026;
+
+    // Starting and ending one part of a staggered sweep.
+    private const double PerPart = 60_000;
+
+    // With s = 2n, the singular values of ÂR₁⁻¹ lie between about 0.6 and 3.4.
+    private const double UsualSecondInverse = 2;
+    private const double UsualSecondForward = 3;
 
     /// <summary>For a processor with AVX-512.</summary>
-    public static CostModel Typical { get; } = new();
+    public static CostModel Avx512 { get; } = new();
+
+    /// <summary>For one with AVX2. Narrower registers slow the arithmetic, but not the memory.</summary>
+    public static CostModel Avx2 { get; } = Avx512 with
+    {
+        PerOperation = 0.02,
+        PerTiledEntry = 0.89,
+        PerDivisionOperation = 0.02,
+        PerHouseholderOperation = 0.029,
+        PerHouseholderEntry = 2.2,
+        PerWideOperation = 0.019,
+        PerPreciseEntry = 0.26,
+        Int40Bytes = (7.4, 42),
+    };
 
     public static CostModel OfThisProcessor { get; } = For(Hardware.Widest);
 
     /// <summary>For a matrix that streams from a fast disk, some 25 times slower than from memory.</summary>
-    public static CostModel OnDisk { get; } = OfThisProcessor with { PerByte = 0.65, MostSketchRows = 2_000_000, FewestZonedColumns = int.MaxValue };
+    public static CostModel OnDisk { get; } = OfThisProcessor with { PerByte = 25 * PerByteOfMemory, CacheBytes = 0, MostSketchRows = 2_000_000 };
 
-    /// <summary>Streaming one byte through a fused product.</summary>
-    public double PerByte { get; init; } = 0.026;
+    /// <summary>Reading one byte of A, where it is not in cache.</summary>
+    public double PerByte { get; init; } = PerByteOfMemory;
 
-    /// <summary>One operation of a large double-precision matrix product.</summary>
-    public double PerOperation { get; init; } = 1 / 160.0;
+    /// <summary>The size of A at which half of it has to come from memory in each pass.</summary>
+    public double CacheBytes { get; init; } = 2e7;
 
-    /// <summary>Starting and ending a sweep.</summary>
-    public double PerSweep { get; init; } = 60_000;
+    /// <summary>Handing work to a second thread, and waiting for it.</summary>
+    public double PerHandOver { get; init; } = 16_000;
+
+    /// <summary>On one core: an operation of a Gram matrix in double. One in single takes half as long.</summary>
+    public double PerOperation { get; init; } = 0.013;
+
+    /// <summary>On one core: copying an entry of A into a tile of a Gram matrix.</summary>
+    public double PerTiledEntry { get; init; } = 0.65;
+
+    /// <summary>On one core: an operation of the product with R⁻¹.</summary>
+    public double PerDivisionOperation { get; init; } = 0.014;
+
+    /// <summary>On one core: an operation of Householder's QR in double.</summary>
+    public double PerHouseholderOperation { get; init; } = 0.026;
+
+    /// <summary>Copying an entry for Householder's QR, and its share of the panels, which only one thread works on.</summary>
+    public double PerHouseholderEntry { get; init; } = 1.4;
+
+    /// <summary>On one core: one of the <see cref="MatrixTraits.WideGramOperations"/>.</summary>
+    public double PerWideOperation { get; init; } = 0.0105;
+
+    /// <summary>Cholesky's elimination in double, over n³.</summary>
+    public double PerCholeskyCube { get; init; } = 0.008;
+
+    /// <summary>Inverting R and multiplying R₂ into it, over n³.</summary>
+    public double PerDivisionCube { get; init; } = 0.012;
 
     /// <summary>Factoring and inverting a Gram matrix in double-double, over n³.</summary>
-    public double PerCubeInDoubleDouble { get; init; } = 0.07;
+    public double PerPivotedCube { get; init; } = 0.23;
 
-    /// <summary>The second stage of a <see cref="SampleRecipe"/>, relative to ÂᵀÂ in double.</summary>
-    public double SampledOperations { get; init; } = 1.4;
+    /// <summary>The scalar work in that, over n².</summary>
+    public double PerPivotedSquare { get; init; } = 12;
+
+    /// <summary>Clearing, copying and measuring a triangular factor, over n (n + 100).</summary>
+    public double PerFactorEntry { get; init; } = 3.5;
+
+    /// <summary>Adding an entry of A to a grouped sketch. Without groups it takes twice as long.</summary>
+    public double PerSketchedEntry { get; init; } = 0.62;
+
+    /// <summary>Starting and ending a sweep.</summary>
+    public double PerSweep { get; init; } = 1200;
+
+    /// <summary>On one core: an entry of A in a sweep in double-double.</summary>
+    public double PerPreciseEntry { get; init; } = 0.18;
+
+    /// <summary>On one core: the same in double.</summary>
+    public double PerPlainEntry { get; init; } = 0.125;
+
+    /// <summary>Solving with R and with Rᵀ for one vector, over n (n + 100).</summary>
+    public double PerSolvedEntry { get; init; } = 0.12;
+
+    /// <summary>Writing an entry of a packed copy into fresh memory.</summary>
+    public double PerPackedEntry { get; init; } = 0.8;
+
+    /// <summary>The time of inner iterations over what their passes alone would take.</summary>
+    public double IterationShare { get; init; } = 0.85;
 
     /// <summary>For each entry of a 40-bit copy, in bytes streamed: sweeping it, and making it.</summary>
     public (double Sweep, double Pack) Int40Bytes { get; init; } = (6.2, 42);
 
-    /// <summary>Whether inner iterations in single may read a copy in 16-bit integers.</summary>
-    public bool PacksInt16 { get; init; } = true;
-
-    /// <summary>Below this many entries a matrix lives in cache, and neither a sketch nor a packed copy pays.</summary>
-    public long SmallEntries { get; init; } = 1 << 19;
-
     /// <summary>By default, as many as leave a strip of the sketch in the last-level cache.</summary>
     public int MostSketchRows { get; init; } = 48_000;
 
-    /// <summary>With fewer columns, a Householder QR of the sketch costs no more than a sweep.</summary>
-    public int FewestStagedColumns { get; init; } = 96;
+    public static CostModel Of(SolveContext context) => Overrides.Of(context).Costs ?? (context.IsOnDisk ? OnDisk : OfThisProcessor);
 
-    /// <summary>From this many on, rows are long enough for <see cref="ZonedSketch{T}"/> to read them out of order.</summary>
-    public int FewestZonedColumns { get; init; } = 256;
+    public static CostModel For(VectorWidth width) => Hardware.ForMatrixProducts(width) == VectorWidth.Bits512 ? Avx512 : Avx2;
 
-    /// <summary>From this many on, a Gram matrix in double saves a constrained problem more than its extra sweep costs.</summary>
-    public int FewestColumnsForPlainGram { get; init; } = 96;
-
-    /// <summary>A power of two, up to <see cref="Staggering.MostParts"/>.</summary>
-    public int MostParts { get; init; } = Staggering.MostParts;
-
-    public static CostModel Of(SolveContext context) => context.Options.Costs as CostModel ?? (context.IsOnDisk ? OnDisk : OfThisProcessor);
-
-    /// <summary>Narrower registers slow matrix products, and the unpacking of 40-bit integers, more than they slow a sweep.</summary>
-    public static CostModel For(VectorWidth width)
+    /// <summary>Of some steps and of refining with their R. It is infinite if κ is expected to be too large for them.</summary>
+    /// <param name="steps">The steps of a plan.</param>
+    /// <param name="work">The problem.</param>
+    /// <param name="findings">The estimate of ‖Â†‖, and what is at hand.</param>
+    public double OfSolve(Step[] steps, ProblemSize work, Findings findings)
     {
-        double ofProducts = Hardware.ForMatrixProducts(width) == VectorWidth.Bits512 ? 1 : 1.7;
-        double ofUnpacking = width switch { VectorWidth.Bits512 => 1, VectorWidth.Bits256 => 1.2, _ => 1.5 };
-        return Typical with
+        double inverseNorm = findings.InverseNorm ?? Pilot.None.Expected;
+        if (steps[^1] is not ImproveStep last)
         {
-            PerOperation = Typical.PerOperation * ofProducts,
-            PerCubeInDoubleDouble = Typical.PerCubeInDoubleDouble * (ofProducts == 1 ? 1 : 4),
-            Int40Bytes = (Typical.Int40Bytes.Sweep * ofUnpacking, Typical.Int40Bytes.Pack),
-        };
-    }
-
-    /// <summary>
-    /// Whether a Gram matrix of A in this arithmetic saves too little over a QR to be worth the risk of being formed in vain.
-    /// For a dense, square A both take 4n³/3 operations.
-    /// </summary>
-    public static bool IsTooSquareForGram(ProblemSize work, Arithmetic arithmetic) =>
-        work.Traits.GramOperations >= work.Entries * work.Columns && work.Rows < (arithmetic == Arithmetic.Single ? 1.5 : 2.5) * work.Columns;
-
-    /// <summary>Of a <see cref="WideGramRecipe"/>, whose start spares a residual.</summary>
-    public double WideGram(ProblemSize work) =>
-        (PerOperation * work.Traits.WideGramOperations) + (PerCubeInDoubleDouble * work.Columns * work.Columns * work.Columns) - (2 * PerByte * work.SweepBytes);
-
-    /// <summary>Whether that costs less than weighing the others would.</summary>
-    public bool IsWideGramCheapest(ProblemSize work) => WideGram(work) < Typical.PerSweep;
-
-    /// <summary>Of a <see cref="GramRecipe"/>. In double it leaves next to nothing to refine; in single, a few sweeps.</summary>
-    public double Gram(ProblemSize work, Arithmetic arithmetic)
-    {
-        double inDouble = PerOperation * work.Traits.GramOperations;
-        if (arithmetic == Arithmetic.Double)
-        {
-            return inDouble;
+            return OfPivotedGram(work, inverseNorm);
         }
 
-        bool gainsFromSingle = work.Traits.IsPackable || work.Traits.IsStoredInSingle;
-        int sweeps = work.Working == Arithmetic.Single ? 1 : 4;
-        return (gainsFromSingle ? inDouble / 2 : inDouble) + (sweeps * PerByte * work.SweepBytes);
-    }
-
-    /// <summary>Of a QR of A itself.</summary>
-    public double Householder(ProblemSize work) => Factoring(work.Rows, work.Columns, Arithmetic.Double, Factorization.Householder);
-
-    /// <summary>Of a <see cref="SampleRecipe"/>. It is infinite where the sample would be much of A, or A fits a core's own cache.</summary>
-    public double Sampled(ProblemSize work)
-    {
-        int n = work.Columns;
-        int rows = SampleRecipe.SampleRows(work.Rows, n);
-        if (work.Entries < SmallEntries / 16 || work.Rows < 3L * rows)
+        double cost = 0;
+        Embedding? held = findings.HeldSketch;
+        foreach (ImproveStep step in steps.Cast<ImproveStep>())
         {
-            return double.PositiveInfinity;
+            cost += OfStep(step, work, isSketchHeld: step.Omega == held);
+            held = step.Omega;
         }
 
-        double first = Factoring(rows, n, Arithmetic.Double, Factorization.Householder);
-        double second = PerOperation * SampledOperations * work.OwnEntries * (n + 100);
-        return first + second + (PerByte * work.SweepBytes);
-    }
-
-    /// <summary>The cheapest size for a sparse sign sketch, and what a solve with it costs. A larger one trades sweeps for factorisation.</summary>
-    public (int Rows, double Cost) BestSketch(ProblemSize work, Arithmetic arithmetic, Factorization factorization)
-    {
-        double digits = 1.5 - Math.Log10(work.Working.UnitRoundoff());
-        double? copyBytes = BytesOfCopiedEntry(work, arithmetic);
-        ProblemSize swept = work with { Traits = work.Traits with { SweepBytes = (copyBytes * work.OwnEntries) ?? work.Traits.SweepBytes } };
-        double packing = copyBytes is null ? 0 : PerByte * ((3 * work.SweepBytes) + (20 * work.OwnEntries));
-
-        // Beside a packed copy, or in place of one, the sketch must stay a small part of A.
-        double shareOfRows = (work.LowMemory ? 0.16 : 0.4) * work.Working.Bytes() / arithmetic.Bytes();
-        double mostRows = Math.Min(Math.Min(MostSketchRows, shareOfRows * work.Rows), MostSketchBytes / arithmetic.Bytes() / work.Columns);
-
-        (int Rows, double Cost) best = (0, double.PositiveInfinity);
-        foreach (int ratio in (ReadOnlySpan<int>)[4, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256, 384, 1024, 4096])
+        (double noiseRatio, double distortion) = Foresee(last, work, inverseNorm, steps.Length == 1 ? findings.Unfinished : null);
+        bool mayFail = last.Factorization == Factorization.Cholesky;
+        if (last.IsSketched)
         {
-            long rows = Math.Max((long)ratio * work.Columns, 64);
-            if (best.Rows > 0 && rows > mostRows)
-            {
-                break;
-            }
-
-            bool isStaged = factorization == Factorization.Householder && Stages(rows, work.Columns);
-            double factoring = Factoring(rows, work.Columns, arithmetic, isStaged ? Factorization.TwoStage : factorization);
-            double iterating = digits * BestStaggering(swept, rows, arithmetic.Bytes()).PerDigit;
-            double cost = Sketching(work, rows) + packing + factoring + iterating;
-            best = cost < best.Cost ? (int.CreateSaturating(rows), cost) : best;
+            return mayFail && noiseRatio >= 1 ? double.PositiveInfinity : cost + OfIterations(last.Omega, work, inverseNorm);
         }
 
-        return best;
+        return cost + (mayFail && noiseRatio >= 1 ? OfMeasuring(distortion, work) : OfCorrections(Math.Min(distortion, MostDistortion), work));
     }
 
-    /// <summary>Whether <see cref="TwoStageQr"/> is faster than Householder for a sketch of this shape.</summary>
-    public bool Stages(long rows, int n) => n >= FewestStagedColumns && rows >= 8L * n;
-
-    /// <summary>Whether a 40-bit copy repays its making, and the extra residuals that its errors cost, by a clear margin.</summary>
-    public bool PaysToPackInt40(MatrixTraits traits, double entries, int rightSides, double iterations)
-    {
-        double saved = iterations * (traits.SweepBytes - (Int40Bytes.Sweep * entries));
-        double spent = (Int40Bytes.Pack * entries) + (5.5 * traits.SweepBytes);
-        return traits.IsPackable && rightSides <= 2 && saved > spent;
-    }
-
-    /// <summary>Into how many parts an inner solve should cut the rows, and what each digit then costs.</summary>
-    /// <remarks>More parts gain more in a pass. But each needs its own triangular solves, and a sum over all processes.</remarks>
-    /// <param name="work">The problem, with the traits of the matrix or copy that is swept.</param>
-    /// <param name="sketchRows">s.</param>
-    /// <param name="entryBytes">Of R.</param>
-    /// <param name="threads">That sweep.</param>
-    public (Staggering Plan, double PerDigit) BestStaggering(ProblemSize work, long sketchRows, int entryBytes, int threads = 2)
+    /// <summary>Of a <see cref="PivotedGramStep"/> and of refining with its R.</summary>
+    public double OfPivotedGram(ProblemSize work, double inverseNorm = 1)
     {
         double n = work.Columns;
-        double sweep = PerByte * work.SweepBytes / Math.Clamp(threads / 2.0, 1, 6);
-        double solves = 1.4 * Typical.PerByte * entryBytes * n * n;
-        int mostParts = Embedding.CanGroup(sketchRows, work.Columns) ? MostParts : 1;
-        (Staggering Plan, double PerDigit) best = (default, double.PositiveInfinity);
-        for (int parts = 1; parts <= mostParts; parts *= 2)
-        {
-            var plan = Staggering.Of(parts, work.Rows, work.Columns, sketchRows);
-            double perPart = (PerSweep * work.Traits.Parts) + (work.RightSides * (solves + (7 * parts * n)));
+        double gram = Shared(PerWideOperation * work.Traits.WideGramOperations) + Reading(8 * work.ReadEntries);
+        double factor = (PerPivotedCube * n * n * n) + (PerPivotedSquare * n * n);
 
-            // Memory delivers parts a little more slowly, and real rows are seldom quite alike.
-            double perPass = parts == 1 ? sweep : (1.2 * sweep) + ((parts - 1) * perPart);
-            double perDigit = perPass / plan.DigitsPerPass;
-            best = perDigit < best.PerDigit ? (plan, perDigit) : best;
+        // The bound on its start is about 1e-27 n κ². While that meets the target, one half sweep for r is all that is left.
+        // After that, each correction takes a whole sweep.
+        double digitsOfStart = Math.Max(3, 27 - Math.Log10(n * inverseNorm * inverseNorm));
+        double sweeps = 0.6 + (digitsOfStart >= work.Digits ? 0 : Math.Ceiling(work.Digits / (digitsOfStart + 3)));
+        return gram + factor + (work.RightSides >= FewestInBlock ? (0.4 + sweeps) * BlockSweep(work) : sweeps * Residual(work));
+    }
+
+    /// <summary>What the <see cref="RoundingModel"/> would say of a step's R, if ‖Â†‖ is as estimated.</summary>
+    private static (double NoiseRatio, double Distortion) Foresee(ImproveStep step, ProblemSize work, double inverseNorm, Factor? unfinished)
+    {
+        var rounding = new StepRounding(GramSums.Roundoff(step.IsSketched ? step.Omega.Rows : work.Rows, step.Precision));
+        if (step.Divides && unfinished is null)
+        {
+            rounding = rounding with { Division = new(UsualSecondInverse * inverseNorm, UsualSecondForward, UsualSecondInverse, UsualSecondInverse) };
+        }
+        else if (step.Divides)
+        {
+            // The second factor has to make up for all that the first has missed.
+            double missed = Math.Max(UsualSecondInverse, inverseNorm / unfinished!.Norms.Inverse);
+            rounding = rounding with { Division = new(unfinished.Norms.Inverse, 1, missed, missed) };
         }
 
-        return best;
+        return RoundingModel.Of(step, work.Rows, work.Columns, inverseNorm, rounding);
     }
 
-    /// <summary>What inner iterations stream for each entry, if they will read a packed copy.</summary>
-    private double? BytesOfCopiedEntry(ProblemSize work, Arithmetic arithmetic)
+    private double OfStep(ImproveStep step, ProblemSize work, bool isSketchHeld)
     {
-        if (work.LowMemory || !work.Traits.IsPackable)
+        double n = work.Columns, share = step.Precision == Arithmetic.Single ? 0.5 : 1;
+        double common = (PerFactorEntry * n * (n + 100)) + (step.IsSketched && !isSketchHeld ? Sketching(step.Omega, work.ReadEntries) + Reading(8 * work.ReadEntries) : 0);
+        if (step.Factorization == Factorization.Householder)
         {
-            return null;
+            double rows = (step.Compression ?? step.Omega).Rows;
+            double compressing = step.Compression is { } smaller ? Sketching(smaller, step.Omega.Rows * n) : 0;
+            double operations = 2 * n * n * (rows - (n / 3));
+            return common + compressing + Shared(share * PerHouseholderOperation * operations) + (PerHouseholderEntry * rows * n);
         }
 
-        if (arithmetic < work.Working)
-        {
-            return PacksInt16 ? 3 : 4;
-        }
-
-        return PaysToPackInt40(work.Traits, work.OwnEntries, work.RightSides, UsualIterations) ? Int40Bytes.Sweep : null;
+        // A sparse matrix has its Gram matrix formed in double whatever is asked for, unless division has made its rows dense.
+        double entries = step.IsSketched ? step.Omega.Rows * n : step.Divides ? work.OwnEntries : work.ReadEntries;
+        bool isDense = step.IsSketched || step.Divides || work.Traits.IsPackable || work.Traits.IsStoredInSingle;
+        double products = step.IsSketched || step.Divides ? MatrixTraits.DenseGramOperations(entries / n, n) : work.Traits.GramOperations;
+        double perCore = ((isDense ? share : 1) * PerOperation * products) + (PerTiledEntry * entries);
+        double dividing = step.Divides ? Shared((PerDivisionOperation * products) + (PerTiledEntry * entries)) + (PerDivisionCube * n * n * n) + common : 0;
+        double reading = step.IsSketched ? 0 : Reading(8 * work.ReadEntries) / 2;
+        return common + Shared(perCore) + reading + dividing + (PerCholeskyCube * n * n * n);
     }
 
-    /// <summary>Its arithmetic doubles for each byte if entries are single, and again if it cannot be grouped. A disk slows only the reading.</summary>
-    private double Sketching(ProblemSize work, long rows)
-    {
-        int arithmetic = (work.Traits.IsStoredInSingle ? 2 : 1) * (Embedding.CanGroup(rows, work.Columns) ? 1 : 2);
-        return 5 * work.SweepBytes * (PerByte + ((arithmetic - 1) * Typical.PerByte));
-    }
+    private double Sketching(Embedding omega, double entries) => PerSketchedEntry * entries * (omega.IsGrouped ? 1 : 2);
 
-    private double Factoring(long rows, int n, Arithmetic arithmetic, Factorization factorization)
-    {
-        double operationsForColumn = factorization switch
-        {
-            Factorization.Cholesky => rows * (n + 100.0),
-            Factorization.TwoStage => (1.6 * rows * (n + 150.0)) + (5.0 * n * n),
-            _ => 2.6 * rows * (n + 200.0),
-        };
-        return PerOperation * arithmetic.Bytes() / 8 * n * operationsForColumn;
-    }
+    /// <summary>The time of work that takes this long on one core, if a second may help.</summary>
+    private double Shared(double time) => Math.Min(time, (time / 2) + PerHandOver);
+
+    /// <summary>Of reading this many bytes of A, some of which may be in cache.</summary>
+    private double Reading(double bytes) => bytes == 0 ? 0 : PerByte * bytes * bytes / (bytes + CacheBytes);
 }

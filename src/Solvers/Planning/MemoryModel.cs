@@ -1,6 +1,6 @@
 namespace NativeLsir;
 
-/// <summary>Upper bounds, in bytes, on what the steps of a solve allocate. Each recipe states its own.</summary>
+/// <summary>Upper bounds, in bytes, on what the steps of a solve allocate. Each step states its own.</summary>
 internal static class MemoryModel
 {
     // The solutions of so many right-hand sides stay in cache, and a pass for each block costs little beside its arithmetic.
@@ -35,7 +35,7 @@ internal static class MemoryModel
         double history = context.Options.Method == SolveMethod.Auto ? StaggeredIteration.MostBytes(n) : 0;
         double each = history + (8 * 40 * (n + 16)) + 16_000;
 
-        double tileRows = Math.Min(m, ColumnReading.IsTwice((int)n) ? ColumnReading.LongRun : 1024);
+        double tileRows = Math.Min(m, ColumnReading.IsTwice((int)n, context.Options.Width) ? ColumnReading.LongRun : 1024);
         double sums = 8 * ((60 * (n + 48)) + (10 * (48 + tileRows))) * (workers + 1) * Math.Min(rightSides, TileSweeper<double>.MostSweeps);
         double tiles = 2 * workers * 8 * Math.Min(m * n, Math.Max(1 << 17, 256 * n));
         double block = rightSides > 1 ? BlockSweeper.Bytes(n, rightSides, context.Team.WorkersFor(m * (n + 8) * rightSides)) : 0;

@@ -7,6 +7,6 @@ internal abstract record SparsePlanner : Extension
     public static SparsePlanner? For(SolveContext context, SolveOptions options) =>
         context.IsSparse && options is { LeavesAlgorithmOpen: true, IsConstrained: false, Peers: null } ? options.SparsePlanner as SparsePlanner : null;
 
-    /// <summary>Null if a dense R would cost less. The last recipe cannot fail.</summary>
-    public abstract List<Recipe>? Plan(ScaledSystem system);
+    /// <summary>Null if a dense R would cost less. The last step cannot fail.</summary>
+    public abstract List<Step>? Plan(ScaledSystem system);
 }

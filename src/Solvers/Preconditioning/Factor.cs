@@ -1,11 +1,11 @@
 namespace NativeLsir;
 
-/// <summary>An R with all that its recipe knows of it. Solvers need nothing else, whatever made it.</summary>
-/// <param name="Recipe">What made it.</param>
+/// <summary>An R with all that its step knows of it. Solvers need nothing else, whatever made it.</summary>
+/// <param name="Step">The last step that made it.</param>
 /// <param name="R">The factor.</param>
 /// <param name="Norms">Its norms.</param>
 /// <param name="Start">A solution for the b that it was built with, or zero.</param>
-internal sealed record Factor(Recipe Recipe, IFactor R, FactorNorms Norms, WordVector Start)
+internal sealed record Factor(Step Step, IFactor R, FactorNorms Norms, WordVector Start)
 {
     /// <summary>Below 1, the smallest singular value of R belongs to Â and not to rounding.</summary>
     public required double NoiseRatio { get; init; }
@@ -27,6 +27,9 @@ internal sealed record Factor(Recipe Recipe, IFactor R, FactorNorms Norms, WordV
     /// ‖b̂‖ + Σ |x̂ⱼ| ‖column j‖, which is known without a pass.
     /// </summary>
     public double? StartRoundoff { get; init; }
+
+    /// <summary>If R needed a shift, and so does not show ‖Â†‖: a guess at that norm.</summary>
+    public double? HiddenInverseNorm { get; init; }
 
     /// <summary>x ← R⁻¹R⁻ᵀx.</summary>
     public void SolveNormalEquations(WordVector x)

@@ -27,7 +27,7 @@ internal sealed class FactorNorms
     /// <summary>About κ(RD⁻¹), which stands for κ(A).</summary>
     public required double Condition { get; init; }
 
-    /// <summary>The unit vector that R shrinks most, if the recipe has not judged the rank itself.</summary>
+    /// <summary>The unit vector that R shrinks most, if the step has not judged the rank itself.</summary>
     public WordVector? WeakestDirection { get; init; }
 
     /// <summary>By power iteration. Each estimate is from below; those of the inverse are rarely off by a fifth.</summary>
@@ -40,9 +40,7 @@ internal sealed class FactorNorms
     /// <summary>The same for any R, given a way to estimate ‖R diag(weights)‖ from a start.</summary>
     public static FactorNorms Estimate(IFactor r, ColumnScales scales, CounterRandom random, Func<double[]?, WordVector, double> forwardNorm, TeamSubstitution? team)
     {
-        var start = new WordVector(r.Order, words: 1);
-        random.FillNormal(0, 1, start.Head);
-        VectorMath.Normalize(start.Head);
+        WordVector start = RandomStart(r.Order, random);
         var weakest = new WordVector(r.Order, words: 1);
         double inverse = InverseNorm(r, null, start, weakest, team);
         double forward = forwardNorm(null, start);
@@ -60,20 +58,43 @@ internal sealed class FactorNorms
         };
     }
 
+    /// <summary>Just ‖diag(weights) R⁻¹‖, from below, and the unit vector along which that is reached.</summary>
+    public static (double Norm, WordVector Direction) EstimateInverse(IFactor r, double[]? weights, SolveContext context, int steps = InverseSteps)
+    {
+        var direction = new WordVector(r.Order, words: 1);
+        WordVector start = RandomStart(r.Order, context.Random(RandomUse.NormEstimate));
+        return (InverseNorm(r, weights, start, direction, context.Substitution, steps), direction);
+    }
+
+    /// <summary>Just ‖R‖, from below.</summary>
+    public static double EstimateForward(TriangularFactor r, SolveContext context)
+    {
+        WordVector start = RandomStart(r.Order, context.Random(RandomUse.NormEstimate));
+        return ForwardNorm(r, null, start, new WordVector(r.Order, words: 1), new WordVector(r.Order, words: 1));
+    }
+
     /// <summary>The least error, relative to its start, that a solve with R can reach at this unit roundoff.</summary>
     public double Noise(double unitRoundoff) => Math.Max(0.5 * unitRoundoff * Inverse, 8 * ArithmeticFacts.DoubleRoundoff);
 
     public double RowBound(int row) => RowBounds?[row] ?? InverseBound;
 
-    private static double InverseNorm(IFactor r, double[]? weights, WordVector start, WordVector x, TeamSubstitution? team)
+    private static WordVector RandomStart(int order, CounterRandom random)
+    {
+        var start = new WordVector(order, words: 1);
+        random.FillNormal(0, 1, start.Head);
+        VectorMath.Normalize(start.Head);
+        return start;
+    }
+
+    private static double InverseNorm(IFactor r, double[]? weights, WordVector start, WordVector x, TeamSubstitution? team, int steps = InverseSteps)
     {
         double norm = 0;
         x.Set(start);
-        for (int step = 0; step < InverseSteps; step++)
+        for (int step = 0; step < steps; step++)
         {
             Weigh(x, weights);
             r.SolveTransposed(x, Arithmetic.Double, team);
-            double halfway = step == InverseSteps - 1 ? VectorMath.Norm<double>(x.Head) : 1;
+            double halfway = step == steps - 1 ? VectorMath.Norm<double>(x.Head) : 1;
             r.Solve(x, Arithmetic.Double, team);
             Weigh(x, weights);
             norm = VectorMath.Normalize(x.Head) / halfway;

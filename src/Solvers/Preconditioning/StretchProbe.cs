@@ -12,11 +12,35 @@ internal static class StretchProbe
     private const double Tolerance = 1e-14;
     private const int MostIterations = 300;
 
+    // An R that is within a factor of about 1.5 of perfect needs no more than this.
+    private const int MostIterationsNearIdentity = 16;
+
+    /// <summary>For any R.</summary>
     public static Stretch Run(ScaledMatrix a, IFactor r, FactorNorms norms, int mostIterations = MostIterations)
     {
-        int n = a.Columns;
         bool isDoubleEnough = norms.Forward * norms.Inverse < 1e6;
-        var system = new NormalEquations(a, r, InnerArithmetic.All(isDoubleEnough ? Arithmetic.Double : Arithmetic.DoubleDouble));
+        return Run(a, r, isDoubleEnough ? Arithmetic.Double : Arithmetic.DoubleDouble, Tolerance, mostIterations);
+    }
+
+    /// <summary>
+    /// For an R that should make ÂR⁻¹ all but orthonormal. The test is the same, but the iteration then needs to go only a little
+    /// past the largest miss that is allowed, and gives up early.
+    /// </summary>
+    public static Stretch RunNearIdentity(ScaledMatrix a, IFactor r, FactorNorms norms)
+    {
+        // The answer has a length of about √n, and a product errs by about κu of that.
+        double tolerance = ToleranceNearIdentity(a.Columns);
+        bool isDoubleEnough = norms.Forward * norms.Inverse * ArithmeticFacts.DoubleRoundoff < tolerance;
+        return Run(a, r, isDoubleEnough ? Arithmetic.Double : Arithmetic.DoubleDouble, tolerance, MostIterationsNearIdentity);
+    }
+
+    /// <summary>The factor by which <see cref="RunNearIdentity"/> must reduce its residual.</summary>
+    public static double ToleranceNearIdentity(int columns) => LargestMiss / 4 / Math.Sqrt(columns + 10);
+
+    private static Stretch Run(ScaledMatrix a, IFactor r, Arithmetic arithmetic, double tolerance, int mostIterations)
+    {
+        int n = a.Columns;
+        var system = new NormalEquations(a, r, InnerArithmetic.All(arithmetic));
         double[] answer = new double[n];
         a.Context.Random(RandomUse.Probe).FillNormal<double>(0, 1, answer);
 
@@ -26,7 +50,7 @@ internal static class StretchProbe
         double typical = Math.Sqrt(VectorMath.Norm<double>(image.Head) / VectorMath.Norm<double>(answer));
 
         var solver = new ConjugateGradients(n, mostIterations);
-        solver.Start(image.Head, Tolerance, Math.Min(mostIterations, (10 * n) + 20));
+        solver.Start(image.Head, tolerance, Math.Min(mostIterations, (10 * n) + 20));
         system.Solve([solver], countsIterations: false);
         double[] missed = solver.Solution;
         VectorMath.Combine<double>(1, answer, -1, missed);

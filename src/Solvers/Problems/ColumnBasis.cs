@@ -2,8 +2,8 @@ namespace NativeLsir;
 
 /// <summary>Independent columns of Â that span the others to within the rank tolerance, and a factor for them.</summary>
 /// <param name="Basic">In ascending order, or null if that is all columns.</param>
-/// <param name="Ladder">Null if there are none.</param>
-internal readonly record struct ColumnBasis(int[]? Basic, PreconditionerLadder? Ladder)
+/// <param name="Builder">Null if there are none.</param>
+internal readonly record struct ColumnBasis(int[]? Basic, FactorBuilder? Builder)
 {
     // A basis this far from the tolerance shows a rank that does not hang on where the cut falls.
     private const double ClearGap = 1e3;
@@ -15,19 +15,19 @@ internal readonly record struct ColumnBasis(int[]? Basic, PreconditionerLadder? 
         RankLoss? loss = null;
         if (problem.Matrix.TotalRows >= problem.System.Columns)
         {
-            var plan = new RecipePlanner(problem, options, demand.RightSides, needsGram: demand.WantsCovariance && options.LeavesAlgorithmOpen);
-            var ladder = PreconditionerLadder.Start(problem, plan, tolerance);
-            if (ladder.RankLoss is null)
+            Planner planner = Planners.For(problem, options, demand.RightSides, needsGram: demand.WantsCovariance && options.LeavesAlgorithmOpen);
+            var builder = FactorBuilder.Start(problem, planner, tolerance);
+            if (builder.RankLoss is null)
             {
-                return new ColumnBasis(null, ladder);
+                return new ColumnBasis(null, builder);
             }
 
-            loss = ladder.RankLoss;
-            ladder.Dispose();
+            loss = builder.RankLoss;
+            builder.Dispose();
         }
 
         int[] candidates = loss is { IsPivoted: true } ? loss.Kept : [.. Enumerable.Range(0, problem.System.Columns)];
-        return Among(candidates, problem, Math.Max(tolerance, WideGramRecipe.Resolution));
+        return Among(candidates, problem, Math.Max(tolerance, PivotedGramStep.Resolution));
     }
 
     /// <summary>Positive weights cannot change the rank. Where they hide a direction that A clearly has, it is kept.</summary>
@@ -45,23 +45,23 @@ internal readonly record struct ColumnBasis(int[]? Basic, PreconditionerLadder? 
             return this;
         }
 
-        Ladder?.Dispose();
+        Builder?.Dispose();
         return Among(basic, problem, tolerance: 0);
     }
 
     /// <summary>A basis of the same columns under other weights, if it is larger than this one and clears the tolerance by a factor.</summary>
     public int[]? LargerBasis(ScaledSystem other, double gap)
     {
-        double tolerance = Math.Max(other.Context.Options.RankToleranceFor(other.Working), WideGramRecipe.Resolution);
+        double tolerance = Math.Max(other.Context.Options.RankToleranceFor(other.Working), PivotedGramStep.Resolution);
         int[] all = [.. Enumerable.Range(0, other.Columns)];
         ColumnBasis basis = Among(all, new ScaledProblem(other, null), tolerance);
-        using PreconditionerLadder? ladder = basis.Ladder;
+        using FactorBuilder? builder = basis.Builder;
         if (basis.Basic is not { } basic)
         {
             return all;
         }
 
-        FactorNorms? norms = ladder?.Measure.Norms;
+        FactorNorms? norms = builder?.Measure.Norms;
         return basic.Length > Basic!.Length && gap * tolerance * norms!.Forward * norms.Inverse < 1 ? basic : null;
     }
 
@@ -73,13 +73,13 @@ internal readonly record struct ColumnBasis(int[]? Basic, PreconditionerLadder? 
         {
             bool isAll = candidates.Length == problem.System.Columns;
             ScaledProblem part = isAll ? problem : problem.Subset(candidates);
-            var ladder = PreconditionerLadder.Start(part, new RecipePlanner(part, options, rightSides: 1, needsGram: true), tolerance);
-            if (ladder.RankLoss is not { } loss)
+            var builder = FactorBuilder.Start(part, Planners.For(part, options, rightSides: 1, needsGram: true), tolerance);
+            if (builder.RankLoss is not { } loss)
             {
-                return new ColumnBasis(isAll ? null : candidates, ladder);
+                return new ColumnBasis(isAll ? null : candidates, builder);
             }
 
-            ladder.Dispose();
+            builder.Dispose();
             int[] before = candidates;
             candidates = Array.ConvertAll(loss.Kept, j => before[j]);
         }

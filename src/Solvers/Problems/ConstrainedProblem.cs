@@ -30,8 +30,8 @@ internal sealed class ConstrainedProblem : Problem
     {
         int[] free = [.. Enumerable.Range(0, whole.Columns).Except(answer.ActiveBounds)];
         var demand = new Demand(1, WantsCovariance: true);
-        PreconditionerLadder? ladder = free.Length == 0 ? null : ColumnBasis.Of(new ScaledProblem(whole, null).Subset(free), whole.Context.Options, demand).Ladder;
-        return ladder is not null && Whitening.Of(whole, ladder) is { } whitening
+        FactorBuilder? builder = free.Length == 0 ? null : ColumnBasis.Of(new ScaledProblem(whole, null).Subset(free), whole.Context.Options, demand).Builder;
+        return builder is not null && Whitening.Of(whole, builder) is { } whitening
             ? whitening with { Undetermined = [.. answer.ActiveBounds.Union(answer.Facts?.DependentColumns ?? []).Order()] }
             : null;
     }

@@ -19,28 +19,28 @@ internal sealed class Dependencies
 
     /// <param name="whole">All columns.</param>
     /// <param name="basic">The basic ones.</param>
-    /// <param name="ladder">Their factor.</param>
+    /// <param name="builder">Their factor.</param>
     /// <param name="metric">T is wanted as 2^(metricᵢ − metricⱼ) tᵢⱼ.</param>
     /// <param name="accuracy">The error in that which does no harm.</param>
     /// <param name="skipsEmpty">Whether one column of zeros may stand for all, since their entries of x are never touched.</param>
-    public Dependencies(ScaledProblem whole, int[] basic, PreconditionerLadder ladder, int[] metric, double accuracy, bool skipsEmpty = false)
+    public Dependencies(ScaledProblem whole, int[] basic, FactorBuilder builder, int[] metric, double accuracy, bool skipsEmpty = false)
     {
         system = whole.System;
         Basic = basic;
         others = [.. Enumerable.Range(0, system.Columns).Where(j => Array.BinarySearch(basic, j) < 0)];
         Dependent = [.. others.Where(j => !skipsEmpty || !IsEmpty(j) || j == others[0])];
-        assessor = new Assessor(system, ladder);
+        assessor = new Assessor(system, builder);
         system.Context.Memory.Reserve(MemoryModel.Dependencies(system.Matrix.Rows, basic.Length, Dependent.Length, system.Context), "the dependencies between columns");
         Coefficients = system.Context.Own(new DoubleDoubleMatrix(basic.Length, Dependent.Length, system.Context));
         Bounds = new double[Dependent.Length];
         misfits = new double[Dependent.Length];
-        SolveSmallProblem(ladder);
+        SolveSmallProblem(builder);
 
         double[] goals = Goals(metric, accuracy);
         int[] open = [.. Enumerable.Range(0, Dependent.Length).Where(k => !(Bounds[k] <= goals[k]) || IsInDoubt(k))];
 
         // One column that shows a misfit spares all the others their sweeps, if the small problem has given them a start.
-        int tried = open.Length >= Assessor.FewestInBlock && ladder.Current.StartRoundoff is not null ? 1 : 0;
+        int tried = open.Length >= CostModel.FewestInBlock && builder.Current.StartRoundoff is not null ? 1 : 0;
         Refine(open[..tried], goals);
         Refine(IsTruncated ? [] : open[tried..], goals);
     }
@@ -103,17 +103,17 @@ internal sealed class Dependencies
     }
 
     /// <summary>Without a factor from the Gram matrix, T stays zero and its error unknown.</summary>
-    private void SolveSmallProblem(PreconditionerLadder ladder)
+    private void SolveSmallProblem(FactorBuilder builder)
     {
-        Factor factor = ladder.Current;
+        Factor factor = builder.Current;
         if (factor.StartRoundoff is null || !assessor.Model.IsBounded)
         {
             Array.ConvertAll(Dependent, j => IsEmpty(j) ? 0 : double.PositiveInfinity).CopyTo(Bounds, 0);
             return;
         }
 
-        double tolerance = Math.Max(system.Context.Options.RankToleranceFor(system.Working), WideGramRecipe.Resolution);
-        ReducedProblem reduced = ladder.Problem.Reduced;
+        double tolerance = Math.Max(system.Context.Options.RankToleranceFor(system.Working), PivotedGramStep.Resolution);
+        ReducedProblem reduced = builder.Problem.Reduced;
         ErrorModel model = assessor.Model;
         int workers = system.Context.Team.WorkersFor((double)Dependent.Length * Basic.Length * Basic.Length);
         system.Context.Team.Run(Dependent.Length, workers, (k, _) =>

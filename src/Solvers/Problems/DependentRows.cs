@@ -3,7 +3,7 @@ namespace NativeLsir;
 /// <summary>The rows of a wide A that others span. Not every equation can then be met: r is the part of b that no x can reach.</summary>
 internal sealed class DependentRows
 {
-    private readonly PreconditionerLadder ladder;
+    private readonly FactorBuilder builder;
     private readonly NullSpace nullSpace;
 
     // Entry i of a scaled residual counts 2^shifts[i] times in the weighted norm, but for a factor below 2.
@@ -11,11 +11,11 @@ internal sealed class DependentRows
 
     /// <param name="transposed">Aᵀ, without rows of weight zero.</param>
     /// <param name="basic">Its basic columns.</param>
-    /// <param name="ladder">Their factor.</param>
+    /// <param name="builder">Their factor.</param>
     /// <param name="weights">The caller's.</param>
-    public DependentRows(ScaledProblem transposed, int[] basic, PreconditionerLadder ladder, double[]? weights)
+    public DependentRows(ScaledProblem transposed, int[] basic, FactorBuilder builder, double[]? weights)
     {
-        this.ladder = ladder;
+        this.builder = builder;
         ScaledSystem system = transposed.System;
         var metric = new int[system.Columns];
         var inverseWeights = new DoubleDouble[system.Columns];
@@ -29,8 +29,8 @@ internal sealed class DependentRows
 
         int smallest = metric.Min();
         shifts = Array.ConvertAll(metric, exponent => smallest - exponent);
-        double accuracy = system.Working.UnitRoundoff() / (1 << 16) / ladder.Measure.Norms.Inverse;
-        nullSpace = new NullSpace(new Dependencies(transposed, basic, ladder, metric, accuracy), metric, inverseWeights, system.Context);
+        double accuracy = system.Working.UnitRoundoff() / (1 << 16) / builder.Measure.Norms.Inverse;
+        nullSpace = new NullSpace(new Dependencies(transposed, basic, builder, metric, accuracy), metric, inverseWeights, system.Context);
     }
 
     public int[] Basic => nullSpace.Dependencies.Basic;
@@ -54,14 +54,14 @@ internal sealed class DependentRows
     /// <summary>The entries of x that are not unique: those in which a random vector's part in the null space of A is not zero.</summary>
     public int[] UndeterminedColumns()
     {
-        ScaledSystem system = ladder.Problem.System;
+        ScaledSystem system = builder.Problem.System;
         double[] probe = new double[system.Data.Rows];
         double[] part = new double[probe.Length];
         system.Context.Random(RandomUse.Probe).FillNormal<double>(0, 1, probe);
         var b = RightSide.Of(new Job(new CallerVector<double>(probe), new CallerVector<double>(part)), system, system.Context.Team);
         double goal = IsTruncated ? 1e-8 : 1e-14;
-        var iterate = new Probe(system, Starts.For([b], ladder)[0], goal) { B = b, Residual = new WordVector(part) };
-        RefinementLoop.Run([iterate], new Assessor(system, ladder));
+        var iterate = new Probe(system, Starts.For([b], builder)[0], goal) { B = b, Residual = new WordVector(part) };
+        RefinementLoop.Run([iterate], new Assessor(system, builder));
         return [.. Enumerable.Range(0, part.Length).Where(j => !(Math.Abs(part[j]) <= 4 * goal))];
     }
 

@@ -14,13 +14,13 @@ internal sealed record Focus(int[] Columns, bool NeedsRows)
     private double Accuracy => NeedsRows ? 1e-12 : 1e-7;
 
     /// <summary>Null if none of the columns is in the basis, or if A is too ill-conditioned.</summary>
-    public Whitening? Whiten(ScaledSystem whole, PreconditionerLadder ladder)
+    public Whitening? Whiten(ScaledSystem whole, FactorBuilder builder)
     {
-        ScaledSystem basis = ladder.Problem.System;
+        ScaledSystem basis = builder.Problem.System;
         SolveContext context = basis.Context;
         int[] places = [.. Columns.Select(column => basis.Kept is { } kept ? Array.BinarySearch(kept, column) : column).Where(place => place >= 0)];
         context.Memory.Require(8 * DoubleDoubleMatrix.Bytes(places.Length, whole.Columns), "the covariance");
-        if (places.Length == 0 || Solve(places, basis.Matrix, ladder.Measure) is not { } z)
+        if (places.Length == 0 || Solve(places, basis.Matrix, builder.Measure) is not { } z)
         {
             return null;
         }

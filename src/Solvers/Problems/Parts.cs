@@ -16,17 +16,17 @@ internal static class Parts
     public static (SolutionIterate Iterate, Assessor Assessor) Begin(ScaledProblem problem, Job job, TriangularFactor r, WordVector start)
     {
         SolveOptions options = problem.Context.Options;
-        var plan = new RecipePlanner(problem, options, new SuppliedRecipe(problem.Context.Own(r)));
-        var ladder = PreconditionerLadder.Start(problem, plan, options.RankToleranceFor(problem.Working));
-        Input.Require(ladder.RankLoss is null, $"A is rank-deficient. Only LeastSquares can solve such a problem; or lower the rank tolerance.");
-        return (new SolutionIterate(problem.System, null, start, job, problem.B!), new Assessor(problem.System, ladder));
+        Planner planner = Planners.OfOnly(new SuppliedFactorStep(problem.Context.Own(r)), problem, options);
+        var builder = FactorBuilder.Start(problem, planner, options.RankToleranceFor(problem.Working));
+        Input.Require(builder.RankLoss is null, $"A is rank-deficient. Only LeastSquares can solve such a problem; or lower the rank tolerance.");
+        return (new SolutionIterate(problem.System, null, start, job, problem.B!), new Assessor(problem.System, builder));
     }
 
     public static LeastSquaresResult<T> Deliver<T>(SolutionIterate iterate, Assessor assessor, Job job, bool isRefined)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         ScaledSystem system = iterate.System;
-        var facts = MatrixFacts.Of(system, system.Columns, assessor.Ladder.Measure.Norms.Condition);
+        var facts = MatrixFacts.Of(system, system.Columns, assessor.Builder.Measure.Norms.Condition);
         return Verdict.Deliver<T>(iterate.Finish(assessor.Model, isRefined), job, facts, system.Context);
     }
 }

@@ -6,6 +6,9 @@ internal static class Reduction
     // Each correction then gains many digits, and no bound on an error grows by more than a percent.
     private const double LeastStretchInDouble = 0.995;
 
+    // With this many columns for each right-hand side, a Gram matrix in double saves more time than the extra sweeps take. It is measured.
+    private const int FewestColumnsForDouble = 96;
+
     public static SmallProblem Of(ScaledSystem system, Box box, Equalities equalities, int rightSides)
     {
         SolveContext context = system.Context;
@@ -14,26 +17,26 @@ internal static class Reduction
         context.Enter(SolveStage.Factoring);
         if (IsDoubleWorthTrying(system, rightSides))
         {
-            var plain = new SmallProblem(system, (GramInDouble(system), RoundoffInDouble(system)), box, equalities);
+            var plain = new SmallProblem(system, GramInDouble(system), box, equalities);
             if (plain.Widest.Basic.Length == plain.Widest.Free.Length && plain.Widest.LeastStretch >= LeastStretchInDouble)
             {
-                context.Note(new GramRecipe(Arithmetic.Double));
+                context.Note(ImproveStep.ByCholesky(Arithmetic.Double));
                 return plain;
             }
 
             plain.Dispose();
         }
 
-        context.Note(WideGramRecipe.Instance);
-        ReducedProblem reduced = new ScaledProblem(system, null).Reduced;
-        return new SmallProblem(system, (reduced.CopyGram(), reduced.Roundoff), box, equalities);
+        context.Note(PivotedGramStep.Instance);
+        return new SmallProblem(system, new ScaledProblem(system, null).Reduced.CopyGram(), box, equalities);
     }
 
     /// <summary>It takes a third of the time of the wide product, but costs each right-hand side one more sweep.</summary>
     private static bool IsDoubleWorthTrying(ScaledSystem system, int rightSides)
     {
         bool isDense = system.Data is { StoredEntries: 0, IsMostlyZeros: false };
-        bool saves = system.Columns >= (long)rightSides * CostModel.Of(system.Context).FewestColumnsForPlainGram && !system.Context.IsOnDisk;
+        bool isLarge = system.Columns >= (long)rightSides * FewestColumnsForDouble && !system.Context.IsOnDisk;
+        bool saves = Overrides.Of(system.Context).ReducesInDouble ?? isLarge;
         if (!isDense || !saves || system.Context.Options.Peers is not null)
         {
             return false;
@@ -41,25 +44,13 @@ internal static class Reduction
 
         // This is the test of the widest face, on a guess at its R⁻¹.
         double nu = 4 * Math.Sqrt(system.Columns) * ConditionPilot.Run(system).Expected;
-        return RoundoffInDouble(system) * nu * nu < 1 - LeastStretchInDouble;
+        return 2 * GramSums.Roundoff(system.Data.Rows, Arithmetic.Double) * nu * nu < 1 - LeastStretchInDouble;
     }
 
-    /// <summary>The sum within a tile, that of the tiles, and the rounding of weights and powers.</summary>
-    private static double RoundoffInDouble(ScaledSystem system) =>
-        ((2.0 * GramMatrix.TileRows) + (2.0 * system.Data.Rows / GramMatrix.TileRows) + (system.Penalties is null ? 0 : system.Columns)) * ArithmeticFacts.DoubleRoundoff;
-
-    private static DoubleDoubleMatrix GramInDouble(ScaledSystem system)
+    private static GramMatrix GramInDouble(ScaledSystem system)
     {
-        (SolveContext context, int n) = (system.Context, system.Columns);
-        using NativeBuffer<double> memory = context.Memory.Allocate<double>((n + 1L) * (n + 1));
-        memory.Clear();
-        Panel<double> sums = memory.AsPanel(n + 1, n + 1);
-        context.CountPasses();
-        system.Matrix.AddGram(Arithmetic.Double, b: null, sums);
-
-        var gram = new DoubleDoubleMatrix(n, n, context);
-        BlockCopy.Copy<double, double>(sums.Slice(0, 0, n, n), [], gram.Heads);
-        gram.MirrorUpperTriangle();
-        return gram;
+        system.Context.CountPasses();
+        using GramMatrix gram = system.Matrix.Gram(Arithmetic.Double, b: null);
+        return gram.Select([.. Enumerable.Range(0, system.Columns)], system.Context);
     }
 }

@@ -44,7 +44,7 @@ internal sealed class SolutionIterate : Iterate
     public override void OfferGradient(double? bound, Assessor assessor)
     {
         ErrorModel model = assessor.Model;
-        bool applies = bound is not null && nullSpace is null && ReferenceEquals(model.Factor, assessor.Ladder.Current);
+        bool applies = bound is not null && nullSpace is null && ReferenceEquals(model.Factor, assessor.Builder.Current);
         KnownGradient = applies && 2 * bound < TargetForSolution(model) ? bound : null;
     }
 

@@ -7,7 +7,7 @@ namespace NativeLsir;
 internal sealed class TallProblem : Problem
 {
     private readonly ScaledProblem whole;
-    private readonly PreconditionerLadder? ladder;
+    private readonly FactorBuilder? builder;
     private readonly NullSpace? nullSpace;
     private readonly SolveMethod method;
 
@@ -15,19 +15,19 @@ internal sealed class TallProblem : Problem
         : base(whole.System.Stored, whole.System.Objective)
     {
         this.whole = whole;
-        ladder = basis.Ladder;
-        method = ladder?.Options.Method ?? SolveMethod.Auto;
+        builder = basis.Builder;
+        method = builder?.Options.Method ?? SolveMethod.Auto;
         ScaledSystem system = whole.System;
-        if (ladder is not null && basis.Basic is { } basic)
+        if (builder is not null && basis.Basic is { } basic)
         {
             // The shortest x in the caller's units weighs each entry of x̂ by its scale.
             int[] metric = Array.ConvertAll(system.Scales.Exponents, exponent => -exponent);
             double accuracy = system.Working.UnitRoundoff() * (system.Context.Options.Componentwise ? 1e-9 : 1.0 / 32);
-            nullSpace = new NullSpace(new Dependencies(whole, basic, ladder, metric, accuracy, skipsEmpty: true), metric, inverseWeights: null, system.Context);
+            nullSpace = new NullSpace(new Dependencies(whole, basic, builder, metric, accuracy, skipsEmpty: true), metric, inverseWeights: null, system.Context);
         }
 
         int rank = basis.Basic?.Length ?? system.Columns;
-        Facts = MatrixFacts.Of(system, rank, ladder?.Measure.Norms.Condition ?? 1);
+        Facts = MatrixFacts.Of(system, rank, builder?.Measure.Norms.Condition ?? 1);
         if (rank < Math.Min(system.Matrix.TotalRows, system.Columns))
         {
             Facts = Facts with { DependentColumns = nullSpace?.Dependencies.Involved() ?? [.. Enumerable.Range(0, system.Columns)] };
@@ -58,9 +58,9 @@ internal sealed class TallProblem : Problem
 
     public override Whitening? Whiten(Answer answer, Focus? focus)
     {
-        Whitening? whitening = ladder is null ? null
-            : ladder.Measure.Recipe.IsSparse ? focus?.Whiten(whole.System, ladder)
-            : Whitening.Of(whole.System, ladder);
+        Whitening? whitening = builder is null ? null
+            : builder.Measure.Step.IsSparse ? focus?.Whiten(whole.System, builder)
+            : Whitening.Of(whole.System, builder);
         return whitening is null ? null : whitening with { Undetermined = nullSpace?.Dependencies.Involved() ?? [] };
     }
 
@@ -68,13 +68,13 @@ internal sealed class TallProblem : Problem
     {
         ScaledSystem system = whole.System.For(context);
         RightSide[] sides = whole.B is { } only ? [only] : RightSide.OfAll(jobs, system);
-        if (ladder is null)
+        if (builder is null)
         {
             return [.. jobs.Select((job, k) => ZeroSolution(job, sides[k], system))];
         }
 
-        var assessor = new Assessor(system, context == whole.Context ? ladder : ladder.Fork(context));
-        WordVector[] starts = whole.B is null ? Starts.For(sides, assessor.Ladder) : [ladder.Current.Start];
+        var assessor = new Assessor(system, context == whole.Context ? builder : builder.Fork(context));
+        WordVector[] starts = whole.B is null ? Starts.For(sides, assessor.Builder) : [builder.Current.Start];
         var iterates = new SolutionIterate[jobs.Length];
         for (int k = 0; k < jobs.Length; k++)
         {
@@ -118,16 +118,18 @@ internal sealed class TallProblem : Problem
     private void RunPublished<T>(Iterate iterate, Assessor assessor)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        var published = new PublishedMethod();
         Arithmetic working = iterate.System.Working;
         if (method == SolveMethod.Lsqr)
         {
-            published.RunLsqr<T>(iterate, assessor.Ladder.Current.R, InnerArithmetic.From(assessor.Ladder.Options, working));
+            new PublishedMethod().RunLsqr<T>(iterate, assessor.Builder.Current, InnerArithmetic.From(assessor.Builder.Options, working));
             assessor.AssessOrReturnToBest(iterate);
             return;
         }
 
-        published.RunLsqr<T>(iterate, assessor.Ladder.Current.R, InnerArithmetic.All(working));
+        // A caller who has chosen the sketch gets the LSQR that LsqrSolver would run with it.
+        bool isSketchOpen = assessor.Builder.Options is { Sketch: null, SketchRows: null };
+        var published = new PublishedMethod { ChoosesInnerTolerance = true, HastensLsqr = isSketchOpen };
+        published.RunLsqr<T>(iterate, assessor.Builder.Current, InnerArithmetic.All(working));
         published.Refine<T>(iterate, assessor);
     }
 }

@@ -17,9 +17,9 @@ internal sealed record Whitening(ScaledSystem System, DoubleDoubleMatrix Transpo
     public int Rank => Transposed.Rows;
 
     /// <summary>Null if A is too ill-conditioned.</summary>
-    public static Whitening? Of(ScaledSystem whole, PreconditionerLadder ladder)
+    public static Whitening? Of(ScaledSystem whole, FactorBuilder builder)
     {
-        (ScaledSystem basis, Factor factor) = (ladder.Problem.System, ladder.Measure);
+        (ScaledSystem basis, Factor factor) = (builder.Problem.System, builder.Measure);
         SolveContext context = basis.Context;
         context.Memory.Require(MemoryModel.Covariance(whole.Data.Rows, whole.Columns, context.Team), "the covariance");
         DoubleDoubleMatrix transposed = context.Own(new DoubleDoubleMatrix(basis.Columns, whole.Columns, context));

@@ -11,19 +11,19 @@ internal sealed class WideProblem : Problem
     private const int MostSpread = 300;
 
     private readonly ScaledSystem transposed;
-    private readonly PreconditionerLadder ladder;
+    private readonly FactorBuilder builder;
     private readonly DependentRows? dependentRows;
 
     private WideProblem(StoredMatrix stored, Objective objective, ScaledProblem problem, ColumnBasis basis)
         : base(stored, objective)
     {
         transposed = problem.System;
-        ladder = basis.Ladder!;
+        builder = basis.Builder!;
         int rank = objective.Ridge > 0 ? stored.Columns : basis.Basic?.Length ?? transposed.Columns;
-        Facts = MatrixFacts.Of(transposed, rank, Math.Max(ladder.Measure.Norms.Condition, ConditionOfRidge()));
+        Facts = MatrixFacts.Of(transposed, rank, Math.Max(builder.Measure.Norms.Condition, ConditionOfRidge()));
         if (basis.Basic is { } basic)
         {
-            dependentRows = new DependentRows(problem, basic, ladder, objective.Weights);
+            dependentRows = new DependentRows(problem, basic, builder, objective.Weights);
             Facts = Facts with { DependentColumns = dependentRows.UndeterminedColumns() };
         }
     }
@@ -53,13 +53,13 @@ internal sealed class WideProblem : Problem
         // While every equation can be met, all that matters of a weight is whether it is zero.
         var problem = new ScaledProblem(Open(hasRidge ? new Objective(null, objective.Ridge) { RidgeDivisors = objective.Weights } : Objective.Plain), null);
         ColumnBasis basis = ColumnBasis.Of(problem, context.Options with { Method = SolveMethod.Auto }, new Demand(demand.RightSides));
-        bool isSound = basis.Ladder is { } ladder && (ladder.Measure.LeastStretch > 0 || context.Options.RankTolerance == 0);
+        bool isSound = basis.Builder is { } builder && (builder.Measure.LeastStretch > 0 || context.Options.RankTolerance == 0);
         if (isSound && (basis.Basic is null || (!hasRidge && !demand.WantsCovariance && !UnitsHideRank(stored, objective, basis, Open, context))))
         {
             return new WideProblem(stored, objective, problem, basis);
         }
 
-        basis.Ladder?.Dispose();
+        basis.Builder?.Dispose();
         return null;
     }
 
@@ -67,8 +67,8 @@ internal sealed class WideProblem : Problem
     {
         ScaledSystem system = transposed.For(context);
         context.Memory.Reserve(40.0 * Stored.Columns * (jobs.Length - 1), "the solutions");
-        var assessor = new Assessor(system, context == transposed.Context ? ladder : ladder.Fork(context));
-        WideIterate[] iterates = Array.ConvertAll(jobs, job => new WideIterate(system, dependentRows, job, assessor.Ladder.Current));
+        var assessor = new Assessor(system, context == transposed.Context ? builder : builder.Fork(context));
+        WideIterate[] iterates = Array.ConvertAll(jobs, job => new WideIterate(system, dependentRows, job, assessor.Builder.Current));
         RefinementLoop.Run(iterates, assessor);
         Answer[] answers = Array.ConvertAll(iterates, iterate => iterate.Finish(assessor.Model));
         for (int k = 0; system.Kept is not null && k < jobs.Length; k++)
@@ -101,6 +101,6 @@ internal sealed class WideProblem : Problem
 
     /// <summary>Under a ridge the smallest singular value is √λ, which the short side does not show.</summary>
     private double ConditionOfRidge() => transposed.Penalties is { } penalties
-        ? Enumerable.Range(0, transposed.Columns).Max(i => ladder.Measure.Norms.Forward / Math.Sqrt(penalties.Head[transposed.DataColumn(i)]))
+        ? Enumerable.Range(0, transposed.Columns).Max(i => builder.Measure.Norms.Forward / Math.Sqrt(penalties.Head[transposed.DataColumn(i)]))
         : 1;
 }

@@ -1,20 +1,17 @@
 namespace NativeLsir;
 
 /// <summary>Assesses iterates on one system in as few sweeps as it can, each in the cheapest arithmetic that will do.</summary>
-internal sealed class Assessor(ScaledSystem system, PreconditionerLadder ladder)
+internal sealed class Assessor(ScaledSystem system, FactorBuilder builder)
 {
-    /// <summary>From this many vectors on, the wide product is faster than one product for each.</summary>
-    public const int FewestInBlock = 6;
+    private ErrorModel model = new(system, builder);
 
-    private ErrorModel model = new(system, ladder);
+    public FactorBuilder Builder => builder;
 
-    public PreconditionerLadder Ladder => ladder;
-
-    /// <summary>For the ladder's present rung.</summary>
-    public ErrorModel Model => ReferenceEquals(model.Factor, ladder.Measure) ? model : model = new ErrorModel(system, ladder);
+    /// <summary>For the builder's present factor.</summary>
+    public ErrorModel Model => ReferenceEquals(model.Factor, builder.Measure) ? model : model = new ErrorModel(system, builder);
 
     /// <summary>For a product of this many vectors in double-double.</summary>
-    public static Arithmetic ArithmeticFor(int vectors) => vectors >= FewestInBlock ? Arithmetic.WideProduct : Arithmetic.DoubleDouble;
+    public static Arithmetic ArithmeticFor(int vectors) => vectors >= CostModel.FewestInBlock ? Arithmetic.WideProduct : Arithmetic.DoubleDouble;
 
     public Assessment Assess(Iterate iterate)
     {

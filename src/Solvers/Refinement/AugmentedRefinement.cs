@@ -41,7 +41,12 @@ internal sealed class AugmentedRefinement<T>
 
     public AugmentedSystem<T> SystemIn(InnerArithmetic arithmetic) => new(scaled.Matrix, factor, alpha, arithmetic);
 
-    public void Step(AugmentedSystem<T> system, Arithmetic unsetResidual, double tolerance, int maxIterations)
+    /// <summary>One pass of the loop.</summary>
+    /// <param name="system">The matrix of FGMRES, with its precisions.</param>
+    /// <param name="unsetResidual">u_r, unless the caller has set it.</param>
+    /// <param name="toleranceFor">Gives the relative tolerance of FGMRES, from the length of its right-hand side.</param>
+    /// <param name="maxIterations">Of FGMRES.</param>
+    public void Step(AugmentedSystem<T> system, Arithmetic unsetResidual, Func<double, double> toleranceFor, int maxIterations)
     {
         Arithmetic residualArithmetic = scaled.Context.Options.ResidualPrecision?.ToArithmetic() ?? unsetResidual;
         int m = scaled.Matrix.Rows;
@@ -67,7 +72,7 @@ internal sealed class AugmentedRefinement<T>
             VectorMath.Convert<double, T>(h.Head, vector.AsSpan(m));
 
             // The α-scaled system has the solution (δr / α, δx).
-            solver.Solve(system, vector, tolerance, maxIterations);
+            solver.Solve(system, vector, toleranceFor(scale), maxIterations);
             f.Set<T>(vector.AsSpan(0, m));
             scaled.Matrix.Unweigh(f.Head);
             h.Set<T>(vector.AsSpan(m));

@@ -17,17 +17,17 @@ internal sealed class ErrorModel
     private WordVector? work;
 
     /// <param name="system">The columns that residuals are formed with.</param>
-    /// <param name="ladder">For those columns, or for a basis among them.</param>
-    public ErrorModel(ScaledSystem system, PreconditionerLadder ladder)
+    /// <param name="builder">For those columns, or for a basis among them.</param>
+    public ErrorModel(ScaledSystem system, FactorBuilder builder)
     {
         this.system = system;
-        Factor = ladder.Measure;
+        Factor = builder.Measure;
 
         // Without a bound on σ there is no bound on the error, but the iteration still needs something to steer by.
         stretch = IsBounded ? Factor.LeastStretch : 1;
         noise = new SweepNoise(system);
         ToScaled = Factor.Norms.InverseBound / stretch;
-        ToSolution = Math.ScaleB(Factor.Norms.WeightedInverseBound, system.Scales.Smallest - ladder.Problem.System.Scales.Smallest) / stretch;
+        ToSolution = Math.ScaleB(Factor.Norms.WeightedInverseBound, system.Scales.Smallest - builder.Problem.System.Scales.Smallest) / stretch;
         ToResidual = Math.Min(1 / system.LeastRootWeight, noise.PlainNorm * ToScaled);
     }
 

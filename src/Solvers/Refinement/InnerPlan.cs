@@ -14,8 +14,9 @@ internal sealed class InnerPlan : IDisposable
     // Once a copy is made it counts as used memory, so the question must not be asked again.
     private readonly HashSet<Packing> granted = [];
     private readonly ScaledMatrix a;
-    private readonly PreconditionerLadder ladder;
+    private readonly FactorBuilder builder;
     private readonly CostModel costs;
+    private readonly Overrides overrides;
     private readonly int rightSides;
     private NormalEquations? system;
     private ScaledMatrix? packed;
@@ -25,17 +26,18 @@ internal sealed class InnerPlan : IDisposable
     private double copyNoiseSeen;
     private double? distortionSeen;
 
-    /// <param name="ladder">Supplies R, and the settings to follow.</param>
+    /// <param name="builder">Supplies R, and the settings to follow.</param>
     /// <param name="rightSides">How many problems go in step.</param>
     /// <param name="neededGain">By what factor their errors have to fall.</param>
-    public InnerPlan(PreconditionerLadder ladder, int rightSides, double neededGain)
+    public InnerPlan(FactorBuilder builder, int rightSides, double neededGain)
     {
-        a = ladder.Problem.Matrix;
+        a = builder.Problem.Matrix;
         costs = CostModel.Of(a.Context);
-        this.ladder = ladder;
+        overrides = Overrides.Of(a.Context);
+        this.builder = builder;
         this.rightSides = rightSides;
         level = CheapestLevel();
-        mayRoundToIntegers = IsSketched && ladder.Options.MatvecPrecision is null && PaysToRoundToIntegers(neededGain);
+        mayRoundToIntegers = IsSketched && builder.Options.MatvecPrecision is null && PaysToRoundToIntegers(neededGain);
     }
 
     public NormalEquations System => system ??= CreateSystem();
@@ -44,16 +46,16 @@ internal sealed class InnerPlan : IDisposable
     public Arithmetic Outer => level > Arithmetic.Double ? level : Arithmetic.Double;
 
     /// <summary>About how far R⁻ᵀÂᵀÂR⁻¹ is from I. Where that is less than the aim, y = R⁻ᵀg needs no iteration.</summary>
-    public double Distortion => IsSketched ? 1 : distortionSeen ?? ladder.Current.Distortion;
+    public double Distortion => IsSketched ? 1 : distortionSeen ?? builder.Current.Distortion;
 
-    private bool IsSketched => ladder.Current.Sketch is not null;
+    private bool IsSketched => builder.Current.Sketch is not null;
 
     /// <summary>About what an iteration multiplies the error by.</summary>
-    private double Rate => Math.Min(0.9, Math.Sqrt((double)a.Columns / (ladder.Current.Sketch?.Rows ?? a.TotalRows)));
+    private double Rate => Math.Min(0.9, Math.Sqrt((double)a.Columns / (builder.Current.Sketch?.Rows ?? a.TotalRows)));
 
-    private InnerArithmetic Inner => InnerArithmetic.From(ladder.Options, level);
+    private InnerArithmetic Inner => InnerArithmetic.From(builder.Options, level);
 
-    private FactorNorms Norms => ladder.Measure.Norms;
+    private FactorNorms Norms => builder.Measure.Norms;
 
     private double OwnRows => (double)a.TotalRows / a.Traits.Parts;
 
@@ -68,9 +70,7 @@ internal sealed class InnerPlan : IDisposable
         double ofCopy = IntegerPacking is { } packing ? Math.Max(Noise(packing), copyNoiseSeen) : 0;
         double best = Math.Min(Math.Max(ofArithmetic, 1.1 * ofCopy), 0.1);
 
-        double needed = now.Target == 0 ? best : Math.Clamp(0.7 * now.Target / now.Reducible, 1e-60, 0.1);
-        double corrections = Math.Ceiling(Math.Log(needed) / Math.Log(best));
-        double each = double.IsNaN(needed) ? best : Math.Pow(needed, 1 / corrections);
+        double each = now.Target == 0 ? best : GainSchedule.Next(0.7 * now.Target / now.Reducible, best);
 
         // The copy's error adds to what the iteration leaves, and grows as what is left gathers in the weak directions.
         return Math.Sqrt(Math.Max((each * each) - (2 * ofCopy * ofCopy), each * each / 6));
@@ -107,7 +107,7 @@ internal sealed class InnerPlan : IDisposable
     /// <summary>While a better preconditioner is to be had, allows only a few times the iterations that a sound one needs.</summary>
     public int IterationLimit(double aim)
     {
-        double limit = ladder.CanClimb ? 10 + (3 * Math.Log(aim) / Math.Log(Rate)) : 20 + (5.0 * a.Columns);
+        double limit = builder.CanImprove ? 10 + (3 * Math.Log(aim) / Math.Log(Rate)) : 20 + (5.0 * a.Columns);
         return (int)Math.Min(limit, MostIterations);
     }
 
@@ -118,7 +118,7 @@ internal sealed class InnerPlan : IDisposable
         bool wasStaggered = staggering?.Parts > 1;
         staggering = Staggering.None;
 
-        bool blamesPrecision = !(ranLong && ladder.CanClimb);
+        bool blamesPrecision = !(ranLong && builder.CanImprove);
         if (blamesPrecision && TryRaisePrecision())
         {
             // Until an iteration has measured it, R is not taken to be near perfect.
@@ -127,13 +127,13 @@ internal sealed class InnerPlan : IDisposable
             return true;
         }
 
-        if (!ladder.CanClimb)
+        if (!builder.CanImprove)
         {
             return wasStaggered;
         }
 
         Dispose();
-        ladder.Climb();
+        builder.Improve();
         a.Context.Enter(SolveStage.Refining);
         distortionSeen = level > Arithmetic.Double ? 1 : null;
         return true;
@@ -158,8 +158,8 @@ internal sealed class InnerPlan : IDisposable
     }
 
     private bool PaysToRoundToIntegers(double neededGain) => level == Arithmetic.Single
-        ? costs.PacksInt16
-        : costs.PaysToPackInt40(a.Traits, OwnRows * a.Columns, rightSides, iterations: Math.Log(neededGain) / Math.Log(Rate));
+        ? overrides.PacksInt16
+        : overrides.PacksInt40 ?? costs.PaysToPackInt40(a.Traits, OwnRows * a.Columns, rightSides, iterations: Math.Log(neededGain) / Math.Log(Rate));
 
     private bool TryRaisePrecision()
     {
@@ -169,7 +169,7 @@ internal sealed class InnerPlan : IDisposable
             return true;
         }
 
-        bool isLeftOpen = InnerArithmetic.From(ladder.Options, Arithmetic.DoubleDouble) != Inner;
+        bool isLeftOpen = InnerArithmetic.From(builder.Options, Arithmetic.DoubleDouble) != Inner;
         if (level == Arithmetic.DoubleDouble || !isLeftOpen)
         {
             return false;
@@ -185,19 +185,19 @@ internal sealed class InnerPlan : IDisposable
 
     private bool CanPack(Packing packing) =>
         a.Traits.IsPackable
-        && !ladder.Options.LowMemory
-        && (double)a.TotalRows * a.Columns >= costs.SmallEntries
+        && !builder.Options.LowMemory
+        && (overrides.Packs ?? (double)a.TotalRows * a.Columns >= CostModel.SmallEntries)
         && (granted.Contains(packing) || (a.Context.Memory.TryClaim(MemoryModel.PackedCopy(packing, OwnRows, a.Columns, a.Context.Team)) && granted.Add(packing)));
 
     private Staggering Stagger()
     {
-        if (ladder.Current.Sketch is not { IsGrouped: true } omega || level > Arithmetic.Double || Inner != InnerArithmetic.All(level))
+        if (builder.Current.Sketch is not { IsGrouped: true } omega || level > Arithmetic.Double || Inner != InnerArithmetic.All(level))
         {
             return Staggering.None;
         }
 
-        var work = new ProblemSize(a.TotalRows, a.Columns, level, System.Traits, rightSides, ladder.Options.LowMemory);
-        Staggering plan = costs.BestStaggering(work, omega.Rows, level.Bytes(), a.Context.Team.WorkersFor(OwnRows * a.Columns)).Plan;
+        var work = new ProblemSize(a.TotalRows, a.Columns, level, System.Traits, rightSides, builder.Options.LowMemory);
+        Staggering plan = costs.BestStaggering(work, omega.Rows, level.Bytes(), a.Context.Team.WorkersFor(OwnRows * a.Columns), overrides.Parts).Plan;
         if (plan.Parts > 1)
         {
             a.Context.Logger.Staggered(plan.Parts);
@@ -220,6 +220,6 @@ internal sealed class InnerPlan : IDisposable
 
         a.Context.Logger.InnerArithmetic(Inner.Matvec);
         a.Context.Note(Inner);
-        return new NormalEquations(packed ?? a, ladder.Current.R, Inner);
+        return new NormalEquations(packed ?? a, builder.Current.R, Inner);
     }
 }

@@ -1,9 +1,15 @@
 namespace NativeLsir;
 
-/// <summary>Algorithm 4.1 of Carson and Daužickaitė as published: LSQR, and then refinement by FGMRES. Unset limits are the paper's.</summary>
+/// <summary>Algorithm 4.1 of Carson and Daužickaitė: LSQR, and then refinement by FGMRES. With no property set, it runs exactly as published.</summary>
 internal sealed record PublishedMethod
 {
     private const int StallsAllowed = 3;
+
+    // Where rounding lets a step gain less than this, progress comes in fits, and the paper's tolerances do better.
+    private const double MostChosenTolerance = 1e-2;
+
+    // The residual of FGMRES understates the error in x by a factor of up to about 3.
+    private const double ShareOfTarget = 0.3;
 
     public double? Tolerance { get; init; }
 
@@ -16,15 +22,23 @@ internal sealed record PublishedMethod
 
     public bool CarriesTails { get; init; } = true;
 
+    /// <summary>Whether FGMRES stops once it has gained what a step needs, or all that rounding lets a step gain, and not at a fixed tolerance.</summary>
+    public bool ChoosesInnerTolerance { get; init; }
+
+    /// <summary>Whether LSQR stops where rounding ends its progress, and not at a fixed tolerance, and reads A once in each iteration.</summary>
+    public bool HastensLsqr { get; init; }
+
     /// <summary>Line 1. It leaves the iterate unassessed.</summary>
-    public void RunLsqr<T>(Iterate iterate, IFactor r, InnerArithmetic arithmetic)
+    public void RunLsqr<T>(Iterate iterate, Factor factor, InnerArithmetic arithmetic)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         iterate.System.Context.Enter(SolveStage.Lsqr);
         var x = new T[iterate.X.Length];
         VectorMath.Convert<double, T>(iterate.X.Head, x);
-        var lsqr = new Lsqr<T>(iterate.System.Matrix, r, arithmetic);
-        lsqr.Solve(iterate.B!.Entries, iterate.B.Norm, x, ToleranceFor<T>(), MaxIterations ?? (2 * x.Length));
+        var lsqr = new Lsqr<T>(iterate.System.Matrix, factor.R, arithmetic) { SharesSweeps = HastensLsqr };
+        double attainable = factor.Norms.Noise(iterate.System.Working.UnitRoundoff());
+        double tolerance = HastensLsqr && attainable < MostChosenTolerance ? attainable : ToleranceFor<T>();
+        lsqr.Solve(iterate.B!.Entries, iterate.B.Norm, x, tolerance, MaxIterations ?? (2 * x.Length));
         iterate.X.Set<T>(x);
     }
 
@@ -41,11 +55,21 @@ internal sealed record PublishedMethod
         int stalls = 0;
         double least = assessor.Assess(iterate).Reducible;
 
+        double InnerTolerance(double residualLength, bool isSmooth)
+        {
+            Factor factor = assessor.Builder.Measure;
+            double attainable = factor.Norms.Noise(Math.Max(arithmetic.UnitRoundoff, working.UnitRoundoff()) * Math.Max(1, factor.Norms.Forward));
+            double wanted = ShareOfTarget * iterate.Latest.Target * factor.LeastStretch;
+            bool canChoose = ChoosesInnerTolerance && isSmooth && attainable < MostChosenTolerance && wanted > 0;
+            return canChoose ? GainSchedule.Next(wanted / residualLength, Math.Max(attainable, ToleranceFor<T>())) : ToleranceFor<T>();
+        }
+
         // Near κ = 1/u, rounding the correction undoes most of a step, and progress comes in fits. So the last try is longer.
         for (int step = 0; step < MaxSteps && stalls < 2 * StallsAllowed && !iterate.Latest.IsFinal; step++)
         {
             bool followsAssessor = arithmetic == raised || iterate.Arithmetic == Arithmetic.TripleDouble;
-            refinement.Step(system, followsAssessor ? iterate.Arithmetic : working.Doubled(), ToleranceFor<T>(), innerLimit);
+            Arithmetic ofResidual = followsAssessor ? iterate.Arithmetic : working.Doubled();
+            refinement.Step(system, ofResidual, length => InnerTolerance(length, isSmooth: stalls == 0 && arithmetic != raised), innerLimit);
             double error = assessor.Assess(iterate).Reducible;
             (least, stalls) = error <= least / 2 ? (error, 0) : (least, stalls + 1);
 
@@ -77,7 +101,7 @@ internal sealed record PublishedMethod
         AugmentedSystem<T> system = refinement.SystemIn(InnerArithmetic.From(iterate.System.Context.Options, working));
         for (int step = 0; !isAccepted(refinement.X, refinement.R) && step < MaxSteps; step++)
         {
-            refinement.Step(system, working.Doubled(), ToleranceFor<T>(), MaxIterations ?? 50);
+            refinement.Step(system, working.Doubled(), _ => ToleranceFor<T>(), MaxIterations ?? 50);
         }
 
         assessor.AssessOrReturnToBest(iterate);
@@ -89,6 +113,6 @@ internal sealed record PublishedMethod
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         iterate.System.Context.Enter(SolveStage.Refining);
-        return new AugmentedRefinement<T>(iterate.System, iterate.B!.Entries, assessor.Ladder.Current.R, Alpha, CarriesTails, iterate.X);
+        return new AugmentedRefinement<T>(iterate.System, iterate.B!.Entries, assessor.Builder.Current.R, Alpha, CarriesTails, iterate.X);
     }
 }

@@ -12,8 +12,8 @@ internal static class RefinementLoop
 
     public static void Run(Iterate[] iterates, Assessor assessor)
     {
-        PreconditionerLadder ladder = assessor.Ladder;
-        ladder.Problem.Context.Enter(SolveStage.Refining);
+        FactorBuilder builder = assessor.Builder;
+        builder.Problem.Context.Enter(SolveStage.Refining);
         assessor.Assess(iterates);
         assessor.ReturnToBest(iterates);
         List<Track> tracks = [];
@@ -27,7 +27,7 @@ internal static class RefinementLoop
 
         if (tracks.Count > 0)
         {
-            using var plan = new InnerPlan(ladder, tracks.Count, neededGain: tracks.Min(track => track.NeededGain));
+            using var plan = new InnerPlan(builder, tracks.Count, neededGain: tracks.Min(track => track.NeededGain));
             for (int step = 0; step < MostSteps && tracks.Count > 0; step++)
             {
                 Step(tracks, plan, assessor);
@@ -40,8 +40,8 @@ internal static class RefinementLoop
 
     private static void Step(List<Track> tracks, InnerPlan plan, Assessor assessor)
     {
-        (IFactor r, SolveContext context) = (assessor.Ladder.Current.R, assessor.Ladder.Problem.Context);
-        Arithmetic? residualArithmetic = assessor.Ladder.Options.ResidualPrecision?.ToArithmetic();
+        (IFactor r, SolveContext context) = (assessor.Builder.Current.R, assessor.Builder.Problem.Context);
+        Arithmetic? residualArithmetic = assessor.Builder.Options.ResidualPrecision?.ToArithmetic();
         List<IInnerSolver> solvers = [];
         foreach (Track track in tracks)
         {
@@ -92,11 +92,11 @@ internal static class RefinementLoop
         }
 
         List<Track> poor = tracks.FindAll(track => !track.IsHealthy);
-        Factor measure = assessor.Ladder.Measure;
+        Factor measure = assessor.Builder.Measure;
         bool hasClimbed = plan.TryClimb(ranLong: poor.Exists(track => track.Stop == KrylovStop.IterationLimit));
         poor.ForEach(track => track.Stalls = hasClimbed || track.Gain <= 0.5 ? 0 : track.Stalls + 1);
         assessor.ReturnToBest([.. poor.Where(track => !(track.Gain <= 2)).Select(track => track.Iterate)]);
-        if (!ReferenceEquals(measure, assessor.Ladder.Measure))
+        if (!ReferenceEquals(measure, assessor.Builder.Measure))
         {
             tracks.ForEach(track => track.Iterate.ForgetBest());
             assessor.Assess(tracks.ConvertAll(track => track.Iterate));

@@ -4,9 +4,9 @@ namespace NativeLsir;
 internal static class Starts
 {
     /// <summary>If R comes from ÂᵀÂ, the normal equations give them in one pass. Otherwise they are zero.</summary>
-    public static WordVector[] For(RightSide[] sides, PreconditionerLadder ladder)
+    public static WordVector[] For(RightSide[] sides, FactorBuilder builder)
     {
-        (Factor factor, ScaledMatrix a) = (ladder.Current, ladder.Problem.Matrix);
+        (Factor factor, ScaledMatrix a) = (builder.Current, builder.Problem.Matrix);
         WordVector[] starts = Array.ConvertAll(sides, _ => new WordVector(a.Columns));
         if (!factor.IsFromGram)
         {

@@ -14,7 +14,7 @@ internal sealed class DesignMatrix(
     public override bool IsRowMajor => predictors.IsRowMajor;
 
     public override MatrixTraits Traits =>
-        new(12.0 * Rows * Columns, (double)Rows * Columns * (Columns + 100), IsStoredInSingle: false, IsPackable: true) { WideGramOperations = WideGramOperations };
+        new(12.0 * Rows * Columns, MatrixTraits.DenseGramOperations(Rows, Columns), IsStoredInSingle: false, IsPackable: true) { WideGramOperations = WideGramOperations };
 
     public override RowBlockMatrix? Tail =>
         IsTail || powers.Length == 0 ? null : field ??= new DesignMatrix(predictors, terms, powers, penaltyRows, Scales, Weights) { IsTail = true };

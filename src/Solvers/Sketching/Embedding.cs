@@ -26,6 +26,12 @@ internal sealed record Embedding(SketchKind Kind, int Rows, Arithmetic Arithmeti
     /// <summary>ζ, the nonzeros in each column of a sparse sign matrix.</summary>
     public int Nonzeros => IsGrouped ? SparseSign.Group : Math.Min(8, Rows);
 
+    /// <summary>Ω = I in double, for a matrix of this many rows. A step that makes no copy has no use for the count.</summary>
+    public static Embedding Identity(long rows) => new(SketchKind.None, int.CreateSaturating(rows), Arithmetic.Double);
+
+    /// <summary>An Ω that picks this many rows at random, in double.</summary>
+    public static Embedding Sample(int rows) => Identity(rows) with { IsSample = true };
+
     /// <summary>Whether a grouped sketch of this size embeds as reliably as a plain one.</summary>
     public static bool CanGroup(long rows, int columns) => rows >= 8L * columns;
 
@@ -118,7 +124,12 @@ internal sealed record Embedding(SketchKind Kind, int Rows, Arithmetic Arithmeti
         };
     }
 
-    public override string ToString() => $"{(IsGrouped ? "Grouped" : "")}{Kind} sketch of {Rows} rows in {Arithmetic}";
+    public override string ToString() => this switch
+    {
+        { IsSample: true } => $"a sample of {Rows} rows",
+        { Kind: SketchKind.None } => Arithmetic == Arithmetic.Double ? "all rows" : $"all rows in {Arithmetic}",
+        _ => $"{(IsGrouped ? "Grouped" : "")}{Kind} sketch of {Rows} rows in {Arithmetic}",
+    };
 
     /// <summary>For each worker's strip of the sketch, the targets of a panel, and the decks that they are dealt from.</summary>
     private double BytesInStrips(double m, double n, int workers)

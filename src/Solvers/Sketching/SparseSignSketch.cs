@@ -49,7 +49,7 @@ internal sealed unsafe class SparseSignSketch<T>(RowSource source, Embedding ome
                 T* own = scratch.First + (worker * workerLength);
                 var sums = new Block<T>(own + (Group * TileRows * stripColumns), omega.Rows, width, stripColumns, isRowMajor: true);
                 NativeMemory.Clear(own, (nuint)(workerLength * sizeof(T)));
-                if (top > 0)
+                if (source.FirstRow + top > 0)
                 {
                     BlockCopy.Copy<T, T>(sketch.SliceColumns(left, width), [], sums);
                 }

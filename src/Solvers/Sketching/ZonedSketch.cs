@@ -36,6 +36,12 @@ internal sealed unsafe class ZonedSketch<T>(RowSource source, Embedding omega, P
             (int top, int height) = Partition.Share(omega.Rows, zones, zone);
             var own = new Block<T>(scratch.First + (worker * workerLength), TileRows + height, source.Columns, stride, isRowMajor: true);
             NativeMemory.Clear(own.Lines.First, (nuint)(workerLength * sizeof(T)));
+            if (source.FirstRow > 0)
+            {
+                // The rows above these may have been sketched already.
+                BlockCopy.Copy<T, T>(sketch.Slice(top, 0, height, source.Columns), [], own.SliceRows(TileRows, height));
+            }
+
             AddZone(zone, own.SliceRows(0, TileRows), own.SliceRows(TileRows, height));
             for (int left = 0; left < source.Columns; left += StoredTogether)
             {

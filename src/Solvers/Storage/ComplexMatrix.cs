@@ -8,7 +8,7 @@ internal sealed unsafe class ComplexMatrix(Block<Complex> entries, double sign, 
 {
     public override bool IsRowMajor => entries.IsRowMajor;
 
-    public override MatrixTraits Traits => new(12.0 * Rows * Columns, (double)Rows * Columns * (Columns + 100), false, IsPackable: false)
+    public override MatrixTraits Traits => new(12.0 * Rows * Columns, MatrixTraits.DenseGramOperations(Rows, Columns), false, IsPackable: false)
     { WideGramOperations = WideGramOperations };
 
     [SkipLocalsInit]

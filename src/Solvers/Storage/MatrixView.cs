@@ -9,6 +9,9 @@ namespace NativeLsir;
 public abstract class MatrixView<T>
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
+    /// <summary>What error messages call one of several right-hand sides, before its number.</summary>
+    internal const string NameOfSides = "Right-hand side";
+
     internal MatrixView(int rows, int columns, bool mayBeEmpty = false)
     {
         Input.RequireWorkingType<T>();
@@ -53,11 +56,17 @@ public abstract class MatrixView<T>
         return new Job(b, new CallerVector<T>(GC.AllocateUninitializedArray<T>(Rows)), name, number);
     }
 
-    /// <summary>The same for several.</summary>
-    internal Job[] Pose(IReadOnlyList<T[]> rightSides)
+    /// <summary>Checks the lengths of several right-hand sides, before any work is done.</summary>
+    internal T[][] CheckSides(IReadOnlyList<T[]> rightSides)
     {
         ArgumentNullException.ThrowIfNull(rightSides);
-        return [.. rightSides.Select((b, k) => Pose(new CallerVector<T>(b ?? []), "Right-hand side", k))];
+        T[][] sides = [.. rightSides];
+        for (int k = 0; k < sides.Length; k++)
+        {
+            RequireRows(sides[k]?.Length ?? 0, NameOfSides, k);
+        }
+
+        return sides;
     }
 
     /// <summary>A mapped matrix is not copied, by any of the processes that share it.</summary>

@@ -80,15 +80,19 @@ internal sealed class SparseMatrix<TStored>(SparseRows<TStored> entries, ColumnS
         Context.Team.Run(omega.Nonzeros, Context.Team.WorkersFor(Traits.SweepBytes / 8), (band, _) => AddBand(omega, band, b, firstRow, sketch));
     }
 
-    public override void AddGram(Arithmetic arithmetic, ILongVector? b, Panel<double> gram, Panel<double>? divisor = null)
+    /// <summary>A sum in single or double is formed in double, a pair of nonzeros at a time. A divisor would make the rows dense.</summary>
+    public override void AddGram(GramMatrix sum, ILongVector? b, Panel<double>? divisor)
     {
-        if (divisor is not null)
+        if (divisor is not null || sum.Precision == Arithmetic.DoubleDouble)
         {
-            base.AddGram(arithmetic, b, gram, divisor);
+            base.AddGram(sum, b, divisor);
             return;
         }
 
-        GramMatrix.AddShares(Rows, Traits.GramOperations, gram, Context, (start, length, sum) => AddPairs(start, length, b, sum));
+        GramSums.AddShares(Rows, Traits.GramOperations, sum.Doubles, Context, (start, length, share) => AddPairs(start, length, b, share));
+
+        // An entry may have a term from every row, and each term has the rounding of two weighted entries and of their product.
+        sum.CountPart((Rows + 8.0) * ArithmeticFacts.DoubleRoundoff);
     }
 
     protected override ISweeper CreateSweeper(Arithmetic arithmetic) =>
@@ -143,6 +147,7 @@ internal sealed class SparseMatrix<TStored>(SparseRows<TStored> entries, ColumnS
             Context.Cancellation.ThrowIfCancellationRequested();
             ReadOnlySpan<int> columns = indices[starts[i]..starts[i + 1]];
             double root = RootWeights?[i] ?? 1, observation = root * Observation(b, i);
+            sum[Columns, Columns] += observation * observation;
             for (int p = 0; root != 0 && p < columns.Length; p++)
             {
                 row[p] = root * Scaled(values[starts[i] + p], columns[p]);

@@ -26,13 +26,13 @@ internal static class BatchSums
 
     private static double SumQuickly(ScaledSystem system, RightSide b, WordVector[] gram)
     {
-        (DoubleDoubleMatrix sums, double roundoff) = WideGram.Of(system.Data, b.Entries);
+        using GramMatrix sums = system.Data.Gram(Arithmetic.DoubleDouble, b.Entries);
         for (int j = 0; j < gram.Length; j++)
         {
-            sums.GetColumn(j, gram[j]);
+            sums.DoubleDoubles.GetColumn(j, gram[j]);
         }
 
-        return roundoff;
+        return sums.Roundoff;
     }
 
     /// <summary>Column j is the gradient of a sweep with x = eⱼ, and the last that of a sweep with b.</summary>

@@ -22,7 +22,7 @@ internal sealed class SumsSolver
         int[] shifts = [.. sums.Exponents.Zip(exponents, (stored, own) => stored - own)];
 
         // The factorisation's own rounding is as if in the sums.
-        double roundoff = 32 * (n + 4) * Arithmetic.DoubleDouble.UnitRoundoff();
+        double roundoff = Cholesky.RoundoffOfElimination(n, Arithmetic.DoubleDouble);
         gram = context.Own(new DoubleDoubleMatrix(n + 1, n + 1, context));
         errors = new double[n + 1];
         for (int j = 0; j <= n; j++)
@@ -38,7 +38,9 @@ internal sealed class SumsSolver
 
     public AccumulatedResult Solve()
     {
-        using var cholesky = new PivotedCholesky(gram, new int[n], threshold: 1e-14, penalties[0] > 0 ? n : (int)Math.Min(n, rows), context);
+        // Stored sums have a bound for each column, which is kept in the errors.
+        int mostRank = penalties[0] > 0 ? n : (int)Math.Min(n, rows);
+        using var cholesky = new PivotedCholesky(new GramMatrix(gram, roundoff: 0), new int[n], threshold: 1e-14, mostRank, context);
         if (cholesky.Rank < n)
         {
             return Shortest(cholesky);

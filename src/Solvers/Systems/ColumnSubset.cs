@@ -47,20 +47,21 @@ internal sealed class ColumnSubset(ScaledMatrix whole, int[] kept, bool ownsWhol
         }
     }
 
-    public override void AddGram(Arithmetic arithmetic, ILongVector? b, Panel<double> gram, Panel<double>? divisor = null)
+    public override void AddGram(GramMatrix sum, ILongVector? b, Panel<double>? divisor)
     {
         int order = whole.Columns + 1;
-        using var memory = new NativeBuffer<double>((divisor is null ? 1L : 2L) * order * order);
+        using var memory = new NativeBuffer<double>(divisor is null ? 0 : (long)order * order);
         memory.Clear();
-        Panel<double> all = memory.AsPanel(order, order);
-        whole.AddGram(arithmetic, b, all, divisor is { } r ? Widen(r, memory.AsPanel(order, order, order, (long)order * order)) : null);
+        using GramMatrix all = whole.Gram(sum.Precision, b, divisor is { } r ? Widen(r, memory.AsPanel(order, order)) : null);
         for (int j = 0; j <= kept.Length; j++)
         {
             for (int i = 0; i <= j; i++)
             {
-                gram[i, j] += all[Source(i), Source(j)];
+                sum.AddToEntry(i, j, all[Source(i), Source(j)]);
             }
         }
+
+        sum.CountPart(all.Roundoff);
     }
 
     public override ScaledMatrix Pack(Packing packing) => new ColumnSubset(whole.Pack(packing), kept, ownsWhole: true);

@@ -69,10 +69,11 @@ internal sealed class DistributedMatrix : ScaledMatrix
         peers.Sum(sketch);
     }
 
-    public override void AddGram(Arithmetic arithmetic, ILongVector? b, Panel<double> gram, Panel<double>? divisor = null)
+    /// <summary>Whatever the sum holds already is taken to be this process's own part.</summary>
+    public override void AddGram(GramMatrix sum, ILongVector? b, Panel<double>? divisor)
     {
-        local.AddGram(arithmetic, b, gram, divisor);
-        peers.Sum(gram);
+        local.AddGram(sum, b, divisor);
+        sum.SumOver(peers);
     }
 
     public override ScaledMatrix Pack(Packing packing)

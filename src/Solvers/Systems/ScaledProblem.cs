@@ -4,7 +4,7 @@ namespace NativeLsir;
 internal sealed class ScaledProblem(ScaledSystem system, RightSide? b)
 {
     private ScaledProblem? whole;
-    private (DoubleDoubleMatrix Gram, double Roundoff)? sums;
+    private GramMatrix? gram;
 
     public ScaledSystem System => system;
 
@@ -17,12 +17,10 @@ internal sealed class ScaledProblem(ScaledSystem system, RightSide? b)
     public SolveContext Context => system.Context;
 
     /// <summary>Whether <see cref="Reduced"/> will cost no pass.</summary>
-    public bool IsReduced => (whole ?? this).sums is not null;
+    public bool IsReduced => (whole ?? this).gram is not null;
 
     /// <summary>The normal equations in double-double. One pass serves this problem and all its subsets.</summary>
-    public ReducedProblem Reduced => new(system, (whole ?? this).Sums);
-
-    private (DoubleDoubleMatrix Gram, double Roundoff) Sums => sums ??= WideGram.Of(system.Data, b?.Entries);
+    public ReducedProblem Reduced => new(system, (whole ?? this).GramOfAllColumns());
 
     /// <summary>x̂ for a caller's starting guess. An empty guess is zero.</summary>
     public WordVector ScaleSolution<T>(ReadOnlySpan<T> x)
@@ -53,4 +51,15 @@ internal sealed class ScaledProblem(ScaledSystem system, RightSide? b)
 
     /// <summary>The same problem on some of its columns, in ascending order.</summary>
     public ScaledProblem Subset(int[] columns) => new(system.Subset(columns), b) { whole = whole ?? this };
+
+    private GramMatrix GramOfAllColumns()
+    {
+        if (gram is null)
+        {
+            Context.CountPasses();
+            gram = Context.Own(system.AllColumns.Gram(Arithmetic.DoubleDouble, b?.Entries));
+        }
+
+        return gram;
+    }
 }

@@ -24,6 +24,9 @@ internal sealed record ScaledSystem
     /// <summary>What solvers multiply by: the <see cref="Kept"/> columns of the data and of any penalty rows, over all processes.</summary>
     public required ScaledMatrix Matrix { get; init; }
 
+    /// <summary>The same with all columns of the data.</summary>
+    public required ScaledMatrix AllColumns { get; init; }
+
     /// <summary>λD², for all columns of the data.</summary>
     public WordVector? Penalties { get; init; }
 
@@ -73,13 +76,15 @@ internal sealed record ScaledSystem
         RowBlockMatrix data = context.Own(stored.Scale(scales, weights, context));
         WordVector? penalties = objective.Ridge > 0 ? objective.Penalties(scales, range.Exponent) : null;
         double[] plainNorms = plain.Under(scales);
+        ScaledMatrix matrix = Wrap(data, penalties);
         return new ScaledSystem
         {
             Stored = stored,
             Objective = objective,
             Working = working,
             Data = data,
-            Matrix = Wrap(data, penalties, kept: null),
+            Matrix = matrix,
+            AllColumns = matrix,
             Penalties = penalties,
             PlainNorms = plainNorms,
             DataNorms = weights is null ? plainNorms : weighted.Under(scales),
@@ -97,7 +102,8 @@ internal sealed record ScaledSystem
         }
 
         RowBlockMatrix data = context.Own(Stored.Scale(Data.Scales, Data.Weights, context));
-        return this with { Data = data, Matrix = Wrap(data, Penalties, Kept) };
+        ScaledMatrix all = Wrap(data, Penalties);
+        return this with { Data = data, AllColumns = all, Matrix = Kept is null ? all : new ColumnSubset(all, Kept) };
     }
 
     /// <summary>The same system on some of its columns, in ascending order.</summary>
@@ -106,7 +112,7 @@ internal sealed record ScaledSystem
         int[] kept = Array.ConvertAll(columns, DataColumn);
         return this with
         {
-            Matrix = Wrap(Data, Penalties, kept),
+            Matrix = new ColumnSubset(AllColumns, kept),
             Kept = kept,
             PlainNorms = Array.ConvertAll(columns, j => PlainNorms[j]),
             DataNorms = Array.ConvertAll(columns, j => DataNorms[j]),
@@ -151,7 +157,7 @@ internal sealed record ScaledSystem
         return x;
     }
 
-    private static ScaledMatrix Wrap(RowBlockMatrix data, WordVector? penalties, int[]? kept)
+    private static ScaledMatrix Wrap(RowBlockMatrix data, WordVector? penalties)
     {
         IPeers? peers = data.Context.Options.Peers;
         ScaledMatrix matrix = data;
@@ -159,14 +165,9 @@ internal sealed record ScaledSystem
         // Among several processes, the last holds the penalty rows.
         if (penalties is not null && (peers is null || peers.Rank == peers.Size - 1))
         {
-            matrix = new RidgeMatrix(matrix, penalties);
+            matrix = new StackedMatrix(data, new RidgeRows(penalties, data.Scales, data.Context));
         }
 
-        if (peers is not null)
-        {
-            matrix = new DistributedMatrix(matrix, peers);
-        }
-
-        return kept is null ? matrix : new ColumnSubset(matrix, kept);
+        return peers is null ? matrix : new DistributedMatrix(matrix, peers);
     }
 }

@@ -25,10 +25,10 @@ public class ConstraintTests
     {
         var random = new Random(5);
         (double[,] a, double[] b) = (Matrices.Conditioned(random, 900, 12, condition), random.Normals(900));
-        var options = new SolveOptions { Lower = new double[12], Costs = CostModel.Typical with { FewestColumnsForPlainGram = 0 } };
+        var options = new SolveOptions { Lower = new double[12], Overrides = new Overrides { ReducesInDouble = true } };
         LeastSquaresResult<double> result = LeastSquares.Solve(a, b, options);
         Assert.That(result.Status, Is.EqualTo(SolveStatus.Converged));
-        Assert.That(result.Recipes().Single() is WideGramRecipe, Is.EqualTo(needsWideProduct));
+        Assert.That(result.Steps().Single() is PivotedGramStep, Is.EqualTo(needsWideProduct));
         Assert.That(new ExactConstrained(a, b, options).Solve(result.X)!.SolutionError(result.X), Is.LessThan(4 * Accuracy.UnitRoundoff<double>()));
     }
 

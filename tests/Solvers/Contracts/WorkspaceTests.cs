@@ -8,7 +8,7 @@ public class WorkspaceTests
     [Test]
     public void ItKeepsMemoryUntilDisposedAndChangesNoBit([Values("wide Gram", "staged", "sampled", "sketched")] string route)
     {
-        var options = new SolveOptions { Costs = Accuracy.Steering(route) };
+        var options = new SolveOptions { Overrides = Routes.Named(route) };
         LeastSquaresResult<double> alone = LeastSquares.Solve(A, B, options);
         long before = NativeHeap.OutstandingBytes;
         var workspace = new SolveWorkspace();
@@ -42,7 +42,7 @@ public class WorkspaceTests
         const long Limit = 5_500_000;
         (double[,] a, double[] b) = (Matrices.Conditioned(new Random(1), 24_000, 60, 1e9), new Random(2).Normals(24_000));
         using var workspace = new SolveWorkspace();
-        var options = new SolveOptions { Workspace = workspace, Costs = Accuracy.AsIfWide, Threads = 1 };
+        var options = new SolveOptions { Workspace = workspace, Overrides = Routes.Staged, Threads = 1 };
         long before = NativeHeap.OutstandingBytes;
         LeastSquares.Solve(a, b, options);
         Assert.That(workspace.Bytes, Is.GreaterThan(Limit));

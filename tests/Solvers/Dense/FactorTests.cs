@@ -1,10 +1,9 @@
 namespace NativeLsir.Tests;
 
-/// <summary>Gram matrices, and the staged QR that is built on them.</summary>
+/// <summary>Gram matrices, and the QR in two steps that is built on them.</summary>
 public class FactorTests
 {
-    private static readonly SketchRecipe Staged =
-        new(new Embedding(SketchKind.SparseSign, 1500, Arithmetic.Double) { IsGrouped = true }, Factorization.TwoStage, Arithmetic.Double);
+    private static readonly Embedding Omega = new(SketchKind.SparseSign, 1500, Arithmetic.Double) { IsGrouped = true };
 
     [Test]
     public void AGramMatrixOfSmallIntegersIsExact([Values(128, 256, 512)] int bits, [Values(1, 5, 24, 49, 250)] int n)
@@ -25,10 +24,8 @@ public class FactorTests
         {
             using var context = new SolveContext(new SolveOptions { Width = (VectorWidth)bits, Threads = 2, Weights = weights }, default);
             ScaledProblem problem = Problems.Open(Matrices.Store<double>(a, isRowMajor, 2).View, b, context);
-            using var sums = new NativeBuffer<double>((n + 1) * (n + 1));
-            sums.Clear();
-            problem.Matrix.AddGram(inSingle ? Arithmetic.Single : Arithmetic.Double, problem.B?.Entries, sums.AsPanel(n + 1, n + 1));
-            double[] gram = sums.Span.ToArray();
+            using GramMatrix sums = problem.Matrix.Gram(inSingle ? Arithmetic.Single : Arithmetic.Double, problem.B?.Entries);
+            double[] gram = [.. Enumerable.Range(0, n + 1).SelectMany(j => sums.Doubles.Column(j).ToArray())];
             double exact = Enumerable.Range(0, M).Sum(i => weights[i] * a[i, n - 1] * b[i]);
             Assert.That(gram[^2], Is.EqualTo(Math.ScaleB(exact, -problem.Matrix.Scales.Exponents[n - 1] - problem.B!.Exponent)).Within(inSingle ? 1e-5 : 0));
             return gram;
@@ -45,8 +42,9 @@ public class FactorTests
         double[] b = Matrices.Multiply(a, random.Normals(n));
         using var context = new SolveContext(new SolveOptions { Width = (VectorWidth)bits, Threads = 3 }, default);
         ScaledProblem problem = Problems.Open(MatrixView.Of(a), b, context);
-        (TriangularFactor R, WordVector Start) staged = Staged.BuildTriangle(problem), plain = Problems.Qr(Staged.Omega).BuildTriangle(problem);
-        Assert.That(context.Route, Has.None.TypeOf<Rejection>());
+        Factor staged = Problems.Run(problem, InTwoSteps(problem)).Factor!;
+        (TriangularFactor R, WordVector Start) plain = ImproveStep.ByQr(Omega).BuildTriangle(problem);
+        Assert.That(staged.NoiseRatio, Is.LessThan(1));
 
         // Both factor the same sketch, so one times the other's inverse must keep lengths.
         foreach (int j in Enumerable.Range(0, n))
@@ -67,12 +65,19 @@ public class FactorTests
         double[,] a = Matrices.Conditioned(new Random(1), 4000, 40, Math.Min(condition, 1e14)).Map((entry, _, j) => j == 7 && double.IsInfinity(condition) ? 0 : entry);
         using var context = new SolveContext(new SolveOptions(), default);
         ScaledProblem problem = Problems.Open(MatrixView.Of(a), new Random(2).Normals(4000), context);
-        (TriangularFactor R, WordVector Start) staged = Staged.BuildTriangle(problem), plain = Problems.Qr(Staged.Omega).BuildTriangle(problem);
-        Assert.That(context.Route, Has.One.TypeOf<Rejection>());
+        using var draft = new FactorDraft(problem);
+        Attempt staged = new Plan(PlanKind.Given, InTwoSteps(problem)).Run(draft, rankTolerance: 0);
+        Assert.That(staged.Factor?.NoiseRatio ?? 1, Is.AtLeast(1));
+
+        var finished = (TriangularFactor)ImproveStep.ByQr(Omega).Take(draft, rankTolerance: 0).Factor!.R;
+        TriangularFactor plain = ImproveStep.ByQr(Omega).BuildTriangle(problem).R;
         Assert.That(context.Passes, Is.EqualTo(3), "The scan, and one sketch for each.");
         static double[,] Gram(TriangularFactor r) => Matrices.Build(40, 40, (i, j) => Enumerable.Range(0, 40).Sum(k => r.Entries[k, i] * r.Entries[k, j]));
-        Assert.That(Gram(staged.R), Is.EqualTo(Gram(plain.R)).Within(1e-14));
+        Assert.That(Gram(finished), Is.EqualTo(Gram(plain)).Within(1e-14));
     }
+
+    private static Step[] InTwoSteps(ScaledProblem problem) =>
+        new PlanCatalog(problem, problem.Context.Options, rightSides: 1).Make(PlanKind.SketchQrInTwoSteps, new Findings { HeldSketch = Omega })!.Steps;
 
     private static void CheckGram<T>(int bits, int n)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
@@ -81,11 +86,14 @@ public class FactorTests
         var random = new Random(n);
         int[,] y = Matrices.Build(M, n, (_, _) => random.Next(-50, 51));
         using var context = new SolveContext(new SolveOptions { Width = (VectorWidth)bits, Threads = 2 }, default);
-        using NativeBuffer<T> entries = new(M * n), sums = new(n * n);
-        Panel<T> panel = entries.AsPanel(M, n), gram = sums.AsPanel(n, n);
-        y.Map((entry, i, j) => panel[i, j] = T.CreateTruncating(entry));
-        sums.Span.Fill(T.One);
-        GramMatrix.Add(panel, gram, context);
-        Assert.That(Enumerable.Range(0, n).All(j => Enumerable.Range(0, j + 1).All(i => gram[i, j] == T.CreateTruncating(1 + Enumerable.Range(0, M).Sum(k => y[k, i] * y[k, j])))));
+        using var sums = new NativeBuffer<double>(n * n);
+        Panel<double> gram = sums.AsPanel(n, n);
+        sums.Span.Fill(1);
+        GramSums.AddTiles<T>(M, gram, context, (row, tile, _) =>
+        {
+            Matrices.Build(tile.Rows, n, (i, j) => tile.From(j)[i, 0] = T.CreateTruncating(y[row + i, j]));
+            return null;
+        });
+        Assert.That(Enumerable.Range(0, n).All(j => Enumerable.Range(0, j + 1).All(i => gram[i, j] == 1 + Enumerable.Range(0, M).Sum(k => y[k, i] * y[k, j]))));
     }
 }

@@ -19,15 +19,8 @@ public class BalancingTests
         var random = new Random(threads);
         double[,] y = Matrices.Build(M, N, (_, _) => (double)random.Next(-9, 10));
         using var context = new SolveContext(new SolveOptions { Threads = threads }, default);
-        using var memory = new NativeBuffer<double>((M + N) * N);
-        memory.Clear();
-        Panel<double> entries = memory.AsPanel(M, N), gram = memory.AsPanel(N, N, N, M * N);
-        for (int index = 0; index < M * N; index++)
-        {
-            entries[index % M, index / M] = y[index % M, index / M];
-        }
-
-        GramMatrix.Add(entries, gram, context);
-        Assert.That(Matrices.Build(N, N, (i, j) => gram[i, j]), Is.EqualTo(Matrices.Build(N, N, (i, j) => i > j ? 0 : Enumerable.Range(0, M).Sum(k => y[k, i] * y[k, j]))));
+        using RowBlockMatrix matrix = MatrixView.Of(y).Pin(context).Unscaled(context);
+        using GramMatrix gram = matrix.Gram(Arithmetic.Double, b: null);
+        Assert.That(Matrices.Build(N, N, (i, j) => gram.Doubles[i, j]), Is.EqualTo(Matrices.Build(N, N, (i, j) => i > j ? 0 : Enumerable.Range(0, M).Sum(k => y[k, i] * y[k, j]))));
     }
 }

@@ -14,7 +14,7 @@ public class StaggeringTests
         MatrixView<double> view = storage == "sparse" ? SparseTests.Compress<double>(entries, true) : Matrices.Store<double>(entries, isRowMajor: storage != "column-major").View;
         using RowBlockMatrix data = view.Pin(context).Scale(new ColumnScales(new int[N]), null, context);
         double ridge = storage == "ridge" ? 3 : 0;
-        ScaledMatrix a = ridge > 0 ? new RidgeMatrix(data, new Objective(Ridge: ridge).Penalties(data.Scales, weightExponent: 0)) : data;
+        ScaledMatrix a = ridge > 0 ? new StackedMatrix(data, new RidgeRows(new Objective(Ridge: ridge).Penalties(data.Scales, weightExponent: 0), data.Scales, data.Context)) : data;
 
         WordVector sum = new(N), term = new(N);
         for (int part = 0; part < Parts; part++)
@@ -47,7 +47,7 @@ public class StaggeringTests
         using var context = new SolveContext(new SolveOptions { Threads = 2 }, default);
         double[,] a = Matrices.Build(M, N, (i, _) => sizes[i] * random.Normal());
         ScaledProblem problem = Problems.Open(MatrixView.Of(a), new double[M], context);
-        (TriangularFactor R, WordVector Start) factor = Problems.Qr(new(SketchKind.SparseSign, 8 * N, Arithmetic.Double) { IsGrouped = true }).BuildTriangle(problem);
+        (TriangularFactor R, WordVector Start) factor = ImproveStep.ByQr(new(SketchKind.SparseSign, 8 * N, Arithmetic.Double) { IsGrouped = true }).BuildTriangle(problem);
         var system = new NormalEquations(problem.Matrix, factor.R, InnerArithmetic.All(Arithmetic.Double));
         double[] z = random.Normals(N);
         int Passes(IInnerSolver solver)
@@ -72,7 +72,7 @@ public class StaggeringTests
         var random = new Random(2);
         double[,] a = Matrices.Conditioned(random, 12_000, 60, condition).Map((entry, i, _) => i < 60 ? 1e3 * entry : entry);
         double[] b = random.Normals(12_000);
-        int Passes(int parts) => LeastSquares.Solve(a, b, new SolveOptions { Costs = Accuracy.AsIfLarge with { PerSweep = -1e15, MostParts = parts, MostSketchRows = 8 * 60, PerOperation = 0.3 }, Threads = 2 }).Sweeps;
+        int Passes(int parts) => LeastSquares.Solve(a, b, new SolveOptions { Overrides = Routes.Sketched with { Parts = parts, SketchRatio = 8 }, Threads = 2 }).Sweeps;
         Assert.That(Passes(8), Is.LessThanOrEqualTo(1.1 * Passes(1)));
     }
 
@@ -96,7 +96,7 @@ public class StaggeringTests
     {
         var random = new Random(parts);
         var problem = new KnownProblem<double>(Matrices.Conditioned(random, 5003, 33, condition), random.Normals(5003));
-        LeastSquaresResult<double> result = problem.AssertSolves(new SolveOptions { Costs = Accuracy.AsIfStaggered with { MostParts = parts } }, isRowMajor: parts != 4);
+        LeastSquaresResult<double> result = problem.AssertSolves(new SolveOptions { Overrides = Routes.Staggered with { Parts = parts } }, isRowMajor: parts != 4);
         Assert.That(result.Route.OfType<Staggering>().Select(plan => plan.Parts), Is.EqualTo(new[] { parts }));
         Assert.That(result.Route, Has.One.TypeOf<Packing>().And.One.TypeOf<InnerArithmetic>(), "Nothing should have to be raised.");
     }
@@ -111,7 +111,7 @@ public class StaggeringTests
         LeastSquaresResult<double>[] results = ThreadPeers.Run(3, peers =>
         {
             (int start, int end) = (starts[peers.Rank], starts[peers.Rank + 1]);
-            var options = new SolveOptions { Costs = Accuracy.AsIfStaggered, Peers = peers, Threads = 1 };
+            var options = new SolveOptions { Overrides = Routes.Staggered, Peers = peers, Threads = 1 };
             return LeastSquares.Solve(Matrices.Build(end - start, N, (i, j) => problem.A[start + i, j]), problem.B.AsSpan(start..end), options);
         });
 
@@ -127,7 +127,7 @@ public class StaggeringTests
     public void PartsAreUsedWhereSweepsOutweighTriangularSolves()
     {
         static int Parts(int m, int n, int threads) =>
-            CostModel.Typical.BestStaggering(new ProblemSize(m, n, Arithmetic.Double, new MatrixTraits(8.0 * m * n, 0, false, false), 1, false), 8 * n, 8, threads).Plan.Parts;
+            CostModel.Avx512.BestStaggering(new ProblemSize(m, n, Arithmetic.Double, new MatrixTraits(8.0 * m * n, 0, false, false), 1, false), 8 * n, 8, threads).Plan.Parts;
         Assert.That(Parts(1_000_000, 500, threads: 2), Is.EqualTo(8));
         Assert.That(Parts(5000, 50, threads: 2), Is.EqualTo(1));
         Assert.That(Parts(100_000, 2000, threads: 32), Is.LessThan(Parts(100_000, 2000, threads: 2)));
@@ -167,7 +167,7 @@ public class StaggeringTests
         var random = new Random(4);
         using var context = new SolveContext(new SolveOptions { Threads = 2 }, default);
         ScaledProblem problem = Problems.Open(MatrixView.Of(Matrices.Build(M, N, (_, _) => random.Normal())), new double[M], context);
-        var system = new NormalEquations(problem.Matrix, Problems.Ladder(problem).Current.R, InnerArithmetic.All(Arithmetic.Double));
+        var system = new NormalEquations(problem.Matrix, Problems.Builder(problem).Current.R, InnerArithmetic.All(Arithmetic.Double));
         var solver = new StaggeredIteration(N, Staggering.Of(4, M, N, 8 * N));
         long fewest = Allocations.OfWarmSolve(system, solver, random.Normals(N), iterations: 4);
         Assert.That((context.Iterations.Inner, fewest), Is.EqualTo((20, 0L)));

@@ -45,7 +45,7 @@ public class SweepTests
         double[] Solve(int offset)
         {
             double[] shifted = [.. new double[offset], .. data];
-            LeastSquaresResult<double> result = LeastSquares.Solve(MatrixView.ColumnMajor<double>(shifted.AsMemory(offset), M, N), b, new SolveOptions { Costs = Accuracy.Steering(route) });
+            LeastSquaresResult<double> result = LeastSquares.Solve(MatrixView.ColumnMajor<double>(shifted.AsMemory(offset), M, N), b, new SolveOptions { Overrides = Routes.Named(route) });
             return [result.ErrorEstimate, .. result.X, .. result.Residual];
         }
 

@@ -16,11 +16,11 @@ public class WideGramTests
         RowWeights? rowWeights = weights is null ? null : RowWeights.Scaled(weights, new WeightRange(1e-8, 1, HasZeros: true), context.Team);
         using RowBlockMatrix matrix = view.Pin(context).Scale(new ColumnScales(new int[n]), rowWeights, context);
 
-        (DoubleDoubleMatrix gram, double roundoff) = WideGram.Of(matrix, new WordVector(b));
+        using GramMatrix gram = matrix.Gram(Arithmetic.DoubleDouble, new WordVector(b));
         Dyadic[,] exact = ExactGram.Weighted([.. Enumerable.Range(0, n).Select(j => Matrices.Column(a, j)), b], weights ?? [.. b.Select(_ => 1.0)]);
         double Error(int i, int j) => Math.Pow(2, (exact[i, j] - gram[i, j]).Log2 - ((exact[i, i].Log2 + exact[j, j].Log2) / 2));
         double worst = Enumerable.Range(0, n + 1).Max(j => Enumerable.Range(0, j + 1).Max(i => Error(i, j)));
-        Assert.That(worst, Is.LessThan(kind == "regular" ? roundoff : Math.ScaleB(1, -99)), "Only errors that fall in step come near the bound.");
+        Assert.That(worst, Is.LessThan(kind == "regular" ? gram.Roundoff : Math.ScaleB(1, -99)), "Only errors that fall in step come near the bound.");
     }
 
     [Test]

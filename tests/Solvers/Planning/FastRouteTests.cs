@@ -9,7 +9,7 @@ public class FastRouteTests
     {
         var random = new Random(1);
         LeastSquaresResult<double> result = new KnownProblem<double>(Matrices.Conditioned(random, 100, 5, condition), random.Normals(100)).AssertSolves();
-        Assert.That(result.Recipes(), Is.EqualTo(new[] { WideGramRecipe.Instance }));
+        Assert.That(result.Steps(), Is.EqualTo(new[] { PivotedGramStep.Instance }));
         Assert.That(result.Sweeps, Is.AtMost(2 + residuals));
     }
 
@@ -31,14 +31,14 @@ public class FastRouteTests
         problem.AssertSolves(status: doubt == "dependent" ? SolveStatus.RankDeficient : SolveStatus.Converged);
     }
 
-    [TestCase(120, 100, 10, "Householder")]
+    [TestCase(120, 100, 10, "Cholesky")]
     [TestCase(120, 100, 1e10, "Householder")]
     [TestCase(500, 192, 1e3, "Cholesky")]
     [TestCase(500, 192, 1e12, "Householder")]
     public void ABarelyTallProblemIsFactoredOnce(int m, int n, double condition, string factorization)
     {
         var random = new Random(5);
-        LeastSquaresResult<double> result = LeastSquares.Solve(Matrices.Conditioned(random, m, n, condition), random.Normals(m), new SolveOptions { Costs = Accuracy.WithoutWideGram });
+        LeastSquaresResult<double> result = LeastSquares.Solve(Matrices.Conditioned(random, m, n, condition), random.Normals(m), new SolveOptions { Overrides = Routes.WithoutWideGram });
         Assert.That(result.Status, Is.EqualTo(SolveStatus.Converged));
         Assert.That(result.Factorizations().Select(used => used.Factorization.ToString()), Is.EqualTo(new[] { factorization }));
     }
@@ -58,8 +58,8 @@ public class FastRouteTests
     {
         var random = new Random(3);
         var problem = new KnownProblem<double>(Matrices.Conditioned(random, 6000, 20, condition), random.Normals(6000));
-        LeastSquaresResult<double> result = problem.AssertSolves(new SolveOptions { Costs = Accuracy.AsIfWide, LowMemory = lowMemory }, isRowMajor: false);
-        Assert.That(result.Factorizations()[^1].Factorization, Is.EqualTo(Factorization.TwoStage));
+        LeastSquaresResult<double> result = problem.AssertSolves(new SolveOptions { Overrides = Routes.Staged, LowMemory = lowMemory }, isRowMajor: false);
+        Assert.That(result.Steps(), Has.One.Matches<Step>(step => step is ImproveStep { Compression: not null }));
         Assert.That(result.Route.OfType<Packing>().Select(used => used.ToString()), Is.EqualTo(packing is null ? [] : new[] { packing }));
     }
 
@@ -77,7 +77,7 @@ public class FastRouteTests
         double[,] a = Matrices.Conditioned(random, 6001, 21, condition);
         double[]? weights = kind == "weighted" ? [.. Enumerable.Range(0, 6001).Select(_ => random.Decades(-1, 1))] : null;
         var problem = new KnownProblem<double>(a, isRough ? random.Normals(6001) : Matrices.Multiply(a, random.Normals(21)), weights, ridge: kind == "ridge" ? 1e-6 : 0);
-        LeastSquaresResult<double> result = problem.AssertSolves(new SolveOptions { Costs = Accuracy.AsIfStaggered, Backend = backend }, isRowMajor: false);
+        LeastSquaresResult<double> result = problem.AssertSolves(new SolveOptions { Overrides = Routes.Staggered, Backend = backend }, isRowMajor: false);
         Assert.That(result.Route, Has.One.TypeOf<Packing>().And.One.TypeOf<InnerArithmetic>(), "Nothing should have to be raised.");
     }
 

@@ -41,7 +41,7 @@ public class EntrywiseTests
     {
         double[] t = [.. Enumerable.Range(0, 2000).Select(i => -1 + (2.0 * i / 1999))];
         var problem = new KnownProblem<double>(Matrices.Build(2000, terms, (i, j) => Math.Pow(t[i], j)), [.. t.Select(Math.Cos)]);
-        AssertEveryEntry(problem, new SolveOptions { Costs = Accuracy.Steering(route) });
+        AssertEveryEntry(problem, new SolveOptions { Overrides = Routes.Named(route) });
     }
 
     [Test]

@@ -12,7 +12,7 @@ namespace NativeLsir.Tests;
 [TestFixture("sampled")]
 public class GeneralProblemTests(string route)
 {
-    private SolveOptions Options => new() { Costs = Accuracy.Steering(route) };
+    private SolveOptions Options => new() { Overrides = Routes.Named(route) };
 
     [Test]
     public void DependentColumnsAreNamedAndTheNormIsTheCallers([Values(0, 12, 300)] int spread, [Values] bool isConsistent)

@@ -74,7 +74,7 @@ public class ThinTests
         {
             double[,] a = Matrices.Conditioned(random, 80, n, condition);
             double scaled = SketchAnalysis.Of(MatrixView.Of(a)).ScaledMatrixCondition * tolerance;
-            SolveStatus status = LeastSquares.Solve(a, random.Normals(80), new SolveOptions { RankTolerance = tolerance, Costs = Accuracy.Steering(route) }).Status;
+            SolveStatus status = LeastSquares.Solve(a, random.Normals(80), new SolveOptions { RankTolerance = tolerance, Overrides = Routes.Named(route) }).Status;
             Assert.That(status, scaled < 1 ? Is.EqualTo(SolveStatus.Converged) : scaled > 3 ? Is.EqualTo(SolveStatus.RankDeficient) : Is.Not.EqualTo(SolveStatus.NotConverged));
         }
     }
@@ -150,9 +150,9 @@ public class ThinTests
                 problem.AssertConverged(LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, options));
 
                 // The planner may prefer more sweeps of a cheaper kind, so the count is for the wide product alone.
-                LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, options with { Costs = CostModel.Typical with { PerOperation = 0, PerByte = 0, PerCubeInDoubleDouble = 0 } });
+                LeastSquaresResult<T> result = LeastSquares.Solve(problem.View(isRowMajor, padding), problem.B, options with { Overrides = Routes.Only(PlanKind.CholeskyInDoubleDouble) });
                 problem.AssertConverged(result);
-                Assert.That(result.Recipes(), Has.Length.EqualTo(1));
+                Assert.That(result.Steps(), Has.Length.EqualTo(1));
                 Assert.That(result.Sweeps, Is.InRange(3, 6), "The scan, the reduction, a few residuals, and one for rows of weight zero.");
             }
         }

@@ -20,6 +20,35 @@ public class MethodTests
         new KnownProblem<double>(a, Matrices.Multiply(a, random.Normals(20))).AssertSolves(new SolveOptions { Method = SolveMethod.Fgmres });
     }
 
+    [TestCase(1e2, "Single")]
+    [TestCase(1e10, "Double")]
+    public void FgmresChoosesItsSketchPrecisionsAndTolerancesForALargeProblem(double condition, string precision)
+    {
+        var random = new Random(2);
+        var problem = new KnownProblem<double>(Matrices.Conditioned(random, 30_000, 20, condition), random.Normals(30_000));
+        LeastSquaresResult<double> chosen = problem.AssertSolves(new SolveOptions { Method = SolveMethod.Fgmres });
+        var step = (ImproveStep)chosen.Steps().Single();
+        Assert.That((step.Factorization, step.Omega.Kind), Is.EqualTo((Factorization.Householder, SketchKind.SparseSign)));
+        Assert.That((step.Omega.Arithmetic.ToString(), step.Precision.ToString()), Is.EqualTo((precision, precision)));
+        Assert.That(new[] { chosen.Iterations.Lsqr, chosen.Iterations.Inner }, Is.All.Positive, "Both LSQR and FGMRES run.");
+
+        (Preconditioner r, double[] start) = Preconditioner.FromSketch(problem.View(), problem.B);
+        LeastSquaresResult<double> rough = new LsqrSolver().Solve(problem.View(), problem.B, r, start);
+        LeastSquaresResult<double> published = new FgmresLsirSolver().Solve(problem.View(), problem.B, r, rough.X);
+        Assert.That(chosen.Iterations.Lsqr + chosen.Iterations.Inner, Is.LessThan((rough.Iterations.Lsqr + published.Iterations.Inner) / 2));
+    }
+
+    [Test]
+    public void FgmresKeepsWhatTheCallerSetsForALargeProblem()
+    {
+        var random = new Random(2);
+        var problem = new KnownProblem<double>(Matrices.Conditioned(random, 30_000, 20, 1e2), random.Normals(30_000));
+        ImproveStep StepFor(SolveOptions options) => (ImproveStep)problem.AssertSolves(options with { Method = SolveMethod.Fgmres }).Steps().Single();
+        Assert.That(StepFor(new SolveOptions { SketchRows = 100 }), Is.EqualTo(ImproveStep.ByQr(new Embedding(SketchKind.SparseSign, 100, Arithmetic.Double))));
+        Assert.That(StepFor(new SolveOptions { QrPrecision = Precision.Double }).Precision, Is.EqualTo(Arithmetic.Double));
+        Assert.That(StepFor(new SolveOptions { SketchPrecision = Precision.Double }).Omega.Arithmetic, Is.EqualTo(Arithmetic.Double));
+    }
+
     [Test]
     public void LsqrAloneIsUnrefinedAndHasAUsefulEstimate()
     {
@@ -63,7 +92,7 @@ public class MethodTests
         LeastSquaresResult<double> refined = new FgmresLsirSolver().Solve(problem.View(), problem.B, preconditioner, rough.X);
         problem.AssertConverged(refined);
         Assert.That(rough.ErrorEstimate, Is.InRange(problem.Error(rough), 1e-3));
-        Assert.That(rough.Recipes().Concat(refined.Recipes()), Is.Empty);
+        Assert.That(rough.Steps().Concat(refined.Steps()), Is.Empty);
     }
 
     [Test]
@@ -90,11 +119,11 @@ public class MethodTests
     }
 
     [Test]
-    public void AutoClimbsFromSingleToDoubleToHouseholder([Values(1, 2, 3)] int rungs)
+    public void PlansAreTriedUntilOneIsSound([Values(1, 2, 3)] int count)
     {
-        LeastSquaresResult<double> result = Problem<double>(rungs == 1 ? 10 : rungs == 2 ? 1e6 : 1e12).AssertSolves(new SolveOptions { Costs = Accuracy.AsIfLarge });
-        (Factorization, Arithmetic)[] ladder = [(Factorization.Cholesky, Arithmetic.Single), (Factorization.Cholesky, Arithmetic.Double), (Factorization.Householder, Arithmetic.Double)];
-        Assert.That(result.Factorizations(), Is.EqualTo(ladder[..rungs]));
+        LeastSquaresResult<double> result = Problem<double>(count == 1 ? 10 : count == 2 ? 1e6 : 1e12).AssertSolves(new SolveOptions { Overrides = Routes.Sketched });
+        (Factorization, Arithmetic)[] inTurn = [(Factorization.Cholesky, Arithmetic.Single), (Factorization.Cholesky, Arithmetic.Double), (Factorization.Householder, Arithmetic.Double)];
+        Assert.That(result.Factorizations(), Is.EqualTo(inTurn[..count]));
     }
 
     [Test]
@@ -107,7 +136,7 @@ public class MethodTests
         {
             LeastSquaresResult<double> result = LeastSquares.Solve(problem.View(), problem.B, new SolveOptions { SketchRows = 2, Seed = seed });
             Assert.That((result.Rank, result.ErrorEstimate >= problem.Error(result)), Is.EqualTo((2, true)));
-            redrawn += result.Status == SolveStatus.Converged && result.Route.Any(choice => choice is SketchRecipe { Omega.Draw: 1 }) ? 1 : 0;
+            redrawn += result.Status == SolveStatus.Converged && result.Route.Any(choice => choice is ImproveStep { Omega.Draw: 1 }) ? 1 : 0;
         }
 
         Assert.That(redrawn, Is.Positive);

@@ -5,7 +5,7 @@ public class SketchTests
     [Test]
     public void SparseSignHasEightEntriesOfEqualSizeInEachColumn()
     {
-        double[,] omega = Omega(Problems.Qr(new(SketchKind.SparseSign, 43, Arithmetic.Double)), 300);
+        double[,] omega = Omega(ImproveStep.ByQr(new(SketchKind.SparseSign, 43, Arithmetic.Double)), 300);
         for (int j = 0; j < 300; j++)
         {
             Assert.That(Matrices.Column(omega, j).Where(entry => entry != 0).Select(Math.Abs), Is.EqualTo(Enumerable.Repeat(1 / Math.Sqrt(8), 8)));
@@ -49,13 +49,13 @@ public class SketchTests
     public void AZonedSketchIsOmegaTimesAWhateverTheThreadsAndWidth([Values("Single", "Double")] string name)
     {
         const int M = 1301, N = 131;
-        SketchRecipe recipe = In(Enum.Parse<Arithmetic>(name), Grouped(800, inZones: true));
+        ImproveStep step = In(Enum.Parse<Arithmetic>(name), Grouped(800, inZones: true));
         var random = new Random(1);
-        double[,] a = Matrices.Build(M, N, (_, _) => (double)random.Next(-50, 51)), omega = Omega(recipe, M);
+        double[,] a = Matrices.Build(M, N, (_, _) => (double)random.Next(-50, 51)), omega = Omega(step, M);
         double[][] expected = [.. Enumerable.Range(0, N).Select(j => Matrices.Multiply(omega, Matrices.Column(a, j)))];
         foreach ((int index, VectorWidth width) in Enum.GetValues<VectorWidth>().Index())
         {
-            double[,] sketch = Sketch(recipe, a, new SolveOptions { Threads = index + 1, Width = width }, isRowMajor: true);
+            double[,] sketch = Sketch(step, a, new SolveOptions { Threads = index + 1, Width = width }, isRowMajor: true);
             Assert.That(Enumerable.Range(0, N).All(j => Matrices.Column(sketch, j).SequenceEqual(expected[j])), $"{width}");
         }
     }
@@ -66,10 +66,10 @@ public class SketchTests
         const int M = 6400, N = 100;
         using var context = new SolveContext(new SolveOptions { Seed = seed }, default);
         ScaledProblem problem = Problems.Open(MatrixView.Of(Matrices.Build(M, N, (i, j) => i == j * spacing ? 1.0 : 0)), new double[M], context);
-        SketchRecipe recipe = Grouped(8 * N, inZones);
-        (TriangularFactor R, WordVector Start) factor = recipe.BuildTriangle(problem);
+        ImproveStep step = Grouped(8 * N, inZones);
+        (TriangularFactor R, WordVector Start) factor = step.BuildTriangle(problem);
         Extremes stretch = Extremes.Of(factor.R.Entries, problem.Context);
-        Assert.That(stretch.Largest, Is.LessThan(recipe.MostStretch(N)));
+        Assert.That(stretch.Largest, Is.LessThan(step.Omega.MostStretch(N)));
         Assert.That(stretch.Smallest, Is.GreaterThan(0.3));
     }
 
@@ -78,10 +78,12 @@ public class SketchTests
     {
         var random = new Random(spacing);
         double[,] a = Matrices.Conditioned(random, 12_001, 40, condition).Map((entry, i, _) => i % spacing == 0 && i < 40 * spacing ? 1e3 * entry : entry);
-        CostModel costs = Accuracy.AsIfWide with { PerOperation = 0.05 };
-        LeastSquaresResult<double> result = new KnownProblem<double>(a, random.Normals(12_001), ridge: ridge).AssertSolves(new SolveOptions { Costs = costs });
-        Assert.That(result.Recipes()[^1] is SketchRecipe { Omega: { IsZoned: true, Rows: >= 600 } }, "It should have several zones.");
+        LeastSquaresResult<double> result = new KnownProblem<double>(a, random.Normals(12_001), ridge: ridge).AssertSolves(new SolveOptions { Overrides = Routes.Staged });
+        Assert.That(result.Steps()[^1] is ImproveStep { Omega: { IsZoned: true, Rows: >= 600 } }, "It should have several zones.");
     }
+
+    /// <summary>Leaves the planner only a sketch's Cholesky in single and in double, and its QR.</summary>
+    private static Overrides AmongSketches => Routes.Sketched with { Plans = [], Excluded = [.. Enum.GetValues<PlanKind>().Except(Routes.Sketched.Plans)] };
 
     [TestCase(10, "Cholesky", "Single")]
     [TestCase(1e5, "Cholesky", "Double")]
@@ -89,7 +91,8 @@ public class SketchTests
     public void ThePilotSkipsRoutesThatWouldFail(double condition, string factorization, string arithmetic)
     {
         var random = new Random(6);
-        LeastSquaresResult<double> result = new KnownProblem<double>(Matrices.Conditioned(random, 8000, 30, condition), random.Normals(8000)).AssertSolves(new SolveOptions { Costs = Accuracy.AsIfLarge });
+        var problem = new KnownProblem<double>(Matrices.Conditioned(random, 8000, 60, condition), random.Normals(8000));
+        LeastSquaresResult<double> result = problem.AssertSolves(new SolveOptions { Overrides = AmongSketches with { SketchRatio = 48 } });
         Assert.That(result.Factorizations(), Is.EqualTo(new[] { (Enum.Parse<Factorization>(factorization), Enum.Parse<Arithmetic>(arithmetic)) }));
     }
 
@@ -99,14 +102,14 @@ public class SketchTests
     {
         var random = new Random(6);
         double[,] a = Matrices.Conditioned(random, 8000, 30, 1e10).Map((entry, i, _) => hasHeavyRows && i % 1000 == 0 ? 300 * entry : entry);
-        LeastSquaresResult<double> result = new KnownProblem<double>(a, random.Normals(8000), ridge: ridge).AssertSolves(new SolveOptions { Costs = Accuracy.AsIfLarge });
+        LeastSquaresResult<double> result = new KnownProblem<double>(a, random.Normals(8000), ridge: ridge).AssertSolves(new SolveOptions { Overrides = AmongSketches });
         Assert.That(result.Factorizations(), Is.EqualTo(new[] { (Factorization.Householder, Arithmetic.Double) }));
     }
 
     [Test]
     public void GaussianEntriesHaveNormalMoments()
     {
-        double[] entries = [.. Omega(Problems.Qr(new(SketchKind.Gaussian, 441, Arithmetic.Double)), 300).Cast<double>().Select(entry => entry * 21)];
+        double[] entries = [.. Omega(ImproveStep.ByQr(new(SketchKind.Gaussian, 441, Arithmetic.Double)), 300).Cast<double>().Select(entry => entry * 21)];
         Assert.That(Enumerable.Range(1, 4).Select(power => entries.Average(entry => Math.Pow(entry, power))), Is.EqualTo(new double[] { 0, 1, 0, 3 }).Within(0.08));
         Assert.That(entries.Distinct().Count(), Is.EqualTo(entries.Length));
     }
@@ -114,14 +117,14 @@ public class SketchTests
     [Test]
     public void TheSketchDependsOnTheSeedButNotOnThreadsWidthOrLayout([Values("Half", "Single", "Double")] string name)
     {
-        var recipe = Problems.Qr(new(SketchKind.SparseSign, 100, Enum.Parse<Arithmetic>(name)));
-        double[,] a = Matrices.Conditioned(new Random(1), 9000, 21, 10), first = Sketch(recipe, a, new SolveOptions { Threads = 1 }, isRowMajor: true);
+        var step = ImproveStep.ByQr(new(SketchKind.SparseSign, 100, Enum.Parse<Arithmetic>(name)));
+        double[,] a = Matrices.Conditioned(new Random(1), 9000, 21, 10), first = Sketch(step, a, new SolveOptions { Threads = 1 }, isRowMajor: true);
         foreach (VectorWidth width in Enum.GetValues<VectorWidth>())
         {
-            Assert.That(Sketch(recipe, a, new SolveOptions { Threads = 3, Width = width }, isRowMajor: false), Is.EqualTo(first));
+            Assert.That(Sketch(step, a, new SolveOptions { Threads = 3, Width = width }, isRowMajor: false), Is.EqualTo(first));
         }
 
-        Assert.That(Sketch(recipe, a, new SolveOptions { Seed = 1 }, isRowMajor: true), Is.Not.EqualTo(first));
+        Assert.That(Sketch(step, a, new SolveOptions { Seed = 1 }, isRowMajor: true), Is.Not.EqualTo(first));
     }
 
     [Test]
@@ -130,9 +133,9 @@ public class SketchTests
         const int M = 300, N = 19;
         var random = new Random(2);
         Arithmetic arithmetic = Enum.Parse<Arithmetic>(name);
-        var recipe = Problems.Qr(new(kind, kind == SketchKind.None ? M : 230, Arithmetic.Double));
-        double[,] a = Matrices.Conditioned(random, M, N, 1), omega = Omega(recipe, M);
-        double[,] sketch = Sketch(In(arithmetic, recipe), a, new SolveOptions(), isRowMajor: false);
+        var step = ImproveStep.ByQr(new(kind, kind == SketchKind.None ? M : 230, Arithmetic.Double));
+        double[,] a = Matrices.Conditioned(random, M, N, 1), omega = Omega(step, M);
+        double[,] sketch = Sketch(In(arithmetic, step), a, new SolveOptions(), isRowMajor: false);
         double error = Enumerable.Range(0, N).Max(j => Matrices.Norm(Matrices.Multiply(omega, Matrices.Column(a, j)).Zip(Matrices.Column(sketch, j), (x, y) => x - y)));
         Assert.That(error / arithmetic.UnitRoundoff(), Is.InRange(arithmetic == Arithmetic.Double ? 0 : 0.2, 16));
     }
@@ -155,26 +158,27 @@ public class SketchTests
         double[] x = random.Normals(n);
         using var context = new SolveContext(new SolveOptions { Threads = 3 }, default);
         ScaledProblem problem = Problems.Open(MatrixView.Of(a), Matrices.Multiply(a, x), context);
-        Recipe recipe = isCholesky ? new GramRecipe(Arithmetic.Double) : SketchRecipe.Unsketched(M);
-        Factor factor = recipe.Build(problem, rankTolerance: 0).Factor!;
+        Step step = isCholesky ? ImproveStep.ByCholesky(Arithmetic.Double) : ImproveStep.ByQr(Embedding.Identity(M));
+        Factor factor = Problems.Run(problem, step).Factor!;
         double[,] r = Matrices.Build(n, n, (i, j) => ((TriangularFactor)factor.R).Entries[i, j]);
         Assert.That(Matrices.Norm(Matrices.Multiply(r, x)), Is.EqualTo(Matrices.Norm(Matrices.Multiply(a, x))).Within(1e-11).Percent);
         Assert.That(problem.UnscaleSolution(factor.Start.Head), Is.EqualTo(x).Within(1e-12));
     }
 
-    private static double[,] Omega(SketchRecipe recipe, int m) =>
-        Sketch(recipe, Matrices.Build(m, m, (i, j) => i == j ? 1.0 : 0), new SolveOptions(), isRowMajor: true);
+    private static double[,] Omega(ImproveStep step, int m) =>
+        Sketch(step, Matrices.Build(m, m, (i, j) => i == j ? 1.0 : 0), new SolveOptions(), isRowMajor: true);
 
-    private static SketchRecipe In(Arithmetic arithmetic, SketchRecipe recipe) => recipe with { Omega = recipe.Omega with { Arithmetic = arithmetic } };
+    private static ImproveStep In(Arithmetic arithmetic, ImproveStep step) => step with { Omega = step.Omega with { Arithmetic = arithmetic } };
 
-    private static SketchRecipe Grouped(int rows, bool inZones = false) =>
-        Problems.Qr(new(SketchKind.SparseSign, rows, Arithmetic.Double) { IsGrouped = true, IsZoned = inZones });
+    private static ImproveStep Grouped(int rows, bool inZones = false) =>
+        ImproveStep.ByQr(new(SketchKind.SparseSign, rows, Arithmetic.Double) { IsGrouped = true, IsZoned = inZones });
 
-    private static double[,] Sketch(SketchRecipe recipe, double[,] a, SolveOptions options, bool isRowMajor)
+    private static double[,] Sketch(ImproveStep step, double[,] a, SolveOptions options, bool isRowMajor)
     {
         using var context = new SolveContext(options, default);
         ScaledProblem problem = Problems.Open(Matrices.Store<double>(a, isRowMajor, 2).View, new double[a.GetLength(0)], context);
-        using NativeBuffer<double> memory = recipe.Sketch(problem, out Panel<double> sketch);
-        return Matrices.Build(recipe.Omega.Rows, a.GetLength(1), (i, j) => Math.ScaleB(sketch[i, j], problem.Matrix.Scales.Exponents[j]) / recipe.Gain);
+        using SketchedRows<double> rows = step.Sketch<double>(problem);
+        Panel<double> sketch = rows.Entries;
+        return Matrices.Build(step.Omega.Rows, a.GetLength(1), (i, j) => Math.ScaleB(sketch[i, j], problem.Matrix.Scales.Exponents[j]) / step.Gain);
     }
 }

@@ -2,17 +2,18 @@ namespace NativeLsir;
 
 /// <summary>
 /// The caller's own R. Nothing is known of it, so it is probed against Â. One that is too poor to measure errors with is
-/// still used for the iterations, and the ladder then builds another for the error bound.
+/// still used for the iterations, and the builder then builds another for the error bound.
 /// </summary>
 /// <param name="R">For the scaled columns.</param>
-internal sealed record SuppliedRecipe(TriangularFactor R) : Recipe
+internal sealed record SuppliedFactorStep(TriangularFactor R) : Step
 {
     public override bool IsFullPrecision => false;
 
     public override double Bytes(double m, double n, WorkerTeam team) => 0;
 
-    public override Attempt Build(ScaledProblem problem, double rankTolerance)
+    public override Attempt Take(FactorDraft draft, double rankTolerance)
     {
+        ScaledProblem problem = draft.Problem;
         SolveContext context = problem.Context;
         context.Enter(SolveStage.Checking);
         var norms = FactorNorms.Estimate(R, problem.System.Scales, context.Random(RandomUse.NormEstimate), context.Substitution);

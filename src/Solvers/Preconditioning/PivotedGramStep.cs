@@ -4,7 +4,7 @@ namespace NativeLsir;
 /// R from a pivoted Cholesky factorisation of ÂᵀÂ in double-double. One pass gives the solution to about κ² × 2⁻¹⁰⁰,
 /// an R about as good as Householder's in double up to κ ≈ 1e14, and the rank.
 /// </summary>
-internal sealed record WideGramRecipe : Recipe
+internal sealed record PivotedGramStep : Step
 {
     /// <summary>Rounding in the Gram matrix hides singular values below about this share of the largest.</summary>
     public const double Resolution = 2e-15;
@@ -12,14 +12,17 @@ internal sealed record WideGramRecipe : Recipe
     // By about this factor the bound on the rounding errors exceeds their usual size.
     private const double UsualSlack = 300;
 
-    public static WideGramRecipe Instance { get; } = new();
+    public static PivotedGramStep Instance { get; } = new();
 
     public override bool IsFullPrecision => true;
 
     public override double Bytes(double m, double n, WorkerTeam team) => WideGram.Bytes(m, n, team) + (3 * DoubleDoubleMatrix.Bytes(n, n + 1));
 
-    public override Attempt Build(ScaledProblem problem, double rankTolerance)
+    public override Attempt Take(FactorDraft draft, double rankTolerance)
     {
+        ScaledProblem problem = draft.Problem;
+        draft.Replace(null);
+        draft.DropSketch();
         (SolveContext context, int n) = (problem.Context, problem.System.Columns);
         Announce(context, SolveStage.Factoring);
         if (!problem.IsReduced)
@@ -28,9 +31,9 @@ internal sealed record WideGramRecipe : Recipe
         }
 
         ReducedProblem reduced = problem.Reduced;
-        using DoubleDoubleMatrix? copy = reduced.IsAllOfData ? null : reduced.CopyGram();
-        DoubleDoubleMatrix gram = copy ?? reduced.OfData;
-        double norm = EstimateNorm(gram, n, weights: null, context);
+        using GramMatrix? copy = reduced.InPlace is null ? reduced.CopyGram() : null;
+        GramMatrix gram = copy ?? reduced.InPlace!;
+        double norm = EstimateNorm(gram.DoubleDoubles, n, weights: null, context);
         double threshold = Math.Max(rankTolerance, Resolution) * norm;
         int mostRank = (int)Math.Min(n, problem.Matrix.TotalRows);
         using var cholesky = new PivotedCholesky(gram, problem.System.Scales.Exponents, threshold, mostRank, context);
@@ -47,7 +50,7 @@ internal sealed record WideGramRecipe : Recipe
         try
         {
             context.Enter(SolveStage.Checking);
-            FactorNorms norms = Measure(r, gram, norm, problem.System.Scales, isNearLoss: VectorMath.Norm<double>(r.RowLengths) * threshold > 1, context);
+            FactorNorms norms = Measure(r, gram.DoubleDoubles, norm, problem.System.Scales, isNearLoss: VectorMath.Norm<double>(r.RowLengths) * threshold > 1, context);
             if (revealsRank && norms.Inverse * threshold > 1)
             {
                 // Pivots can all be large although R is nearly singular, as Kahan's matrix shows.
@@ -55,7 +58,7 @@ internal sealed record WideGramRecipe : Recipe
                 return new Attempt(Loss: RankLoss.WithoutLargest(r.RowLengths, isPivoted: true));
             }
 
-            return new Attempt(Describe(r, norms, problem));
+            return new Attempt(Describe(r, norms, cholesky.Roundoff, problem));
         }
         catch
         {
@@ -67,7 +70,7 @@ internal sealed record WideGramRecipe : Recipe
     public override string ToString() => "Gram matrix and pivoted Cholesky in DoubleDouble";
 
     /// <summary>Pivots prefer columns in large units, which can cost a wide A its last direction. Near the cut, a second try has no preference.</summary>
-    private static int[] Basis(PivotedCholesky preferred, DoubleDoubleMatrix gram, double threshold, ScaledProblem problem)
+    private static int[] Basis(PivotedCholesky preferred, GramMatrix gram, double threshold, ScaledProblem problem)
     {
         const double NearCut = 1e4;
         int n = preferred.Order.Length, last = preferred.Rank - 1;
@@ -134,9 +137,9 @@ internal sealed record WideGramRecipe : Recipe
     }
 
     /// <summary>
-    /// With errors E of at most ε‖aᵢ‖‖aⱼ‖ in G, ‖R⁻ᵀER⁻¹‖ ≤ εν², where ν = Σ ‖aⱼ‖ ‖row j of R⁻¹‖. No column is longer than √2.
+    /// With errors E of at most ε‖aᵢ‖‖aⱼ‖ in RᵀR, where ε is the roundoff, ‖R⁻ᵀER⁻¹‖ ≤ εν², where ν = Σ ‖aⱼ‖ ‖row j of R⁻¹‖. No column is longer than √2.
     /// </summary>
-    private Factor Describe(InverseFactor r, FactorNorms norms, ScaledProblem problem)
+    private Factor Describe(InverseFactor r, FactorNorms norms, double roundoff, ScaledProblem problem)
     {
         double nu = 0;
         foreach (double length in r.RowLengths)
@@ -144,7 +147,6 @@ internal sealed record WideGramRecipe : Recipe
             nu += Math.Sqrt(2) * length;
         }
 
-        double roundoff = problem.Reduced.Roundoff + (16 * (r.Order + 4) * Arithmetic.DoubleDouble.UnitRoundoff());
         double distortion = roundoff * nu * nu;
         var factor = new Factor(this, r, norms, problem.Reduced.Overlaps())
         {

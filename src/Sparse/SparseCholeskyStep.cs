@@ -4,14 +4,14 @@ namespace NativeLsir.Sparse;
 /// <param name="Rows">Those of Â.</param>
 /// <param name="Shape">The symbolic factorisation.</param>
 /// <param name="SmallestPivot">A smaller one suggests a dependent column. Â itself is asked whether it is.</param>
-internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, Supernodes Shape, double SmallestPivot) : Recipe
+internal sealed record SparseCholeskyStep<T, TScalars>(CountedRows Rows, Supernodes Shape, double SmallestPivot) : Step
     where T : unmanaged
     where TScalars : IScalars<T>
 {
     // The model of the noise is cautious, so a factor that is this far past it is still worth probing.
     private const double MostNoiseRatio = 30;
 
-    /// <summary>Whether it must give an answer, because no recipe follows.</summary>
+    /// <summary>Whether it must give an answer, because no step follows.</summary>
     public bool IsLast { get; init; }
 
     public override bool IsFullPrecision => true;
@@ -25,8 +25,9 @@ internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, Supernodes Sh
     public override void RequireMemory(ScaledProblem problem) => problem.Context.Memory.Require(
         Bytes(Rows.Count, Rows.Columns, problem.Context.Team), FormattableString.Invariant($"a sparse factor of {Shape.Entries} entries"));
 
-    public override unsafe Attempt Build(ScaledProblem problem, double rankTolerance)
+    public override unsafe Attempt Take(FactorDraft draft, double rankTolerance)
     {
+        ScaledProblem problem = draft.Problem;
         Announce(problem.Context, SolveStage.Factoring);
         bool mustKeepAll = IsLast && rankTolerance == 0 && Rows.Dense.Length == 0;
         var r = new SparseFactor<T, TScalars>(Shape, problem.Context);
@@ -149,7 +150,7 @@ internal sealed record SparseRecipe<T, TScalars>(CountedRows Rows, Supernodes Sh
             return new Attempt(Failure: "its smallest singular value may be rounding noise");
         }
 
-        // The model does not cover raised pivots or dense rows. A ratio of 1 has the ladder probe R against Â.
+        // The model does not cover raised pivots or dense rows. A ratio of 1 has the builder probe R against Â.
         bool isTrusted = ratio < 0.1 && raised.Count == 0 && Rows.Dense.Length == 0;
         var factor = new Factor(this, r, norms, x)
         {

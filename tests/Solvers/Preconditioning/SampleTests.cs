@@ -1,15 +1,15 @@
 namespace NativeLsir.Tests;
 
 /// <summary>R from a sample of rows and one pass over A: where it serves, where it must be refused, and that its bound holds.</summary>
-public class SampledRouteTests
+public class SampleTests
 {
     [Test]
     public void AnIllConditionedProblemNeedsNoInnerIterations([Values(128, 256, 512)] int bits, [Values(7, 24, 53)] int n, [Values] bool isRowMajor)
     {
         var random = new Random(n);
         var problem = new KnownProblem<double>(Matrices.Conditioned(random, 4000, n, 1e10), random.Normals(4000));
-        LeastSquaresResult<double> result = problem.AssertSolves(new SolveOptions { Costs = Accuracy.AsIfNarrow, Width = (VectorWidth)bits }, isRowMajor);
-        Assert.That(result.Recipes()[^1], Is.TypeOf<SampleRecipe>());
+        LeastSquaresResult<double> result = problem.AssertSolves(new SolveOptions { Overrides = Routes.Sampled, Width = (VectorWidth)bits }, isRowMajor);
+        Assert.That(result.Steps() is [ImproveStep { Omega.IsSample: true }, ImproveStep { Divides: true }]);
         Assert.That(result.Iterations.Inner, Is.Zero);
     }
 
@@ -20,11 +20,11 @@ public class SampledRouteTests
         double[,] a = Matrices.Conditioned(random, 3000, 9, 1e9);
         double[]? weights = kind == "weights" ? [.. Enumerable.Range(0, 3000).Select(i => i % 7 == 0 ? 0 : random.Decades(-1, 1))] : null;
         var problem = new KnownProblem<double>(a, random.Normals(3000), weights, kind == "ridge" ? 1e-18 : 0);
-        var options = new SolveOptions { Costs = Accuracy.AsIfNarrow, Weights = weights, Ridge = problem.Ridge };
+        var options = new SolveOptions { Overrides = Routes.Sampled, Weights = weights, Ridge = problem.Ridge };
         MatrixView<double> view = kind == "sparse" ? SparseTests.Compress<double>(problem.A, true) : problem.View();
         LeastSquaresResult<double> result = LeastSquares.Solve(view, problem.B, options);
         problem.AssertConverged(result);
-        Assert.That(result.Recipes()[^1], Is.TypeOf<SampleRecipe>());
+        Assert.That(result.Steps() is [ImproveStep { Omega.IsSample: true }, ImproveStep { Divides: true }]);
     }
 
     [Test]
@@ -32,8 +32,8 @@ public class SampledRouteTests
     {
         var random = new Random(2);
         var problem = new KnownProblem<double>(Matrices.Coherent(random, 4000, 10, 1e9, noise), random.Normals(4000));
-        IReadOnlyList<object> route = problem.AssertSolves(new SolveOptions { Costs = Accuracy.AsIfNarrow }).Route;
-        Assert.That(route.SkipWhile(choice => choice is not SampleRecipe).ElementAt(1), Is.TypeOf<Rejection>());
+        IReadOnlyList<object> route = problem.AssertSolves(new SolveOptions { Overrides = Routes.Sampled }).Route;
+        Assert.That(route.Take(3).ToArray() is [ImproveStep { Omega.IsSample: true }, ImproveStep { Divides: true }, Rejection]);
     }
 
     [Test]
@@ -43,14 +43,14 @@ public class SampledRouteTests
         using var memory = new NativeBuffer<double>(9);
         memory.Clear();
         List<int> visited = [];
-        GramMatrix.AddTiles<float, double>(100 * GramMatrix.TileRows, memory.AsPanel(3, 3), context, (row, tile, _) =>
+        GramSums.AddTiles<float>(100 * GramSums.TileRows, memory.AsPanel(3, 3), context, (row, tile, _) =>
         {
-            visited.Add(row / GramMatrix.TileRows);
+            visited.Add(row / GramSums.TileRows);
             tile.From(0)[0, 1] = visited.Count == 3 ? 100 : 1;
             return null;
-        }, limit: TwoStageQr.MostSquaredLength);
+        }, limit: PackedInverse.MostSquaredLength);
         Assert.That(visited, Is.EqualTo(Enumerable.Range(0, 3)));
-        Assert.That(memory.AsPanel(3, 3)[1, 1], Is.EqualTo(10_002).And.GreaterThan(TwoStageQr.MostSquaredLength));
+        Assert.That(memory.AsPanel(3, 3)[1, 1], Is.EqualTo(10_002).And.GreaterThan(PackedInverse.MostSquaredLength));
     }
 
     /// <summary>Rows of unequal weight take the sample from sound to useless.</summary>
@@ -66,8 +66,7 @@ public class SampledRouteTests
             double[,] a = core.Map((_, i, j) => core[hasRepeatedRows ? i / 100 + (15 * (i % (1 + (n / 10)))) : i, j] * heights[i]);
             using var context = new SolveContext(new SolveOptions { Seed = seed }, default);
             ScaledProblem problem = Problems.Open(MatrixView.Of(a), random.Normals(1500), context);
-            var recipe = new SampleRecipe();
-            Factor? factor = recipe.Build(problem, rankTolerance: 0).Factor;
+            Factor? factor = Problems.Run(problem, Problems.StepsOf(PlanKind.SampleThenCholesky, problem)).Factor;
             double noiseRatio = factor?.NoiseRatio ?? 1;
             if (noiseRatio >= 1)
             {
@@ -76,7 +75,7 @@ public class SampledRouteTests
             }
 
             accepted++;
-            Assert.That(Distortion(a.Map((entry, _, j) => entry * problem.Matrix.Scales.Factors[j]), (TriangularFactor)factor!.R), Is.LessThan(1 - Math.Pow((1 - (noiseRatio / 2)) / recipe.MostStretch(n), 2)), $"seed {seed}");
+            Assert.That(Distortion(a.Map((entry, _, j) => entry * problem.Matrix.Scales.Factors[j]), (TriangularFactor)factor!.R), Is.LessThan(1 - (factor.LeastStretch * factor.LeastStretch)), $"seed {seed}");
         }
 
         Assert.That(Math.Min(accepted, refused), Is.GreaterThanOrEqualTo(5), $"{accepted} accepted, {refused} refused");

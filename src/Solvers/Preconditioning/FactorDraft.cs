@@ -1,0 +1,53 @@
+namespace NativeLsir;
+
+/// <summary>What the steps so far have paid for: an R, and perhaps a sketch. Each step finds them here, and leaves its own.</summary>
+internal sealed class FactorDraft(ScaledProblem problem) : IDisposable
+{
+    private SketchedRows? sketch;
+
+    public ScaledProblem Problem => problem;
+
+    /// <summary>[R Qᵀb̂], or null for R = I. The context owns it, since it may become the final factor.</summary>
+    public TriangularFactor? R { get; private set; }
+
+    /// <summary>The Ω of the sketch that is in memory, if one is.</summary>
+    public Embedding? HeldSketch { get; private set; }
+
+    /// <summary>Frees the present R, and puts another in its place.</summary>
+    public void Replace(TriangularFactor? r)
+    {
+        R?.Dispose();
+        R = r;
+    }
+
+    /// <summary>Ω[Â b̂], which is formed unless it is held already. It is kept for later steps.</summary>
+    public SketchedRows Sketch(Embedding omega)
+    {
+        if (HeldSketch != omega)
+        {
+            DropSketch();
+            problem.Context.CountPasses(omega.IsSample ? 0 : 1);
+            sketch = SketchedRows.Of(problem.Matrix, problem.B?.Entries, omega);
+            HeldSketch = omega;
+        }
+
+        return sketch!;
+    }
+
+    /// <summary>The same for a step that will overwrite the sketch, and must dispose of it.</summary>
+    public SketchedRows TakeSketch(Embedding omega)
+    {
+        SketchedRows taken = Sketch(omega);
+        (sketch, HeldSketch) = (null, null);
+        return taken;
+    }
+
+    public void DropSketch()
+    {
+        sketch?.Dispose();
+        (sketch, HeldSketch) = (null, null);
+    }
+
+    /// <summary>Frees the sketch. R lives on.</summary>
+    public void Dispose() => DropSketch();
+}

@@ -1,0 +1,46 @@
+namespace NativeLsir;
+
+/// <summary>Says what a <see cref="FactorBuilder"/> should try next. It keeps no state of its own, so threads may share it.</summary>
+/// <param name="options">The settings that its plans follow.</param>
+internal abstract class Planner(SolveOptions options)
+{
+    public SolveOptions Options => options;
+
+    /// <summary>The next plan, or null if there is none. A plan that can fail to give a factor is never the last.</summary>
+    public abstract Plan? Next(Findings findings);
+
+    /// <summary>Whether <see cref="Next"/> would give a plan.</summary>
+    public virtual bool HasNext(Findings findings) => Next(findings) is not null;
+
+    /// <summary>Whether to measure a doubtful factor against Â, as that costs less than a better one would.</summary>
+    public virtual bool PrefersToMeasure(Factor factor, Findings findings) => false;
+
+    /// <summary>A planner for the same problem without the caller's choice of algorithm.</summary>
+    public abstract Planner Unconstrained();
+}
+
+/// <summary>What the plans that were tried have shown, and what they have left that another could use.</summary>
+internal sealed record Findings
+{
+    public static Findings None { get; } = new();
+
+    public Plan[] Tried { get; init; } = [];
+
+    /// <summary>The best estimate of ‖Â†‖, if there is one yet.</summary>
+    public double? InverseNorm { get; init; }
+
+    /// <summary>A factor that fell short, and that a further step could improve.</summary>
+    public Factor? Unfinished { get; init; }
+
+    /// <summary>The Ω of a sketch that is still in memory.</summary>
+    public Embedding? HeldSketch { get; init; }
+
+    /// <summary>Whether refinement has stalled with a factor that had passed its checks.</summary>
+    public bool HasStalled { get; init; }
+
+    public bool HasTried(PlanKind kind) => Array.Exists(Tried, plan => plan.Kind == kind);
+
+    /// <summary>These findings, with the evidence that ‖Â†‖ is about this large or larger.</summary>
+    public Findings WithInverseNorm(double? atLeast) =>
+        atLeast > (InverseNorm ?? 0) ? this with { InverseNorm = atLeast } : this;
+}

@@ -1,0 +1,91 @@
+namespace NativeLsir;
+
+/// <summary>Ω[Â b̂] in memory. It is a matrix like any other, so a step can take its Gram matrix, or sketch it again.</summary>
+internal abstract class SketchedRows : IDisposable
+{
+    public abstract ScaledMatrix Matrix { get; }
+
+    /// <summary>Ωb̂.</summary>
+    public abstract ILongVector B { get; }
+
+    /// <summary>Forms the sketch in the arithmetic of Ω, and keeps it in the type that holds that arithmetic.</summary>
+    public static SketchedRows Of(ScaledMatrix a, ILongVector? b, Embedding omega) =>
+        omega.Arithmetic == Arithmetic.Single ? new SketchedRows<float>(a, b, omega) : new SketchedRows<double>(a, b, omega);
+
+    /// <summary>The same entries in <typeparamref name="T"/>. If that takes a copy, this one is disposed of.</summary>
+    public abstract SketchedRows<T> ConvertTo<T>()
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>;
+
+    public abstract void Dispose();
+}
+
+/// <inheritdoc/>
+internal sealed unsafe class SketchedRows<T> : SketchedRows
+    where T : unmanaged, IBinaryFloatingPointIeee754<T>
+{
+    private readonly Embedding omega;
+    private readonly SolveContext context;
+    private readonly NativeBuffer<T> memory;
+    private DenseMatrix<T>? matrix;
+
+    public SketchedRows(ScaledMatrix a, ILongVector? b, Embedding omega)
+        : this(omega, a.Columns + 1, a.Context)
+    {
+        try
+        {
+            a.Sketch(omega, b, firstRow: 0, Entries);
+        }
+        catch
+        {
+            Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>A matrix of zeros.</summary>
+    private SketchedRows(Embedding omega, int columns, SolveContext context)
+    {
+        this.omega = omega;
+        this.context = context;
+        memory = omega.Allocate(columns, context, out Panel<T> entries);
+        Entries = entries;
+    }
+
+    /// <summary>All n + 1 columns, times the gain of Ω.</summary>
+    public Panel<T> Entries { get; }
+
+    public override ScaledMatrix Matrix =>
+        matrix ??= new DenseMatrix<T>(Entries.SliceColumns(0, Entries.Columns - 1), new ColumnScales(new int[Entries.Columns - 1]), weights: null, context);
+
+    public override ILongVector B => new CallerVector<T>(Entries.SliceColumns(Entries.Columns - 1, 1).First, Entries.Rows);
+
+    /// <summary>The entries, with rows of zeros added up to whole registers. They change no R, and they spare the kernels their ragged ends.</summary>
+    public Panel<T> Padded()
+    {
+        int rows = Partition.Count(Entries.Rows, WideProduct.Strip) * WideProduct.Strip;
+        var padded = new Panel<T>(Entries.First, rows, Entries.Columns, Entries.Stride);
+        padded.Slice(Entries.Rows, 0, rows - Entries.Rows, Entries.Columns).Clear();
+        return padded;
+    }
+
+    public override SketchedRows<TTo> ConvertTo<TTo>()
+    {
+        if (this is SketchedRows<TTo> same)
+        {
+            return same;
+        }
+
+        using (this)
+        {
+            var copy = new SketchedRows<TTo>(omega, Entries.Columns, context);
+            BlockCopy.Copy<T, TTo>(Entries, [], copy.Entries);
+            return copy;
+        }
+    }
+
+    public override void Dispose()
+    {
+        matrix?.Dispose();
+        memory.Dispose();
+    }
+}
