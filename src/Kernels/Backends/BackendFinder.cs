@@ -88,12 +88,15 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
 
         string fallback = notes.Count == 0 ? "Neither MKL nor OpenBLAS was found beside the application or on the system. " : "";
         return IsAuto(choice)
-            ? (Backend.Managed, [.. notes, fallback + "The managed back end serves. It is as accurate, but slower than a good library."])
+            ? (Backend.Managed, [.. notes, fallback + "The managed back end serves. It is as accurate, and on most problems about as fast."])
             : throw new DllNotFoundException(
                 $"The back end '{choice}' could not be loaded (the choices are auto, openblas, mkl, managed or a library's path). Tried:\n{string.Join('\n', failures)}");
     }
 
-    /// <summary>OpenBLAS falls back on a kernel for 128-bit registers where it does not know the processor.</summary>
+    /// <summary>
+    /// Whether managed code is the faster. OpenBLAS falls back on a kernel for 128-bit registers where it does not know the processor.
+    /// A QR on such a kernel takes 2.5 to 5 times as long as the managed one with AVX2. On any wider kernel the two are close.
+    /// </summary>
     private static bool IsOutrun(string? kernel) =>
         Vector256.IsHardwareAccelerated && Fma.IsSupported && NarrowKernels.Contains(kernel, StringComparer.OrdinalIgnoreCase);
 

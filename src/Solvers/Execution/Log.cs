@@ -31,9 +31,6 @@ internal static partial class Log
     [LoggerMessage(14, LogLevel.Debug, "Inner products read a copy of A in {Packing}.")]
     public static partial void Packed(this ILogger logger, object packing);
 
-    [LoggerMessage(15, LogLevel.Debug, "The sketch is too near to singular to be factored in stages. Householder QR takes over.")]
-    public static partial void NotStaged(this ILogger logger);
-
     [LoggerMessage(16, LogLevel.Debug, "Inner iterations take the rows in {Parts} parts.")]
     public static partial void Staggered(this ILogger logger, int parts);
 }
