@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace NativeLsir.Tests;
 
 public class BackendFinderTests
@@ -53,6 +55,22 @@ public class BackendFinderTests
         app.Write("libmkl_rt.so.3", "no library");
         var info = RuntimeInfo.For(new SolveOptions { BackendFinder = new BackendFinder(app.Path, searchSystem: false) });
         Assert.That(info.Notes, Has.Exactly(1).Contains("libmkl_rt.so.3 was passed over"));
+    }
+
+    /// <summary>OpenBLAS reads its kernel's name when it is loaded, so each case needs a process of its own.</summary>
+    [TestCase("Prescott", true)]
+    [TestCase("Nehalem", true)]
+    [TestCase("Sandybridge", false)]
+    [TestCase("Haswell", false)]
+    public void AutoPassesOverOnlyTheKernelsThatManagedCodeOutruns(string kernel, bool isPassedOver)
+    {
+        Assume.That(System.Runtime.Intrinsics.X86.Avx2.IsSupported && BackendFinder.Default.Find("auto").Name == "openblas");
+        var start = new ProcessStartInfo("dotnet", [Path.Combine(AppContext.BaseDirectory, "lsir.dll"), "info"]) { RedirectStandardOutput = true, RedirectStandardError = true };
+        start.Environment["OPENBLAS_CORETYPE"] = kernel;
+        using Process tool = Process.Start(start)!;
+        string report = tool.StandardOutput.ReadToEnd();
+        Assert.That(report, Does.Contain(kernel).IgnoreCase);
+        Assert.That(report.Contains("was passed over", StringComparison.Ordinal), Is.EqualTo(isPassedOver), report);
     }
 
     [TestCase("OpenBLAS 0.3.21 DYNAMIC_ARCH Haswell MAX_THREADS=64", 2, 118)]

@@ -7,6 +7,7 @@ namespace NativeLsir;
 /// <remarks>
 /// Elimination is backward stable: its own errors are as if in the entries of the Gram matrix, and in proportion to the lengths of the
 /// columns of Y (Higham, Accuracy and Stability of Numerical Algorithms, 2nd edition, section 10.1). So the two bounds just add.
+/// In double that worst case is too loose to accept a factor by, so a step in double judges its R by the usual size of the errors.
 /// </remarks>
 /// <param name="gram">The matrix, whose bound is read at once.</param>
 /// <param name="order">How many of its leading columns are factored.</param>

@@ -9,7 +9,7 @@ internal static class ConditionPilot
     // Single pivots scatter by a third or so. A trend that is read from fewer than this many is mostly scatter.
     private const int PivotsForTrend = 24;
 
-    // More columns than this, or than a quarter of them all, show the trend no better.
+    // This many columns show the trend well enough, unless they are under a quarter of all.
     private const int EnoughColumns = 400;
 
     // The pilot's share of the operations of a Gram matrix and its sweeps.
@@ -34,7 +34,7 @@ internal static class ConditionPilot
         double share = system.Context.Options.Peers is null ? 1 : (double)system.Data.Rows / system.Matrix.TotalRows;
         Pilot own = Run(system.Data, share);
 
-        // No direction is weaker than its penalty.
+        // No direction is weaker than its penalty. The few columns without one, such as an intercept, are taken to be independent.
         double leastPenalty = system.Penalties?.Head.ToArray().Where(penalty => penalty > 0).DefaultIfEmpty().Min() ?? 0;
         double Agreed(double norm) => Math.Min(system.Matrix.Combine(norm, Math.Max), 1 / Math.Sqrt(leastPenalty));
         return new Pilot(Agreed(own.Seen), Agreed(own.Expected));

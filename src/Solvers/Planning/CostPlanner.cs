@@ -50,13 +50,17 @@ internal sealed class CostPlanner(ScaledProblem problem, PlanCatalog catalog, bo
         return Forced(findings) ?? (findings.Tried.Length == 0 ? First() : Cheapest(findings).Plan);
     }
 
-    /// <summary>Until some Householder QR has been tried, that one is left. So there is no need to price the others.</summary>
-    public override bool HasNext(Findings findings) => !findings.HasTried(PlanKind.Qr) && (FinalSketchQr(findings) is null || Next(findings) is not null);
+    public override bool HasNext(Findings findings)
+    {
+        // Until some Householder QR has been tried, that one is left. A small solve is then spared the pricing of the others.
+        bool isQrLeft = !findings.HasTried(PlanKind.Qr) && FinalSketchQr(findings) is null;
+        return (isQrLeft && !catalog.MindsMemory) || (Next(findings) is { } plan && catalog.Fits(plan.Steps));
+    }
 
     public override bool PrefersToMeasure(Factor factor, Findings findings) =>
         overrides.Measures ?? catalog.Costs.OfMeasuring(factor.Distortion, Size) < Cheapest(findings).Cost;
 
-    public override Planner Unconstrained() => Planners.For(problem, Options.Unconstrained, Size.RightSides);
+    public override Planner Unconstrained(ScaledProblem same) => Planners.For(same, Options.Unconstrained, Size.RightSides);
 
     /// <summary>A QR of a sketch that has been tried, and that no other step on the same sketch could better.</summary>
     private ImproveStep? FinalSketchQr(Findings findings)

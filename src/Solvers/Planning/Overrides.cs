@@ -11,7 +11,7 @@ internal sealed record Overrides : Tuning
     /// <summary>Plans to try in this order, whatever they cost. One that the shape or the caller's settings rule out is passed over.</summary>
     public PlanKind[] Plans { get; init; } = [];
 
-    /// <summary>Plans that the planner must not choose.</summary>
+    /// <summary>Plans that the planner does not choose by cost. It may still need them, as a last resort or for their Gram matrix.</summary>
     public PlanKind[] Excluded { get; init; } = [];
 
     /// <summary>Whether a doubtful factor is measured against Â before any further step is taken.</summary>

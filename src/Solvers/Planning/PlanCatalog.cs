@@ -34,6 +34,9 @@ internal sealed class PlanCatalog
 
     public CostModel Costs { get; }
 
+    /// <summary>Whether the problem is large enough, or the limit tight enough, for some plan not to fit.</summary>
+    public bool MindsMemory => context.Memory.Minds(Size.Rows, Size.Columns);
+
     private Arithmetic? AskedPrecision => Options.SketchPrecision?.ToArithmetic();
 
     /// <summary>Asking for a QR precision, or for a narrow sketch, selects Householder.</summary>
@@ -97,8 +100,11 @@ internal sealed class PlanCatalog
         return (ImproveStep?)steps?[0];
     }
 
-    public bool Fits(Step[] steps) => !context.Memory.Minds(Size.Rows, Size.Columns)
-        || Array.TrueForAll(steps, step => context.Memory.Fits(step.Bytes((double)Size.Rows / Size.Traits.Parts, Size.Columns, context.Team)));
+    public bool Fits(Step[] steps)
+    {
+        double ownRows = (double)Size.Rows / Size.Traits.Parts;
+        return !MindsMemory || Array.TrueForAll(steps, step => context.Memory.Fits(step.Bytes(ownRows, Size.Columns, context.Team)));
+    }
 
     private static bool HasRoomForCopy(ScaledMatrix a) => !a.Context.Memory.Minds(a.TotalRows, a.Columns)
         || a.Context.Memory.Fits(MemoryModel.PackedCopy(Packing.Single, (double)a.TotalRows / a.Traits.Parts, a.Columns, a.Context.Team));

@@ -14,7 +14,7 @@ internal static class Planners
         {
             if (sparse.Plan(problem.System) is { } steps)
             {
-                return new ListPlanner(problem, options, rightSides, steps.ConvertAll(step => new Plan(PlanKind.Given, step)));
+                return new ListPlanner(options, rightSides, steps.ConvertAll(step => new Plan(PlanKind.Given, step)));
             }
 
             context.Memory.Require(MemoryModel.Factor(problem.Matrix.Columns), "a dense triangular factor");
@@ -23,18 +23,18 @@ internal static class Planners
         var catalog = new PlanCatalog(problem, options, rightSides);
         return options.Method == SolveMethod.Auto
             ? new CostPlanner(problem, catalog, needsGram)
-            : new ListPlanner(problem, options, rightSides, PublishedPlans.For(problem, catalog));
+            : new ListPlanner(options, rightSides, PublishedPlans.For(problem, catalog));
     }
 
     /// <summary>A planner that offers just one step.</summary>
-    public static Planner OfOnly(Step step, ScaledProblem problem, SolveOptions options) =>
-        new ListPlanner(problem, options with { SparsePlanner = null }, rightSides: 1, [new Plan(PlanKind.Given, step)]);
+    public static Planner OfOnly(Step step, SolveOptions options) =>
+        new ListPlanner(options with { SparsePlanner = null }, rightSides: 1, [new Plan(PlanKind.Given, step)]);
 
     /// <summary>Offers some plans in a fixed order.</summary>
-    private sealed class ListPlanner(ScaledProblem problem, SolveOptions options, int rightSides, List<Plan> plans) : Planner(options)
+    private sealed class ListPlanner(SolveOptions options, int rightSides, List<Plan> plans) : Planner(options)
     {
         public override Plan? Next(Findings findings) => findings.Tried.Length < plans.Count ? plans[findings.Tried.Length] : null;
 
-        public override Planner Unconstrained() => For(problem, Options.Unconstrained, rightSides);
+        public override Planner Unconstrained(ScaledProblem same) => For(same, Options.Unconstrained, rightSides);
     }
 }

@@ -96,7 +96,8 @@ internal sealed class FactorBuilder : IDisposable
         (findings, canImprove) = (findings with { Unfinished = null, HeldSketch = null }, null);
         if (measured is null && RankLoss is null && reference is null)
         {
-            reference = Start(problem, planner.Unconstrained(), rankTolerance);
+            // This goes one level deep: left to itself, a planner ends with a step in full precision, which errors can be measured with.
+            reference = Start(problem, planner.Unconstrained(problem), rankTolerance);
             RankLoss = reference.RankLoss;
         }
     }
@@ -128,6 +129,11 @@ internal sealed class FactorBuilder : IDisposable
     }
 
     /// <summary>Decides whether error bounds can rest on a factor, and whether it shows a loss of rank.</summary>
+    /// <remarks>
+    /// There are four outcomes. A sound factor is kept as <see cref="measured"/>. A loss of rank sets <see cref="RankLoss"/>.
+    /// Both return null. An unsound factor returns an objection, so that the next plan is run. If no plan could do better, an unsound
+    /// factor is also kept as <see cref="measured"/>, with a least stretch of 0, so that the solve can go on but cannot claim success.
+    /// </remarks>
     private string? Check(Factor factor)
     {
         const string MayBeNoise = "its smallest singular value may be rounding noise";
@@ -152,7 +158,7 @@ internal sealed class FactorBuilder : IDisposable
                 bool isBest = isFullPrecision && (factor.Sketch is null || Options is { Sketch: null, SketchRows: null });
                 measured = isBest ? factor with { LeastStretch = 0 } : null;
                 findings = findings with { Unfinished = null };
-                return "the sketch lost a direction that A has";
+                return factor.Sketch is null ? "it lost a direction that A has" : "the sketch lost a direction that A has";
             }
         }
 

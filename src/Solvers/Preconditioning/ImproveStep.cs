@@ -187,7 +187,9 @@ internal sealed record ImproveStep(Embedding Omega, Factorization Factorization,
             return new Attempt(Failure: "the rows that it came from are unlike the whole") { Suspect = weakest };
         }
 
-        using var cholesky = new BlockedCholesky(gram, RoundingModel.GramErrorNorm(Precision, gram.Roundoff, IsSketched), context);
+        long rows = IsSketched ? Omega.Rows : problem.Matrix.TotalRows;
+        double errorNorm = RoundingModel.GramErrorNorm(this, rows, problem.Matrix.Columns, gram.Roundoff);
+        using var cholesky = new BlockedCholesky(gram, firstShift: errorNorm, context);
         if (cholesky.TakeFactor() is not { } second)
         {
             return new Attempt(Failure: "Cholesky broke down");

@@ -75,6 +75,8 @@ internal sealed record PivotedGramStep : Step
         const double NearCut = 1e4;
         int n = preferred.Order.Length, last = preferred.Rank - 1;
         long rows = problem.Matrix.TotalRows - (problem.System.Data.Weights?.Values.AsSpan().Count(0.0) ?? 0);
+
+        // Lower holds the reciprocals of the pivots on its diagonal.
         bool isClear = preferred.Rank == rows && (last < 0 || NearCut * threshold * preferred.Lower[last, last].Head < 1);
         bool mayGain = rows < n && preferred.Rank + 2 >= rows && !isClear && problem.Context.Options.Peers is null;
         using PivotedCholesky? plain = mayGain ? new PivotedCholesky(gram, new int[n], threshold, (int)rows, problem.Context) : null;

@@ -9,14 +9,15 @@ internal abstract class Planner(SolveOptions options)
     /// <summary>The next plan, or null if there is none. A plan that can fail to give a factor is never the last.</summary>
     public abstract Plan? Next(Findings findings);
 
-    /// <summary>Whether <see cref="Next"/> would give a plan.</summary>
+    /// <summary>Whether <see cref="Next"/> would give a plan that is worth giving up a working factor for.</summary>
     public virtual bool HasNext(Findings findings) => Next(findings) is not null;
 
     /// <summary>Whether to measure a doubtful factor against Â, as that costs less than a better one would.</summary>
     public virtual bool PrefersToMeasure(Factor factor, Findings findings) => false;
 
-    /// <summary>A planner for the same problem without the caller's choice of algorithm.</summary>
-    public abstract Planner Unconstrained();
+    /// <summary>A planner without the caller's choice of algorithm.</summary>
+    /// <param name="same">The same matrix, on the threads and the memory of the solve that asks.</param>
+    public abstract Planner Unconstrained(ScaledProblem same);
 }
 
 /// <summary>What the plans that were tried have shown, and what they have left that another could use.</summary>

@@ -8,7 +8,8 @@ namespace NativeLsir;
 /// Rounding alone can give a null vector of Â a length under R. A <em>noise level</em> is at least twice any such length. So if the level
 /// times ‖R⁻¹‖, the <em>noise ratio</em>, is below 1, then σmin(R) belongs to Â, and σmin(ÂR⁻¹) ≥ 1 − ratio / 2 but for the stretch of Ω.
 /// Worst-case bounds would be larger by a factor of up to n, and would rule out factors that are nearly perfect. These levels assume
-/// that errors in different entries do not conspire, and the exact sweeps test them. Columns of Â have a length near 1 throughout.
+/// that errors in different entries do not conspire. They are tested against exact answers, and not proved. Of their factor of 2, about
+/// 1.25 is spent on ‖R⁻¹‖, which is an estimate from below. Columns of Â have a length near 1 throughout.
 /// </remarks>
 internal static class RoundingModel
 {
@@ -35,7 +36,7 @@ internal static class RoundingModel
 
         // Errors E in the Gram matrix of Y show as R₂⁻ᵀER₂⁻¹, where R₂ is the factor of Y.
         double gramInverse = rounding.Division?.ScaledSecondInverse ?? inverseNorm;
-        double ofGram = Math.Sqrt(GramErrorNorm(step.Precision, rounding.GramRoundoff, step.IsSketched)) * gramInverse;
+        double ofGram = Math.Sqrt(GramErrorNorm(step, rows, n, rounding.GramRoundoff)) * gramInverse;
         double distortion = UsualGramError(step.Precision, rows, n) * gramInverse * gramInverse;
 
         // Random factors on the rows, of a small range, change the preconditioned matrix by about √(n/m) of that range.
@@ -53,21 +54,26 @@ internal static class RoundingModel
     }
 
     /// <summary>At least four times ‖E‖, for the errors E of a Gram matrix of unit columns and of its Cholesky factorisation.</summary>
-    /// <param name="precision">That of the products.</param>
+    /// <param name="step">The step that forms it.</param>
+    /// <param name="rows">How many rows are summed.</param>
+    /// <param name="n">The number of columns.</param>
     /// <param name="roundoff">The Gram matrix's bound on each entry of E.</param>
-    /// <param name="isSketched">Whether the rows are a sketch.</param>
-    public static double GramErrorNorm(Arithmetic precision, double roundoff, bool isSketched)
+    public static double GramErrorNorm(ImproveStep step, long rows, int n, double roundoff)
     {
-        // The elimination's errors come to some 10u, whatever n is.
-        const double OfElimination = 48 * U;
-        if (precision == Arithmetic.Single)
+        // Errors are largest where all columns are nearly parallel, so that every entry is near 1. Independent errors of size σ in
+        // each entry then give ‖E‖ ≈ 2σ√n.
+        if (step.Precision == Arithmetic.Single)
         {
-            // Dither makes the errors random, and only runs of 96 terms are summed in single.
-            return 56 * precision.UnitRoundoff();
+            // Dither makes the errors random. Only runs of 96 terms are summed in single, so σ falls with the root of their number.
+            // On such columns ‖E‖ measures 55u√(n / rows).
+            return Math.Max(56, 220 * Math.Sqrt((double)n / rows)) * step.Precision.UnitRoundoff();
         }
 
+        // The elimination's errors come to some 10u. Storing an entry adds σ ≈ u/2.
+        double ofElimination = (48 + (4 * Math.Sqrt(n))) * U;
+
         // The errors of random data add up as the root of their number. Regular data, such as a constant column, can reach the bound.
-        return OfElimination + (isSketched ? 2 * Math.Sqrt(roundoff * U) : 4 * roundoff);
+        return ofElimination + (step.IsSketched ? 2 * Math.Sqrt(roundoff * U) : 4 * roundoff);
     }
 
     /// <summary>

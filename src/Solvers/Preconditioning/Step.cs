@@ -14,7 +14,7 @@ internal abstract record Step
 
     /// <summary>Takes the step, and describes the R that results.</summary>
     /// <param name="draft">The problem, and what earlier steps have left. The problem's b, if it has one, gives a start.</param>
-    /// <param name="rankTolerance">A step that reveals the rank reports a loss by this, unless it is zero.</param>
+    /// <param name="rankTolerance">A step that reveals the rank reports a loss by this, unless it is too small for the step to resolve.</param>
     public abstract Attempt Take(FactorDraft draft, double rankTolerance);
 
     /// <summary>Takes the step for the sake of the next one, which spares the describing. Returns null, or how it failed.</summary>
@@ -48,7 +48,7 @@ internal readonly record struct Attempt(Factor? Factor = null, RankLoss? Loss = 
 
 /// <summary>Evidence that Â has lost rank.</summary>
 /// <param name="Kept">Columns that span the others to within the tolerance, in ascending order. They may not be independent yet.</param>
-/// <param name="IsPivoted">Whether a pivoted factorisation chose them. Otherwise just one column was dropped.</param>
+/// <param name="IsPivoted">Whether the evidence is a pivoted factorisation, and not just one direction that Â shrinks.</param>
 internal sealed record RankLoss(int[] Kept, bool IsPivoted)
 {
     /// <summary>All columns but the one with the largest share in a dependency.</summary>

@@ -16,7 +16,7 @@ internal static class Parts
     public static (SolutionIterate Iterate, Assessor Assessor) Begin(ScaledProblem problem, Job job, TriangularFactor r, WordVector start)
     {
         SolveOptions options = problem.Context.Options;
-        Planner planner = Planners.OfOnly(new SuppliedFactorStep(problem.Context.Own(r)), problem, options);
+        Planner planner = Planners.OfOnly(new SuppliedFactorStep(problem.Context.Own(r)), options);
         var builder = FactorBuilder.Start(problem, planner, options.RankToleranceFor(problem.Working));
         Input.Require(builder.RankLoss is null, $"A is rank-deficient. Only LeastSquares can solve such a problem; or lower the rank tolerance.");
         return (new SolutionIterate(problem.System, null, start, job, problem.B!), new Assessor(problem.System, builder));

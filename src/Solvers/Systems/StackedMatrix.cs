@@ -37,9 +37,10 @@ internal sealed class StackedMatrix(ScaledMatrix upper, ScaledMatrix lower, bool
         for (int k = 0; k < sweeps.Length; k++)
         {
             // A sweep over one part of the rows of A takes that share of all of L, which keeps the parts alike.
-            slots[k].Gradient.ScaleExactly(sweeps[k].Part.IsWhole ? 1 : 1.0 / sweeps[k].Part.Count);
+            double share = sweeps[k].Part.IsWhole ? 1 : 1.0 / sweeps[k].Part.Count;
+            slots[k].Gradient.ScaleExactly(share);
             sweeps[k].Gradient?.Add(slots[k].Gradient);
-            sweeps[k].Sums?.Penalty += slots[k].Sums.Weighted;
+            sweeps[k].Sums?.Penalty += share * slots[k].Sums.Weighted;
         }
     }
 

@@ -47,6 +47,23 @@ public class PlannerTests
     }
 
     [Test]
+    public void AWorkingFactorIsNotGivenUpForOneThatDoesNotFit([Values] bool isTight)
+    {
+        const int M = 20_000, N = 200;
+        MatrixView<double> a = MatrixView.Of(Matrices.Build(M, N, (i, j) => i % N == j ? 1.0 : 0));
+
+        // The caller's sketch leaves the planner no smaller one to fall back on.
+        var options = new SolveOptions { SketchRows = 10_000, Threads = 1, Overrides = Routes.Only(PlanKind.SketchCholeskyInSingle) };
+        using var unlimited = new SolveContext(options, default);
+        ScaledProblem problem = Problems.Open(a, new double[M], unlimited);
+        double ofQr = Problems.StepsOf(PlanKind.SketchQr, problem)[0].Bytes(M, N, unlimited.Team);
+
+        using var context = new SolveContext(options with { MemoryLimit = (long)(ofQr * (isTight ? 0.99 : 2)) }, default);
+        FactorBuilder builder = Problems.Builder(Problems.Open(a, new double[M], context));
+        Assert.That(builder.CanImprove, Is.EqualTo(!isTight));
+    }
+
+    [Test]
     public void EveryPlanCanBeForced([Values(1e2, 1e6)] double condition)
     {
         var random = new Random(2);

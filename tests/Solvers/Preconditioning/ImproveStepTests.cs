@@ -97,6 +97,32 @@ public class ImproveStepTests
         Assert.That(problem.AssertSolves(new SolveOptions { Overrides = Routes.Only(PlanKind.CholeskyInDouble) with { Measures = false } }).Steps(), Has.Length.GreaterThan(1));
     }
 
+    /// <summary>Every entry of the Gram matrix is then near 1 and all but one singular value are small, which is the worst case for rounding.</summary>
+    [Test]
+    public void TheBoundHoldsForManyNearlyParallelColumns([Values("Single", "Double")] string name, [Values(160, 600)] int m)
+    {
+        const int Columns = 150;
+        Arithmetic precision = Enum.Parse<Arithmetic>(name);
+        double[,] orthonormal = Matrices.Conditioned(new Random(m), m, Columns, 1);
+        double mostRatio = 0;
+        for (double spread = 400 * Math.Sqrt(precision.UnitRoundoff()); ; spread /= 1.4)
+        {
+            double[,] a = orthonormal.Map((entry, _, _) => (0.99 / Math.Sqrt(m)) + (spread * entry));
+            using var context = new SolveContext(new SolveOptions(), default);
+            ScaledProblem problem = Problems.Open(MatrixView.Of(a), new double[m], context);
+            Factor factor = Problems.Run(problem, ImproveStep.ByCholesky(precision)).Factor!;
+            if (factor.NoiseRatio >= 1)
+            {
+                break;
+            }
+
+            Assert.That(Problems.Stretch(a, problem, factor.R).Least, Is.AtLeast(factor.LeastStretch), $"spread {spread}");
+            mostRatio = factor.NoiseRatio;
+        }
+
+        Assert.That(mostRatio, Is.GreaterThan(0.6), "The test must come near to the limit.");
+    }
+
     /// <summary>Error bounds rest on this one number. κ runs densely through the range in which each Gram matrix goes from sound to useless.</summary>
     [Test]
     public void NoAcceptedFactorStretchesLessThanItsBound([Values("measured", "continued", "sampled", "sketch")] string name)
