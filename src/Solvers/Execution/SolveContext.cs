@@ -22,6 +22,9 @@ internal sealed class SolveContext : IDisposable
         Options = options;
         Cancellation = cancellation;
         Backend = options.BackendFinder.Find(options.Backend);
+
+        // This comes after the back end is found, since loading a library can change the mode.
+        FloatingPointMode.Require();
         Memory = new MemoryBudget(options.MemoryLimit, options.Workspace?.Pool, options.Peers is null ? options.ProcessMemory : null);
         Team = new WorkerTeam(options.Threads ?? Environment.ProcessorCount, cancellation);
         if (options.Logger is { } logger && Warned.TryAdd(logger, null))
@@ -101,6 +104,8 @@ internal sealed class SolveContext : IDisposable
     /// <summary>Marks the call as a success, and passes its result on.</summary>
     public TResult Complete<TResult>(TResult result)
     {
+        // The caller's logger has run on this thread meanwhile.
+        FloatingPointMode.Require();
         hasCompleted = true;
         return result;
     }
@@ -166,7 +171,12 @@ internal sealed class SolveContext : IDisposable
     private void Report(SolveProgress next)
     {
         progress = next;
-        Options.Progress?.Report(next);
+        if (Options.Progress is { } listener)
+        {
+            listener.Report(next);
+            FloatingPointMode.Require();
+        }
+
         Cancellation.ThrowIfCancellationRequested();
     }
 }

@@ -119,10 +119,12 @@ internal sealed class WorkerTeam(int threads, CancellationToken cancellation)
 
     private ITeamWork? Claim(int worker, out int task)
     {
+        // A thread of the pool may have been left in any floating-point mode. It then leaves the work to the others.
+        bool isFit = worker == 0 || FloatingPointMode.IsDefault;
         lock (state)
         {
             task = nextTask;
-            if (task < taskCount && worker < workerCount && failure is null)
+            if (isFit && task < taskCount && worker < workerCount && failure is null)
             {
                 nextTask++;
                 running++;

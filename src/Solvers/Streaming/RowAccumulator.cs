@@ -93,6 +93,7 @@ public sealed class RowAccumulator
 
     private void Include(RowSums batch, int sign)
     {
+        FloatingPointMode.Require();
         lock (gate)
         {
             RowSums next = sums.Plus(batch, sign);
