@@ -63,10 +63,12 @@ internal sealed class ExactFit
         return Math.Sqrt(kind switch
         {
             StandardErrorKind.Hc1 => scores.Sum(Square) * design.Length / Freedom,
-            StandardErrorKind.Hc3 => scores.Select((score, i) => Square(score) / Math.Pow(1 - Leverages[i], 2)).Sum(),
+            StandardErrorKind.Hc3 => scores.Select((score, i) => Square(score) / Math.Pow(OneMinusLeverage(design[i]), 2)).Sum(),
             _ => Ratio(Dot(residuals, residuals) * Dot(combination, v), denominator * denominator * over) / Freedom,
         });
     }
+
+    private double OneMinusLeverage(Dyadic[] row) => Solve(row) is var (v, over) ? Ratio(over - Dot(row, v), over) : 0;
 
     private Dyadic[] Terms(double[] predictors) =>
         [1.0, .. predictors.SelectMany(x => Enumerable.Range(1, degree).Select(power => Enumerable.Repeat((Dyadic)x, power).Aggregate((p, q) => p * q)))];

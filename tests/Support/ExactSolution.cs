@@ -29,6 +29,9 @@ internal sealed class ExactSolution
 
     public int Rank { get; private init; }
 
+    /// <summary>|r| to about 13 digits, in the rows of positive weight.</summary>
+    public double[] Residual => Array.ConvertAll(r, entry => entry.Over(denominator));
+
     /// <summary>For a solution of minimum norm: see <see cref="ExactElimination.Condition"/>.</summary>
     public double Condition { get; private init; } = double.NaN;
 

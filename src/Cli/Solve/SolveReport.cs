@@ -24,6 +24,7 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
         json.WriteVector("errorBounds", result.ErrorBounds.Select(bound => Math.Min(bound, double.MaxValue)));
         json.WriteNumber("rank", result.Rank);
         json.WriteVector("dependentColumns", result.DependentColumns.Select(column => (double)column));
+        json.WriteBoolean("isMinimumNorm", result.IsMinimumNorm);
         json.WriteVector("activeBounds", result.ActiveBounds);
         json.WriteBound("residualNorm", result.ResidualNorm);
         json.WriteBound("conditionEstimate", result.ConditionEstimate);
@@ -94,6 +95,7 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
         SolveStatus.Converged when result.Rank < result.X.Length => "Converged: x is the solution of minimum norm, right to the last digits",
         SolveStatus.Converged => "Converged: x and the residual are right to the last digits",
         SolveStatus.RankDeficient when options is not { Lower: null, Upper: null, Constraints: null } => "Rank-deficient: x is a minimiser, but may not be the only one",
+        SolveStatus.RankDeficient when !result.IsMinimumNorm => "Rank-deficient: x uses only independent columns, as sharing would magnify rounding",
         SolveStatus.RankDeficient => "Rank-deficient: x is the solution of minimum norm",
         SolveStatus.NotConverged => "NOT CONVERGED: this is the best answer found",
         _ => "Unrefined: LSQR alone, as asked",

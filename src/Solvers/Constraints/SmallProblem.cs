@@ -26,6 +26,10 @@ internal sealed class SmallProblem : IDisposable
         }
 
         Lengths = [.. Enumerable.Range(0, n).Select(j => Math.Sqrt(Hessian[j, j].Head))];
+
+        // Raised weights change entry (i, j) by at most their error times the lengths of the two columns without weights.
+        double ofWeights = system.WeightError == 0 ? 0 : Lengths.Select((length, j) => length == 0 ? 0 : system.PlainNorms[j] / length).Max();
+        Roundoff += system.WeightError * ofWeights * ofWeights;
         Threshold = Math.Max(context.Options.RankToleranceFor(system.Working), PivotedGramStep.Resolution) * Lengths.Max();
         Widest = context.Own(new Face(this, [.. Enumerable.Range(0, n).Where(j => !box.IsFixed(j))], context));
     }

@@ -41,6 +41,12 @@ public sealed class LeastSquaresResult<T>
     /// <summary>Where rank is lost, the columns that take part in a dependency, counting from 0. Their entries of x are not unique.</summary>
     public IReadOnlyList<int> DependentColumns { get; internal init; } = [];
 
+    /// <summary>
+    /// Whether no shorter x fits as well. Where rank is lost it is false in two cases: under bounds or constraints, and where columns depend
+    /// on each other only up to rounding, if the shortest x would magnify that rounding. x is then zero in some dependent columns.
+    /// </summary>
+    public bool IsMinimumNorm { get; internal init; }
+
     /// <summary>The entries of x that equal a bound, counting from 0.</summary>
     public IReadOnlyList<int> ActiveBounds { get; internal init; } = [];
 

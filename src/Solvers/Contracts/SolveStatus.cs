@@ -10,8 +10,9 @@ public enum SolveStatus
     Converged,
 
     /// <summary>
-    /// The rank is below min(m, n), and x is the solution of minimum norm, as accurate as if converged. Under bounds or
-    /// constraints, x is one minimiser, and could not be shown to be the only one.
+    /// The rank is below min(m, n), and x is as accurate as if converged. It is the solution of minimum norm, unless
+    /// <see cref="LeastSquaresResult{T}.IsMinimumNorm"/> is false. Under bounds or constraints, x is one minimiser, and could not be shown
+    /// to be the only one.
     /// </summary>
     RankDeficient,
 

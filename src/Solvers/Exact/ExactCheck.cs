@@ -41,7 +41,7 @@ internal static class ExactCheck
         var sums = new BigFloat[rows.Columns];
         for (int i = 0; i < rows.Count; i++)
         {
-            BigFloat weighted = ExactRows.Entry(b, i) * rows.Weight(i);
+            BigFloat weighted = rows.Weight(i) == 0 ? default : ExactRows.Entry(b, i) * rows.Weight(i);
             if (!weighted.IsZero && !rows.CanBeRead)
             {
                 return rows.Everywhere(false);

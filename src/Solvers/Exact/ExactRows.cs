@@ -29,6 +29,15 @@ internal sealed class ExactRows(StoredMatrix stored, Objective objective, SolveC
 
     public double Weight(int index) => objective.Weights?[index] ?? 1;
 
+    /// <summary>Whether a row of A and its entry of b are free of NaN and infinity, as all are that have any weight.</summary>
+    public unsafe bool IsFinite(int index, ILongVector b)
+    {
+        double observation = 0;
+        b.Read(0, index, new Span<double>(ref observation));
+        a.CopyBlock(index, 0, new Block<double>(row.First, 1, Columns, Columns, isRowMajor: true));
+        return double.IsFinite(observation) && double.IsFinite(VectorMath.LargestMagnitude<double>(new Span<double>(row.First, Columns)));
+    }
+
     /// <summary>Copies a row, with any tails.</summary>
     public unsafe void Read(int index, BigFloat[] entries)
     {
@@ -67,9 +76,12 @@ internal sealed class ExactRows(StoredMatrix stored, Objective objective, SolveC
         double norm = 0;
         for (int i = 0; i < Count; i++)
         {
-            double entry = isConsistent && Weight(i) != 0 ? 0 : Residual(i, job.B, x, scratch).ToDouble();
+            bool counts = Weight(i) != 0;
+            double entry = counts && isConsistent ? 0
+                : counts || IsFinite(i, job.B) ? Residual(i, job.B, x, scratch).ToDouble()
+                : double.NaN;
             job.Residual.Write(0, i, [entry]);
-            norm = Weight(i) == 0 ? norm : double.Hypot(norm, entry);
+            norm = counts ? double.Hypot(norm, entry) : norm;
         }
 
         return norm;

@@ -25,8 +25,8 @@ internal sealed class ExactSolver
     /// <summary>Marks the route of a solve that came to this.</summary>
     public static object Used { get; } = new();
 
-    /// <summary>Writes r and returns the shortest x, unless that takes too long or the rank is not the one expected.</summary>
-    public static (BigFloat[] X, double ResidualNorm, bool IsConsistent)? TrySolve(ExactRows rows, Job job, int expectedRank)
+    /// <summary>Writes r and returns the shortest x, unless that takes too long or the rank is not one that is expected.</summary>
+    public static (BigFloat[] X, double ResidualNorm, bool IsConsistent, int Rank)? TrySolve(ExactRows rows, Job job, int[] expectedRanks)
     {
         int n = rows.Columns;
         if (n > MostColumns || (double)rows.Count * n * n > MostProducts)
@@ -37,7 +37,7 @@ internal sealed class ExactSolver
         var solver = new ExactSolver(rows.Context.Cancellation);
         BigFloat[,] gram = Gram(rows, job.B);
         BigFloat[,] reduced = (BigFloat[,])gram.Clone();
-        if (solver.Eliminate(reduced) is not { } pivots || pivots.Length != expectedRank)
+        if (solver.Eliminate(reduced) is not { } pivots || !expectedRanks.Contains(pivots.Length))
         {
             return null;
         }
@@ -46,7 +46,7 @@ internal sealed class ExactSolver
 
         // The last pivot is what the fit leaves of b.
         bool isConsistent = reduced[n, n].IsZero;
-        return x is null ? null : (x, rows.WriteResidual(job, x, isConsistent), isConsistent);
+        return x is null ? null : (x, rows.WriteResidual(job, x, isConsistent), isConsistent, pivots.Length);
     }
 
     /// <summary>The upper triangle of [A b]ᵀW[A b] + Λ.</summary>
@@ -55,7 +55,7 @@ internal sealed class ExactSolver
         int n = rows.Columns;
         var gram = new BigFloat[n + 1, n + 1];
         var entries = new BigFloat[n + 1];
-        for (int row = 0; row < rows.Count; row++)
+        foreach (int row in Enumerable.Range(0, rows.Count).Where(row => rows.Weight(row) != 0))
         {
             rows.Read(row, entries);
             entries[n] = ExactRows.Entry(b, row);

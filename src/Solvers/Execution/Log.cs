@@ -10,8 +10,8 @@ internal static partial class Log
     [LoggerMessage(2, LogLevel.Warning, "The solve did not converge: the relative error is at most {ErrorEstimate:G2}, and the condition number is about {ConditionEstimate:G2}.")]
     public static partial void NotConverged(this ILogger logger, double errorEstimate, double conditionEstimate);
 
-    [LoggerMessage(3, LogLevel.Warning, "A is rank-deficient: its rank is {Rank}, with {Columns} columns. x is the solution of minimum norm.")]
-    public static partial void RankDeficient(this ILogger logger, int rank, int columns);
+    [LoggerMessage(3, LogLevel.Warning, "A is rank-deficient: its rank is {Rank}, with {Columns} columns. x is {Choice}.")]
+    public static partial void RankDeficient(this ILogger logger, int rank, int columns, string choice);
 
     [LoggerMessage(4, LogLevel.Warning, "{Count} of the rows fit themselves exactly, so robust standard errors cannot see their noise.")]
     public static partial void SelfFitted(this ILogger logger, int count);

@@ -11,16 +11,21 @@ internal sealed class RowWeights(double[] values)
     /// <summary>Whether rows of weight zero must be cleared as they are read, since they may hold anything.</summary>
     public bool HasZeros { get; private init; }
 
-    /// <summary>A copy of the caller's weights, over the power of four that their range calls for.</summary>
+    /// <summary>A copy of the caller's weights, over the power of four that their range calls for, and no less than its floor.</summary>
     public static RowWeights Scaled(double[] weights, WeightRange range, WorkerTeam team)
     {
-        int exponent = range.Exponent;
+        (int exponent, bool reachesFloor) = (range.Exponent, range.ReachesFloor);
         double[] copy = GC.AllocateUninitializedArray<double>(weights.Length);
         double[] roots = GC.AllocateUninitializedArray<double>(weights.Length);
         LongVectors.ForPieces(weights.Length, team, (start, count) =>
         {
             Span<double> piece = copy.AsSpan(start, count);
             VectorMath.Shift<double, double>(weights.AsSpan(start, count), -2 * exponent, piece);
+            for (int i = 0; reachesFloor && i < count; i++)
+            {
+                piece[i] = weights[start + i] == 0 ? 0 : Math.Max(piece[i], WeightRange.Floor);
+            }
+
             VectorMath.SquareRoots(piece, roots.AsSpan(start, count));
         });
         return new RowWeights(copy) { Roots = roots, HasZeros = range.HasZeros };

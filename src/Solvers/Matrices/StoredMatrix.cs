@@ -13,7 +13,7 @@ internal abstract class StoredMatrix
     /// <summary>What error messages add to the caller's row numbers.</summary>
     public int FirstRow { get; init; }
 
-    /// <summary>Measures the columns of A in the rows that count, and those of √W A. It throws on NaN or infinity, before one can reach LAPACK.</summary>
+    /// <summary>Measures the columns of A in the rows that count, and those of √W A. It throws on NaN or infinity in those rows, before one can reach LAPACK.</summary>
     public virtual (ColumnNorms Plain, ColumnNorms Weighted) Measure(RowWeights? weights, SolveContext context)
     {
         ColumnNorms weighted = MeasureWeighted(weights, context);

@@ -6,15 +6,21 @@ namespace NativeLsir;
 /// <param name="HasZeros">Whether any is zero.</param>
 internal readonly record struct WeightRange(double Smallest, double Largest, bool HasZeros)
 {
-    /// <summary>Smaller weights, beside a largest near 1, would underflow in the low words of a sweep.</summary>
-    public const double SmallestRatio = 1e-200;
+    /// <summary>
+    /// The least weight that is computed with, beside a largest near 1: a smaller one would underflow in the low words of a sweep. Smaller
+    /// weights are raised to this, and error bounds count the difference. It is a quarter of 1e-200, as the largest may be scaled to ¼.
+    /// </summary>
+    public const double Floor = 2.5e-201;
 
     public static WeightRange Ones => new(1, 1, HasZeros: false);
 
     /// <summary>The objective is divided by the power of four that brings the largest weight to at most 1.</summary>
     public int Exponent => Largest == 1 ? 0 : (int)Math.Ceiling(Math.Log2(Largest) / 2);
 
-    public double LeastScaledRoot => Smallest == Largest && Largest == 1 ? 1 : Math.Sqrt(Math.ScaleB(Smallest, -2 * Exponent));
+    public double LeastScaledRoot => Smallest == Largest && Largest == 1 ? 1 : Math.Sqrt(Math.Max(Floor, Math.ScaleB(Smallest, -2 * Exponent)));
+
+    /// <summary>Whether some weight is raised to the <see cref="Floor"/>.</summary>
+    public bool ReachesFloor => Smallest < Largest && Math.ScaleB(Smallest, -2 * Exponent) < Floor;
 
     /// <summary>Checks the caller's weights.</summary>
     public static WeightRange Of(double[] weights, int rows)
@@ -26,7 +32,7 @@ internal readonly record struct WeightRange(double Smallest, double Largest, boo
             Input.RequireFinite<double>(weights, "The vector of weights");
         }
 
-        if (smallest > 0 && smallest / largest >= SmallestRatio)
+        if (smallest > 0)
         {
             return new WeightRange(smallest, largest, HasZeros: false);
         }
@@ -36,9 +42,6 @@ internal readonly record struct WeightRange(double Smallest, double Largest, boo
         {
             double weight = weights[i];
             Input.Require(weight >= 0, $"The weight at row {i} (counting from 0) is {weight}. Weights cannot be negative.");
-            Input.Require(
-                weight == 0 || weight / largest >= SmallestRatio,
-                $"The weight at row {i} (counting from 0) is {weight}, below {SmallestRatio} of the largest. Make it 0.");
             smallest = weight == 0 ? smallest : Math.Min(smallest, weight);
         }
 
@@ -56,9 +59,6 @@ internal readonly record struct WeightRange(double Smallest, double Largest, boo
         }
 
         Input.Require(all.Largest > 0, $"Every weight is zero, so there is nothing to fit.");
-        Input.Require(
-            all.Smallest / all.Largest >= SmallestRatio,
-            $"The smallest weight, {all.Smallest}, is below {SmallestRatio} of the largest. Make it 0.");
         return all;
     }
 }

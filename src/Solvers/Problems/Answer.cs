@@ -16,6 +16,12 @@ internal sealed record Answer(double[] X, double[] ErrorBounds, double SolutionE
     /// <summary>The same for r.</summary>
     public bool IsResidualZero { get; init; }
 
+    /// <summary>Whether r is accurate, and yet no longer than the bound on its error, so that it may well be zero.</summary>
+    public bool IsResidualNoise { get; init; }
+
+    /// <summary>Whether x is zero in the dependent columns, in place of being the shortest.</summary>
+    public bool IsBasic { get; init; }
+
     /// <summary>Whether the factor gave a bound on the error, however large.</summary>
     public bool IsBounded { get; init; } = true;
 

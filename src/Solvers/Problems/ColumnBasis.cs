@@ -66,7 +66,7 @@ internal readonly record struct ColumnBasis(int[]? Basic, FactorBuilder? Builder
     }
 
     /// <summary>Drops columns until a factor of the rest passes the rank test.</summary>
-    private static ColumnBasis Among(int[] candidates, ScaledProblem problem, double tolerance)
+    public static ColumnBasis Among(int[] candidates, ScaledProblem problem, double tolerance)
     {
         SolveOptions options = problem.Context.Options.Unconstrained;
         while (candidates.Length > 0)

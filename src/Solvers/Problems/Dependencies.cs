@@ -56,7 +56,23 @@ internal sealed class Dependencies
     public double[] Bounds { get; }
 
     /// <summary>Whether some misfit is known not to be zero, so that the tolerance has changed the problem.</summary>
-    public bool IsTruncated { get; private set; }
+    public bool IsTruncated => LargestMisfit > 0;
+
+    /// <summary>Whether all misfits have been measured, and none was found.</summary>
+    public bool AreExact => !IsTruncated && Array.TrueForAll(misfits, misfit => misfit == 0);
+
+    /// <summary>The largest ‖Âv‖ / ‖v‖ that has been measured for a null vector v = (t, −1), or zero.</summary>
+    public double LargestMisfit { get; private set; }
+
+    /// <summary>x̂_B + T x̂_N: the entries for the basic columns alone that give the same Âx̂, but for the misfits.</summary>
+    public WordVector OnBasis(WordVector x)
+    {
+        WordVector ofBasic = new(Basic.Length), ofDependent = new(Dependent.Length);
+        ofBasic.Gather(x, Basic);
+        ofDependent.Gather(x, Dependent);
+        ofBasic.Add(Coefficients.Times(ofDependent));
+        return ofBasic;
+    }
 
     /// <summary>The most that an error of 1 in the energy norm can be in a row of T.</summary>
     public double Sensitivity(int row) => assessor.Model.ToEntry(row);
@@ -152,7 +168,7 @@ internal sealed class Dependencies
         RefinementLoop.Run(iterates, assessor);
         foreach ((int k, NullVector iterate) in which.Zip(iterates))
         {
-            IsTruncated |= iterate.Misfit > 0;
+            LargestMisfit = Math.Max(LargestMisfit, iterate.Misfit / VectorMath.Norm<double>(iterate.X.Head));
             misfits[k] = iterate.Misfit;
             Bounds[k] = iterate.Latest.Bound;
             if (iterate.Misfit == 0 && !(Bounds[k] <= goals[k]) && TrySnap(iterate))

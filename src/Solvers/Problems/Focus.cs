@@ -20,7 +20,8 @@ internal sealed record Focus(int[] Columns, bool NeedsRows)
         SolveContext context = basis.Context;
         int[] places = [.. Columns.Select(column => basis.Kept is { } kept ? Array.BinarySearch(kept, column) : column).Where(place => place >= 0)];
         context.Memory.Require(8 * DoubleDoubleMatrix.Bytes(places.Length, whole.Columns), "the covariance");
-        if (places.Length == 0 || Solve(places, basis.Matrix, builder.Measure) is not { } z)
+        bool isHopeless = places.Length == 0 || basis.RestsOnRaisedWeights(builder.Measure.Norms.InverseBound);
+        if (isHopeless || Solve(places, basis.Matrix, builder.Measure) is not { } z)
         {
             return null;
         }

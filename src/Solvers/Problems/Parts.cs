@@ -19,7 +19,7 @@ internal static class Parts
         Planner planner = Planners.OfOnly(new SuppliedFactorStep(problem.Context.Own(r)), options);
         var builder = FactorBuilder.Start(problem, planner, options.RankToleranceFor(problem.Working));
         Input.Require(builder.RankLoss is null, $"A is rank-deficient. Only LeastSquares can solve such a problem; or lower the rank tolerance.");
-        return (new SolutionIterate(problem.System, null, start, job, problem.B!), new Assessor(problem.System, builder));
+        return (new SolutionIterate(problem.System, basic: null, nullSpace: null, start, job, problem.B!), new Assessor(problem.System, builder));
     }
 
     public static LeastSquaresResult<T> Deliver<T>(SolutionIterate iterate, Assessor assessor, Job job, bool isRefined)

@@ -88,7 +88,10 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
             };
         }
 
-        if (context.Options is not { LeavesAlgorithmOpen: true, Peers: null } || ExactSolver.TrySolve(rows, job, Facts.Rank) is not { } exact)
+        // A rank that was judged with raised weights may be too low.
+        bool isRankInDoubt = !answer.IsBounded && WeightRange.Of(objective.Weights!, stored.Rows).ReachesFloor;
+        int[] ranks = isRankInDoubt ? [Facts.Rank, stored.Columns] : [Facts.Rank];
+        if (context.Options is not { LeavesAlgorithmOpen: true, Peers: null } || ExactSolver.TrySolve(rows, job, ranks) is not { } exact)
         {
             return answer;
         }
@@ -102,6 +105,7 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
             IsResidualZero = exact.IsConsistent,
             Tails = Array.ConvertAll(exact.X, entry => entry.ToDoubleDouble().Tail),
             SizeOfTerms = answer.SizeOfTerms,
+            Facts = exact.Rank == Facts.Rank ? null : Facts with { Rank = exact.Rank, DependentColumns = null },
         };
     }
 }

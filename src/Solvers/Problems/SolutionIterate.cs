@@ -7,18 +7,19 @@ internal sealed class SolutionIterate : Iterate
     private readonly Job job;
 
     /// <param name="system">All columns.</param>
-    /// <param name="nullSpace">Theirs, if some are dependent.</param>
+    /// <param name="basic">Those that the factor is for, if some are dependent.</param>
+    /// <param name="nullSpace">Keeps x the shortest. Without it, the entries for dependent columns stay zero.</param>
     /// <param name="start">For the factor's columns.</param>
     /// <param name="job">Its residual is written at each assessment.</param>
     /// <param name="b">b̂.</param>
-    public SolutionIterate(ScaledSystem system, NullSpace? nullSpace, WordVector start, Job job, RightSide b)
-        : base(system, nullSpace?.Dependencies.Basic, nullSpace is null ? start : new WordVector(system.Columns))
+    public SolutionIterate(ScaledSystem system, int[]? basic, NullSpace? nullSpace, WordVector start, Job job, RightSide b)
+        : base(system, basic, basic is null ? start : new WordVector(system.Columns))
     {
         this.nullSpace = nullSpace;
         this.job = job;
         B = b;
         Residual = job.Residual with { Exponent = b.Exponent };
-        if (nullSpace is not null)
+        if (basic is not null)
         {
             Correct(start);
         }
@@ -44,7 +45,9 @@ internal sealed class SolutionIterate : Iterate
     public override void OfferGradient(double? bound, Assessor assessor)
     {
         ErrorModel model = assessor.Model;
-        bool applies = bound is not null && nullSpace is null && ReferenceEquals(model.Factor, assessor.Builder.Current);
+
+        // Such a bound is for the weights that R was made with.
+        bool applies = bound is not null && Basic is null && System.WeightError == 0 && ReferenceEquals(model.Factor, assessor.Builder.Current);
         KnownGradient = applies && 2 * bound < TargetForSolution(model) ? bound : null;
     }
 
@@ -78,10 +81,26 @@ internal sealed class SolutionIterate : Iterate
             IsBounded = model.IsBounded,
             IsResidualZero = Latest.ResidualNorm == 0,
             Tails = System.Context.Options.Componentwise ? System.InCallersUnits(X, B!).Word(1).ToArray() : null,
-            SizeOfTerms = Math.ScaleB(System.SizeOfTerms(X.Head), B.Exponent),
+            SizeOfTerms = Math.ScaleB(SizeOfTerms(), B.Exponent),
+            IsBasic = Basic is not null && nullSpace is null,
+            IsResidualNoise = Latest.ResidualNorm <= (Latest.Bound * model.ToResidual) + Latest.ResidualNoise && ofResidual <= 4 * U,
         };
         bool isAsGoodAsItGets = Arithmetic == Arithmetic.TripleDouble && Latest.IsAtFloor;
         return isAsGoodAsItGets && Latest.ResidualNorm > 0 ? answer.WithoutNoise(System.Working) : answer;
+    }
+
+    /// <summary>Σ |x̂ⱼ| ‖column j‖, without the terms that only cancel each other along a dependency.</summary>
+    private double SizeOfTerms()
+    {
+        double ofAll = System.SizeOfTerms(X.Head);
+        if (nullSpace is null)
+        {
+            return ofAll;
+        }
+
+        var onBasis = new WordVector(X.Length);
+        onBasis.Scatter(nullSpace.Dependencies.OnBasis(X), Basic!);
+        return double.MinNumber(ofAll, System.SizeOfTerms(onBasis.Head));
     }
 
     protected override Assessment Aim(Assessment seen, ErrorModel model)
@@ -109,15 +128,25 @@ internal sealed class SolutionIterate : Iterate
         target *= System.Context.Options.Strictness * (HasUncountedRows ? UncountedRows.Strictness : 1);
         for (int j = 0; System.Context.Options.Componentwise && j < X.Length; j++)
         {
-            // The bound may be twice the target, and rounding adds u. A column of zeros has no error to aim at.
-            double allowed = System.DataNorms[j] == 0 && System.Penalties is null ? target : 0.4 * U * Math.Abs(X.Head[j]) / ToEntry(j, model);
+            // The bound may be twice the target, and rounding adds u. A column of zeros has no error to aim at, nor has one that is left out.
+            bool isExact = (System.DataNorms[j] == 0 && System.Penalties is null) || ToEntry(j, model) == 0;
+            double allowed = isExact ? target : 0.4 * U * Math.Abs(X.Head[j]) / ToEntry(j, model);
             target = Math.Min(target, allowed);
         }
 
         return target;
     }
 
-    private double ToEntry(int column, ErrorModel model) => nullSpace?.ToEntry(column, model) ?? model.ToEntry(column);
+    private double ToEntry(int column, ErrorModel model)
+    {
+        if (nullSpace is not null)
+        {
+            return nullSpace.ToEntry(column, model);
+        }
+
+        int place = Basic is null ? column : Array.BinarySearch(Basic, column);
+        return place >= 0 ? model.ToEntry(place) : 0;
+    }
 
     private bool HasDoubtfulEntry(double bound, ErrorModel model)
     {

@@ -78,7 +78,7 @@ internal sealed class TallProblem : Problem
         var iterates = new SolutionIterate[jobs.Length];
         for (int k = 0; k < jobs.Length; k++)
         {
-            iterates[k] = new SolutionIterate(system, nullSpace, starts[k], jobs[k], sides[k]);
+            iterates[k] = new SolutionIterate(system, nullSpace?.Dependencies.Basic, nullSpace, starts[k], jobs[k], sides[k]);
         }
 
         if (method == SolveMethod.Auto)
@@ -95,10 +95,11 @@ internal sealed class TallProblem : Problem
             Array.ForEach(iterates, iterate => RunPublished<T>(iterate, assessor));
         }
 
+        BasicSolution? fallback = nullSpace is null ? null : new BasicSolution(system, nullSpace.Dependencies, assessor);
         var answers = new Answer[jobs.Length];
         for (int k = 0; k < jobs.Length; k++)
         {
-            answers[k] = iterates[k].Finish(assessor.Model, isRefined: method != SolveMethod.Lsqr);
+            answers[k] = fallback?.Choose(iterates[k], jobs[k]) ?? iterates[k].Finish(assessor.Model, isRefined: method != SolveMethod.Lsqr);
         }
 
         return answers;

@@ -12,6 +12,27 @@ internal static class UncountedRows
         using RowBlockMatrix a = stored.Unscaled(context);
         var image = new Filter(job.Residual, objective.Weights!);
         a.Run(arithmetic == Arithmetic.TripleDouble ? arithmetic : Arithmetic.DoubleDouble, Sweep.Residual(job.B, x, image, null));
+        using var rows = new ExactRows(stored, objective, context);
+        MarkMissing(rows, job);
+    }
+
+    /// <summary>Where A or b holds NaN or infinity, the residual is NaN. The sweep has taken it for an overflow.</summary>
+    private static void MarkMissing(ExactRows rows, Job job)
+    {
+        Span<double> residual = stackalloc double[1];
+        for (int i = 0; i < rows.Count; i++)
+        {
+            if (rows.Weight(i) != 0)
+            {
+                continue;
+            }
+
+            job.Residual.Read(0, i, residual);
+            if (double.IsInfinity(residual[0]) && !rows.IsFinite(i, job.B))
+            {
+                job.Residual.Write(0, i, [double.NaN]);
+            }
+        }
     }
 
     private sealed class Filter(ILongVector residual, double[] weights) : ILongVector

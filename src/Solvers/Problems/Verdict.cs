@@ -33,6 +33,7 @@ internal static class Verdict
             ResidualNorm = weights is null ? answer.ResidualNorm : NormOverAllRows(residual, context.Options.Peers),
             Rank = facts.Rank,
             DependentColumns = facts.DependentColumns is { } columns ? Array.AsReadOnly(columns) : [],
+            IsMinimumNorm = !answer.IsBasic && !(context.Options.IsConstrained && facts.DependentColumns is not null),
             ActiveBounds = answer.ActiveBounds,
             ConditionEstimate = facts.Condition,
             Iterations = context.Iterations,
@@ -42,7 +43,7 @@ internal static class Verdict
         if (facts.DependentColumns is not null)
         {
             int parts = context.Options.PartsPerEntry;
-            context.Logger.RankDeficient((result.Rank + parts - 1) / parts, x.Length / parts);
+            context.Logger.RankDeficient((result.Rank + parts - 1) / parts, x.Length / parts, result.IsMinimumNorm ? "the solution of minimum norm" : "one of many solutions");
         }
 
         if (result.Status == SolveStatus.NotConverged)
@@ -71,6 +72,12 @@ internal static class Verdict
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         double own = VectorMath.Norm<T>(residual);
+        if (double.IsNaN(own))
+        {
+            // Rows of weight zero whose data are missing have no residual.
+            own = VectorMath.Norm<T>(Array.FindAll(residual, entry => !T.IsNaN(entry)));
+        }
+
         return peers?.Gather([own]).Aggregate(double.Hypot) ?? own;
     }
 

@@ -20,6 +20,11 @@ internal sealed record Whitening(ScaledSystem System, DoubleDoubleMatrix Transpo
     public static Whitening? Of(ScaledSystem whole, FactorBuilder builder)
     {
         (ScaledSystem basis, Factor factor) = (builder.Problem.System, builder.Measure);
+        if (basis.RestsOnRaisedWeights(factor.Norms.InverseBound))
+        {
+            return null;
+        }
+
         SolveContext context = basis.Context;
         context.Memory.Require(MemoryModel.Covariance(whole.Data.Rows, whole.Columns, context.Team), "the covariance");
         DoubleDoubleMatrix transposed = context.Own(new DoubleDoubleMatrix(basis.Columns, whole.Columns, context));
@@ -56,7 +61,7 @@ internal sealed record Whitening(ScaledSystem System, DoubleDoubleMatrix Transpo
     });
 
     /// <summary>Uᵀ(ÂᵀWÂ + Λ)U, in one pass.</summary>
-    private DoubleDoubleMatrix GramOfWhitened()
+    public DoubleDoubleMatrix GramOfWhitened()
     {
         SolveContext context = System.Context;
         using WideTile multiplier = WideTile.OfTranspose(Transposed, context);

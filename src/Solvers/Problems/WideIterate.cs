@@ -27,7 +27,6 @@ internal sealed class WideIterate : Iterate
     {
         this.dependentRows = dependentRows;
         this.job = job;
-        job.RequireFinite();
         (b, exponent) = Scale(job.B, system);
 
         // Residuals in rows of weight zero need the tail of x.

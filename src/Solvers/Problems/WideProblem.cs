@@ -10,6 +10,11 @@ internal sealed class WideProblem : Problem
     private const int EvenSpread = 1;
     private const int MostSpread = 300;
 
+    // Cutting off a row disturbs short columns by the rounding of long ones. So where rank is lost and lengths differ by more than 2 to
+    // this power, A is factored by its columns, if there are few enough for that to be cheap.
+    private const int MostSpreadForCuttingRows = 3;
+    private const int FewColumns = 512;
+
     private readonly ScaledSystem transposed;
     private readonly FactorBuilder builder;
     private readonly DependentRows? dependentRows;
@@ -54,7 +59,7 @@ internal sealed class WideProblem : Problem
         var problem = new ScaledProblem(Open(hasRidge ? new Objective(null, objective.Ridge) { RidgeDivisors = objective.Weights } : Objective.Plain), null);
         ColumnBasis basis = ColumnBasis.Of(problem, context.Options with { Method = SolveMethod.Auto }, new Demand(demand.RightSides));
         bool isSound = basis.Builder is { } builder && (builder.Measure.LeastStretch > 0 || context.Options.RankTolerance == 0);
-        if (isSound && (basis.Basic is null || (!hasRidge && !demand.WantsCovariance && !UnitsHideRank(stored, objective, basis, Open, context))))
+        if (isSound && (basis.Basic is null || (!hasRidge && !demand.WantsCovariance && !UnitsMatter(stored, objective, basis, Open, context))))
         {
             return new WideProblem(stored, objective, problem, basis);
         }
@@ -65,6 +70,7 @@ internal sealed class WideProblem : Problem
 
     protected override Answer[] Refine<T>(Job[] jobs, SolveContext context)
     {
+        Array.ForEach(jobs, job => job.RequireFinite(Objective.Weights));
         ScaledSystem system = transposed.For(context);
         context.Memory.Reserve(40.0 * Stored.Columns * (jobs.Length - 1), "the solutions");
         var assessor = new Assessor(system, context == transposed.Context ? builder : builder.Fork(context));
@@ -79,12 +85,21 @@ internal sealed class WideProblem : Problem
         return answers;
     }
 
-    /// <summary>Whether A has more rank once its columns have equal lengths, with or without weights, which is how rank is judged.</summary>
-    private static bool UnitsHideRank(StoredMatrix stored, Objective objective, ColumnBasis basis, Func<Objective, ScaledSystem> open, SolveContext context)
+    /// <summary>
+    /// Whether the lengths of the columns forbid cutting off rows. Above all they do if A has more rank once they are made equal, with or
+    /// without weights, which is how rank is judged.
+    /// </summary>
+    private static bool UnitsMatter(StoredMatrix stored, Objective objective, ColumnBasis basis, Func<Objective, ScaledSystem> open, SolveContext context)
     {
         RowWeights? weights = objective.Weights is { } given ? RowWeights.Scaled(given, WeightRange.Of(given, stored.Rows), context.Team) : null;
         (ColumnNorms plain, ColumnNorms weighted) = stored.Measure(weights, context);
-        return HideRank(plain.ToScales(), basis, open) || (weights is not null && HideRank(weighted.ToScales(), basis, open));
+        ColumnScales scales = plain.ToScales();
+        if (stored.Columns <= FewColumns && scales.Largest - scales.Smallest is > MostSpreadForCuttingRows and <= MostSpread)
+        {
+            return true;
+        }
+
+        return HideRank(scales, basis, open) || (weights is not null && HideRank(weighted.ToScales(), basis, open));
     }
 
     private static bool HideRank(ColumnScales scales, ColumnBasis basis, Func<Objective, ScaledSystem> open)

@@ -22,6 +22,7 @@ internal sealed class ErrorModel
     {
         this.system = system;
         Factor = builder.Measure;
+        IsBounded = Factor.LeastStretch > 0 && !system.RestsOnRaisedWeights(Factor.Norms.InverseBound / Factor.LeastStretch);
 
         // Without a bound on σ there is no bound on the error, but the iteration still needs something to steer by.
         stretch = IsBounded ? Factor.LeastStretch : 1;
@@ -33,7 +34,7 @@ internal sealed class ErrorModel
 
     public Factor Factor { get; }
 
-    public bool IsBounded => Factor.LeastStretch > 0;
+    public bool IsBounded { get; }
 
     /// <summary>The most that an error of 1 in the energy norm can be in x̂.</summary>
     public double ToScaled { get; }

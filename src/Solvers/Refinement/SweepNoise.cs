@@ -57,6 +57,7 @@ internal readonly struct SweepNoise
         double ofData = arithmetic == Arithmetic.WideProduct
             ? (WideGram.Roundoff(system.Data.Rows, system.Data.Weights is not null) * DataNorm * residualNorm) + CoarseUnderflowLoss
             : 23 * Roundoff(arithmetic) * DataNorm * residualNorm;
-        return ofData + ofPenalties + UnderflowLoss;
+        double ofWeights = system.WeightError == 0 ? 0 : system.WeightError * PlainNorm * Math.Sqrt(sums.Plain);
+        return ofData + ofPenalties + ofWeights + UnderflowLoss;
     }
 }

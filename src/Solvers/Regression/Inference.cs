@@ -28,7 +28,7 @@ internal sealed class Inference
 
         var sums = new SumsOfSquares(options.Solve?.Weights);
         observations = sums.Observations(response.Length);
-        unexplained = sums.Norm(solution.Residual);
+        unexplained = own.IsResidualNoise ? 0 : sums.Norm(solution.Residual);
         total = options.Intercept ? sums.CenteredNorm(response) : sums.Norm(response);
         whitening = options.NeedsWhitening ? model.Problem.Whiten(own, Focus()) : null;
         if (whitening is not null && options.NeedsRows)
@@ -47,7 +47,9 @@ internal sealed class Inference
         double freedom = EffectiveFreedom();
         double deviation = freedom > 0 ? unexplained / Math.Sqrt(freedom) : double.NaN;
         double share = double.IsFinite(unexplained / total) ? unexplained / total : double.NaN;
-        Spread? spread = whitening is not null && options.WantsCovariance && options.ErrorTerms?.Count != 0 ? Spread.Of(whitening, Middle(freedom), InScaledWeights(deviation)) : null;
+        Spread? spread = whitening is not null && options.WantsCovariance && options.ErrorTerms?.Count != 0
+            ? Spread.Of(whitening, Middle(freedom), InScaledWeights(deviation)) with { LargeScores = sandwich?.LargeScores(Math.Sqrt(freedom)) ?? [] }
+            : null;
         (double[]? errors, double[,]? covariance) = options.WantsCovariance ? Errors(spread) : default;
         spread = options.ErrorTerms is null ? spread : null;
 

@@ -39,7 +39,13 @@ internal sealed class Predictor(Terms terms, Answer own, Spread? spread, double 
         var predictions = new Prediction[predictors.Rows];
         WhitenedRows.Visit(a, multiplier, a.Rows, WhitenedRows.Shares(a), (_, row, tile) =>
         {
-            double[] variances = Variances(tile.SliceColumns(1, tile.Columns - 1), context);
+            int rank = spread?.Rank ?? 0;
+            double[] variances = Variances(tile.SliceColumns(1, rank), context);
+            for (int k = 1 + rank; k < tile.Columns; k++)
+            {
+                VectorMath.AddProducts(tile.Column(k), tile.Column(k), variances);
+            }
+
             for (int i = 0; i < tile.Rows; i++)
             {
                 double fit = Math.ScaleB(tile[i, 0], exponent);
@@ -51,18 +57,23 @@ internal sealed class Predictor(Terms terms, Answer own, Spread? spread, double 
         return context.Complete(predictions);
     }
 
-    /// <summary>[x̂ U]ᵀ, where x̂ is over the power of two that is returned.</summary>
+    /// <summary>[x̂ U US]ᵀ, where x̂ is over the power of two that is returned, and S holds any large scores.</summary>
     private (DoubleDoubleMatrix Transposed, int Exponent) Multiplier(ColumnScales scales, SolveContext context)
     {
         int rank = spread?.Rank ?? 0;
         int exponent = own.X.Select((entry, j) => entry != 0 && double.IsFinite(entry) ? Math.ILogB(entry) + scales.Exponents[j] : (int?)null).Max() ?? 0;
-        DoubleDoubleMatrix transposed = context.Own(new DoubleDoubleMatrix(1 + rank, terms.Count, context));
+        WordVector[] scores = spread?.LargeScores ?? [];
+        DoubleDoubleMatrix transposed = context.Own(new DoubleDoubleMatrix(1 + rank + scores.Length, terms.Count, context));
         for (int j = 0; j < terms.Count; j++)
         {
             transposed[0, j] = DoubleDouble.ScaleB(own.Entry(j), scales.Exponents[j] - exponent);
             for (int k = 0; k < rank; k++)
             {
                 transposed[1 + k, j] = spread!.Rows[j][k];
+                for (int s = 0; s < scores.Length; s++)
+                {
+                    transposed[1 + rank + s, j] += spread.Rows[j][k] * scores[s][k];
+                }
             }
         }
 

@@ -6,8 +6,8 @@ namespace NativeLsir;
 /// </summary>
 internal sealed unsafe class Sandwich
 {
-    // A row of leverage this near 1 is fitted exactly, and its residual is rounding noise.
-    private const double LeastSlack = 1e-11;
+    /// <summary>In double, a leverage this near 1 cannot be told from that of a row that is fitted exactly.</summary>
+    public const double LeastSlack = 1e-11;
 
     private readonly Whitening whitening;
     private readonly RegressionOptions options;
@@ -16,6 +16,7 @@ internal sealed unsafe class Sandwich
     private readonly int clusters;
     private readonly double unit;
     private readonly Sums[] shares;
+    private readonly InfluentialRow[] influential = [];
 
     /// <param name="whitening">U.</param>
     /// <param name="options">What is wanted.</param>
@@ -44,6 +45,12 @@ internal sealed unsafe class Sandwich
                 AddGram(new Panel<double>(scores, clusters, Rank, clusters), OfScores);
             }
         }
+
+        int[] postponed = IsHc3 ? [.. Enumerable.Range(0, Leverages.Length).Where(IsInfluential)] : [];
+        if (postponed.Length > 0)
+        {
+            influential = InfluentialRows.Of(whitening, postponed);
+        }
     }
 
     /// <summary>G: those with any weight.</summary>
@@ -58,13 +65,33 @@ internal sealed unsafe class Sandwich
     public double[] OfScores { get; }
 
     /// <summary>How many rows are fitted exactly whatever they hold.</summary>
-    public int SelfFitted => Leverages.Count(leverage => 1 - leverage < LeastSlack);
+    public int SelfFitted => IsHc3 ? influential.Count(row => row.Slack == 0) : Leverages.Count(leverage => 1 - leverage < LeastSlack);
+
+    private bool IsHc3 => options.Errors == StandardErrorKind.Hc3;
 
     private int Rank => whitening.Rank;
 
     private SolveContext Context => whitening.System.Context;
 
     private RowWeights? Weights => whitening.System.Data.Weights;
+
+    /// <summary>
+    /// Under HC3, the scores of the rows of high leverage, times a factor. They can dwarf all others, so they are left out of
+    /// <see cref="OfScores"/>, where rounding would swamp the rest.
+    /// </summary>
+    public WordVector[] LargeScores(double factor) => [.. influential.Where(row => row.Slack > 0 && unit > 0).Select(row =>
+    {
+        double multiple = factor * (Weights?.Roots[row.Index] ?? 1) * residual[row.Index] / unit / row.Slack;
+        var score = new WordVector(Rank);
+        for (int k = 0; k < Rank; k++)
+        {
+            score[k] = row.Whitened[k] * multiple;
+        }
+
+        return score;
+    })];
+
+    private bool IsInfluential(int row) => IsHc3 && 1 - Leverages[row] < InfluentialRows.LeastSlackInDouble;
 
     /// <summary>From 0, in the order in which they occur. Rows of weight zero add nothing, so they may have any number.</summary>
     private int[] NumberClusters(IReadOnlyList<int> labels, out int count)
@@ -109,8 +136,8 @@ internal sealed unsafe class Sandwich
         for (int i = 0; i < z.Rows; i++)
         {
             double root = Weights?.Roots[row + i] ?? 1;
-            double slack = options.Errors == StandardErrorKind.Hc3 ? 1 - leverages[i] : 1;
-            factors[i] = root == 0 || unit == 0 || slack < LeastSlack ? 0 : root * residual[row + i] / unit / slack;
+            double slack = IsHc3 ? 1 - leverages[i] : 1;
+            factors[i] = root == 0 || unit == 0 || IsInfluential(row + i) ? 0 : root * residual[row + i] / unit / slack;
         }
 
         BlockCopy.ScaleRows<double>(z, factors);                                   // the scores

@@ -7,7 +7,7 @@ internal static class SparseDesign
     public static StoredSparse<double> Of(StoredSparse<double> predictors, Terms terms, SolveContext context)
     {
         // Errors name the caller's columns, not the design's.
-        predictors.Measure(null, context);
+        predictors.Measure(context.Options.Weights is { } weights && weights.Length == predictors.Rows ? new RowWeights(weights).ToMask() : null, context);
         long count = predictors.Entries.Count + (terms.HasIntercept ? (long)predictors.Rows : 0);
         Input.Require(count <= Array.MaxLength, $"The design has {count} nonzeros, but a sparse matrix can have {Array.MaxLength} at most.");
         context.Memory.Reserve((12.0 * count) + (4.0 * predictors.Rows), "the nonzeros of the model's terms");

@@ -10,6 +10,9 @@ namespace NativeLsir;
 /// <param name="Deviation">That of the noise, in the weights of Â.</param>
 internal sealed record Spread(ColumnScales Scales, WordVector[] Rows, double[]? Middle, double Deviation)
 {
+    /// <summary>Vectors s whose products ssᵀ are part of M too, but are too large to be added to it in double.</summary>
+    public WordVector[] LargeScores { get; init; } = [];
+
     public int Rank => Rows[0].Length;
 
     public static Spread Of(Whitening whitening, double[]? middle, double deviation)
@@ -105,6 +108,20 @@ internal sealed record Spread(ColumnScales Scales, WordVector[] Rows, double[]? 
         }
 
         using DoubleDoubleMatrix half = middle.TransposedTimes(factor, context);
-        return factor.TransposedTimes(half, context);
+        DoubleDoubleMatrix product = factor.TransposedTimes(half, context);
+        if (LargeScores.Length > 0)
+        {
+            using var scores = new DoubleDoubleMatrix(Rank, LargeScores.Length, context);
+            for (int k = 0; k < LargeScores.Length; k++)
+            {
+                scores.SetColumn(k, LargeScores[k]);
+            }
+
+            using DoubleDoubleMatrix projected = scores.TransposedTimes(factor, context);
+            using DoubleDoubleMatrix squares = projected.TransposedTimes(projected, context);
+            product.Add(squares);
+        }
+
+        return product;
     }
 }

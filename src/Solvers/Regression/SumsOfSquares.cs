@@ -16,12 +16,7 @@ internal sealed class SumsOfSquares(double[]? weights)
     /// <summary>‖√W values‖.</summary>
     public double Norm(ReadOnlySpan<double> values)
     {
-        if (roots?.Contains(0.0) == true)
-        {
-            // A row that does not count may hold anything, even an overflow.
-            values = values.ToArray().Select((value, i) => roots[i] == 0 ? 0 : value).ToArray();
-        }
-
+        values = Counted(values);
         double rough = roots is null ? VectorMath.Norm(values) : VectorMath.WeightedNorm(values, roots);
         int exponent = Math.Clamp(Math.ILogB(rough), -1000, 1000);
         DoubleDouble squares = 0;
@@ -47,7 +42,7 @@ internal sealed class SumsOfSquares(double[]? weights)
     [MethodImpl(AggressiveOptimization)]
     public double CenteredNorm(ReadOnlySpan<double> values)
     {
-        DoubleDouble mean = Mean(values);
+        DoubleDouble mean = Mean(Counted(values));
         double[] centered = GC.AllocateUninitializedArray<double>(values.Length);
         for (int i = 0; i < centered.Length; i++)
         {
@@ -77,6 +72,10 @@ internal sealed class SumsOfSquares(double[]? weights)
         (sum + sum.Swap(1)).StoreFirst(new(words, 1), 0);
         return (DoubleDouble)words[0] + words[1];
     }
+
+    /// <summary>With zeros in the rows that do not count, which may hold anything, even NaN.</summary>
+    private ReadOnlySpan<double> Counted(ReadOnlySpan<double> values) =>
+        roots?.Contains(0.0) == true ? values.ToArray().Select((value, i) => roots[i] == 0 ? 0 : value).ToArray() : values;
 
     private DoubleDouble Mean(ReadOnlySpan<double> values)
     {

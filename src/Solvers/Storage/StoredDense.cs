@@ -48,7 +48,8 @@ internal class StoredDense<T>(Block<T> entries) : StoredMatrix
             column ??= new double[Rows];
             for (int i = 0; i < Rows; i++)
             {
-                RequireFinite(column[i] = double.CreateTruncating(entries[i, j]), i, j);
+                column[i] = weights?.Values[i] == 0 ? 0 : double.CreateTruncating(entries[i, j]);
+                RequireFinite(column[i], i, j);
             }
 
             (norms.Fractions[j], norms.Exponents[j]) = VectorMath.NormWithExponent<double>(column, weights?.Roots);

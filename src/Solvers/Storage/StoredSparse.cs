@@ -22,7 +22,7 @@ internal sealed class StoredSparse<T>(SparseRows<T> entries) : StoredMatrix
         for (int i = 0; i < Rows; i++)
         {
             context.Cancellation.ThrowIfCancellationRequested();
-            for (int k = starts[i]; k < starts[i + 1]; k++)
+            for (int k = starts[i]; k < starts[i + 1] && weights?.Values[i] != 0; k++)
             {
                 double entry = double.CreateTruncating(values[k]);
                 if (!double.IsFinite(entry))
@@ -42,7 +42,7 @@ internal sealed class StoredSparse<T>(SparseRows<T> entries) : StoredMatrix
 
         for (int i = 0; i < Rows; i++)
         {
-            for (int k = starts[i]; k < starts[i + 1]; k++)
+            for (int k = starts[i]; k < starts[i + 1] && weights?.Values[i] != 0; k++)
             {
                 double scaled = double.CreateTruncating(values[k]) * (weights?.Roots[i] ?? 1) * scales[indices[k]];
                 norms.Fractions[indices[k]] += scaled * scaled;

@@ -21,7 +21,9 @@ internal static class BatchSums
         double[] norms = [.. system.DataNorms, b.Norm];
         int[] exponents = [.. system.Scales.Exponents.Append(b.Exponent).Select((own, j) => norms[j] == 0 ? RowSums.NoExponent : own + system.WeightExponent)];
         long rows = context.Options.Weights?.Count(weight => weight > 0) ?? a.Rows;
-        return new RowSums(gram, exponents, Array.ConvertAll(norms, norm => 1.01 * roundoff * norm * norm), rows, HasRemovals: false);
+        double[] plainNorms = [.. system.PlainNorms, b.PlainNorm];
+        double[] errors = [.. norms.Zip(plainNorms, (norm, plain) => (1.01 * roundoff * norm * norm) + (system.WeightError * plain * plain))];
+        return new RowSums(gram, exponents, errors, rows, HasRemovals: false);
     }
 
     private static double SumQuickly(ScaledSystem system, RightSide b, WordVector[] gram)

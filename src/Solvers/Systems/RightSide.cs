@@ -31,9 +31,9 @@ internal sealed record RightSide(CallerVector Entries, double Norm, double Plain
         double NormOf(CallerVector vector, double[]? roots) => system.Matrix.Combine(LongVectors.Norm(vector, roots, team), double.Hypot);
 
         double own = LongVectors.Norm(b, null, team);
-        if (!double.IsFinite(own) || b.Mask is not null)
+        if (!double.IsFinite(own))
         {
-            job.RequireFinite();
+            job.RequireFinite(b.Mask);
         }
 
         // A length near either end of the range has lost digits, or overflowed, so it is taken again after scaling.

@@ -45,6 +45,9 @@ internal sealed record ScaledSystem
     /// <summary>The caller's weights are 4 to this power times those of Â.</summary>
     public int WeightExponent { get; init; }
 
+    /// <summary>How far any weight of Â is above the caller's: <see cref="WeightRange.Floor"/> if some were raised to it, and otherwise 0.</summary>
+    public double WeightError { get; init; }
+
     /// <summary>Whether the weights that are not zero differ enough to hide a direction that A clearly has.</summary>
     public bool HasUnevenWeights => LeastRootWeight < 0.05;
 
@@ -90,6 +93,7 @@ internal sealed record ScaledSystem
             DataNorms = weights is null ? plainNorms : weighted.Under(scales),
             LeastRootWeight = range.LeastScaledRoot,
             WeightExponent = range.Exponent,
+            WeightError = range.ReachesFloor ? WeightRange.Floor : 0,
         };
     }
 
@@ -117,6 +121,16 @@ internal sealed record ScaledSystem
             PlainNorms = Array.ConvertAll(columns, j => PlainNorms[j]),
             DataNorms = Array.ConvertAll(columns, j => DataNorms[j]),
         };
+    }
+
+    /// <summary>
+    /// Whether raising the smallest weights may have changed ÂᵀWÂ noticeably in its weakest direction, given a bound on ‖(√W Â)†‖.
+    /// A factor then says nothing of the caller's problem.
+    /// </summary>
+    public bool RestsOnRaisedWeights(double inverseNorm)
+    {
+        const double Negligible = 1e-10;
+        return WeightError > 0 && !(Math.Sqrt(WeightError) * VectorMath.Norm<double>(PlainNorms) * inverseNorm < Negligible);
     }
 
     /// <summary>Where a column lies in the <see cref="Data"/>.</summary>

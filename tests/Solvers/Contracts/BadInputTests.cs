@@ -71,7 +71,6 @@ public class BadInputTests
         RefusesWeights([1, -2, 1], "weight at row 1 (counting from 0) is -2");
         RefusesWeights([1, 1, double.NaN], "weights has NaN at row 2");
         RefusesWeights([0, 0, 0], "Every weight is zero");
-        RefusesWeights([1e300, 1, 1], "Make it 0");
         Refuses(() => LeastSquares.Solve(new double[,] { { 1, 2, double.NaN } }, [1]), "row 0, column 2");
         Refuses(() => LeastSquares.SolveMany(MatrixView.Of(A), [[1, 2, 3], [1, 2]]), "Right-hand side 1 has 2 entries");
     }
