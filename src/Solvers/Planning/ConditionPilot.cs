@@ -44,11 +44,26 @@ internal static class ConditionPilot
     /// <param name="share">Their share of all rows.</param>
     private static Pilot Run(RowBlockMatrix a, double share)
     {
+        int k = ColumnsToTake(a.Rows, a.Columns);
+        (Pilot pilot, bool isFair) = RunOnSample(a, share, rows: WideProduct.Padded((2 * k) + 8), k);
+        if (isFair || 32 * k > a.Rows / 8)
+        {
+            return pilot;
+        }
+
+        // Local basis functions, such as splines, need several rows for each column. 16 times the rows of a quarter of the columns cost the same.
+        int columns = Math.Max(k / 4, Math.Min(k, 2 * PivotsForTrend));
+        Pilot second = RunOnSample(a, share, rows: WideProduct.Padded(32 * k), columns).Pilot;
+        return new Pilot(Math.Max(pilot.Seen, second.Seen), Math.Max(pilot.Expected, second.Expected));
+    }
+
+    /// <summary>What some rows of the first k columns show. If they prove unlike the whole, it is only a lower bound.</summary>
+    private static (Pilot Pilot, bool IsFair) RunOnSample(RowBlockMatrix a, double share, int rows, int k)
+    {
         SolveContext context = a.Context;
-        int k = ColumnsToTake(a.Rows, a.Columns), rows = WideProduct.Padded((2 * k) + 8);
         if (rows > a.Rows || !context.Memory.Fits(32.0 * rows * (k + 48)))
         {
-            return Pilot.None;
+            return (Pilot.None, IsFair: false);
         }
 
         // The QR carries one more column along.
@@ -58,7 +73,7 @@ internal static class ConditionPilot
         int[] fair = KeepFairColumns(sample.SliceColumns(0, k), scale: a.Rows / share / rows);
         if (4 * fair.Length <= 3 * k)
         {
-            return Pilot.None;
+            return (Pilot.None, IsFair: false);
         }
 
         using var r = new TriangularFactor(fair.Length, context.Options.Width);
@@ -70,10 +85,10 @@ internal static class ConditionPilot
         double expected = seen * GrowthOfPivots(r, rows, unseen: a.Columns - k);
         if (expected > WorthChecking && BoundIfUnfair(a, r, fair, rows, share) is { } bound)
         {
-            return new Pilot(bound, Math.Max(bound, Pilot.None.Expected));
+            return (new Pilot(bound, Math.Max(bound, Pilot.None.Expected)), IsFair: false);
         }
 
-        return new Pilot(seen, expected);
+        return (new Pilot(seen, expected), IsFair: true);
     }
 
     /// <summary>As many as the budget allows. The QR of k columns counts as 5k³ operations, and each entry that is fetched as 200.</summary>
@@ -175,7 +190,7 @@ internal static class ConditionPilot
         direction.Scatter(z, columns);
 
         // An eighth of a tall matrix has many times the rows of the sample.
-        int parts = a.Rows >= 64L * sampleRows ? 8 : 1;
+        int parts = a.Rows >= 32L * sampleRows ? 8 : 1;
         var sums = new SumsOfImage();
         a.Run(Arithmetic.Double, new Sweep { X = direction, Sums = sums, Part = new RowPart(0, parts) });
         double stretch = Math.Sqrt(sums.Weighted * parts / share);

@@ -25,6 +25,19 @@ public class PlannerTests
     }
 
     [Test]
+    public void ThePilotSeesLocalBasisFunctions([Values(1.0, 1.5, 1.85)] double width)
+    {
+        const int M = 40_000, N = 100;
+        var random = new Random(1);
+        double[] points = [.. Enumerable.Range(0, M).Select(_ => (N - 1) * random.NextDouble())];
+        double[,] bumps = Matrices.Build(M, N, (i, j) => Math.Exp(-0.5 * Math.Pow((points[i] - j) / width, 2)));
+        using var context = new SolveContext(new SolveOptions(), default);
+        ScaledProblem problem = Problems.Open(MatrixView.Of(bumps), new double[M], context);
+        double actual = Problems.Run(problem, ImproveStep.ByQr(Embedding.Identity(M))).Factor!.Norms.Inverse;
+        Assert.That(ConditionPilot.Run(problem.System).Expected / actual, Is.InRange(0.03, 30));
+    }
+
+    [Test]
     public void NothingIsThrownAwayOnOrdinaryProblems([Values(150, 500, 2500)] int m, [Values(1e2, 1e5, 1e7, 1e10, 1e12)] double condition, [Values] bool hasAvx512)
     {
         var random = new Random(m);
