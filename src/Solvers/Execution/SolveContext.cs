@@ -144,12 +144,15 @@ internal sealed class SolveContext : IDisposable
     /// <summary>
     /// The dense routines for a factorisation with this many columns. A small one makes thousands of tiny calls, in which a library
     /// spends more time on locking and packing than on arithmetic. So <c>auto</c> leaves those to managed code, if that has AVX2.
+    /// With AVX-512 the managed QR also measures a fifth faster than OpenBLAS's on large matrices.
     /// </summary>
     public DenseAlgebra<T> AlgebraFor<T>(int columns)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         const int MostManagedColumns = 512;
-        bool isManagedFaster = columns <= MostManagedColumns && Hardware.Widest > VectorWidth.Bits128;
+        bool isManagedFaster = columns <= MostManagedColumns
+            ? Hardware.Widest > VectorWidth.Bits128
+            : Hardware.Widest == VectorWidth.Bits512 && Backend.Name == "openblas";
         return (isManagedFaster && BackendFinder.IsAuto(Options.Backend) ? Backend.Managed : Backend).For<T>();
     }
 
