@@ -24,15 +24,13 @@ internal static class MapPlot
         var model = new PlotModel
         {
             Title = "Speed of Solve over the faster dgels",
-            Subtitle = "Blue is faster, and orange is slower. The small figure is the planner's regret.",
             TitleFontSize = 16,
-            SubtitleFontSize = 12,
             DefaultFont = "sans-serif",
             Background = OxyColors.White,
             PlotAreaBorderThickness = new OxyThickness(0),
         };
         model.Axes.Add(new LinearAxis { Position = AxisPosition.Bottom, Minimum = -1.3, Maximum = (map.Conditions.Length * panelWidth) - Gap, IsAxisVisible = false });
-        model.Axes.Add(new LinearAxis { Position = AxisPosition.Left, Minimum = -rows, Maximum = 1.2, IsAxisVisible = false });
+        model.Axes.Add(new LinearAxis { Position = AxisPosition.Left, Minimum = -rows - 0.6, Maximum = 1.2, IsAxisVisible = false });
         void Write(string text, double x, double y, double size = 13) => model.Annotations.Add(new TextAnnotation
         {
             Text = text,
@@ -51,6 +49,8 @@ internal static class MapPlot
             Write($"{cell.Regret.Ratio:0.00}", left + 0.48, top - 0.73, size: 10);
         }
 
+        double middle = ((map.Conditions.Length * panelWidth) - Gap) / 2;
+        Write("Blue is faster, and orange is slower. The small figure is the planner's regret.", middle, -rows - 0.3, size: 12);
         Write("m / n", -0.65, 0.25);
         foreach ((int row, int n) in map.Columns.Index())
         {

@@ -104,8 +104,8 @@ internal sealed partial record CostModel
     /// <summary>Solving with R and with Rᵀ for one vector, over n (n + 100).</summary>
     public double PerSolvedEntry { get; init; } = 0.12;
 
-    /// <summary>Writing an entry of a packed copy into fresh memory.</summary>
-    public double PerPackedEntry { get; init; } = 0.8;
+    /// <summary>Writing an entry of a packed copy into fresh memory. The fit gives 0.7, but up to 6 is measured where a virtual machine has taken the pages back.</summary>
+    public double PerPackedEntry { get; init; } = 2;
 
     /// <summary>The time of inner iterations over what their passes alone would take.</summary>
     public double IterationShare { get; init; } = 0.85;
