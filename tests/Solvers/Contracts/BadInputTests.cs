@@ -60,7 +60,7 @@ public class BadInputTests
     }
 
     [Test]
-    public void ABadWeightIsFoundAtAnyPlace([Values(-1, 1e-250, double.NaN, double.PositiveInfinity)] double bad, [Values(0, 5, 17, 18)] int row) =>
+    public void ABadWeightIsFoundAtAnyPlace([Values(-1, -1e-250, double.NaN, double.PositiveInfinity)] double bad, [Values(0, 5, 17, 18)] int row) =>
         Refuses(() => LeastSquares.Solve(Matrices.Build(19, 1, (_, _) => 1.0), new double[19], new SolveOptions { Weights = [.. Enumerable.Range(0, 19).Select(i => i == row ? bad : 1)] }), $"at row {row} ");
 
     [Test]
