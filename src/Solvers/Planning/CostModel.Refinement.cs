@@ -101,7 +101,7 @@ internal sealed partial record CostModel
     /// <summary>Of r and Âᵀr in double-double, and of the solves with R that go with them.</summary>
     private double Residual(ProblemSize work) => Sweep(work, PerPreciseEntry);
 
-    /// <summary>The same in double.</summary>
+    /// <summary>The time of forming r and Âᵀr in double, with their solves with R.</summary>
     private double PlainSweep(ProblemSize work) => Sweep(work, PerPlainEntry);
 
     /// <summary>Arithmetic and the reading of memory overlap, but not perfectly.</summary>

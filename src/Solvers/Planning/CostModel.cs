@@ -80,10 +80,10 @@ internal sealed partial record CostModel
     /// <summary>Inverting R and multiplying R₂ into it, over n³.</summary>
     public double PerDivisionCube { get; init; } = 0.012;
 
-    /// <summary>Factoring and inverting a Gram matrix in double-double, over n³.</summary>
+    /// <summary>The time to factor and invert a Gram matrix in double-double, divided by n³.</summary>
     public double PerPivotedCube { get; init; } = 0.23;
 
-    /// <summary>The scalar work in that, over n².</summary>
+    /// <summary>The time of the scalar work in that factorisation, divided by n².</summary>
     public double PerPivotedSquare { get; init; } = 12;
 
     /// <summary>Clearing, copying and measuring a triangular factor, over n (n + 100).</summary>
@@ -92,13 +92,13 @@ internal sealed partial record CostModel
     /// <summary>Adding an entry of A to a grouped sketch. Without groups it takes twice as long.</summary>
     public double PerSketchedEntry { get; init; } = 0.62;
 
-    /// <summary>Starting and ending a sweep.</summary>
+    /// <summary>The fixed time to start and end one sweep over A.</summary>
     public double PerSweep { get; init; } = 1200;
 
     /// <summary>On one core: an entry of A in a sweep in double-double.</summary>
     public double PerPreciseEntry { get; init; } = 0.18;
 
-    /// <summary>On one core: the same in double.</summary>
+    /// <summary>On one core: an entry of A in a sweep in double.</summary>
     public double PerPlainEntry { get; init; } = 0.125;
 
     /// <summary>Solving with R and with Rᵀ for one vector, over n (n + 100).</summary>

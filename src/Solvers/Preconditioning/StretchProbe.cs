@@ -15,7 +15,7 @@ internal static class StretchProbe
     // An R that is within a factor of about 1.5 of perfect needs no more than this.
     private const int MostIterationsNearIdentity = 16;
 
-    /// <summary>For any R.</summary>
+    /// <summary>Measures the singular values of ÂR⁻¹ against Â itself, however poor R may be.</summary>
     public static Stretch Run(ScaledMatrix a, IFactor r, FactorNorms norms, int mostIterations = MostIterations)
     {
         bool isDoubleEnough = norms.Forward * norms.Inverse < 1e6;
