@@ -15,13 +15,14 @@ internal static class Batches
         (int M, int N)[] shapes = [(8, 3), (24, 4), (100, 5), (64, 10), (200, 20)];
         Console.WriteLine("\n### Batches, for each problem");
         Report.Table(
-            ["shape", "matrices", "dgels", "ours", "speed", "converged"],
+            ["shape", "matrices", "dgels", "ours", "speed", "MKL's compact QR", "converged"],
             [
                 .. shapes.Select(shape => Measure(shape.M, shape.N, isShared: false, libraries, options)),
                 Measure(24, 4, isShared: true, libraries, options),
                 Measure(500, 8, isShared: true, libraries, options),
                 Measure(200, 20, isShared: true, libraries, options),
                 Measure(200, 20, isShared: true, libraries, options with { Lower = [0] }),
+                Measure(200, 20, isShared: true, libraries, options with { Lower = [0], Constraints = Ones(20), ConstraintValues = [1] }),
             ]);
     }
 
@@ -31,11 +32,25 @@ internal static class Batches
         (double[] a, double[] b) = options.Lower is null ? Noise(m, n, count, isShared) : Mixtures(m, n, count);
         (double[] x, SolveStatus[] status) = (new double[count * n], new SolveStatus[count]);
         Func<double> ours = () => Timing.Of(() => LeastSquares.SolveBatch<double>(a, m, n, b, x, status, options));
-        double[] times = Timing.InTurns([ours, .. libraries.Select(library => (Func<double>)(() => TimeGels(library, a, m, n, b)))]);
-        double peer = times.Skip(1).Min();
-        string kind = !isShared ? "one each" : options.Lower is null ? "shared" : "shared, x ≥ 0";
+        Func<double>[] gels = [.. libraries.Select(library => (Func<double>)(() => TimeGels(library, a, m, n, b)))];
+        Func<double>[] compact = [.. libraries.Where(library => !isShared && CompactQr.IsIn(library)).Select(library => (Func<double>)(() => CompactQr.Time(library, a, m, n, b)))];
+        double[] times = Timing.InTurns([ours, .. gels, .. compact]);
+        double peer = times[1..(1 + gels.Length)].Min();
+        string ofCompact = compact.Length == 0 ? "" : $"{1e6 * times[^1] / count:0.00} µs";
+        string kind = !isShared ? "one each" : options.Lower is null ? "shared" : options.Constraints is null ? "shared, x ≥ 0" : "shared, x ≥ 0, Σx = 1";
         int converged = status.Count(each => each == SolveStatus.Converged);
-        return [$"{m} × {n}", kind, $"{1e6 * peer / count:0.00} µs", $"{1e6 * times[0] / count:0.00} µs", $"{peer / times[0]:0.0}×", $"{converged} of {count}"];
+        return [$"{m} × {n}", kind, $"{1e6 * peer / count:0.00} µs", $"{1e6 * times[0] / count:0.00} µs", $"{peer / times[0]:0.0}×", ofCompact, $"{converged} of {count}"];
+    }
+
+    private static double[,] Ones(int n)
+    {
+        var row = new double[1, n];
+        for (int j = 0; j < n; j++)
+        {
+            row[0, j] = 1;
+        }
+
+        return row;
     }
 
     private static (double[] A, double[] B) Noise(int m, int n, int count, bool isShared)

@@ -8,6 +8,9 @@ internal sealed record Inputs(double[] A, int Rows, int Columns, double[][] Side
     /// <summary>All columns but the first, which a regression adds by itself.</summary>
     public MatrixView<double> Predictors => MatrixView.ColumnMajor<double>(A.AsMemory(Rows), Rows, Columns - 1);
 
+    /// <summary>The right-hand sides, one after another.</summary>
+    public double[] JoinedSides => field ??= [.. Sides.SelectMany(side => side)];
+
     /// <summary>C and d, for jobs that have them.</summary>
     public Inputs Constraints => field ??= Gaussian(20, Columns);
 

@@ -22,10 +22,11 @@ var mkl = new Option<string>("--mkl") { Description = "The path of an MKL to tim
 var python = new Option<string>("--python") { Description = "A Python with SciPy, the peer for deblurring.", DefaultValueFactory = _ => "python3" };
 var backend = new Option<string>("--backend") { Description = "What Solve runs on.", DefaultValueFactory = _ => "auto" };
 var between = new Option<bool>("--between") { Description = "For the map: the shapes between the usual ones, to which the planner's costs were fitted." };
+var tiny = new Option<bool>("--tiny") { Description = "For the map: only the cells with 12 columns or fewer." };
 var rowMajor = new Option<bool>("--row-major") { Description = "For the map: store A by rows. dgels still gets it by columns." };
 var plot = new Option<string>("--plot") { Description = "Write an SVG of the map to this file, or else of the speeds of compare." };
 parts.AcceptOnlyFromAmong("compare", "map", "thin", "jobs", "tricks", "sparse", "grids", "batches", "deblurring", "small", "scaling", "kernels", "first-call", "one-grid");
-var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, job, alone, mkl, python, backend, between, rowMajor, plot };
+var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, job, alone, mkl, python, backend, between, tiny, rowMajor, plot };
 command.SetAction(Run);
 try
 {
@@ -70,7 +71,7 @@ void Run(ParseResult parsed)
     if (wanted.Contains("map"))
     {
         RequirePeer(libraries);
-        SpeedMap map = parsed.GetValue(between) ? SpeedMap.Between : SpeedMap.Main;
+        SpeedMap map = parsed.GetValue(between) ? SpeedMap.Between : parsed.GetValue(tiny) ? SpeedMap.Tiny : SpeedMap.Main;
         List<MapCell> cells = map.Run(libraries, options, parsed.GetValue(rowMajor));
         if (parsed.GetValue(plot) is { } path)
         {

@@ -36,6 +36,7 @@ internal sealed record Scenario(string Name, string Description, Func<Inputs> Ma
         new("managed-qr", "3000 × 1500, κ = 1e10, on the managed back end", () => Inputs.Conditioned(3000, 1500, 1e10), Managed, Driver.Dgels),
         new("bounds", "100,000 × 400, x ≥ 0, beside a solve without bounds", () => Inputs.Gaussian(100_000, 400), Bounded, Driver.Dgels),
         new("unmixing", "200 × 20, x ≥ 0, 100,000 right-hand sides, likewise", () => Inputs.Conditioned(200, 20, 10, sides: 100_000), Bounded, Driver.Dgels),
+        new("unmixing-batch", "the same by SolveBatch, which keeps no residuals", () => Inputs.Conditioned(200, 20, 10, sides: 100_000), BoundedBatch, Driver.Dgels),
         new("equalities", "100,000 × 400 with 20 constraints", () => Inputs.Gaussian(100_000, 400), Constrained, Driver.Dgglse),
         new("complex", "100,000 × 400, complex", () => Inputs.Gaussian(200_000, 400), AsComplex, Driver.Zgels),
         new("rows-50", "adding 500,000 × 50 to an accumulator", () => Inputs.Gaussian(500_000, 50), Accumulate, Driver.Dtpqrt),
@@ -65,6 +66,15 @@ internal sealed record Scenario(string Name, string Description, Func<Inputs> Ma
         Outcome.Of(Regression.Fit(inputs.Predictors, inputs.Sides[0], new RegressionOptions { StandardErrors = true, Solve = options }).Solution);
 
     private static Outcome Bounded(Inputs inputs, SolveOptions options) => Many(inputs, options with { Lower = [0] });
+
+    private static Outcome BoundedBatch(Inputs inputs, SolveOptions options)
+    {
+        (int m, int n, int count) = (inputs.Rows, inputs.Columns, inputs.Sides.Length);
+        double[] byRows = [.. Enumerable.Range(0, m * n).Select(k => inputs.A[(k % n * m) + (k / n)])];
+        var status = new SolveStatus[count];
+        LeastSquares.SolveBatch<double>(byRows, m, n, inputs.JoinedSides, new double[count * n], status, options with { Lower = [0] });
+        return new Outcome(status.Max(), n, Sweeps: 1);
+    }
 
     private static Outcome Constrained(Inputs inputs, SolveOptions options)
     {

@@ -25,6 +25,9 @@ internal sealed record SpeedMap(int[] Columns, double[] Aspects, double[] Condit
 
     public static SpeedMap Main { get; } = new([4, 12, 40, 120, 400, 1200], [1.5, 5, 25, 250], [1e2, 1e7, 1e12], 1e8);
 
+    /// <summary>The cells of the main map that have the fewest columns.</summary>
+    public static SpeedMap Tiny { get; } = Main with { Columns = [4, 12] };
+
     /// <summary>Other shapes, to which the planner's costs were fitted.</summary>
     public static SpeedMap Between { get; } = new([24, 64, 200, 700, 1600], [1.2, 3, 10, 70, 600], [30, 1e5, 1e10], 4e7);
 

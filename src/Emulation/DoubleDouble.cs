@@ -71,6 +71,15 @@ internal readonly record struct DoubleDouble(double Head, double Tail)
         return FastTwoSum(quotient, remainder.Head / y.Head);
     }
 
+    /// <summary>1/x, by one Newton step y + y(1 − xy) from the reciprocal y in double.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static DoubleDouble Reciprocal(DoubleDouble x)
+    {
+        double y = 1 / x.Head;
+        double remainder = Math.FusedMultiplyAdd(-y, x.Tail, Math.FusedMultiplyAdd(-y, x.Head, 1));
+        return FastTwoSum(y, y * remainder);
+    }
+
     /// <summary>a + b exactly, for operands in either order (Knuth's TwoSum, in six operations).</summary>
     [MethodImpl(AggressiveInlining)]
     public static DoubleDouble TwoSum(double a, double b)

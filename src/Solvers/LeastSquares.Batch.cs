@@ -98,7 +98,7 @@ public static partial class LeastSquares
                 StandardErrors = standardErrors,
             };
             using SolveContext context = SolveContext.Begin(batch.MatrixOf(0), options, cancellationToken);
-            new BatchSolver<T>(batch, context).Run();
+            new BatchSolver<T>(batch, context).RunAtWidth(context.Resources.Width);
             context.Complete(batch);
         }
     }

@@ -3,6 +3,8 @@ using NativeLsir.Solvers.Contracts;
 using NativeLsir.Solvers.Dense;
 using NativeLsir.Solvers.Execution;
 using NativeLsir.Solvers.Problems;
+using NativeLsir.Solvers.Storage;
+using NativeLsir.Solvers.Tiny;
 
 namespace NativeLsir;
 
@@ -37,7 +39,16 @@ public static partial class LeastSquares
         SolveOptions? options = null,
         CancellationToken cancellationToken = default
     )
-        where T : unmanaged, IBinaryFloatingPointIeee754<T> => Solve(MatrixView.Of(a), b, options, cancellationToken);
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        // A tiny solve does without a view, which would be its only allocation besides the result.
+        bool isSound = a is not null && a.GetLength(0) == b.Length;
+        var entries = isSound
+            ? new DenseEntries<T>(new EntrySource<T> { Array = a }.First, a!.GetLength(1), isRowMajor: true)
+            : default;
+        return TinyCall.TrySolve(entries, entries.Stride, b, options, cancellationToken)
+            ?? SolveInGeneral(MatrixView.Of(a!), b, options, cancellationToken);
+    }
 
     /// <summary>
     /// Finds the x that minimises ‖b − Ax‖₂, and its residual r = b − Ax. Check
@@ -65,7 +76,7 @@ public static partial class LeastSquares
     /// The solve does not fit in <see cref="SolveOptions.MemoryLimit"/>, or in the memory that the process can have.
     /// </exception>
     /// <exception cref="OperationCanceledException">The token was cancelled.</exception>
-    public static unsafe LeastSquaresResult<T> Solve<T>(
+    public static LeastSquaresResult<T> Solve<T>(
         MatrixView<T> a,
         ReadOnlySpan<T> b,
         SolveOptions? options = null,
@@ -74,13 +85,7 @@ public static partial class LeastSquares
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         ArgumentNullException.ThrowIfNull(a);
-        using SolveContext context = SolveContext.Begin(a, options, cancellationToken);
-        fixed (T* observations = b)
-        {
-            RightHandSideJob job = a.CreateJob(new CallerVector<T>(observations, b.Length));
-            Problem problem = Problem.Prepare(a, new ExpectedWorkload(1, job), context);
-            return problem.Solve<T>([job], context)[0];
-        }
+        return TinyCall.TrySolve(a, b, options, cancellationToken) ?? SolveInGeneral(a, b, options, cancellationToken);
     }
 
     /// <summary>
@@ -114,10 +119,20 @@ public static partial class LeastSquares
             $"A has {a.Length} entries, but b's {b.Length} rows and {columns} columns call for {entryCount}, "
                 + $"and A cannot be empty."
         );
+        bool isRowMajor = layout == MatrixLayout.RowMajor;
+        var dense =
+            isRowMajor || layout == MatrixLayout.ColumnMajor
+                ? new DenseEntries<T>(a, isRowMajor ? columns : b.Length, isRowMajor)
+                : default;
+        if (TinyCall.TrySolve(dense, columns, b, options, cancellationToken) is { } result)
+        {
+            return result;
+        }
+
         fixed (T* entries = a)
         {
             MatrixView<T> view = MatrixView.FromAddress<T>((nint)entries, a.Length, b.Length, columns, layout);
-            return Solve(view, b, options, cancellationToken);
+            return SolveInGeneral(view, b, options, cancellationToken);
         }
     }
 
@@ -171,4 +186,22 @@ public static partial class LeastSquares
     )
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
         new(a, options, ExpectedRightHandSides, cancellationToken);
+
+    /// <summary>Solves a problem of any size, shape and rank, by the plan that is cheapest for it.</summary>
+    private static unsafe LeastSquaresResult<T> SolveInGeneral<T>(
+        MatrixView<T> a,
+        ReadOnlySpan<T> b,
+        SolveOptions? options,
+        CancellationToken cancellation
+    )
+        where T : unmanaged, IBinaryFloatingPointIeee754<T>
+    {
+        using SolveContext context = SolveContext.Begin(a, options, cancellation, nameof(Solve));
+        fixed (T* observations = b)
+        {
+            RightHandSideJob job = a.CreateJob(new CallerVector<T>(observations, b.Length));
+            Problem problem = Problem.Prepare(a, new ExpectedWorkload(1, job), context);
+            return problem.Solve<T>([job], context)[0];
+        }
+    }
 }

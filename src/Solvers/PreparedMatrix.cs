@@ -1,4 +1,5 @@
 using NativeLsir.Interop;
+using NativeLsir.Solvers.Batches;
 using NativeLsir.Solvers.Calls;
 using NativeLsir.Solvers.Dense;
 using NativeLsir.Solvers.Execution;
@@ -68,6 +69,8 @@ public sealed class PreparedMatrix<T> : IDisposable
     /// </summary>
     public int Rank => problem.Facts.Rank;
 
+    private bool IsSmall => (long)a.Rows * a.Columns <= MaxEntriesOfSmallMatrix;
+
     /// <summary>
     /// Finds the x that minimises ‖b − Ax‖₂, with the options that were given to <see cref="LeastSquares.Prepare"/>.
     /// Check <see cref="LeastSquaresResult{T}.Status"/> before using the result.
@@ -112,7 +115,7 @@ public sealed class PreparedMatrix<T> : IDisposable
     public void Dispose() => lifetime.Dispose();
 
     /// <summary>
-    /// Solves, block by block, for right-hand sides that have passed <see cref="MatrixView{T}.CheckRightHandSides"/>.
+    /// Solves for right-hand sides that have passed <see cref="MatrixView{T}.CheckRightHandSides"/>.
     /// </summary>
     internal LeastSquaresResult<T>[] SolveChecked(T[][] rightHandSides, CancellationToken cancellation)
     {
@@ -125,6 +128,31 @@ public sealed class PreparedMatrix<T> : IDisposable
         int entriesPerResult = a.Rows + (2 * a.Columns) + OverheadPerResult;
         context.Resources.Memory.Reserve((double)total * entriesPerResult * Unsafe.SizeOf<T>(), "its results");
 
+        var results = Charged.Array<LeastSquaresResult<T>>(total);
+        if (IsSmall)
+        {
+            new LaneSides<T>(a, rightHandSides, results, context).Solve();
+        }
+
+        int[] unsolved = Enumerable.Range(0, total).Where(k => results[k] is null).ToChargedArray();
+        if (unsolved.Length > 0)
+        {
+            SolveInBlocks(rightHandSides, unsolved, results, context);
+        }
+
+        return context.Complete(results);
+    }
+
+    /// <summary>Solves for the right-hand sides with the given numbers, and stores each result under its number.</summary>
+    private void SolveInBlocks(
+        T[][] rightHandSides,
+        int[] numbers,
+        LeastSquaresResult<T>[] results,
+        SolveContext context
+    )
+    {
+        int total = numbers.Length;
+
         // Either the blocks run side by side, each on one thread, or in turn, each on all threads.
         int workers = ConcurrentBlocks(total, context.Resources);
         SolveOptions blockOptions =
@@ -134,7 +162,6 @@ public sealed class PreparedMatrix<T> : IDisposable
                 ? BlockSizeForSmallMatrix
                 : MemoryModel.RightSidesAtOnce(a.Rows, a.Columns, total, context.Planning, context.Resources);
 
-        var results = Charged.Array<LeastSquaresResult<T>>(total);
         context.Resources.Team.Run(Partition.Count(total, blockSize), workers, (block, _) =>
         {
             (int first, int count) = Partition.Piece(total, blockSize, block);
@@ -145,16 +172,19 @@ public sealed class PreparedMatrix<T> : IDisposable
             var jobs = Charged.Array<RightHandSideJob>(count);
             for (int k = 0; k < count; k++)
             {
+                int number = numbers[first + k];
                 jobs[k] = a.CreateJob(
-                    new CallerVector<T>(rightHandSides[first + k]),
+                    new CallerVector<T>(rightHandSides[number]),
                     MatrixView<T>.RightHandSideName,
-                    first + k
+                    number
                 );
             }
 
-            problem.Solve<T>(jobs, blockContext).CopyTo(results, first);
+            foreach ((int k, LeastSquaresResult<T> result) in problem.Solve<T>(jobs, blockContext).Index())
+            {
+                results[numbers[first + k]] = result;
+            }
         });
-        return context.Complete(results);
     }
 
     /// <summary>
@@ -163,7 +193,7 @@ public sealed class PreparedMatrix<T> : IDisposable
     /// </summary>
     private int ConcurrentBlocks(int rightHandSides, SolveResources resources)
     {
-        if ((long)a.Rows * a.Columns > MaxEntriesOfSmallMatrix || resources.Memory.IsLimited)
+        if (!IsSmall || resources.Memory.IsLimited)
         {
             return 1;
         }

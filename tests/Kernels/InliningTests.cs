@@ -18,7 +18,7 @@ public partial class InliningTests
         }
 
         string listing = Disassemble(
-            ["VectorKernels", "RegisterBlock", "StripProducts", "DoubleDoubleProduct", "DoubleDoubleBlock", "TallSkinnyGram", "MatrixProducts", "OuterBlock", "DotBlock"],
+            ["VectorKernels", "RegisterBlock", "StripProducts", "DoubleDoubleProduct", "DoubleDoubleBlock", "TallSkinnyGram", "SmallGram", "MatrixProducts", "OuterBlock", "DotBlock"],
             [nameof(KernelTests), nameof(DoubleDoubleGramTests), nameof(FactorTests), nameof(ManagedAlgebraTests), nameof(SweepTests.APackedCopyMultipliesToItsPrecision)]);
         string[] kernels = [.. listing.Split("; Assembly listing for method ").Where(IsOptimisedForThisProcessor)];
         Assert.That(kernels, Has.Length.GreaterThan(30));

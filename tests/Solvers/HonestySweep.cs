@@ -13,6 +13,14 @@ public class HonestySweep
     public void QuickSliceOfThinProblems() => Run(60, SweepCase.DrawThin);
 
     [Test]
+    public void QuickSliceOfTinyProblems() => Run(1500, SweepCase.DrawTiny);
+
+    [Test]
+    [Explicit("Takes minutes.")]
+    [Category("FullSweep")]
+    public void FullOfTinyProblems() => Run(50_000, SweepCase.DrawTiny);
+
+    [Test]
     public void QuickSliceNearTheLimitOfGramMatrices() => Run(300, SweepCase.DrawNearGramLimit);
 
     [Test]
@@ -91,7 +99,8 @@ public class HonestySweep
             : isEasy && !claimsSuccess ? "the default method gave up"
             : null;
         string detail = $"{drawn.Description}: {fault}; x {ofX / u:G3}u ≤ {result.SolutionErrorEstimate / u:G3}u, r {ofR / u:G3}u ≤ {result.ResidualErrorEstimate / u:G3}u, κ ≈ {result.ConditionEstimate:G2}";
-        return new Outcome(drawn.Group, claimsSuccess ? SolveStatus.Converged : result.Status, worst / u, result.ErrorEstimate / u, fault is null ? null : detail);
+        string group = result.Route.Contains(TinyCall.RouteMarker) ? TinyCall.RouteMarker : drawn.Group;
+        return new Outcome(group, claimsSuccess ? SolveStatus.Converged : result.Status, worst / u, result.ErrorEstimate / u, fault is null ? null : detail);
     }
 
     /// <summary>The error and its estimate are in units of u.</summary>

@@ -40,6 +40,32 @@ internal sealed record SweepCase(double[,] A, double[] B, bool IsSingle, bool Is
         return new SweepCase(a, b, isSingle, random.Next(2) == 0, condition, options, group, description) { PlantedRank = rank };
     }
 
+    /// <summary>A small problem with no choice of route, on either side of the κ and the scales at which a solve on the stack gives up.</summary>
+    public static SweepCase DrawTiny(int seed)
+    {
+        var random = new Random(seed);
+        bool isSingle = random.Next(4) == 0;
+        int n = random.Next(8) == 0 ? random.Next(9, 17) : random.Next(1, 9);
+        int m = n + random.Pick(0, random.Next(4), random.Next(30), random.Next(30), random.Next(700));
+        double condition = random.Decades(0, isSingle ? 7 : 14);
+        (double[,] a, string structure) = DrawMatrix(random, m, n, condition);
+        (a, string scaling) = Rescale(random, a, isSingle);
+        double size = random.Next(6) == 0 && !isSingle && scaling == "unscaled" ? random.Decades(-55, 55) : 1;
+        a = a.Map((entry, _, _) => size * entry);
+        (double[] b, string residual) = DrawRightSide(random, a, isSingle);
+        double decades = random.Pick(1, 1, 8);
+        var options = new SolveOptions
+        {
+            RankTolerance = random.Next(2) == 0 ? null : 0,
+            Width = (VectorWidth)(128 << random.Next(3)),
+            Componentwise = random.Next(6) == 0,
+            Weights = n <= 12 && random.Next(3) == 0 ? [.. b.Select(_ => random.Decades(-decades, decades))] : null,
+            Ridge = n <= 12 && random.Next(4) == 0 ? DrawRidge(random, a, minDecade: -24) : 0,
+        };
+        string description = $"tiny seed {seed}: {m} × {n} {(isSingle ? "single" : "double")}, κ {condition:G2}, {structure}, {scaling}, {residual}";
+        return new SweepCase(a, b, isSingle, random.Next(2) == 0, condition, options, "auto, no settings", description);
+    }
+
     /// <summary>A problem with few columns, with up to 200,000 entries.</summary>
     public static SweepCase DrawThin(int seed)
     {

@@ -58,7 +58,7 @@ internal abstract class MatrixReader(InputFile file) : IDisposable
         DenseArray<T> dense = Read<T>();
         Memory<T> values = dense.Values.AsMemory(dense.IsRowMajor ? first * Columns : first);
         return new DenseView<T>(
-            values.Pin,
+            new() { Memory = values },
             values.Length,
             rows,
             Columns,

@@ -89,7 +89,7 @@ public sealed class MappedNpy : IDisposable
         );
         long firstEntry = header.IsRowMajor ? (long)firstRow * Columns : firstRow;
         return new DenseView<T>(
-            () => Pin(firstEntry),
+            new() { Lease = () => Pin(firstEntry) },
             ((long)Rows * Columns) - firstEntry,
             rows,
             Columns,

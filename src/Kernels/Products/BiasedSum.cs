@@ -47,6 +47,23 @@ internal unsafe struct BiasedSum<TLanes>()
     private TLanes tail;
 
     /// <summary>
+    /// A sum for vectors with ‖x‖‖y‖ below a power of two. The bias and all the errors are multiplied by that scale.
+    /// </summary>
+    [MethodImpl(AggressiveInlining)]
+    public BiasedSum(double scale)
+        : this() => head = TLanes.Broadcast(Bias * scale);
+
+    public readonly TLanes Tail
+    {
+        [MethodImpl(AggressiveInlining)]
+        get => tail;
+    }
+
+    /// <summary>The heads without their bias, exactly, given the scale that the sum was made with.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public readonly TLanes Unbiased(double scale) => head - TLanes.Broadcast(Bias * scale);
+
+    /// <summary>
     /// Reads sums that <see cref="Store"/> wrote, removes the bias, and multiplies them by <paramref name="scales"/>.
     /// Those are powers of two, so both steps are exact.
     /// </summary>

@@ -34,6 +34,14 @@ internal abstract unsafe class DoubleDoubleProduct
     private const double ErrorPerTerm = 80;
     private const double ErrorPerSum = 8;
 
+    // A computed squared norm times this bounds the true one. The margin is far more than is needed to cover the
+    // rounding of the squares, and the tails that they leave out.
+    private const double SquaredNormMargin = 1.01;
+
+    // The layout of a double, for reading exponents and making powers of two without a call.
+    private const int FractionBits = 52;
+    private const int ExponentBias = 1023;
+
     /// <summary>The number of doubles in a register.</summary>
     public abstract int LaneCount { get; }
 
@@ -45,6 +53,21 @@ internal abstract unsafe class DoubleDoubleProduct
             VectorWidth.Bits256 => DoubleDoubleProduct<Lanes256<double>>.Instance,
             _ => DoubleDoubleProduct<Lanes128<double>>.Instance,
         };
+
+    /// <summary>The exponent of a power of two that lies above a column's norm, by a factor of at most 2.01.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static long ScaleExponent(double squaredNorm)
+    {
+        // If 2ᵉ ≤ bound < 2ᵉ⁺¹, then dividing the column by 2^(⌊e/2⌋ + 1) brings the bound into [1/4, 1).
+        double bound = (SquaredNormMargin * squaredNorm) + (MinNorm * MinNorm);
+        long exponent = (BitConverter.DoubleToInt64Bits(bound) >> FractionBits) - ExponentBias;
+        return (exponent >> 1) + 1;
+    }
+
+    /// <summary>2^exponent, which must be a normal number.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static double PowerOfTwo(long exponent) =>
+        BitConverter.Int64BitsToDouble((ExponentBias + exponent) << FractionBits);
 
     /// <summary>A number of columns, rounded up to a multiple of <see cref="Strip"/>.</summary>
     public static int Padded(int columns) => (columns + Strip - 1) & -Strip;
@@ -138,14 +161,6 @@ internal sealed unsafe class DoubleDoubleProduct<TLanes> : DoubleDoubleProduct
     // X is taken in bands of this many bytes, each of which stays in the second-level cache while all of Y passes by.
     private const int BandBytes = 128 << 10;
 
-    // A computed squared norm times this bounds the true one. The margin is far more than is needed to cover the
-    // rounding of the squares, and the tails that they leave out.
-    private const double SquaredNormMargin = 1.01;
-
-    // The layout of a double, for reading exponents and making powers of two without a call.
-    private const int FractionBits = 52;
-    private const int ExponentBias = 1023;
-
     public static DoubleDoubleProduct<TLanes> Instance { get; } = new();
 
     /// <summary>
@@ -178,12 +193,9 @@ internal sealed unsafe class DoubleDoubleProduct<TLanes> : DoubleDoubleProduct
         SumSquares(heads).Store(factors);
         for (int lane = 0; lane < TLanes.Count; lane++)
         {
-            // If 2ᵉ ≤ bound < 2ᵉ⁺¹, then dividing the column by 2^(⌊e/2⌋ + 1) brings the bound into [1/4, 1).
-            double bound = (SquaredNormMargin * factors[lane]) + (MinNorm * MinNorm);
-            long exponent = (BitConverter.DoubleToInt64Bits(bound) >> FractionBits) - ExponentBias;
-            long scaleExponent = (exponent >> 1) + 1;
-            scales[lane] = BitConverter.Int64BitsToDouble((ExponentBias + scaleExponent) << FractionBits);
-            factors[lane] = BitConverter.Int64BitsToDouble((ExponentBias - scaleExponent) << FractionBits);
+            long exponent = ScaleExponent(factors[lane]);
+            scales[lane] = PowerOfTwo(exponent);
+            factors[lane] = PowerOfTwo(-exponent);
         }
 
         Lines<double> scaled = destination.Heads;

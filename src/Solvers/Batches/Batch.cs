@@ -30,6 +30,9 @@ internal sealed unsafe class Batch<T>(int count, int rows, int columns)
 
     public required double* StandardErrors { get; init; }
 
+    /// <summary>Receives the residuals of the latest group as a register for each row, if <see cref="NeedsResiduals"/>.</summary>
+    public double* ResidualLanes { get; init; }
+
     /// <summary>Whether all problems have the same matrix and the same weights, and so differ only in b.</summary>
     public bool SharesWeightedMatrix => A.IsShared && Weights.IsShared;
 

@@ -1,9 +1,7 @@
-using NativeLsir.Emulation;
 using NativeLsir.Interop;
 using NativeLsir.Kernels.Simd;
 using NativeLsir.Solvers.Calls;
 using NativeLsir.Solvers.Execution;
-using NativeLsir.Solvers.Feasibility;
 
 namespace NativeLsir.Solvers.Batches;
 
@@ -12,7 +10,7 @@ namespace NativeLsir.Solvers.Batches;
 /// <see cref="LaneSolver{T, TLanes}"/>. Any problem for which that cannot show the promise goes on to the
 /// <see cref="GeneralFallback{T}"/>.
 /// </summary>
-internal sealed unsafe class BatchSolver<T>(Batch<T> batch, SolveContext context)
+internal sealed unsafe class BatchSolver<T>(Batch<T> batch, SolveContext context) : ILaneJob
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
     /// <summary>
@@ -31,37 +29,28 @@ internal sealed unsafe class BatchSolver<T>(Batch<T> batch, SolveContext context
     // What a problem costs apart from its Gram matrix, as a number of further rows. It only sizes the tasks.
     private const int OverheadRows = 16;
 
-    public void Run()
-    {
-        switch (Hardware.ForMatrixProducts(context.Resources.Width))
-        {
-            case VectorWidth.Bits512:
-                Run<Lanes512<double>>();
-                break;
-            case VectorWidth.Bits256:
-                Run<Lanes256<double>>();
-                break;
-            default:
-                Run<Lanes128<double>>();
-                break;
-        }
-    }
+    // An allowance for a thread's managed objects.
+    private const double SmallObjectBytes = 40_000;
 
-    private void Run<TLanes>()
+    public void Run<TLanes>()
         where TLanes : unmanaged, ILanes<TLanes, double>
     {
-        SolveOptions options = context.Options;
         WorkerTeam team = context.Resources.Team;
-        Box? box = options.IsConstrained ? Box.Of(options.Lower, options.Upper, batch.Columns) : null;
+        LaneConstraints? constraints = LaneConstraints.Of(context.Options, batch.Columns);
         bool suitsLanes =
-            batch.Columns <= MaxLaneColumns && options.Constraints is null && context.Planning.Algorithm.IsAutomatic;
+            batch.Columns <= MaxLaneColumns && constraints is not null && context.Planning.Algorithm.IsAutomatic;
 
         double products = (batch.Rows + (double)OverheadRows) * (batch.Columns + 1) * (batch.Columns + 2) / 2;
         int groupsInTask = (int)Math.Max(1, ProductsInTask / products / TLanes.Count);
         int problemsInTask = suitsLanes ? groupsInTask * TLanes.Count : 1;
         int tasks = Partition.Count(batch.Count, problemsInTask);
         int workers = Math.Min(tasks, team.WorkersFor(OperationsInProduct * products * batch.Count));
-        while (workers > 1 && !context.Resources.Memory.Fits(workers * BytesOfWorker<TLanes>()))
+        LaneSolver<T, TLanes> NewSolver() =>
+            context.Resources.Own(new LaneSolver<T, TLanes>(batch, constraints!, context));
+
+        // The first solver shows how much memory each further thread would take.
+        LaneSolver<T, TLanes>? firstSolver = suitsLanes ? NewSolver() : null;
+        while (workers > 1 && !context.Resources.Memory.Fits(workers * (SmallObjectBytes + (firstSolver?.Bytes ?? 0))))
         {
             workers--;
         }
@@ -76,14 +65,7 @@ internal sealed unsafe class BatchSolver<T>(Batch<T> batch, SolveContext context
         var solvers = Charged.Array<LaneSolver<T, TLanes>?>(workers);
         for (int worker = 0; worker < workers && suitsLanes; worker++)
         {
-            var solver = new LaneSolver<T, TLanes>(
-                batch,
-                options.Ridge,
-                box,
-                options.ToAccuracy(ArithmeticFacts.Of<T>()),
-                context.Resources.Cancellation
-            );
-            solvers[worker] = context.Resources.Own(solver);
+            solvers[worker] = worker == 0 ? firstSolver : NewSolver();
         }
 
         team.Run(tasks, workers, (task, worker) =>
@@ -94,20 +76,6 @@ internal sealed unsafe class BatchSolver<T>(Batch<T> batch, SolveContext context
                 SolveGroup(first + done, Math.Min(TLanes.Count, count - done), solvers[worker], fallback);
             }
         });
-    }
-
-    /// <summary>
-    /// A forecast of one thread's memory: a tile of rows and the scaled tiles, G in two words, two triangular factors
-    /// and some vectors, in registers. The rest allows for small objects.
-    /// </summary>
-    private double BytesOfWorker<TLanes>()
-        where TLanes : unmanaged, ILanes<TLanes, double>
-    {
-        const double SmallObjects = 40_000;
-        double order = batch.Columns + 4;
-        int tiles = 1 + Math.Max(1, LaneGram<T, TLanes>.KeptTiles(batch));
-        double registers = (((tiles * LaneRows<T, TLanes>.MaxRows) + 16) * order) + (4 * order * order);
-        return (registers * sizeof(TLanes)) + SmallObjects;
     }
 
     private static void SolveGroup<TLanes>(

@@ -1,4 +1,3 @@
-using NativeLsir.Kernels.Precisions;
 using NativeLsir.Kernels.Simd;
 using NativeLsir.Solvers.Feasibility;
 using static NativeLsir.Solvers.Batches.LaneScratch;
@@ -32,8 +31,13 @@ internal sealed unsafe class LaneActiveSet<TLanes>
         this.n = n;
         IsFree = scratch.Allocate<TLanes>(n);
         HeldValues = scratch.Allocate<TLanes>(n);
+        HoldsOnlyZeros =
+            box is null || box.Lower.Concat(box.Upper).All(bound => bound == 0 || double.IsInfinity(bound));
         Reset();
     }
+
+    /// <summary>Whether every finite bound is zero, as for a non-negative x.</summary>
+    public bool HoldsOnlyZeros { get; }
 
     public bool HasBounds => box is not null;
 
@@ -63,14 +67,14 @@ internal sealed unsafe class LaneActiveSet<TLanes>
     /// <param name="problems">The number of lanes in use.</param>
     /// <param name="round">How many rounds have gone before.</param>
     [MethodImpl(AggressiveOptimization)]
-    public bool Exchange(TwoWords<TLanes>* x, TwoWords<TLanes>* gradient, int problems, int round)
+    public bool Exchange(TLanes* x, TLanes* gradient, int problems, int round)
     {
         bool hasChanged = false;
         for (int lane = 0; lane < problems; lane++)
         {
             for (int j = n - 1; j >= 0; j--)
             {
-                bool isExchanged = TryExchange(j, lane, HeadAt(x, j, lane), HeadAt(gradient, j, lane));
+                bool isExchanged = TryExchange(j, lane, At(x, j, lane), At(gradient, j, lane));
                 hasChanged |= isExchanged;
                 if (isExchanged && round >= BlockRounds)
                 {

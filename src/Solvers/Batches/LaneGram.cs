@@ -71,7 +71,7 @@ internal sealed unsafe class LaneGram<T, TLanes>
     public TwoWords<TLanes>* this[int j] => sums + (j * stride);
 
     /// <summary>How many scaled tiles are kept: all those of a small, shared matrix without weights, or none.</summary>
-    public static int KeptTiles(Batch<T> batch)
+    private static int KeptTiles(Batch<T> batch)
     {
         // About the size of a second-level cache. From farther away, reading the tiles costs as much as making them.
         const double MaxKeptBytes = 500_000;
@@ -126,7 +126,7 @@ internal sealed unsafe class LaneGram<T, TLanes>
 
             for (int i = 0; i < rows; i++)
             {
-                // The sum is −r, which has the same square.
+                // The sum is −r.
                 TLanes* row = tile.A + (i * n);
                 var sum = TwoWords<TLanes>.Of(-tile.B[i]);
                 for (int j = 0; j < n; j++)
@@ -134,7 +134,12 @@ internal sealed unsafe class LaneGram<T, TLanes>
                     sum = TwoWords<TLanes>.MultiplyAdd(row[j], x[j], sum);
                 }
 
-                TLanes r = sum.Normalize().Head;
+                TLanes r = -sum.Normalize().Head;
+                if (batch.ResidualLanes != null)
+                {
+                    r.Store(batch.ResidualLanes + ((done + i) * TLanes.Count));
+                }
+
                 squares = TwoWords<TLanes>.MultiplyAdd(r, Product(tile.Weights[i], r), squares);
             }
 

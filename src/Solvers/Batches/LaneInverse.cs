@@ -1,5 +1,6 @@
 using NativeLsir.Kernels.Precisions;
 using NativeLsir.Kernels.Simd;
+using static NativeLsir.Solvers.Batches.LaneScratch;
 
 namespace NativeLsir.Solvers.Batches;
 
@@ -26,7 +27,7 @@ internal sealed unsafe class LaneInverse<TLanes>(int n, LaneScratch scratch)
     /// <summary>sⱼ = √Mⱼⱼ. By Cauchy–Schwarz, |Mⱼₖ| ≤ sⱼsₖ.</summary>
     public TLanes* RowNorms { get; } = scratch.Allocate<TLanes>(n);
 
-    /// <summary>Factors the leading words of G, and inverts the factor.</summary>
+    /// <summary>Factors the leading words of G.</summary>
     /// <param name="gram">Row 0 of G.</param>
     /// <param name="stride">The distance between its rows.</param>
     /// <param name="isFree">For each variable, 1 in the lanes where it is free and 0 in the others.</param>
@@ -51,11 +52,30 @@ internal sealed unsafe class LaneInverse<TLanes>(int n, LaneScratch scratch)
             // A held variable gets 0 / 1. Its column of L is then zero, as its row already is.
             reciprocals[i] = isFree[i] / ((pivot * isFree[i]) + (one - isFree[i]));
         }
-
-        Invert();
     }
 
-    /// <summary>v ← Mv.</summary>
+    /// <summary>v ← Mv by forward and back substitution, which needs no <see cref="Invert"/>.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public void Substitute(TLanes* v)
+    {
+        for (int i = 0; i < n; i++)
+        {
+            work[i] = v[i] - Dot(lower + (i * n), work, i);
+            v[i] = work[i] * reciprocals[i];
+        }
+
+        for (int i = n - 1; i > 0; i--)
+        {
+            TLanes* row = lower + (i * n);
+            TLanes factor = -v[i];
+            for (nint j = 0; j < i; j++)
+            {
+                v[j] = TLanes.MultiplyAdd(row[j], factor, v[j]);
+            }
+        }
+    }
+
+    /// <summary>v ← Mv, after <see cref="Invert"/>. Its products do not wait for each other.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public void Apply(TLanes* v)
     {
@@ -76,22 +96,10 @@ internal sealed unsafe class LaneInverse<TLanes>(int n, LaneScratch scratch)
         }
     }
 
-    [MethodImpl(AggressiveInlining)]
-    private static TLanes Dot(TLanes* x, TLanes* y, int length)
-    {
-        TLanes sum = default;
-        for (int k = 0; k < length; k++)
-        {
-            TLanes.AddProduct(ref sum, x[k], y[k]);
-        }
-
-        return sum;
-    }
-
     /// <summary>Solves VL = I a row at a time, and sums the diagonal of M.</summary>
     /// <remarks>In this order it is VL − I that is small, which is what keeps VGVᵀ near D.</remarks>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private void Invert()
+    public void Invert()
     {
         TLanes* diagonal = RowNorms;
         for (int i = 0; i < n; i++)

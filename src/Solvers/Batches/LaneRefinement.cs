@@ -11,6 +11,7 @@ namespace NativeLsir.Solvers.Batches;
 internal sealed unsafe class LaneRefinement<T, TLanes>(
     LaneGram<T, TLanes> gram,
     LaneInverse<TLanes> inverse,
+    LaneEquality<TLanes>? equality,
     int n,
     LaneScratch scratch
 )
@@ -21,7 +22,7 @@ internal sealed unsafe class LaneRefinement<T, TLanes>(
 
     public TwoWords<TLanes>* X { get; } = scratch.Allocate<TwoWords<TLanes>>(n);
 
-    /// <summary>g = c − Gx.</summary>
+    /// <summary>g = c − Gx, plus the multiplier of any equality times its coefficients.</summary>
     public TwoWords<TLanes>* Gradient { get; } = scratch.Allocate<TwoWords<TLanes>>(n);
 
     /// <summary>
@@ -42,6 +43,7 @@ internal sealed unsafe class LaneRefinement<T, TLanes>(
         }
 
         *Terms = gram.Norms[n];
+        equality?.Start();
         if (values != null)
         {
             Add(values);
@@ -58,6 +60,15 @@ internal sealed unsafe class LaneRefinement<T, TLanes>(
         }
 
         inverse.Apply(step);
+        if (equality is not null)
+        {
+            TLanes multiplier = equality.CloseGap(step);
+            for (int j = 0; j < n; j++)
+            {
+                Gradient[j] = TwoWords<TLanes>.MultiplyAdd(multiplier, TwoWords<TLanes>.Of(equality[j]), Gradient[j]);
+            }
+        }
+
         Add(step);
     }
 
@@ -88,10 +99,11 @@ internal sealed unsafe class LaneRefinement<T, TLanes>(
         {
             X[j] = (X[j] + TwoWords<TLanes>.Of(delta[j])).Normalize();
             Gradient[j] = SubtractProduct(Gradient[j], gram[j], delta);
-            terms = TLanes.MultiplyAdd(gram.Norms[j], TLanes.Max(delta[j], -delta[j]), terms);
+            terms = TLanes.MultiplyAdd(gram.Norms[j], LaneScratch.Abs(delta[j]), terms);
         }
 
         *Terms = terms;
+        equality?.Account(delta);
     }
 
     /// <summary>sum − rowᵀv.</summary>

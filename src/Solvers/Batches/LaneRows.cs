@@ -1,5 +1,6 @@
 using NativeLsir.Kernels.Simd;
 using NativeLsir.Kernels.Vectors;
+using NativeLsir.Solvers.Contracts;
 using static NativeLsir.Solvers.Batches.LaneScratch;
 
 namespace NativeLsir.Solvers.Batches;
@@ -14,10 +15,6 @@ internal sealed unsafe class LaneRows<T, TLanes>
 {
     /// <summary>The most rows in a tile. Sums are renormalised after each, and the error bound assumes this value.</summary>
     public const int MaxRows = 64;
-
-    // Weights between these keep each product wᵢaᵢⱼ of a column of moderate norm clear of underflow and overflow.
-    private const double MinWeight = 1e-100;
-    private const double MaxWeight = 1e100;
 
     private readonly Batch<T> batch;
     private readonly int n;
@@ -108,7 +105,7 @@ internal sealed unsafe class LaneRows<T, TLanes>
             for (int lane = 0; lane < problems; lane++)
             {
                 ref double weight = ref At(Weights, i, lane);
-                if (weight is >= MinWeight and <= MaxWeight)
+                if (UnscaledRange.HasWeight(weight))
                 {
                     continue;
                 }

@@ -1,7 +1,8 @@
 using NativeLsir.Emulation;
+using NativeLsir.Interop;
 using NativeLsir.Kernels.Simd;
+using NativeLsir.Solvers.Calls;
 using NativeLsir.Solvers.Contracts;
-using NativeLsir.Solvers.Feasibility;
 using static NativeLsir.Solvers.Batches.LaneScratch;
 
 namespace NativeLsir.Solvers.Batches;
@@ -24,7 +25,8 @@ namespace NativeLsir.Solvers.Batches;
 /// <code>
 /// ‖√W Ae‖ ≤ E = 1.1 (Σ sⱼ|gⱼ| + ετν),      |eⱼ| ≤ sⱼE,
 /// </code>
-/// <para>where the 1.1 covers η and the rounding of the bound itself.</para>
+/// <para>where the 1.1 covers η and the rounding of the bound itself. An equality adds terms of its own:
+/// see <see cref="LaneEquality{TLanes}"/>.</para>
 /// </remarks>
 internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
@@ -40,16 +42,8 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
     // The relative error of a standard error is about η², so this keeps 13 digits of them.
     private const double MaxInverseErrorForCovariance = 3e-7;
 
-    // Norms between these keep all the products of the normal equations, and their errors, far from underflow and
-    // overflow.
-    private const double MinNorm = 1e-50;
-    private const double MaxNorm = 1e50;
-
     // From this ‖x‖² on, the squares of errors of a roundoff or so in x do not underflow.
     private const double MinSquares = 1e-260;
-
-    // The rank test of the general solver cuts within a factor of about 3 of its tolerance, so this keeps well clear.
-    private const double RankMargin = 8;
 
     private readonly LaneScratch scratch = new();
     private readonly Batch<T> batch;
@@ -57,6 +51,8 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
     private readonly LaneGram<T, TLanes> gram;
     private readonly LaneInverse<TLanes> inverse;
     private readonly LaneActiveSet<TLanes> activeSet;
+    private readonly LaneEquality<TLanes>? equality;
+    private readonly LaneSearch<T, TLanes> search;
     private readonly LaneRefinement<T, TLanes> refinement;
     private readonly int n;
 
@@ -71,15 +67,17 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
     private readonly TLanes* residualNorm;
     private readonly TLanes* inverseDiagonal;
 
-    public LaneSolver(Batch<T> batch, double ridge, Box? box, AccuracySettings accuracy, CancellationToken cancellation)
+    public LaneSolver(Batch<T> batch, LaneConstraints constraints, SolveContext context)
     {
         this.batch = batch;
-        this.accuracy = accuracy;
+        accuracy = context.Options.ToAccuracy(ArithmeticFacts.Of<T>());
         n = batch.Columns;
-        gram = new LaneGram<T, TLanes>(batch, ridge, scratch, cancellation);
+        gram = new LaneGram<T, TLanes>(batch, context.Options.Ridge, scratch, context.Resources.Cancellation);
         inverse = new LaneInverse<TLanes>(n, scratch);
-        activeSet = new LaneActiveSet<TLanes>(box, n, scratch);
-        refinement = new LaneRefinement<T, TLanes>(gram, inverse, n, scratch);
+        activeSet = new LaneActiveSet<TLanes>(constraints.Box, n, scratch);
+        equality = constraints.Equality is null ? null : new LaneEquality<TLanes>(constraints.Equality, n, scratch);
+        search = new LaneSearch<T, TLanes>(gram, inverse, activeSet, equality, n, scratch);
+        refinement = new LaneRefinement<T, TLanes>(gram, inverse, equality, n, scratch);
         nu = scratch.Allocate<TLanes>(1);
         energy = scratch.Allocate<TLanes>(1);
         residualNorm = scratch.Allocate<TLanes>(1);
@@ -89,9 +87,12 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
         epsilon = gram.Roundoff;
         double maxEta = batch.StandardErrors == null ? MaxInverseError : MaxInverseErrorForCovariance;
         double forInverse = Math.Sqrt(maxEta / (2 * (n + 2) * Arithmetic.Double.UnitRoundoff()));
-        double forRank = 1 / (RankMargin * accuracy.RankTolerance * Math.Sqrt(n));
+        double forRank = accuracy.MaxConditionOfFullRank / Math.Sqrt(n);
         maxNu = Math.Min(forInverse, forRank);
     }
+
+    /// <summary>The native memory that this solver holds.</summary>
+    public long Bytes => scratch.Bytes;
 
     /// <summary>Solves some consecutive problems, of which there are no more than a register has lanes.</summary>
     [MethodImpl(AggressiveOptimization)]
@@ -100,20 +101,18 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
         bool isMatrixNew = gram.Form(first, problems);
         if (activeSet.HasBounds)
         {
-            SearchActiveSet(problems);
+            search.Run(problems);
+            inverse.Invert();
         }
-        else
+        else if (isMatrixNew)
         {
-            if (isMatrixNew)
-            {
-                inverse.Factor(gram[0], gram.Stride, activeSet.IsFree);
-            }
-
-            refinement.Start(null);
-            refinement.Correct();
+            inverse.Factor(gram[0], gram.Stride, activeSet.IsFree);
+            inverse.Invert();
+            equality?.Prepare(inverse);
         }
 
-        for (int solve = 1; solve < Solves; solve++)
+        refinement.Start(activeSet.HoldsOnlyZeros ? null : activeSet.HeldValues);
+        for (int solve = 0; solve < Solves; solve++)
         {
             refinement.Correct();
         }
@@ -142,7 +141,7 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
     {
         // Each test is written so that NaN fails it.
         bool isBZero = At(gram.Norms, n, lane) == 0 && batch.IsBZero(problem);
-        bool isBInRange = isBZero || At(gram.Norms, n, lane) is >= MinNorm and <= MaxNorm;
+        bool isBInRange = isBZero || UnscaledRange.HasNorm(At(gram.Norms, n, lane));
         if (!isBInRange || !(At(nu, 0, lane) <= maxNu) || !TryWriteSolution(problem, lane, isBZero))
         {
             return false;
@@ -163,23 +162,41 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
         return true;
     }
 
-    public void Dispose() => scratch.Dispose();
+    /// <summary>
+    /// A bound on the error of one problem's residual, which is that of x before its rounding. It errs by E, and by the
+    /// rounding of its own sums.
+    /// </summary>
+    public double ResidualError(int lane) => At(energy, 0, lane) + (epsilon * At(refinement.Terms, 0, lane));
 
-    /// <summary>Leaves each lane solved once over its free variables, after its last exchange.</summary>
-    private void SearchActiveSet(int problems)
+    /// <summary>The variables of one problem that are held at a bound, in ascending order.</summary>
+    public int[] HeldVariables(int lane)
     {
-        activeSet.Reset();
-        for (int round = 0; ; round++)
+        Span<int> held = stackalloc int[n];
+        int count = 0;
+        for (int j = 0; j < n; j++)
         {
-            inverse.Factor(gram[0], gram.Stride, activeSet.IsFree);
-            refinement.Start(activeSet.HeldValues);
-            refinement.Correct();
-            if (round == activeSet.MaxRounds || !activeSet.Exchange(refinement.X, refinement.Gradient, problems, round))
-            {
-                return;
-            }
+            held[count] = j;
+            count += At(activeSet.IsFree, j, lane) == 0 ? 1 : 0;
         }
+
+        return held[..count].ToChargedArray();
     }
+
+    /// <summary>Estimates κ of one problem's free columns, as the longest times the Frobenius norm of their inverse.</summary>
+    public double ConditionOfFreeColumns(int lane)
+    {
+        double longest = 0;
+        double squares = 0;
+        for (int j = 0; j < n; j++)
+        {
+            longest = double.MaxNative(longest, At(gram.Norms, j, lane) * At(activeSet.IsFree, j, lane));
+            squares += At(inverse.RowNorms, j, lane) * At(inverse.RowNorms, j, lane);
+        }
+
+        return Math.Max(1, longest * Math.Sqrt(squares));
+    }
+
+    public void Dispose() => scratch.Dispose();
 
     /// <summary>Forms ν and E. Held variables have sⱼ = 0, and so add to neither.</summary>
     [MethodImpl(AggressiveOptimization)]
@@ -191,12 +208,13 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
         {
             TLanes g = refinement.Gradient[j].Head;
             ofNorms = TLanes.MultiplyAdd(gram.Norms[j], inverse.RowNorms[j], ofNorms);
-            ofGradient = TLanes.MultiplyAdd(TLanes.Max(g, -g), inverse.RowNorms[j], ofGradient);
+            ofGradient = TLanes.MultiplyAdd(Abs(g), inverse.RowNorms[j], ofGradient);
         }
 
         *nu = ofNorms;
         TLanes ofRounding = TLanes.Broadcast(epsilon) * *refinement.Terms * ofNorms;
-        *energy = TLanes.Broadcast(Margin) * (ofGradient + ofRounding);
+        TLanes ofEquality = equality?.EnergyBound(inverse.RowNorms, epsilon) ?? default;
+        *energy = TLanes.Broadcast(Margin) * (ofGradient + ofRounding + ofEquality);
     }
 
     /// <summary>Rounds x to the caller's type, and returns whether its error is then within 4u.</summary>
@@ -216,17 +234,18 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
         double terms = At(refinement.Terms, 0, lane);
         double squares = 0;
         double squaredErrors = 0;
-        bool isSound = true;
+        bool isSound = equality?.IsInRange(lane) ?? true;
         for (int j = 0; j < n; j++)
         {
             double value = HeadAt(refinement.X, j, lane);
             double error = At(inverse.RowNorms, j, lane) * energyBound;
             double norm = At(gram.Norms, j, lane);
-            isSound &= norm is >= MinNorm and <= MaxNorm;
+            isSound &= UnscaledRange.HasNorm(norm);
             if (activeSet.HasBounds)
             {
                 // The error of the free variables changes gⱼ by at most dⱼE. A free x is off its head by less than u.
                 double ofGradient = norm * (energyBound + (Margin * epsilon * terms));
+                ofGradient += Margin * (equality?.GradientError(j, lane, energyBound, epsilon) ?? 0);
                 double ofValue = (2 * error) + (u * Math.Abs(value));
                 isSound &= activeSet.IsConfirmed(
                     j,
@@ -256,7 +275,7 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
             }
         }
 
-        if (terms is not (>= MinNorm and <= MaxNorm * MaxNorm))
+        if (terms is not (>= UnscaledRange.MinNorm and <= UnscaledRange.MaxNorm * UnscaledRange.MaxNorm))
         {
             // With b = 0 and nothing held away from zero, no rounding has taken place, and x = 0 exactly.
             return isSound && isBZero && terms == 0 && !HoldsNonzero(lane);
@@ -286,11 +305,9 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
     /// <summary>Writes the residual norm and the standard errors, and returns whether the norm is within 4u.</summary>
     private bool TryWriteStatistics(int problem, int lane)
     {
-        // The residual is that of x before its rounding. It errs by E, and by the rounding of its own sums. Summing its
-        // squares then adds 2u.
+        // Summing the squares of the residual adds 2u to its error.
         double norm = At(residualNorm, 0, lane);
-        double error = At(energy, 0, lane) + (epsilon * At(refinement.Terms, 0, lane));
-        if (!(error <= 2 * u * norm))
+        if (!(ResidualError(lane) <= 2 * u * norm))
         {
             return false;
         }

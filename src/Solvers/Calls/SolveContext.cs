@@ -1,4 +1,3 @@
-using Microsoft.Extensions.Logging;
 using NativeLsir.Emulation;
 using NativeLsir.Interop;
 using NativeLsir.Solvers.Execution;
@@ -17,10 +16,6 @@ internal sealed class SolveContext : IDisposable
     // since the system needs some memory besides the page cache. The value is a rough allowance, which affects only the
     // choice of plan.
     private const double MaxCacheableFraction = 0.7;
-
-    // The loggers that have been warned of a slow set-up, such as a missing library. A service should hear of that
-    // once, and not on every request.
-    private static readonly ConditionalWeakTable<ILogger, object?> WarnedLoggers = [];
 
     private Telemetry.Call? call;
     private SolveWorkspace? workspace;
@@ -59,9 +54,9 @@ internal sealed class SolveContext : IDisposable
         var reporter = new SolveReporter(options.Logger, options.Progress, cancellation);
         Resources = new SolveResources(settings, memory, reporter, cancellation);
         Planning = options.ToPlanningSettings(isSparse, isOnDisk);
-        if (options.Logger is { } logger && WarnedLoggers.TryAdd(logger, null))
+        if (options.Logger is { } logger)
         {
-            Array.ForEach(Shortcomings.Find(options.BackendFinder, options.Backend), logger.Shortcoming);
+            options.WarnOfShortcomings(logger);
         }
 
         // This comes last, since nothing would close the scope if the constructor threw.

@@ -1,3 +1,4 @@
+using Microsoft.Extensions.Logging;
 using NativeLsir.Emulation;
 using NativeLsir.Kernels.Backends;
 using NativeLsir.Solvers.Contracts;
@@ -12,6 +13,19 @@ namespace NativeLsir.Solvers.Calls;
 /// </summary>
 internal static class SolveOptionsExtensions
 {
+    // The loggers that have been warned of a slow set-up. A service should hear of that once, and not on every request.
+    private static readonly ConditionalWeakTable<ILogger, object?> WarnedLoggers = [];
+
+    /// <summary>Warns a logger of a slow set-up, such as a missing library, unless it has been warned before.</summary>
+    public static void WarnOfShortcomings(this SolveOptions options, ILogger logger)
+    {
+        // Adding takes a lock even if the logger is there already, and looking does not.
+        if (!WarnedLoggers.TryGetValue(logger, out _) && WarnedLoggers.TryAdd(logger, null))
+        {
+            Array.ForEach(Shortcomings.Find(options.BackendFinder, options.Backend), logger.Shortcoming);
+        }
+    }
+
     /// <summary>What is minimised: the weights and the ridge.</summary>
     public static Objective ToObjective(this SolveOptions options) =>
         options is { Weights: null, Ridge: 0 }

@@ -20,6 +20,14 @@ internal readonly record struct AccuracySettings(
     double TargetFactor
 )
 {
+    // The rank test of the general solver cuts within a factor of about 3 of its tolerance, so this keeps well clear.
+    private const double RankMargin = 8;
+
+    /// <summary>
+    /// A solver without a rank test may take A to have full rank up to this condition number of its scaled columns.
+    /// </summary>
+    public double MaxConditionOfFullRank => 1 / (RankMargin * RankTolerance);
+
     /// <summary>
     /// The rank tolerance of a caller who sets none: about 17u in single, and 90u in double. Rounding the entries of a
     /// rank-deficient matrix leaves it singular values of the order of u, so the tolerance is a round number safely

@@ -96,6 +96,13 @@ internal static partial class Log
     )]
     public static partial void Staggered(this ILogger logger, int parts);
 
+    [LoggerMessage(
+        17,
+        LogLevel.Debug,
+        "The problem is small, and was solved from its normal equations in double-double, with {Corrections} corrections."
+    )]
+    public static partial void SolvedOnStack(this ILogger logger, int corrections);
+
 #pragma warning disable SYSLIB1006, SYSLIB1025 // Two wordings of one event share its id and its name.
     [LoggerMessage(
         13,

@@ -36,12 +36,23 @@ internal static class Telemetry
     );
 
     /// <summary>Starts the trace and the clock for one call of the public API.</summary>
-    public static Call Begin(string operation)
+    public static Call Begin(string operation) => Begin(operation, Now());
+
+    /// <summary>Starts the trace of a call that began a moment ago, at a timestamp from <see cref="Now"/>.</summary>
+    public static Call Begin(string operation, long start)
     {
-        Activity? activity = Source.HasListeners() ? Source.StartActivity($"{Name}.{operation}") : null;
-        long start = Duration.Enabled ? Stopwatch.GetTimestamp() : 0;
+        Activity? activity = null;
+        if (start != 0 && Source.HasListeners())
+        {
+            DateTimeOffset startTime = DateTimeOffset.UtcNow - Stopwatch.GetElapsedTime(start);
+            activity = Source.StartActivity(ActivityKind.Internal, startTime: startTime, name: $"{Name}.{operation}");
+        }
+
         return new Call(operation, activity, start);
     }
+
+    /// <summary>A timestamp, or 0 if nothing listens for traces or durations.</summary>
+    public static long Now() => Duration.Enabled || Source.HasListeners() ? Stopwatch.GetTimestamp() : 0;
 
     /// <summary>
     /// Counts one solution in the metrics, and tags its call's trace, if there is one, with its outcome.
@@ -69,7 +80,7 @@ internal static class Telemetry
     /// <summary>One call of the public API, while it runs.</summary>
     /// <param name="Operation">The name of the public method.</param>
     /// <param name="Activity">Its trace, or null if nothing listens for traces.</param>
-    /// <param name="Start">The timestamp of its start, or 0 if nothing listens for durations.</param>
+    /// <param name="Start">The timestamp of its start, or 0 if nothing listens.</param>
     public readonly record struct Call(string Operation, Activity? Activity, long Start)
     {
         /// <summary>

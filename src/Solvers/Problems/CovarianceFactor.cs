@@ -26,8 +26,10 @@ namespace NativeLsir.Solvers.Problems;
 /// <param name="Transposed">Uᵀ, which is zero in the columns outside the basis. The system's resources own it.</param>
 internal sealed record CovarianceFactor(ScaledSystem System, DoubleDoubleMatrix Transposed)
 {
-    // The relative error that is accepted in a variance, which is at most ‖UᵀGU − I‖. It is a choice: about 90u.
-    private const double VarianceTolerance = 1e-14;
+    /// <summary>
+    /// The relative error that is accepted in a variance, which is at most ‖UᵀGU − I‖. It is a choice: about 90u.
+    /// </summary>
+    public const double VarianceTolerance = 1e-14;
 
     // If ‖R₂⁻¹‖_F reaches this, ÂR⁻¹ was too far from orthonormal for one step to be trusted. The step magnifies the
     // rounding in UᵀGU by the square of that norm. The limit is a safety margin, and not derived.

@@ -136,7 +136,7 @@ internal static class Verdict
     /// <summary>
     /// Whether a vector of this norm certainly has no infinite entry, so that none need be looked for.
     /// </summary>
-    private static bool IsFarFromOverflow<T>(double norm) =>
+    public static bool IsFarFromOverflow<T>(double norm) =>
         norm < (typeof(T) == typeof(float) ? float.MaxValue : double.MaxValue) / 2;
 
     private static bool OverflowsInWeightedRow<T>(T[] residual, double[]? weights)
@@ -165,7 +165,7 @@ internal static class Verdict
     /// <param name="length">The number of entries.</param>
     /// <param name="norm">What the error is relative to.</param>
     /// <param name="isZero">Whether the vector is exactly zero, and so cannot have underflowed.</param>
-    private static double WithRounding<T>(double error, int length, double norm, bool isZero)
+    public static double WithRounding<T>(double error, int length, double norm, bool isZero)
         where T : IBinaryFloatingPointIeee754<T>
     {
         double underflow = 0;
@@ -185,7 +185,7 @@ internal static class Verdict
     /// Adds the rounding of each entry of x to its absolute error bound, in place, and returns the bounds. A zero entry
     /// with a bound of zero keeps it.
     /// </summary>
-    private static double[] AddRoundingToEntries<T>(double[] bounds, T[] x)
+    public static double[] AddRoundingToEntries<T>(double[] bounds, T[] x)
         where T : IBinaryFloatingPointIeee754<T>
     {
         double roundoff = EntryRoundingMargin * ArithmeticFacts.Of<T>().UnitRoundoff();

@@ -34,20 +34,6 @@ internal sealed record FactoredCovariance(
     /// <summary>The number of columns of U, which is the order of M.</summary>
     public int Rank => WhiteningRows[0].Length;
 
-    /// <summary>Copies U out of the solve's memory, so that the covariance can outlive the solve.</summary>
-    public static FactoredCovariance Of(CovarianceFactor covarianceFactor, double[]? meat, double deviation)
-    {
-        var rows = Charged.Array<MultiwordVector>(covarianceFactor.Transposed.Columns);
-        for (int j = 0; j < rows.Length; j++)
-        {
-            covarianceFactor.System.Resources.Cancellation.ThrowIfCancellationRequested();
-            rows[j] = new MultiwordVector(covarianceFactor.Rank, words: 2);
-            covarianceFactor.Transposed.GetColumn(j, rows[j]);
-        }
-
-        return new FactoredCovariance(covarianceFactor.System.Scales, rows, meat, deviation);
-    }
-
     /// <summary>The standard errors and the covariance matrix of some ordinary coefficients.</summary>
     /// <param name="terms">The indices of the coefficients.</param>
     /// <param name="basis">Expresses each of them in the centred coefficients.</param>

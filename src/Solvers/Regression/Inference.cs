@@ -8,7 +8,7 @@ using NativeLsir.Solvers.Problems;
 namespace NativeLsir.Solvers.Regression;
 
 /// <summary>
-/// Solves a regression model and computes its statistics: R², the residual standard deviation s, the covariance of the
+/// Computes the statistics of a fitted regression: R², the residual standard deviation s, the covariance of the
 /// coefficients, the leverages and the F test.
 /// </summary>
 /// <remarks>
@@ -27,7 +27,7 @@ internal sealed class Inference
     // that sum, so this is a margin of 9u.
     private const double ExactFitTolerance = 1e-15;
 
-    private readonly RegressionProblem model;
+    private readonly FittedModel model;
     private readonly RegressionOptions options;
     private readonly SolveContext context;
 
@@ -35,8 +35,7 @@ internal sealed class Inference
     private readonly Answer centered;
     private readonly LeastSquaresResult<double> solution;
 
-    // Each is null if no statistic needs it, or if the problem cannot provide U.
-    private readonly CovarianceFactor? covarianceFactor;
+    // Null if no statistic needs it, or if the problem cannot provide U.
     private readonly SandwichSums? sandwich;
 
     private readonly int observations;
@@ -45,32 +44,28 @@ internal sealed class Inference
     private readonly double residualNorm;
     private readonly double totalNorm;
 
-    public Inference(
-        RegressionProblem model,
-        ReadOnlySpan<double> response,
-        RegressionOptions options,
-        SolveContext context
-    )
+    public Inference(FittedModel model, ReadOnlySpan<double> response, RegressionOptions options, SolveContext context)
     {
         this.model = model;
         this.options = options;
         this.context = context;
-        (centered, solution) = model.Solve();
+        centered = model.Centered;
+        solution = model.Solution;
 
         MemoryBudget.SetPurpose("the statistics of the fit");
         var sums = new SumsOfSquares(options.Solve?.Weights);
         observations = sums.Observations(response.Length);
         residualNorm = centered.IsResidualWithinErrorBound ? 0 : sums.Norm(solution.Residual);
         totalNorm = options.Intercept ? sums.CenteredNorm(response) : sums.Norm(response);
-        covarianceFactor = options.NeedsWhitening ? model.Problem.TryFactorCovariance(centered, SelectedTerms()) : null;
-        if (covarianceFactor is not null && options.NeedsSandwichSums)
+        if (model.Factor is { } factor)
         {
-            sandwich = new SandwichSums(covarianceFactor, options, solution.Residual, InScaledWeights(residualNorm));
+            double inScaledWeights = Math.ScaleB(residualNorm, -factor.System.WeightExponent);
+            sandwich = new SandwichSums(factor, options, solution.Residual, inScaledWeights);
         }
     }
 
     /// <summary>K: the rank, less one for each active bound and each independent equality constraint.</summary>
-    private int FreeParameters => solution.Rank - solution.ActiveBounds.Count - model.Problem.EqualityCount;
+    private int FreeParameters => solution.Rank - solution.ActiveBounds.Count - model.EqualityCount;
 
     private int Intercepts => options.Intercept ? 1 : 0;
 
@@ -114,9 +109,6 @@ internal sealed class Inference
 
     private static double RSquared(double normRatio) => (1 - normRatio) * (1 + normRatio);
 
-    /// <summary>Converts a norm under the caller's weights to one under the solver's, which are scaled.</summary>
-    private double InScaledWeights(double norm) => Math.ScaleB(norm, -covarianceFactor!.System.WeightExponent);
-
     /// <summary>
     /// The residual degrees of freedom: N − K, or with ridge N − tr(2H − HHᵀ). The nonzero eigenvalues of the hat
     /// matrix H are those of M = ZᵀWZ, where Z = ÂU. So the latter is N − K + ‖I − M‖², in the Frobenius norm.
@@ -133,7 +125,7 @@ internal sealed class Inference
             return Math.Max(0, observations - FreeParameters);
         }
 
-        int rank = covarianceFactor!.Rank;
+        int rank = model.Factor!.Rank;
         DoubleDouble sum = observations - rank;
         for (int k = 0; k < sandwich.DataGram.Length; k++)
         {
@@ -158,13 +150,16 @@ internal sealed class Inference
     /// <summary>The covariance s²UMUᵀ in its factors, or null if it is not wanted or cannot be had.</summary>
     private FactoredCovariance? FactorCovariance(double degreesOfFreedom, double deviation)
     {
-        if (covarianceFactor is null || !options.WantsCovariance || options.ErrorTerms?.Count == 0)
+        if (model.Whitening is not { } whitening || options.ErrorTerms?.Count == 0)
         {
             return null;
         }
 
-        var covariance = FactoredCovariance.Of(covarianceFactor, Meat(degreesOfFreedom), InScaledWeights(deviation));
-        return covariance with { LargeScores = sandwich?.LargeScores(Math.Sqrt(degreesOfFreedom)) ?? [] };
+        double inScaledWeights = Math.ScaleB(deviation, -whitening.WeightExponent);
+        return new FactoredCovariance(whitening.Scales, whitening.Rows, Meat(degreesOfFreedom), inScaledWeights)
+        {
+            LargeScores = sandwich?.LargeScores(Math.Sqrt(degreesOfFreedom)) ?? [],
+        };
     }
 
     /// <summary>M in the covariance s²UMUᵀ, stored by columns, or null if M = I.</summary>
@@ -227,10 +222,6 @@ internal sealed class Inference
         return covariance.WaldStatistic(centered, Intercepts, context.Resources) / tested;
     }
 
-    /// <summary>The terms in <see cref="RegressionOptions.ErrorTerms"/>, or null if all terms are wanted.</summary>
-    private CovarianceSubset? SelectedTerms() =>
-        options.ErrorTerms is { } terms ? new CovarianceSubset(terms.ToAscendingSet(), options.IsRobust) : null;
-
     /// <summary>
     /// The standard error of every term, which is NaN if the term is not identifiable or not selected. The covariance
     /// matrix comes with them, unless only some terms are selected.
@@ -238,13 +229,13 @@ internal sealed class Inference
     private (double[] Errors, double[,]? Covariance) StandardErrors(FactoredCovariance? factored)
     {
         MemoryBudget.SetPurpose("the covariance");
-        int[] selected = SelectedTerms()?.Columns ?? Enumerable.Range(0, model.Terms.Count).ToChargedArray();
+        int[] selected = options.SelectedTerms()?.Columns ?? Enumerable.Range(0, model.Terms.Count).ToChargedArray();
         (double[] ofSelected, double[,] covariance) = factored is null
             ? UnknownErrors(selected.Length)
             : factored.OfOrdinaryCoefficients(
                 selected,
                 model.Basis,
-                covarianceFactor!.UndeterminedColumns,
+                model.Whitening!.UndeterminedColumns,
                 context.Resources
             );
         double[] errors = Charged.Filled(model.Terms.Count, double.NaN);

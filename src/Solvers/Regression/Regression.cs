@@ -81,7 +81,8 @@ public static class Regression
         fixed (double* first = response)
         {
             var pinnedResponse = new CallerVector<double>(first, response.Length);
-            var model = RegressionProblem.Prepare(predictors, pinnedResponse, terms, options, context);
+            FittedModel model = TinyFit.TryFit(predictors, response, terms, options, context)
+                ?? RegressionProblem.Prepare(predictors, pinnedResponse, terms, options, context).Solve(options);
             var inference = new Inference(model, response, options, context);
             return context.Complete(inference.ToResult());
         }

@@ -1,4 +1,6 @@
+using NativeLsir.Interop;
 using NativeLsir.Solvers.Contracts;
+using NativeLsir.Solvers.Problems;
 
 namespace NativeLsir;
 
@@ -93,6 +95,10 @@ public sealed record RegressionOptions
     /// which depend on every term.
     /// </summary>
     internal bool NeedsWhitening => (WantsCovariance || NeedsSandwichSums) && !(HasRidge && ErrorTerms is not null);
+
+    /// <summary>The terms in <see cref="ErrorTerms"/>, or null if all terms are wanted.</summary>
+    internal CovarianceSubset? SelectedTerms() =>
+        ErrorTerms is { } terms ? new CovarianceSubset(terms.ToAscendingSet(), IsRobust) : null;
 
     internal void Validate(int rows)
     {

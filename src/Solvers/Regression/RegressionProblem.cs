@@ -3,6 +3,7 @@ using NativeLsir.Interop;
 using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Calls;
 using NativeLsir.Solvers.Dense;
+using NativeLsir.Solvers.Execution;
 using NativeLsir.Solvers.Problems;
 
 namespace NativeLsir.Solvers.Regression;
@@ -101,8 +102,8 @@ internal sealed class RegressionProblem
         return ordinary.Problem.Facts.Rank >= centered.Problem.Facts.Rank ? ordinary : centered;
     }
 
-    /// <summary>Returns the centred coefficients with their tails, and the caller's result in ordinary ones.</summary>
-    public (Answer Centered, LeastSquaresResult<double> Solution) Solve()
+    /// <summary>Finds the coefficients, and the factor of their covariance if the statistics need it.</summary>
+    public FittedModel Solve(RegressionOptions options)
     {
         Answer centered = Problem.FindAnswers<double>([job], context)[0];
         Answer ordinary = Basis.ToOrdinary(centered);
@@ -110,7 +111,17 @@ internal sealed class RegressionProblem
         LeastSquaresResult<double> solution = hasPenaltyRows
             ? DeliverWithoutPenaltyRows(centered, ordinary)
             : Verdict.Deliver<double>(ordinary, job, Problem.Facts, context);
-        return (centered, solution);
+
+        MemoryBudget.SetPurpose("the statistics of the fit");
+        CovarianceFactor? factor = options.NeedsWhitening
+            ? Problem.TryFactorCovariance(centered, options.SelectedTerms())
+            : null;
+        return new FittedModel(Terms, Basis, centered, solution)
+        {
+            EqualityCount = Problem.EqualityCount,
+            Factor = options.NeedsSandwichSums ? factor : null,
+            Whitening = options.WantsCovariance && factor is not null ? Whitening.Of(factor) : null,
+        };
     }
 
     private static ModelTerms Center(ModelTerms terms, MatrixView<double> predictors, SolveContext context) =>

@@ -16,10 +16,17 @@ namespace NativeLsir;
 /// </remarks>
 public sealed class ComplexMatrixView
 {
-    internal ComplexMatrixView(Func<MemoryHandle> pin, long length, int rows, int columns, int? stride, bool isRowMajor)
+    internal ComplexMatrixView(
+        EntrySource<Complex> source,
+        long length,
+        int rows,
+        int columns,
+        int? stride,
+        bool isRowMajor
+    )
     {
         // A real view is made only to check the shape. Lengths count entries, so its checks hold for complex ones too.
-        var shape = new DenseView<double>(pin, length, rows, columns, stride, isRowMajor);
+        var shape = new DenseView<double>(source: default, length, rows, columns, stride, isRowMajor);
         Input.Require(
             Math.Max(rows, columns) <= Array.MaxLength / 2,
             $"A complex matrix may have {Array.MaxLength / 2} rows or columns at most."
@@ -27,7 +34,7 @@ public sealed class ComplexMatrixView
         Rows = shape.Rows;
         Columns = shape.Columns;
         int lineLength = isRowMajor ? columns : rows;
-        AsReal = new RealForm(this, pin, stride ?? lineLength, isRowMajor);
+        AsReal = new RealForm(this, source, stride ?? lineLength, isRowMajor);
     }
 
     /// <summary>m, the number of rows.</summary>
@@ -41,12 +48,12 @@ public sealed class ComplexMatrixView
     /// </summary>
     internal MatrixView<double> AsReal { get; }
 
-    private sealed class RealForm(ComplexMatrixView a, Func<MemoryHandle> pin, int stride, bool isRowMajor)
+    private sealed class RealForm(ComplexMatrixView a, EntrySource<Complex> source, int stride, bool isRowMajor)
         : MatrixView<double>(2 * a.Rows, 2 * a.Columns)
     {
         internal override unsafe StoredMatrix Pin(SolveResources resources)
         {
-            MemoryHandle handle = resources.Own(pin());
+            MemoryHandle handle = resources.Own(source.Pin());
             var entries = new Block<Complex>((Complex*)handle.Pointer, a.Rows, a.Columns, stride, isRowMajor);
             return new ComplexMatrix(entries, sign: 1, resources);
         }

@@ -1,5 +1,4 @@
 using System.Buffers;
-using System.Runtime.InteropServices;
 using NativeLsir.Kernels.Simd;
 using NativeLsir.Solvers.Contracts;
 using NativeLsir.Solvers.Execution;
@@ -14,18 +13,18 @@ namespace NativeLsir.Solvers.Storage;
 internal sealed unsafe class DenseView<T> : MatrixView<T>
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
-    private readonly Func<MemoryHandle> pin;
+    private readonly EntrySource<T> source;
     private readonly int stride;
     private readonly bool isRowMajor;
 
-    public DenseView(Func<MemoryHandle> pin, long length, int rows, int columns, int? stride, bool isRowMajor)
+    public DenseView(EntrySource<T> source, long length, int rows, int columns, int? stride, bool isRowMajor)
         : base(rows, columns)
     {
         // A line is a row of a row-major matrix, or a column of a column-major one.
         int lines = isRowMajor ? rows : columns;
         int lineLength = isRowMajor ? columns : rows;
         string line = isRowMajor ? "row" : "column";
-        this.pin = pin;
+        this.source = source;
         this.stride = stride ?? lineLength;
         this.isRowMajor = isRowMajor;
         long needed = ((long)(lines - 1) * this.stride) + lineLength;
@@ -40,26 +39,22 @@ internal sealed unsafe class DenseView<T> : MatrixView<T>
         );
     }
 
-    /// <summary>Pins an array of any rank. <see cref="Memory{T}"/> can describe only arrays of one dimension.</summary>
-    public static MemoryHandle Pin(Array array)
-    {
-        var handle = GCHandle.Alloc(array, GCHandleType.Pinned);
-        return new MemoryHandle((void*)handle.AddrOfPinnedObject(), handle);
-    }
+    internal override DenseEntries<T> GetEntries(Span<T> copy) => new(source.First, stride, isRowMajor);
 
     internal override bool TryCopyOnlyRow(Span<T> row)
     {
-        if (Rows != 1)
+        fixed (T* entries = source.First)
         {
-            return false;
-        }
+            if (Rows != 1 || entries == null)
+            {
+                return false;
+            }
 
-        nint step = isRowMajor ? 1 : stride;
-        using MemoryHandle handle = pin();
-        T* entries = (T*)handle.Pointer;
-        for (int j = 0; j < Columns; j++)
-        {
-            row[j] = entries[j * step];
+            nint step = isRowMajor ? 1 : stride;
+            for (int j = 0; j < Columns; j++)
+            {
+                row[j] = entries[j * step];
+            }
         }
 
         return true;
@@ -67,7 +62,7 @@ internal sealed unsafe class DenseView<T> : MatrixView<T>
 
     internal override StoredMatrix Pin(SolveResources resources)
     {
-        MemoryHandle handle = resources.Own(pin());
+        MemoryHandle handle = resources.Own(source.Pin());
         var entries = new Block<T>((T*)handle.Pointer, Rows, Columns, stride, isRowMajor);
         return new DenseMatrix<T>(entries, resources) { FirstRow = FirstRow };
     }

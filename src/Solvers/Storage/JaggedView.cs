@@ -14,6 +14,29 @@ internal sealed class JaggedView<T>(IReadOnlyList<T[]> rows)
     : MatrixView<T>(rows.Count, rows.Count > 0 ? rows[0]?.Length ?? 0 : 0)
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
+    internal override bool NeedsCopy => true;
+
+    internal override DenseEntries<T> GetEntries(Span<T> copy)
+    {
+        if ((long)Rows * Columns > copy.Length)
+        {
+            return default;
+        }
+
+        for (int i = 0; i < Rows; i++)
+        {
+            // Pin reports a row of the wrong length.
+            if (rows[i] is not { } row || row.Length != Columns)
+            {
+                return default;
+            }
+
+            row.CopyTo(copy[(i * Columns)..]);
+        }
+
+        return new DenseEntries<T>(copy, Columns, isRowMajor: true);
+    }
+
     internal override StoredMatrix Pin(SolveResources resources)
     {
         resources.Memory.Reserve((double)Rows * Columns * Unsafe.SizeOf<T>(), "a copy of the rows");

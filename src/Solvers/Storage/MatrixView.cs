@@ -1,4 +1,3 @@
-using System.Buffers;
 using NativeLsir.Interop;
 using NativeLsir.Solvers.Contracts;
 using NativeLsir.Solvers.Dense;
@@ -56,6 +55,15 @@ public abstract class MatrixView<T>
     /// them, unscaled and without weights. <see cref="ScaledMatrix"/> describes the way from here to a kernel.
     /// </summary>
     internal abstract StoredMatrix Pin(SolveResources resources);
+
+    /// <summary>Whether <see cref="GetEntries"/> needs room for a copy.</summary>
+    internal virtual bool NeedsCopy => false;
+
+    /// <summary>
+    /// Gives a brief call the entries of a dense matrix without allocating, if that can be done, and otherwise none. A
+    /// view that <see cref="NeedsCopy"/> writes them to the span, if they fit.
+    /// </summary>
+    internal virtual DenseEntries<T> GetEntries(Span<T> copy) => default;
 
     /// <summary>
     /// Copies the entries without allocating, if this is a dense matrix of one row, and returns whether it is. For a
@@ -128,7 +136,7 @@ public static class MatrixView
     /// <inheritdoc cref="ColumnMajor{T}(T[], int, int, int?)"/>
     public static MatrixView<T> ColumnMajor<T>(ReadOnlyMemory<T> data, int rows, int columns, int? stride = null)
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
-        new DenseView<T>(data.Pin, data.Length, rows, columns, stride, isRowMajor: false);
+        new DenseView<T>(new() { Memory = data }, data.Length, rows, columns, stride, isRowMajor: false);
 
     /// <summary>
     /// Views a dense matrix that is stored row after row, as in C and NumPy. Entry (i, j) is
@@ -154,7 +162,7 @@ public static class MatrixView
     /// <inheritdoc cref="RowMajor{T}(T[], int, int, int?)"/>
     public static MatrixView<T> RowMajor<T>(ReadOnlyMemory<T> data, int rows, int columns, int? stride = null)
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
-        new DenseView<T>(data.Pin, data.Length, rows, columns, stride, isRowMajor: true);
+        new DenseView<T>(new() { Memory = data }, data.Length, rows, columns, stride, isRowMajor: true);
 
     /// <summary>
     /// Views a two-dimensional array as a matrix, without copying it. Entry (i, j) is <c>array[i, j]</c>.
@@ -164,7 +172,7 @@ public static class MatrixView
     {
         ArgumentNullException.ThrowIfNull(array);
         return new DenseView<T>(
-            () => DenseView<T>.Pin(array),
+            new() { Array = array },
             array.LongLength,
             array.GetLength(0),
             array.GetLength(1),
@@ -252,7 +260,7 @@ public static class MatrixView
     /// <exception cref="ArgumentException">
     /// The address is null, the layout is unknown, the matrix is empty, or the stride or the length is too small.
     /// </exception>
-    public static unsafe MatrixView<T> FromAddress<T>(
+    public static MatrixView<T> FromAddress<T>(
         nint address,
         long length,
         int rows,
@@ -265,7 +273,7 @@ public static class MatrixView
         Input.Require(address != 0, $"The address of A is null.");
         Input.Require(Enum.IsDefined(layout), $"{layout} is not a layout. Use RowMajor or ColumnMajor.");
         return new DenseView<T>(
-            () => new MemoryHandle((void*)address),
+            new() { Address = address },
             length,
             rows,
             columns,
@@ -280,18 +288,18 @@ public static class MatrixView
         int rows,
         int columns,
         int? stride = null
-    ) => new(data.Pin, data.Length, rows, columns, stride, isRowMajor: false);
+    ) => new(new() { Memory = data }, data.Length, rows, columns, stride, isRowMajor: false);
 
     /// <inheritdoc cref="RowMajor{T}(T[], int, int, int?)"/>
     public static ComplexMatrixView RowMajor(ReadOnlyMemory<Complex> data, int rows, int columns, int? stride = null) =>
-        new(data.Pin, data.Length, rows, columns, stride, isRowMajor: true);
+        new(new() { Memory = data }, data.Length, rows, columns, stride, isRowMajor: true);
 
     /// <inheritdoc cref="Of{T}(T[,])"/>
     public static ComplexMatrixView Of(Complex[,] array)
     {
         ArgumentNullException.ThrowIfNull(array);
         return new(
-            () => DenseView<double>.Pin(array),
+            new() { Array = array },
             array.LongLength,
             array.GetLength(0),
             array.GetLength(1),

@@ -39,6 +39,14 @@ public class BatchSweep
             Lower = hasBounds ? [.. Enumerable.Range(0, n).Select(_ => new[] { 0, 0, -0.25, double.NegativeInfinity }[random.Next(4)])] : null,
             Upper = hasBounds ? [.. Enumerable.Range(0, n).Select(_ => new[] { 0, 0.5, double.PositiveInfinity, double.PositiveInfinity }[random.Next(4)])] : null,
         };
+        if (seed % 5 == 1)
+        {
+            // One equation that a point within the bounds meets: a plain sum, or one with uneven coefficients.
+            double[] row = [.. Enumerable.Range(0, n).Select(_ => seed % 10 == 1 ? 1 : Math.ScaleB(random.Pick(-3, -1, 1, 2), random.Next(-8, 9)))];
+            double value = row.Select((entry, j) => entry * Math.Clamp(0.25, options.Lower?[j] ?? 0, options.Upper?[j] ?? 1)).Sum();
+            options = options with { Constraints = Matrices.Build(1, n, (_, j) => row[j]), ConstraintValues = [value] };
+        }
+
         (double[,] A, double[] B, double[]? Weights)[] problems = [.. Enumerable.Range(0, Problems).Select(_ => Draw(random, m, n, isSingle, hasWeights))];
         T[] a = [.. problems.SelectMany(problem => problem.A.Cast<double>()).Select(T.CreateChecked)];
         T[] b = [.. problems.SelectMany(problem => problem.B).Select(T.CreateChecked)];
@@ -59,7 +67,7 @@ public class BatchSweep
             }
 
             T[] solution = x[(k * n)..((k + 1) * n)];
-            ExactSolution exact = hasBounds
+            ExactSolution exact = options.IsConstrained
                 ? new ExactConstrained(matrix, observations, options with { Weights = own }).Solve(Array.ConvertAll(solution, double.CreateChecked))!
                 : ExactSolution.MinimumNorm(matrix, observations, own, options.Ridge);
             double error = exact.SolutionError(solution);

@@ -105,10 +105,11 @@ public class BatchTests
     }
 
     [Test]
-    public void TheFastPathAllocatesNothingForAProblem([Values] bool hasBounds)
+    public void TheFastPathAllocatesNothingForAProblem([Values] bool hasBounds, [Values] bool sumsToOne)
     {
         var random = new Random(5);
         var options = new SolveOptions { Threads = 1, Ridge = 0.1, Lower = hasBounds ? [0] : null };
+        options = sumsToOne ? options with { Constraints = Matrices.Build(1, N, (_, _) => 1.0), ConstraintValues = [1] } : options;
         long BytesFor(int count)
         {
             double[] a = random.Normals(count * M * N), b = random.Normals(count * M), x = new double[count * N], norms = new double[count];

@@ -1,0 +1,54 @@
+using NativeLsir.Interop;
+using NativeLsir.Kernels.Vectors;
+using NativeLsir.Solvers.Matrices;
+using NativeLsir.Solvers.Problems;
+
+namespace NativeLsir.Solvers.Regression;
+
+/// <summary>A solved regression, from which <see cref="Inference"/> computes the statistics.</summary>
+/// <param name="Terms">The terms as they were fitted, with the centres of their polynomials.</param>
+/// <param name="Basis">Converts their coefficients to ordinary ones.</param>
+/// <param name="Centered">The coefficients of those terms, with their tails.</param>
+/// <param name="Solution">The caller's result, in ordinary coefficients.</param>
+internal sealed record FittedModel(
+    ModelTerms Terms,
+    PolynomialBasis Basis,
+    Answer Centered,
+    LeastSquaresResult<double> Solution
+)
+{
+    /// <summary>How many independent equalities the coefficients had to meet.</summary>
+    public int EqualityCount { get; init; }
+
+    /// <summary>U in the solve's memory, for statistics that read the rows again. It is null if none does.</summary>
+    public CovarianceFactor? Factor { get; init; }
+
+    /// <summary>U for the covariance, or null if that is not wanted or cannot be had.</summary>
+    public Whitening? Whitening { get; init; }
+}
+
+/// <summary>A copy of a <see cref="CovarianceFactor"/> U that can outlive its solve.</summary>
+/// <param name="Scales">The column scaling D, with Â = AD.</param>
+/// <param name="Rows">The rows of U, one for each term.</param>
+/// <param name="WeightExponent">The solver's weights are the caller's over 4 to this power.</param>
+/// <param name="UndeterminedColumns">The terms that are not identifiable, in ascending order.</param>
+internal sealed record Whitening(
+    ColumnScales Scales,
+    MultiwordVector[] Rows,
+    int WeightExponent,
+    int[] UndeterminedColumns
+)
+{
+    public static Whitening Of(CovarianceFactor factor)
+    {
+        var rows = Charged.Array<MultiwordVector>(factor.Transposed.Columns);
+        for (int j = 0; j < rows.Length; j++)
+        {
+            factor.System.Resources.Cancellation.ThrowIfCancellationRequested();
+            rows[j] = new MultiwordVector(factor.Rank, words: 2);
+            factor.Transposed.GetColumn(j, rows[j]);
+        }
+
+        return new Whitening(factor.System.Scales, rows, factor.System.WeightExponent, factor.UndeterminedColumns);
+    }
+}
