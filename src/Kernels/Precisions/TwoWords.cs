@@ -36,6 +36,12 @@ internal readonly unsafe struct TwoWords<TLanes>(TLanes head, TLanes tail)
         get => head;
     }
 
+    public TLanes Tail
+    {
+        [MethodImpl(AggressiveInlining)]
+        get => tail;
+    }
+
     /// <summary>
     /// Adds the heads by TwoSum, and the error of that to the sum of the tails. The result is not renormalised.
     /// </summary>
