@@ -6,4 +6,8 @@ namespace NativeLsir.Curves.Formulas;
 /// <param name="Text">The model as the user wrote it.</param>
 /// <param name="Variables">The names of the variables.</param>
 /// <param name="Parameters">The names of the parameters.</param>
-internal sealed record Formula(Graph Graph, Node Root, string Text, string[] Variables, string[] Parameters);
+internal sealed record Formula(Graph Graph, Node Root, string Text, string[] Variables, string[] Parameters)
+{
+    /// <summary>The nodes of the model, with operands before their users. Threads may read them while the graph grows.</summary>
+    public IReadOnlyList<Node> Terms { get; } = Graph.Needed([Root]);
+}

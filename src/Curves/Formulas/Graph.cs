@@ -64,6 +64,9 @@ internal sealed class Graph
             _ => Make(Operation.Negate, operand),
         };
 
+    /// <inheritdoc cref="Operation.Spread"/>
+    public Node Spread(Node uniform) => Make(Operation.Spread, uniform);
+
     public Node Power(Node radix, Node exponent)
     {
         if (exponent is not { Operation: Operation.Constant, Value: { Head: var power, Tail: 0 } })
@@ -158,7 +161,7 @@ internal sealed class Graph
             Right = right,
             Index = index,
             Value = value,
-            Varies = operation == Operation.Column || left?.Varies == true || right?.Varies == true,
+            Varies = operation is Operation.Column or Operation.Spread || left?.Varies == true || right?.Varies == true,
             Parameters = own | (left?.Parameters ?? 0) | (right?.Parameters ?? 0),
         };
         nodes.Add(node);

@@ -27,6 +27,9 @@ internal enum Operation
     Chain,
     Divide,
     Negate,
+
+    /// <summary>A uniform value, repeated for each row.</summary>
+    Spread,
     Power,
 
     /// <summary>An <see cref="ElementaryFunction"/> of the left operand.</summary>

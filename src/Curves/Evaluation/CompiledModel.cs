@@ -1,0 +1,121 @@
+using NativeLsir.Curves.Formulas;
+using NativeLsir.Curves.Functions;
+
+namespace NativeLsir.Curves.Evaluation;
+
+/// <summary>How the rows of a fit are weighted.</summary>
+internal enum Weighting
+{
+    None,
+
+    /// <summary>Each residual is multiplied by the square root of its weight.</summary>
+    Weights,
+
+    /// <summary>Each residual is divided by its known standard deviation.</summary>
+    Deviations,
+}
+
+/// <summary>
+/// The tapes that a fit of one formula runs. With ρ for the factor of a row, which is its weighting times a common
+/// scale, and hⱼ for the <em>unit</em> in which parameter j is counted, they compute
+/// <code>
+/// r = ρ(y − f),      Jⱼ = ρ hⱼ ∂f/∂xⱼ,      Kⱼₖ = ρ hⱼ hₖ ∂²f/∂xⱼ∂xₖ,
+/// </code>
+/// and list the inner products that are wanted of them. The scale and the units are powers of two, which keep those
+/// products in range.
+/// </summary>
+/// <remarks>
+/// The columns are the variables, then y, then the weights or deviations, and then the two words of any given y − f.
+/// Setting j is hⱼ, and the last is the scale. A compiled model does not change, so threads may share it.
+/// </remarks>
+internal sealed class CompiledModel
+{
+    /// <summary>The columns that follow the variables.</summary>
+    public const int Response = 0, RowWeight = 1, GivenHead = 2, GivenTail = 3, ExtraColumns = 4;
+
+    /// <summary>Among the results of either tape, y − f comes first, then r, and then the columns of J.</summary>
+    public const int Difference = 0, Residual = 1, FirstOfJacobian = 2;
+
+    /// <summary>Compiles a formula. The caller must hold the lock of its graph.</summary>
+    /// <param name="formula">The model f.</param>
+    /// <param name="weighting">How rows are weighted.</param>
+    /// <param name="isDifferenceGiven">Whether y − f is read from the data, where it has been computed more precisely.</param>
+    public CompiledModel(Formula formula, Weighting weighting, bool isDifferenceGiven)
+    {
+        Graph graph = formula.Graph;
+        int n = formula.Parameters.Length;
+        Node Extra(int column) => graph.Column(formula.Variables.Length + column);
+        Node ofRow = weighting switch
+        {
+            Weighting.Weights => graph.Apply(ElementaryFunction.Sqrt, Extra(RowWeight)),
+            Weighting.Deviations => graph.Divide(graph.Constant(1), Extra(RowWeight)),
+            _ => graph.Constant(1),
+        };
+        Node difference = isDifferenceGiven
+            ? graph.Add(Extra(GivenHead), Extra(GivenTail))
+            : graph.Subtract(Extra(Response), formula.Root);
+        Node residual = graph.Multiply(difference, graph.Multiply(graph.Setting(n), ofRow));
+
+        var differentiator = new Differentiator(graph);
+        Dictionary<Node, Product> adjoints = differentiator.Adjoints(formula.Root, new Product(graph.Setting(n), ofRow));
+        Node ColumnOfJacobian(int j) =>
+            adjoints.TryGetValue(graph.Parameter(j), out Product adjoint)
+                ? adjoint.Times(graph.Setting(j), graph).ToNode(graph)
+                : graph.Constant(0);
+        Node[] jacobian = [.. Enumerable.Range(0, n).Select(ColumnOfJacobian)];
+
+        // The upper triangle of [r J]ᵀ[r J]: its first row, and then JᵀJ by columns.
+        List<Node> results = [difference, residual, .. jacobian];
+        List<(int, int)> products = [.. Enumerable.Range(Residual, n + 1).Select(k => (Residual, k))];
+        for (int j = 0; j < n; j++)
+        {
+            products.AddRange(Enumerable.Range(FirstOfJacobian, j + 1).Select(k => (k, FirstOfJacobian + j)));
+        }
+
+        FirstOrder = new Pass(new Tape(graph, results), products);
+
+        // Then come rᵀKⱼₖ and ‖Kⱼₖ‖² for each second derivative, and the squared norm of each term of rounding.
+        (int J, int K, Node Node)[] second = [.. SecondDerivativesOf(jacobian, graph)];
+        (int Owner, Node Node)[] rounding =
+        [
+            .. jacobian.Append(residual).SelectMany((node, j) => differentiator.RoundingTerms(node).Select(term => (j, term))),
+        ];
+        int firstAdded = results.Count;
+        results.AddRange([.. second.Select(entry => entry.Node), .. rounding.Select(entry => entry.Node)]);
+        products.AddRange(Enumerable.Range(firstAdded, second.Length).Select(k => (Residual, k)));
+        products.AddRange(Enumerable.Range(firstAdded, results.Count - firstAdded).Select(k => (k, k)));
+        SecondOrder = new Pass(new Tape(graph, results), products);
+        SecondDerivatives = Array.ConvertAll(second, entry => (entry.J, entry.K));
+        OwnersOfRoundingTerms = Array.ConvertAll(rounding, entry => entry.Owner);
+    }
+
+    /// <summary>Gives rᵀr, Jᵀr and JᵀJ, in that order.</summary>
+    public Pass FirstOrder { get; }
+
+    /// <summary>Gives those too, and then what <see cref="SecondDerivatives"/> and the terms of rounding add.</summary>
+    public Pass SecondOrder { get; }
+
+    /// <summary>The entries j ≤ k of K that may be other than zero.</summary>
+    public (int J, int K)[] SecondDerivatives { get; }
+
+    /// <summary>
+    /// For each of the <see cref="Differentiator.RoundingTerms"/>, the column of J that it is for, or the number of
+    /// columns if it is for r.
+    /// </summary>
+    public int[] OwnersOfRoundingTerms { get; }
+
+    private static IEnumerable<(int, int, Node)> SecondDerivativesOf(Node[] jacobian, Graph graph)
+    {
+        var differentiator = new Differentiator(graph);
+        for (int k = 0; k < jacobian.Length; k++)
+        {
+            foreach ((int j, Node? node) in differentiator.Tangents(jacobian[..(k + 1)], k, graph.Setting(k)).Index())
+            {
+                if (node is not null)
+                {
+                    yield return (j, k, node);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,26 @@
+namespace NativeLsir.Curves.Evaluation;
+
+/// <summary>One reading of the rows: a tape, and the inner products to form of its results.</summary>
+internal sealed class Pass
+{
+    /// <summary>Inner products are formed this many at a time, so that their additions overlap.</summary>
+    public const int ProductsAtOnce = 4;
+
+    /// <param name="tape">Computes the results.</param>
+    /// <param name="products">Pairs of indices into the tape's results.</param>
+    public Pass(Tape tape, List<(int Left, int Right)> products)
+    {
+        Tape = tape;
+        Count = products.Count;
+        IEnumerable<(int Left, int Right)> padded = products.Concat(Enumerable.Repeat(products[0], ProductsAtOnce));
+        Slots = [.. padded.SelectMany(pair => new[] { tape.Results[pair.Left], tape.Results[pair.Right] })];
+    }
+
+    public Tape Tape { get; }
+
+    /// <summary>The number of inner products.</summary>
+    public int Count { get; }
+
+    /// <summary>The two slots of each product in turn. The first product is repeated at the end, to fill the last group.</summary>
+    public int[] Slots { get; }
+}

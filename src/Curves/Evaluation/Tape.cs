@@ -1,0 +1,89 @@
+using NativeLsir.Curves.Formulas;
+using NativeLsir.Emulation;
+
+namespace NativeLsir.Curves.Evaluation;
+
+/// <summary>One step of a <see cref="Tape"/>.</summary>
+/// <param name="Operation">What it computes.</param>
+/// <param name="Index">The number of its column, parameter, setting or constant, or the value of its function.</param>
+/// <param name="Result">The slot that it writes.</param>
+/// <param name="Left">The slot of its first operand.</param>
+/// <param name="Right">The slot of its second operand, or of the first again.</param>
+internal readonly record struct Instruction(Operation Operation, int Index, int Result, int Left, int Right);
+
+/// <summary>
+/// Some nodes of a graph as straight-line code for an <see cref="Interpreter{TNumbers, TLanes}"/>. Values live in
+/// <em>slots</em>. A slot s ≥ 0 has a value for each row of a tile, and a slot s &lt; 0 is uniform value number ~s.
+/// </summary>
+internal sealed class Tape
+{
+    /// <summary>Compiles the nodes that some results need.</summary>
+    public Tape(Graph graph, IEnumerable<Node> results)
+    {
+        // A uniform result is spread over the rows, so that all results can be summed alike.
+        Node[] wanted = [.. results];
+        Node[] outputs = Array.ConvertAll(wanted, node => node.Varies ? node : graph.Spread(node));
+        List<Node> nodes = graph.Needed(outputs);
+        int[] lastUse = LastUses(graph, nodes, outputs);
+
+        var slots = new int[graph.Nodes.Count];
+        Stack<int> unused = [];
+        List<Instruction> prologue = [];
+        List<Instruction> body = [];
+        List<DoubleDouble> constants = [];
+        foreach (Node node in nodes)
+        {
+            slots[node.Id] = !node.Varies ? ~prologue.Count : unused.Count > 0 ? unused.Pop() : Slots++;
+            int left = slots[(node.Left ?? node).Id];
+            int right = slots[(node.Right ?? node.Left ?? node).Id];
+            int index = node.Operation == Operation.Constant ? constants.Count : node.Index;
+            (node.Varies ? body : prologue).Add(new Instruction(node.Operation, index, slots[node.Id], left, right));
+            if (node.Operation == Operation.Constant)
+            {
+                constants.Add(node.Value);
+            }
+
+            // Operands are released only after the result has its slot, so that the two never overlap.
+            foreach (Node operand in new[] { node.Left, node.Right }.OfType<Node>().Distinct())
+            {
+                if (operand.Varies && lastUse[operand.Id] == node.Id)
+                {
+                    unused.Push(slots[operand.Id]);
+                }
+            }
+        }
+
+        Prologue = [.. prologue];
+        Body = [.. body];
+        Constants = [.. constants];
+        Results = Array.ConvertAll(outputs, node => slots[node.Id]);
+    }
+
+    /// <summary>The steps for the uniform values, which run once for each set of parameters.</summary>
+    public Instruction[] Prologue { get; }
+
+    /// <summary>The steps that run for each tile of rows.</summary>
+    public Instruction[] Body { get; }
+
+    public DoubleDouble[] Constants { get; }
+
+    /// <summary>The slot of each result, in the order in which they were given.</summary>
+    public int[] Results { get; }
+
+    /// <summary>The number of slots that have a value for each row.</summary>
+    public int Slots { get; }
+
+    /// <summary>For each node, the last node that reads it. A result is never done with.</summary>
+    private static int[] LastUses(Graph graph, List<Node> nodes, Node[] outputs)
+    {
+        var lastUse = new int[graph.Nodes.Count];
+        foreach (Node node in nodes)
+        {
+            lastUse[(node.Left ?? node).Id] = node.Id;
+            lastUse[(node.Right ?? node).Id] = node.Id;
+        }
+
+        Array.ForEach(outputs, node => lastUse[node.Id] = int.MaxValue);
+        return lastUse;
+    }
+}

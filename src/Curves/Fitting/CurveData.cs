@@ -1,0 +1,124 @@
+using NativeLsir.Curves.Evaluation;
+using NativeLsir.Kernels.Vectors;
+using NativeLsir.Solvers.Contracts;
+
+namespace NativeLsir.Curves.Fitting;
+
+/// <summary>The rows of a fit that count, as the columns that a <see cref="CompiledModel"/> reads.</summary>
+internal sealed class CurveData
+{
+    private readonly int variables;
+
+    // The caller's number for each row, or null if no row has been left out.
+    private readonly int[]? originalRows;
+
+    /// <summary>Takes columns as they are, without a check or a copy.</summary>
+    public CurveData(double[][] variables, double[] response, double[]? weights, Weighting weighting, int[]? originalRows = null)
+    {
+        this.variables = variables.Length;
+        this.originalRows = originalRows;
+        Weighting = weighting;
+        Columns = [.. variables, response, weights ?? [], [], []];
+        Rows = response.Length;
+    }
+
+    public double[][] Columns { get; }
+
+    public Weighting Weighting { get; }
+
+    /// <summary>How many of the entries of each column are in use.</summary>
+    public int Rows { get; set; }
+
+    public bool HasDroppedRows => originalRows is not null;
+
+    public ReadOnlySpan<double> Response => Columns[variables + CompiledModel.Response].AsSpan(0, Rows);
+
+    /// <summary>Checks the caller's data, and leaves out the rows of weight zero, which may hold anything.</summary>
+    /// <exception cref="ArgumentException">A length is wrong, or a row that counts holds an impossible value.</exception>
+    public static CurveData Of(double[][] variables, string[] names, double[] response, double[]? weights, Weighting weighting)
+    {
+        int rows = response.Length;
+        for (int k = 0; k < variables.Length; k++)
+        {
+            Input.Require(variables[k].Length == rows, $"{names[k]} has {variables[k].Length} values, but y has {rows}.");
+        }
+
+        Input.Require(rows > 0, $"There are no observations to fit.");
+        RequireWeights(weights, weighting, rows);
+        int[]? kept = weights?.Contains(0.0) == true ? [.. Enumerable.Range(0, rows).Where(i => weights[i] > 0)] : null;
+        Input.Require(kept is not [], $"Every row has the weight 0, so there is nothing to fit.");
+        double[] Keep(double[] column) => kept is null ? column : Array.ConvertAll(kept, i => column[i]);
+        var data = new CurveData(Array.ConvertAll(variables, Keep), Keep(response), weights is null ? null : Keep(weights), weighting, kept);
+        for (int k = 0; k <= variables.Length; k++)
+        {
+            data.RequireFinite(data.Columns[k], k < variables.Length ? names[k] : "y");
+        }
+
+        return data;
+    }
+
+    /// <summary>Whether a weight, or a standard deviation, is a possible one.</summary>
+    public static bool IsAllowed(double weight, Weighting weighting) =>
+        double.IsFinite(weight) && (weight > 0 || (weight == 0 && weighting == Weighting.Weights));
+
+    /// <summary>The caller's number for a row.</summary>
+    public int OriginalRow(int row) => originalRows?[row] ?? row;
+
+    /// <summary>The values of the variables in one row.</summary>
+    public double[] VariablesOf(int row) => [.. Columns.Take(variables).Select(column => column[row])];
+
+    /// <summary>The number by which a row's residual is multiplied: √w or 1/σ.</summary>
+    public double FactorOf(int row) =>
+        Weighting switch
+        {
+            Weighting.Weights => Math.Sqrt(Columns[variables + CompiledModel.RowWeight][row]),
+            Weighting.Deviations => 1 / Columns[variables + CompiledModel.RowWeight][row],
+            _ => 1,
+        };
+
+    /// <summary>The norm of the weighted observations.</summary>
+    public double WeightedNorm()
+    {
+        if (Weighting == Weighting.None)
+        {
+            return VectorMath.Norm(Response);
+        }
+
+        const int RunLength = 256;
+        Span<double> run = stackalloc double[RunLength];
+        double norm = 0;
+        for (int first = 0; first < Rows; first += RunLength)
+        {
+            int length = Math.Min(RunLength, Rows - first);
+            for (int i = 0; i < length; i++)
+            {
+                run[i] = Response[first + i] * FactorOf(first + i);
+            }
+
+            norm = double.Hypot(norm, VectorMath.Norm<double>(run[..length]));
+        }
+
+        return norm;
+    }
+
+    private static void RequireWeights(double[]? weights, Weighting weighting, int rows)
+    {
+        bool areWeights = weighting == Weighting.Weights;
+        string name = areWeights ? "weight" : "standard deviation";
+        Input.Require(weights is null || weights.Length == rows, $"There are {weights?.Length} {name}s, but y has {rows} values.");
+        for (int i = 0; i < weights?.Length; i++)
+        {
+            Input.Require(
+                IsAllowed(weights[i], weighting),
+                $"The {name} of row {i} (counting from 0) is {weights[i]}, but must be finite and {(areWeights ? "not negative" : "positive")}."
+            );
+        }
+    }
+
+    private void RequireFinite(double[] column, string name)
+    {
+        // A finite sum of squares shows quickly that all entries are finite.
+        int row = double.IsFinite(VectorMath.Dot<double>(column, column)) ? -1 : Array.FindIndex(column, value => !double.IsFinite(value));
+        Input.Require(row < 0, $"{name} has {column[row]} at row {OriginalRow(row)} (counting from 0). Every value must be finite.");
+    }
+}

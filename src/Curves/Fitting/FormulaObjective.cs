@@ -1,0 +1,265 @@
+using NativeLsir.Curves.Evaluation;
+using NativeLsir.Curves.Formulas;
+using NativeLsir.Curves.Precise;
+using NativeLsir.Emulation;
+using NativeLsir.Kernels.Simd;
+using NativeLsir.Solvers.Execution;
+using static System.FormattableString;
+
+namespace NativeLsir.Curves.Fitting;
+
+/// <summary>The sum of squares of a formula on some data, with exact derivatives, in double or double-double.</summary>
+internal sealed class FormulaObjective : Objective, IDisposable
+{
+    // A squared norm of a column outside this range has its unit changed, well before its products leave double's.
+    private const double MinSquaredNorm = 1e-80;
+    private const double MaxSquaredNorm = 1e80;
+
+    // Units and the scale stay within 2 to plus or minus this power.
+    private const int MaxExponent = 1000;
+
+    // Each term that Differentiator.RoundingTerms lists stands for a chain of products, of about this many roundings.
+    private const double RoundingsInTerm = 8;
+
+    // The elementary functions err by a few u in double, and by up to 2⁻¹⁰⁰ in double-double.
+    private const double RoundoffInDouble = 2 * ArithmeticFacts.DoubleRoundoff;
+    private const double RoundoffInDoubleDouble = 64 * ArithmeticFacts.DoubleRoundoff * ArithmeticFacts.DoubleRoundoff;
+
+    // Underflow costs a term up to the smallest subnormal number, which is as much as the roundoff of a term this large.
+    private const double SizeOfUnderflow = 1e-292;
+
+    private readonly CompiledFormula compiled;
+    private readonly CurveData data;
+    private readonly bool[] isFixed;
+    private readonly WorkerTeam team;
+    private readonly VectorWidth width;
+    private readonly TapeInputs inputs;
+    private readonly RowSweeper sweeper;
+    private readonly int n;
+
+    private double dataNorm;
+
+    // Not null from SharpenResiduals to the next linearisation, which reads y − f from the data.
+    private RowSweeper? sharpened;
+
+    public FormulaObjective(CompiledFormula compiled, CurveData data, bool[] isFixed, WorkerTeam team, VectorWidth width)
+    {
+        this.compiled = compiled;
+        this.data = data;
+        this.isFixed = isFixed;
+        this.team = team;
+        this.width = width;
+        n = isFixed.Length;
+        inputs = new TapeInputs(data.Columns, n);
+        sweeper = new RowSweeper(compiled.For(data.Weighting), data.Rows, team, width);
+    }
+
+    /// <summary>Receives y − f from each linearisation in extra precision, unless it is null.</summary>
+    public double[]? Differences { get; init; }
+
+    public override int Rows => data.Rows;
+
+    public override double Scale => inputs.Settings[n];
+
+    public override double DataNorm => dataNorm;
+
+    /// <summary>Rounding to double adds u, and the promise is 4u.</summary>
+    public override double Tolerance => 2 * ArithmeticFacts.DoubleRoundoff;
+
+    public override double ToleranceOfStatistics => 1e-11;
+
+    public override bool HasExtraPrecision => true;
+
+    /// <summary>It is that of a linear solve, and about as fine as a Gram matrix in double-double can resolve.</summary>
+    public override double RankTolerance => 1e-14;
+
+    public override double Roundoff(Detail detail) => detail == Detail.Double ? RoundoffInDouble : RoundoffInDoubleDouble;
+
+    /// <summary>Prepares for a fit of the data as they now are, from some parameters. NaN stands for one without a start.</summary>
+    public void Begin(ReadOnlySpan<double> start)
+    {
+        double norm = data.WeightedNorm();
+        inputs.Settings[n] = 1 / PowerOfTwoNear(norm);
+        inputs.IsCareful = false;
+        dataNorm = norm * Scale;
+        Evaluations = 0;
+        for (int j = 0; j < n; j++)
+        {
+            inputs.Settings[j] = PowerOfTwoNear(start[j]);
+        }
+    }
+
+    public override bool TryLinearize(Linearization at, Detail detail, Curvature? curvature = null)
+    {
+        at.Point.CopyTo(inputs.Parameters, 0);
+        using RowSweeper? once = sharpened;
+        sharpened = null;
+        bool isFinite = Sweep(once ?? sweeper, at, detail, curvature);
+        if (!isFinite && !inputs.IsCareful)
+        {
+            // Where care has helped once it will be needed again, so it is kept.
+            inputs.IsCareful = true;
+            isFinite = Sweep(once ?? sweeper, at, detail, curvature);
+            inputs.IsCareful = double.IsFinite(at.ChiSquared);
+        }
+
+        bool needsUnits = double.IsFinite(at.ChiSquared) && !HasModerateColumns(at);
+        return needsUnits && TryChangeUnits() ? Sweep(once ?? sweeper, at, detail, curvature) : isFinite;
+    }
+
+    public override double SharpenResiduals(ReadOnlySpan<DoubleDouble> point)
+    {
+        Formula formula = compiled.Formula;
+        double[] heads = data.Columns[formula.Variables.Length + CompiledModel.GivenHead] = new double[Rows];
+        double[] tails = data.Columns[formula.Variables.Length + CompiledModel.GivenTail] = new double[Rows];
+        var model = new PreciseModel(formula, formula.Terms, point);
+        for (int row = 0; row < Rows; row++)
+        {
+            team.Cancellation.ThrowIfCancellationRequested();
+            (heads[row], tails[row]) = model.Difference(data.Response[row], data.Columns, row);
+        }
+
+        sharpened = new RowSweeper(compiled.For(data.Weighting, isDifferenceGiven: true), Rows, team, width);
+        return PreciseModel.Roundoff / RoundoffInDoubleDouble;
+    }
+
+    public override string DescribeFault(ReadOnlySpan<DoubleDouble> point)
+    {
+        Formula formula = compiled.Formula;
+        double[] parameters = Array.ConvertAll(point.ToArray(), value => value.Head);
+        point.CopyTo(inputs.Parameters);
+        string? fault = null;
+        VisitCarefully((row, results) =>
+        {
+            bool isValueFinite = double.IsFinite(results[CompiledModel.Difference].Head);
+            if (fault is null && !isValueFinite && ScalarArithmetic.FindFault(formula, data.VariablesOf(row), parameters) is var (term, value))
+            {
+                fault = Invariant($"{term} is {value} {Place(row)}");
+            }
+        });
+        VisitCarefully((row, results) =>
+        {
+            for (int j = 0; j < n && fault is null; j++)
+            {
+                double slope = results[CompiledModel.FirstOfJacobian + j].Head;
+                fault = isFixed[j] || double.IsFinite(slope) ? null : $"the derivative of {formula.Text} by {formula.Parameters[j]} is not finite {Place(row)}";
+            }
+        });
+        return fault ?? "the model is so far from the data that the sum of squares overflows";
+    }
+
+    public void Dispose()
+    {
+        sweeper.Dispose();
+        sharpened?.Dispose();
+    }
+
+    private static double PowerOfTwoNear(double value) =>
+        value != 0 && double.IsFinite(value) ? Kernels.Vectors.VectorMath.PowerOfTwo(Math.Clamp(Math.ILogB(value), -MaxExponent, MaxExponent)) : 1;
+
+    private string Place(int row)
+    {
+        IEnumerable<string> values = compiled.Formula.Variables.Zip(data.VariablesOf(row), (name, value) => Invariant($", where {name} = {value}"));
+        return Invariant($"at row {data.OriginalRow(row)} (counting from 0){values.FirstOrDefault()}");
+    }
+
+    private bool Sweep(RowSweeper rows, Linearization at, Detail detail, Curvature? curvature)
+    {
+        CompiledModel model = rows.Model;
+        Pass pass = curvature is null ? model.FirstOrder : model.SecondOrder;
+        int precise = detail switch
+        {
+            Detail.Double => 0,
+            Detail.PreciseGradient => 1 + n,
+            _ => at.Sums.Length + (curvature is null ? 0 : model.SecondDerivatives.Length),
+        };
+        ReadOnlySpan<DoubleDouble> sums = rows.Sum(new SumRequest(pass, precise, precise > 0 ? Differences : null), inputs, Rows);
+        Evaluations++;
+        sums[..at.Sums.Length].CopyTo(at.Sums);
+        inputs.Settings.AsSpan(0, n).CopyTo(at.Units);
+        return at.IsFinite(isFixed) && (curvature is null || TryRead(sums[at.Sums.Length..], model, at, curvature));
+    }
+
+    /// <summary>Fills a curvature from the sums that follow those of the linearisation. Returns whether all are finite.</summary>
+    private bool TryRead(ReadOnlySpan<DoubleDouble> sums, CompiledModel model, Linearization at, Curvature curvature)
+    {
+        double total = 0;
+        int count = model.SecondDerivatives.Length;
+        for (int entry = 0; entry < count; entry++)
+        {
+            (int j, int k) = model.SecondDerivatives[entry];
+            bool isRead = !isFixed[j] && !isFixed[k];
+            curvature.Sums[Linearization.PackedIndex(j, k)] = isRead ? sums[entry] : default;
+            curvature.Norms[Linearization.PackedIndex(j, k)] = isRead ? Math.Sqrt(sums[count + entry].Head) : 0;
+            total += curvature.Norms[Linearization.PackedIndex(j, k)];
+        }
+
+        // The rounding of a long sum grows like the root of its length. Each lane sums at most a half of the rows.
+        double ofSums = RoundingsInTerm + Math.Sqrt(Rows / 16.0);
+        for (int j = 0; j < n; j++)
+        {
+            curvature.ColumnNoise[j] = isFixed[j] ? 0 : ofSums * at.ColumnNorm(j);
+        }
+
+        double ofResidual = (ofSums * Math.Sqrt(at.ChiSquared)) + (SizeOfUnderflow * Scale * data.FactorOf(0) * Rows);
+        ReadOnlySpan<DoubleDouble> ofTerms = sums[(2 * count)..];
+        for (int term = 0; term < ofTerms.Length; term++)
+        {
+            int owner = model.OwnersOfRoundingTerms[term];
+            double noise = owner < n && isFixed[owner] ? 0 : RoundingsInTerm * Math.Sqrt(ofTerms[term].Head);
+            (owner < n ? ref curvature.ColumnNoise[owner] : ref ofResidual) += noise;
+            total += noise;
+        }
+
+        curvature.ResidualNoise = ofResidual;
+        return double.IsFinite(total);
+    }
+
+    private bool HasModerateColumns(Linearization at)
+    {
+        for (int j = 0; j < n; j++)
+        {
+            if (!isFixed[j] && at.Gram(j, j).Head is not (>= MinSquaredNorm and <= MaxSquaredNorm))
+            {
+                return false;
+            }
+        }
+
+        return true;
+    }
+
+    /// <summary>Brings the largest entry of each extreme column of J near 1. Returns whether any unit has changed.</summary>
+    private bool TryChangeUnits()
+    {
+        var largest = new double[n];
+        VisitCarefully((_, results) =>
+        {
+            for (int j = 0; j < n; j++)
+            {
+                largest[j] = Math.Max(largest[j], Math.Abs(results[CompiledModel.FirstOfJacobian + j].Head));
+            }
+        });
+
+        bool hasChanged = false;
+        for (int j = 0; j < n; j++)
+        {
+            bool isExtreme = largest[j] * largest[j] < MinSquaredNorm || largest[j] * largest[j] * Rows > MaxSquaredNorm;
+            if (isExtreme && largest[j] > 0 && double.IsFinite(largest[j]))
+            {
+                int exponent = Math.ILogB(inputs.Settings[j]) - Math.ILogB(largest[j]);
+                inputs.Settings[j] = Math.ScaleB(1, Math.Clamp(exponent, -MaxExponent, MaxExponent));
+                hasChanged = true;
+            }
+        }
+
+        return hasChanged;
+    }
+
+    private void VisitCarefully(RowVisitor visit)
+    {
+        bool wasCareful = inputs.IsCareful;
+        inputs.IsCareful = true;
+        sweeper.Visit(inputs, Rows, visit);
+        inputs.IsCareful = wasCareful;
+    }
+}
