@@ -22,8 +22,18 @@ internal static class PreciseExponential
     private const double TanhSaturation = 100;
 
     // The first 256 bits of log 2, and of (log₂ e)/2.
-    private static readonly UInt256 Log2Fraction = new(0xB17217F7D1CF79AB, 0xC9E3B39803F2F6AF, 0x40F343267298B62D, 0x8A0D175B8BAAFA2B);
-    private static readonly UInt256 HalfLog2E = new(0xB8AA3B295C17F0BB, 0xBE87FED0691D3E88, 0xEB577AA8DD695A58, 0x8B25166CD1A13247);
+    private static readonly UInt256 Log2Fraction = new(
+        0xB17217F7D1CF79AB,
+        0xC9E3B39803F2F6AF,
+        0x40F343267298B62D,
+        0x8A0D175B8BAAFA2B
+    );
+    private static readonly UInt256 HalfLog2E = new(
+        0xB8AA3B295C17F0BB,
+        0xBE87FED0691D3E88,
+        0xEB577AA8DD695A58,
+        0x8B25166CD1A13247
+    );
 
     private static readonly PreciseNumber Log2 = PreciseNumber.FromFraction(Log2Fraction);
     private static readonly PreciseNumber Log2E = PreciseNumber.FromFraction(HalfLog2E, exponent: 1);

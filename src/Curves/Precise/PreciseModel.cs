@@ -61,7 +61,7 @@ internal sealed class PreciseModel
         return double.IsFinite(difference.Head) ? difference : double.NaN;
     }
 
-    /// <summary>The only constants with a tail are <see cref="Graph.Pi"/> and its negative, which stand for ±π.</summary>
+    /// <summary>A constant. <see cref="Graph.Pi"/> and its negative stand for the true ±π.</summary>
     private static PreciseNumber Constant(DoubleDouble value) =>
         value.Tail != 0 && Math.Abs(value.Head) == Math.PI
             ? Math.Sign(value.Head) * PreciseTrigonometry.Pi

@@ -7,7 +7,12 @@ internal static class PreciseTrigonometry
     private const int MaxAngleExponent = 183;
 
     // The first 256 bits of π/4.
-    private static readonly UInt256 QuarterPi = new(0xC90FDAA22168C234, 0xC4C6628B80DC1CD1, 0x29024E088A67CC74, 0x020BBEA63B139B22);
+    private static readonly UInt256 QuarterPi = new(
+        0xC90FDAA22168C234,
+        0xC4C6628B80DC1CD1,
+        0x29024E088A67CC74,
+        0x020BBEA63B139B22
+    );
 
     private static readonly PreciseNumber HalfPi = PreciseNumber.FromFraction(QuarterPi, exponent: 1);
 
