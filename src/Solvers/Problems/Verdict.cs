@@ -58,7 +58,7 @@ internal static class Verdict
             Status = StatusOf(answer, facts, keepsPromise),
             SolutionErrorEstimate = solutionError,
             ResidualErrorEstimate = residualError,
-            ErrorBounds = AddRoundingToEntries(answer.ErrorBounds, x),
+            ErrorBounds = AddRoundingToEntries(AddEntriesLostToUnderflow(answer, x), x),
             ResidualNorm = weights is null ? answer.ResidualNorm : NormOverAllRows(residual, context.Options.Peers),
             Rank = facts.Rank,
             DependentColumns = facts.DependentColumns is { } columns ? Array.AsReadOnly(columns) : [],
@@ -122,6 +122,18 @@ internal static class Verdict
                 ? answer.ResidualNorm
                 : double.MaxNumber(answer.ResidualNorm, facts.MinResidualScale(ArithmeticFacts.Of<T>(), solutionNorm));
         return WithRounding<T>(answer.ResidualError, residual.Length, norm, answer.IsResidualZero);
+    }
+
+    /// <summary>Adds to the bounds, in place, each entry that was rounded to zero, and returns them.</summary>
+    private static double[] AddEntriesLostToUnderflow<T>(Answer answer, T[] x)
+        where T : IBinaryFloatingPointIeee754<T>
+    {
+        for (int j = 0; j < x.Length; j++)
+        {
+            answer.ErrorBounds[j] += T.IsZero(x[j]) ? Math.Abs(answer.X[j]) : 0;
+        }
+
+        return answer.ErrorBounds;
     }
 
     private static SolveStatus StatusOf(Answer answer, MatrixFacts facts, bool keepsPromise) =>

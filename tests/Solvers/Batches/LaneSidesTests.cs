@@ -31,7 +31,7 @@ public class LaneSidesTests
 
         // Every tenth side is a column of A, which is too exact a fit for lanes.
         double[][] sides = [.. Enumerable.Range(0, 75).Select(k => k % 10 == 9 ? Matrices.Column(a, k % N) : [.. random.Normals(M).Select(e => (double)(float)(e + 0.5))])];
-        var options = new SolveOptions { Lower = [0], Width = width };
+        var options = new SolveOptions { Lower = new double[N], Width = width };
         options = sumsToOne ? options with { Constraints = Matrices.Build(1, N, (_, _) => 1.0), ConstraintValues = [1] } : options;
         LeastSquaresResult<T>[] results = LeastSquares.SolveMany(
             Matrices.Store<T>(a, isRowMajor, padding: 2).View, [.. sides.Select(side => Array.ConvertAll(side, T.CreateChecked))], options);

@@ -5,10 +5,11 @@ public class FastRouteTests
 {
     [TestCase(1e3, 1)]
     [TestCase(1e10, 3)]
-    public void ATinyProblemTakesOneReductionAndFewResiduals(double condition, int residuals)
+    public void TheGeneralSolverTakesOneReductionAndFewResidualsOnATinyProblem(double condition, int residuals)
     {
         var random = new Random(1);
-        LeastSquaresResult<double> result = new KnownProblem<double>(Matrices.Conditioned(random, 100, 5, condition), random.Normals(100)).AssertSolves();
+        LeastSquaresResult<double> result = new KnownProblem<double>(Matrices.Conditioned(random, 100, 5, condition), random.Normals(100))
+            .AssertSolves(new SolveOptions { Overrides = Overrides.None });
         Assert.That(result.Steps(), Is.EqualTo(new[] { PivotedGramStep.Instance }));
         Assert.That(result.Sweeps, Is.AtMost(2 + residuals));
     }

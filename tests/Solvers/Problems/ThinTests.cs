@@ -92,7 +92,8 @@ public class ThinTests
     {
         var random = new Random(2);
         double[,] a = Matrices.Conditioned(random, 40_000, n, 1e4);
-        LeastSquaresResult<double> result = new KnownProblem<double>(a, Matrices.Multiply(a, random.Normals(n))).AssertSolves();
+        LeastSquaresResult<double> result = new KnownProblem<double>(a, Matrices.Multiply(a, random.Normals(n)))
+            .AssertSolves(new SolveOptions { Overrides = Overrides.None });
         Assert.That(result.Route[^1], Is.EqualTo(Arithmetic.TripleDouble));
     }
 
