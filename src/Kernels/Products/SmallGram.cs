@@ -1,5 +1,5 @@
 using NativeLsir.Kernels.Simd;
-using Four = NativeLsir.Kernels.Precisions.TwoWords<NativeLsir.Kernels.Simd.Lanes256<double>>;
+using FourEntries = NativeLsir.Kernels.Precisions.TwoWords<NativeLsir.Kernels.Simd.Lanes256<double>>;
 
 namespace NativeLsir.Kernels.Products;
 
@@ -8,34 +8,42 @@ namespace NativeLsir.Kernels.Products;
 /// <see cref="TallSkinnyGram{TLanes}"/>, it does not scale Y, and so needs columns of moderate norm.
 /// </summary>
 /// <remarks>
-/// Each entry is a <see cref="BiasedSum{TLanes}"/> whose bias is scaled to the norms of its two columns. All lanes share
-/// that bias, so their heads are multiples of one power of two, and add up exactly.
+/// Each entry is a <see cref="BiasedSum{TLanes}"/> whose bias is scaled to the norms of its two columns. All lanes
+/// share that bias, so their heads are multiples of one power of two, and add up exactly.
 /// </remarks>
 internal static unsafe class SmallGram
 {
     /// <summary>The most columns of Y.</summary>
     public const int MaxOrder = 32;
 
-    /// <summary>The dot products that are formed together. They are independent, so their instructions overlap.</summary>
+    /// <summary>
+    /// The dot products that are formed together. They are independent, so their instructions overlap.
+    /// </summary>
     public const int PairsAtOnce = 4;
 
-    /// <summary>The length of the sums for a Y of some columns, which is rounded up to whole groups of products.</summary>
+    /// <summary>
+    /// The length of the packed upper triangle for a Y with <paramref name="order"/> columns, rounded up to a multiple
+    /// of <see cref="PairsAtOnce"/>.
+    /// </summary>
     public static int PackedLength(int order) => (PackedIndex(0, order) + PairsAtOnce - 1) & -PairsAtOnce;
 
     /// <summary>Where the sums keep entry (i, j) of the upper triangle.</summary>
     public static int PackedIndex(int i, int j) => (j * (j + 1) / 2) + i;
 
-    /// <summary>A bound on the error that a Y of some rows adds to an entry, relative to the norms of its two columns.</summary>
+    /// <summary>
+    /// A bound on the error that a Y with this many rows adds to an entry, relative to the norms of its two columns.
+    /// </summary>
     /// <remarks>
-    /// That of <see cref="DoubleDoubleProduct.Roundoff"/> holds for the terms. Adding up the tails of the lanes errs no more
-    /// than four further terms would.
+    /// The bound <see cref="DoubleDoubleProduct.Roundoff"/> holds for the sum of the products. Adding up the tails of
+    /// the lanes errs no more than four further terms would.
     /// </remarks>
     public static double Roundoff(int rows) => DoubleDoubleProduct.Roundoff(rows + 4);
 
     /// <summary>sums += the upper triangle of YᵀWY.</summary>
     /// <param name="columns">The columns of Y, padded with zeros to a multiple of eight rows.</param>
     /// <param name="weighted">
-    /// WY in double-double, laid out as Y is. Without weights it is Y, and its words are zero apart.
+    /// WY in double-double, laid out as Y is. Without weights, pass Y itself with a stride of 0, which means that there
+    /// are no low words.
     /// </param>
     /// <param name="sums">The upper triangle by columns, with no gaps.</param>
     /// <param name="width">The width of the registers.</param>
@@ -60,7 +68,9 @@ internal static unsafe class SmallGram
         }
     }
 
-    /// <summary>One entry of the Gram matrix: its two columns, and a power of two that bounds the product of their norms.</summary>
+    /// <summary>
+    /// One entry of the Gram matrix: its two columns, and a power of two that bounds the product of their norms.
+    /// </summary>
     private struct Pair
     {
         public double* Left;
@@ -112,11 +122,13 @@ internal static unsafe class SmallGram
                     products.Second[k] += Dot(pairs[k].Left + weighted.Stride, pairs[k].Right, columns.Length);
                 }
 
-                (Four.Load(sums, first) + Four.Load(products, 0)).Normalize().Store(sums, first);
+                (FourEntries.Load(sums, first) + FourEntries.Load(products, 0)).Normalize().Store(sums, first);
             }
         }
 
-        /// <summary>Writes the heads of four dot products, and their tails a <see cref="DoubleDoubleProduct.Strip"/> further on.</summary>
+        /// <summary>
+        /// Writes the heads of four dot products, and their tails a <see cref="DoubleDoubleProduct.Strip"/> further on.
+        /// </summary>
         [MethodImpl(AggressiveOptimization | NoInlining)]
         private static void SumProducts(Pair* pairs, nint rows, double* words)
         {
@@ -178,7 +190,10 @@ internal static unsafe class SmallGram
             (TLanes.Count == 4 ? ofAll : ofAll + ofAll.Swap(4)).Store(sums);
         }
 
-        /// <summary>Adds the lanes that are a run apart. The runs of the result come from x and y in turn.</summary>
+        /// <summary>
+        /// One step of a horizontal sum of two registers. It splits each into blocks of <paramref name="run"/> lanes,
+        /// and adds the blocks in adjacent pairs. The blocks of the result come from x and y in turn.
+        /// </summary>
         [MethodImpl(AggressiveInlining)]
         private static TLanes Fold(TLanes x, TLanes y, int run) =>
             TLanes.Interleave(x, y, run) + TLanes.Interleave(y, x, run).Swap(run);

@@ -30,7 +30,10 @@ internal sealed unsafe class Batch<T>(int count, int rows, int columns)
 
     public required double* StandardErrors { get; init; }
 
-    /// <summary>Receives the residuals of the latest group as a register for each row, if <see cref="NeedsResiduals"/>.</summary>
+    /// <summary>
+    /// If it is not null and <see cref="NeedsResiduals"/> holds, receives the residuals of the group of problems that
+    /// was solved last. It has one vector register for each row, in which lane k belongs to problem k of the group.
+    /// </summary>
     public double* ResidualLanes { get; init; }
 
     /// <summary>Whether all problems have the same matrix and the same weights, and so differ only in b.</summary>
@@ -46,7 +49,9 @@ internal sealed unsafe class Batch<T>(int count, int rows, int columns)
     public Span<TValue> EntriesOf<TValue>(TValue* output, int problem)
         where TValue : unmanaged => output == null ? [] : new Span<TValue>(output + ((nint)problem * columns), columns);
 
-    /// <summary>Whether b is zero in every row that counts. A sum of squares cannot tell, since it may underflow.</summary>
+    /// <summary>
+    /// Whether b is zero in every row of nonzero weight. A sum of squares cannot tell, since it may underflow.
+    /// </summary>
     public bool IsBZero(int problem)
     {
         for (int i = 0; i < rows; i++)
@@ -75,7 +80,9 @@ internal readonly unsafe struct BatchInput<T>(T* first, int length, int lengthOf
 {
     public bool IsGiven => first != null;
 
-    /// <summary>The distance from the values of one problem to those of the next. It is zero if they are shared.</summary>
+    /// <summary>
+    /// The distance from the values of one problem to those of the next. It is zero if they are shared.
+    /// </summary>
     public nint Stride { get; } = length > lengthOfOne ? lengthOfOne : 0;
 
     public bool IsShared => Stride == 0;

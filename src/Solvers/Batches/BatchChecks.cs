@@ -7,7 +7,9 @@ namespace NativeLsir.Solvers.Batches;
 /// <summary>Checks the arguments of a batch, before anything is written.</summary>
 internal static class BatchChecks
 {
-    /// <exception cref="ArgumentException">The spans disagree or overlap, or the options cannot be combined.</exception>
+    /// <exception cref="ArgumentException">
+    /// The spans disagree or overlap, or the options cannot be combined.
+    /// </exception>
     public static void Require<T>(
         ReadOnlySpan<T> a,
         int rows,

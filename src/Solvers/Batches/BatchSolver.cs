@@ -7,8 +7,8 @@ namespace NativeLsir.Solvers.Batches;
 
 /// <summary>
 /// Solves a batch on the solve's threads. Each group of as many problems as a register has lanes goes to a
-/// <see cref="LaneSolver{T, TLanes}"/>. Any problem for which that cannot show the promise goes on to the
-/// <see cref="GeneralFallback{T}"/>.
+/// <see cref="LaneSolver{T, TLanes}"/>. Any problem whose error that solver cannot bound by the promised 4u goes on to
+/// the <see cref="GeneralFallback{T}"/>.
 /// </summary>
 internal sealed unsafe class BatchSolver<T>(Batch<T> batch, SolveContext context) : ILaneJob
     where T : unmanaged, IBinaryFloatingPointIeee754<T>

@@ -67,7 +67,8 @@ internal sealed unsafe class GeneralFallback<T>(Batch<T> batch, SolveContext cal
             return;
         }
 
-        // The norm is for weights of at most 1, so that it stays in range wherever the standard errors do.
+        // The norm is computed with the weights scaled to at most 1, so that it does not overflow or underflow unless
+        // the standard errors do.
         int weightExponent = weights is null ? 0 : WeightRange.Of(weights, batch.Rows).Exponent;
         double norm = weights is null ? result.ResidualNorm : WeightedNorm(result.Residual, weights, weightExponent);
         if (batch.ResidualNorms != null)
@@ -125,7 +126,9 @@ internal sealed unsafe class GeneralFallback<T>(Batch<T> batch, SolveContext cal
         }
     }
 
-    /// <summary>Whether the weights are finite and not negative, some are positive, and their rows are finite.</summary>
+    /// <summary>
+    /// Whether the weights are finite and not negative, some are positive, and their rows are finite.
+    /// </summary>
     private bool IsValid(int problem)
     {
         bool hasCountedRow = false;

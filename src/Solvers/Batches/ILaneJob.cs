@@ -11,7 +11,10 @@ internal interface ILaneJob
 
 internal static class LaneJobs
 {
-    /// <summary>Runs a job in the registers that matrix products use, given the width for other kernels.</summary>
+    /// <summary>
+    /// Runs a job at the register width that matrix products use. That may differ from <paramref name="width"/>, the
+    /// width of the solve's other kernels.
+    /// </summary>
     public static void RunAtWidth(this ILaneJob job, VectorWidth width)
     {
         switch (Hardware.ForMatrixProducts(width))

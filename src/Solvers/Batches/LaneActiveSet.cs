@@ -6,8 +6,8 @@ namespace NativeLsir.Solvers.Batches;
 
 /// <summary>
 /// For each problem of a group, which variables are held at a bound. They are found by block principal pivoting, the
-/// method of Júdice and Pires: solve for the free variables, then hold all that have left their bounds and free all that
-/// the gradient pulls inward. Every lane takes one such round at the same time, whatever its own set is.
+/// method of Júdice and Pires: solve for the free variables, then hold all that have left their bounds and free all
+/// that the gradient pulls inward. Every lane takes one such round at the same time, whatever its own set is.
 /// </summary>
 /// <remarks>
 /// Exchanging whole blocks can cycle, so later rounds exchange only the last variable that is wrong, which is Murty's
@@ -61,7 +61,9 @@ internal sealed unsafe class LaneActiveSet<TLanes>
         }
     }
 
-    /// <summary>Takes one round for some problems, and returns whether any set has changed.</summary>
+    /// <summary>
+    /// Takes one round of exchanges in each lane in use, and returns whether any active set has changed.
+    /// </summary>
     /// <param name="x">The minimisers over the free variables.</param>
     /// <param name="gradient">c − Gx, which points downhill.</param>
     /// <param name="problems">The number of lanes in use.</param>
@@ -87,8 +89,9 @@ internal sealed unsafe class LaneActiveSet<TLanes>
     }
 
     /// <summary>
-    /// Whether variable j meets its Karush–Kuhn–Tucker condition for certain. A free one must lie within its bounds, and
-    /// a held one must be pressed against its bound, each by at least the error of the number that says so.
+    /// Whether variable j meets its Karush–Kuhn–Tucker condition for certain. A free one must lie within its bounds,
+    /// and a held one must have a gradient that points out of the feasible box. The distance from the bounds must be at
+    /// least <paramref name="errorOfX"/>, and the outward gradient at least <paramref name="errorOfGradient"/>.
     /// </summary>
     public bool IsConfirmed(int j, int lane, double x, double errorOfX, double gradient, double errorOfGradient)
     {
@@ -102,8 +105,8 @@ internal sealed unsafe class LaneActiveSet<TLanes>
             return x - box.Lower[j] >= errorOfX && box.Upper[j] - x >= errorOfX;
         }
 
-        double pressure = At(HeldValues, j, lane) == box.Lower[j] ? -gradient : gradient;
-        return pressure >= errorOfGradient;
+        double outwardGradient = At(HeldValues, j, lane) == box.Lower[j] ? -gradient : gradient;
+        return outwardGradient >= errorOfGradient;
     }
 
     [MethodImpl(AggressiveInlining)]

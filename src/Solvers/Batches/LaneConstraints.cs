@@ -6,7 +6,10 @@ namespace NativeLsir.Solvers.Batches;
 /// <summary>The bounds and the equality of a batch. Either is null if there is none.</summary>
 internal sealed record LaneConstraints(Box? Box, Equalities? Equality)
 {
-    /// <summary>Checks the caller's constraints. Returns null if lanes cannot take them.</summary>
+    /// <summary>
+    /// Checks the caller's constraints. Returns null if the lane solver cannot take them: if there are several
+    /// equalities, or one whose coefficients or value are outside the <see cref="UnscaledRange"/>.
+    /// </summary>
     /// <exception cref="ArgumentException">A size is wrong, or a value is impossible.</exception>
     public static LaneConstraints? Of(SolveOptions options, int columns)
     {

@@ -7,8 +7,9 @@ namespace NativeLsir.Solvers.Batches;
 
 /// <summary>
 /// One equality constraint aᵀx = d that all problems of a group share, such as that x sums to one. It is met by the
-/// range-space method. With M for the inverse of the Gram matrix, let z = Ma and q = aᵀz. Adding αz to a step closes a
-/// <em>gap</em> of αq in the equation, at the least cost to the fit, and adds α to the Lagrange multiplier.
+/// range-space method. With M for the inverse of the Gram matrix, let z = Ma, and let q = aᵀz, which is the Schur
+/// complement of the Karush–Kuhn–Tucker system up to its sign. The <em>gap</em> is the constraint's residual d − aᵀx.
+/// Adding αz to a step reduces the gap by αq, at the least cost to the fit, and adds α to the Lagrange multiplier.
 /// </summary>
 /// <remarks>
 /// The gradient is then that of the Lagrangian, which gains αa. A gap γ that is left adds |γ|/√q to the bound E on the
@@ -18,18 +19,18 @@ internal sealed unsafe class LaneEquality<TLanes>
     where TLanes : unmanaged, ILanes<TLanes, double>
 {
     // Between these, 1/√q and its products with the other terms of the bound neither underflow nor overflow.
-    private const double MinCurvature = 1e-200;
-    private const double MaxCurvature = 1e200;
+    private const double MinSchurComplement = 1e-200;
+    private const double MaxSchurComplement = 1e200;
 
     private readonly int n;
     private readonly double value;
 
-    // a, and z.
+    // The constraint's coefficients a, and the direction z = Ma.
     private readonly TLanes* coefficients;
     private readonly TLanes* direction;
 
     // One register each: q; the gap d − aᵀx; and the sums of the sizes of the terms in that gap and in the multiplier.
-    private readonly TLanes* curvature;
+    private readonly TLanes* schurComplement;
     private readonly TwoWords<TLanes>* gap;
     private readonly TLanes* termsOfGap;
     private readonly TLanes* termsOfMultiplier;
@@ -40,7 +41,7 @@ internal sealed unsafe class LaneEquality<TLanes>
         value = equality.Values[0];
         coefficients = scratch.Allocate<TLanes>(n);
         direction = scratch.Allocate<TLanes>(n);
-        curvature = scratch.Allocate<TLanes>(1);
+        schurComplement = scratch.Allocate<TLanes>(1);
         gap = scratch.Allocate<TwoWords<TLanes>>(1);
         termsOfGap = scratch.Allocate<TLanes>(1);
         termsOfMultiplier = scratch.Allocate<TLanes>(1);
@@ -50,7 +51,7 @@ internal sealed unsafe class LaneEquality<TLanes>
         }
     }
 
-    /// <summary>Entry j of a.</summary>
+    /// <summary>Entry j of the constraint's coefficients a.</summary>
     public TLanes this[int j] => coefficients[j];
 
     /// <summary>Forms z and q for the variables that are free in a factorisation.</summary>
@@ -59,7 +60,7 @@ internal sealed unsafe class LaneEquality<TLanes>
     {
         new Span<TLanes>(coefficients, n).CopyTo(new Span<TLanes>(direction, n));
         inverse.Substitute(direction);
-        *curvature = Dot(coefficients, direction, n);
+        *schurComplement = Dot(coefficients, direction, n);
     }
 
     /// <summary>Starts from x = 0.</summary>
@@ -74,7 +75,7 @@ internal sealed unsafe class LaneEquality<TLanes>
     [MethodImpl(AggressiveOptimization)]
     public TLanes CloseGap(TLanes* step)
     {
-        TLanes alpha = (gap->Head - Dot(coefficients, step, n)) / *curvature;
+        TLanes alpha = (gap->Head - Dot(coefficients, step, n)) / *schurComplement;
         for (int j = 0; j < n; j++)
         {
             step[j] = TLanes.MultiplyAdd(alpha, direction[j], step[j]);
@@ -86,7 +87,7 @@ internal sealed unsafe class LaneEquality<TLanes>
 
     /// <summary>Updates the gap, in double-double, for a step that has been added to x.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public void Account(TLanes* step)
+    public void UpdateGap(TLanes* step)
     {
         TwoWords<TLanes> left = *gap;
         TLanes terms = *termsOfGap;
@@ -113,18 +114,18 @@ internal sealed unsafe class LaneEquality<TLanes>
         }
 
         TLanes epsilon = TLanes.Broadcast(roundoff);
-        TLanes ofGap = (Abs(gap->Head) + (epsilon * *termsOfGap)) / TLanes.Sqrt(*curvature);
+        TLanes ofGap = (Abs(gap->Head) + (epsilon * *termsOfGap)) / TLanes.Sqrt(*schurComplement);
         return ofGap + (epsilon * *termsOfMultiplier * size);
     }
 
     /// <summary>Whether one problem's q is in the range for which the bounds hold.</summary>
-    public bool IsInRange(int lane) => At(curvature, 0, lane) is >= MinCurvature and <= MaxCurvature;
+    public bool IsInRange(int lane) => At(schurComplement, 0, lane) is >= MinSchurComplement and <= MaxSchurComplement;
 
     /// <summary>What the error of one problem's multiplier adds to that of entry j of its gradient.</summary>
     public double GradientError(int j, int lane, double energyBound, double roundoff)
     {
         double ofMultiplier =
-            (energyBound / Math.Sqrt(At(curvature, 0, lane))) + (roundoff * At(termsOfMultiplier, 0, lane));
+            (energyBound / Math.Sqrt(At(schurComplement, 0, lane))) + (roundoff * At(termsOfMultiplier, 0, lane));
         return Math.Abs(At(coefficients, j, lane)) * ofMultiplier;
     }
 }

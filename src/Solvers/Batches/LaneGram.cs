@@ -54,13 +54,14 @@ internal sealed unsafe class LaneGram<T, TLanes>
     public TLanes* Norms { get; }
 
     /// <summary>
-    /// An ε for which Gⱼₖ is wrong by at most ε dⱼ dₖ, and cⱼ by ε dⱼ ‖√W b‖, and which covers the four
-    /// products with G that refinement then adds to c.
+    /// An ε for which Gⱼₖ is wrong by at most ε dⱼ dₖ, and cⱼ by ε dⱼ ‖√W b‖, and which covers the four products with G
+    /// that refinement then subtracts from c: one for the starting x, and one for each of three steps.
     /// </summary>
     /// <remarks>
-    /// Let S bound the partial sums, which by Cauchy–Schwarz is dⱼ dₖ. A step of <see cref="TwoWords{TLanes}"/> errs
-    /// by up to 9u²S in forming its own error, and by u times the tail in adding that. The tail grows by up to 3uS at
-    /// each step until it is renormalised. Over a run of 64 steps, the errors then average under 110u²S each.
+    /// By Cauchy–Schwarz, S = dⱼ dₖ bounds the partial sums. A step of <see cref="TwoWords{TLanes}"/> errs
+    /// by up to 9u²S in computing its error term, and by u times the tail (the low word) in adding that term to it. The
+    /// tail grows by up to 3uS at each step until it is renormalised. Over a run of 64 steps, the errors then average
+    /// under 110u²S each.
     /// </remarks>
     public double Roundoff => 110 * (batch.Rows + (4.0 * n)) * Arithmetic.DoubleDouble.UnitRoundoff();
 
@@ -82,7 +83,9 @@ internal sealed unsafe class LaneGram<T, TLanes>
     }
 
     /// <summary>Forms the sums of some consecutive problems.</summary>
-    /// <returns>Whether G is new. Where the problems share their matrix and weights, only the first call forms it.</returns>
+    /// <returns>
+    /// Whether G is new. Where the problems share their matrix and weights, only the first call forms it.
+    /// </returns>
     [MethodImpl(AggressiveOptimization)]
     public bool Form(int first, int problems)
     {
@@ -149,7 +152,10 @@ internal sealed unsafe class LaneGram<T, TLanes>
         return TLanes.Sqrt(squares.Head);
     }
 
-    /// <summary>Adds the tile's products to the lower triangle of G, from a row on, and to c.</summary>
+    /// <summary>
+    /// Adds the tile's products to c, and to the lower triangle of G from row <paramref name="firstRowOfSums"/> on.
+    /// That is 0 to form G, or n to leave G as it is.
+    /// </summary>
     /// <returns>Σ wᵢbᵢ² over the tile, in double.</returns>
     [MethodImpl(AggressiveOptimization)]
     private TLanes AddTile(int firstRowOfSums, int rows, bool isMatrixNew)
@@ -196,7 +202,10 @@ internal sealed unsafe class LaneGram<T, TLanes>
         return new TwoWords<TLanes>(head, TLanes.FusedMultiplyAdd(x, y, -head));
     }
 
-    /// <summary>Adds to totals[k] the weighted inner product of a column with column k of the tile, for the first few k.</summary>
+    /// <summary>
+    /// Adds to totals[k] the weighted inner product of a column with column k of the tile, for each k below
+    /// <paramref name="columns"/>.
+    /// </summary>
     /// <param name="column">The column's first register.</param>
     /// <param name="step">The distance between its registers.</param>
     /// <param name="rows">The rows of the tile.</param>

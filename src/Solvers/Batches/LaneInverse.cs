@@ -11,12 +11,12 @@ namespace NativeLsir.Solvers.Batches;
 /// </summary>
 /// <remarks>
 /// There is no pivoting and no test, so every lane runs the same instructions. A lane whose G is singular gets a huge
-/// or NaN <see cref="RowNorms"/>, by which its problem is sent on.
+/// or NaN <see cref="RowNorms"/>, so its problem fails the error test and goes to the general solver.
 /// </remarks>
 internal sealed unsafe class LaneInverse<TLanes>(int n, LaneScratch scratch)
     where TLanes : unmanaged, ILanes<TLanes, double>
 {
-    // Both are unit lower triangular, and stored by rows.
+    // L and V = L⁻¹. Both are unit lower triangular, and stored by rows.
     private readonly TLanes* lower = scratch.Allocate<TLanes>(n * n);
     private readonly TLanes* inverse = scratch.Allocate<TLanes>(n * n);
 
@@ -27,7 +27,7 @@ internal sealed unsafe class LaneInverse<TLanes>(int n, LaneScratch scratch)
     /// <summary>sⱼ = √Mⱼⱼ. By Cauchy–Schwarz, |Mⱼₖ| ≤ sⱼsₖ.</summary>
     public TLanes* RowNorms { get; } = scratch.Allocate<TLanes>(n);
 
-    /// <summary>Factors the leading words of G.</summary>
+    /// <summary>Factors G rounded to double, that is, the high words of its double-double entries.</summary>
     /// <param name="gram">Row 0 of G.</param>
     /// <param name="stride">The distance between its rows.</param>
     /// <param name="isFree">For each variable, 1 in the lanes where it is free and 0 in the others.</param>
@@ -75,7 +75,10 @@ internal sealed unsafe class LaneInverse<TLanes>(int n, LaneScratch scratch)
         }
     }
 
-    /// <summary>v ← Mv, after <see cref="Invert"/>. Its products do not wait for each other.</summary>
+    /// <summary>
+    /// v ← Mv, after <see cref="Invert"/>. Unlike those of a substitution, its products are independent, so the
+    /// processor can overlap them.
+    /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public void Apply(TLanes* v)
     {

@@ -29,12 +29,12 @@ internal sealed unsafe class LaneProducts<TLanes>(int n, int maxRows, int tiles,
     // Added to each norm, so that a column of zeros has a scale, and so has one whose squares underflow.
     private const double MinNorm = 1e-140;
 
-    // The scaled columns, one after another, and the power of two that undoes the scaling of each. A block may reach past
-    // b, into columns that stay zero.
+    // The scaled columns, one after another, and the power of two that undoes the scaling of each. A block may reach
+    // past b, into columns that stay zero.
     private readonly TLanes* allColumns = scratch.Allocate<TLanes>(tiles * (n + BlockColumns) * maxRows);
     private readonly TLanes* allScales = scratch.Allocate<TLanes>(tiles * (n + BlockColumns));
 
-    // Those of the tile in use.
+    // The columns and scales of the tile that Select chose.
     private TLanes* columns;
     private TLanes* scales;
 
@@ -45,7 +45,9 @@ internal sealed unsafe class LaneProducts<TLanes>(int n, int maxRows, int tiles,
         columns = allColumns + (tile * (n + BlockColumns) * maxRows);
     }
 
-    /// <summary>Takes column j of the tile, whose registers lie some distance apart.</summary>
+    /// <summary>
+    /// Scales and stores column j of the tile, whose entries are <paramref name="step"/> registers apart.
+    /// </summary>
     /// <returns>The sum of its squares, in double.</returns>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public TLanes SetColumn(int j, TLanes* entries, nint step, int rows)
@@ -81,7 +83,10 @@ internal sealed unsafe class LaneProducts<TLanes>(int n, int maxRows, int tiles,
         return squares;
     }
 
-    /// <summary>Adds to totals[k] the inner product of columns j and k, for at least the first few k.</summary>
+    /// <summary>
+    /// Adds to totals[k] the inner product of columns j and k, for each k below <paramref name="count"/> rounded up to
+    /// a multiple of <see cref="BlockColumns"/>.
+    /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public void Add(int j, int rows, TwoWords<TLanes>* totals, int count)
     {

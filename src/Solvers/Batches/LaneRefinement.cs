@@ -26,12 +26,12 @@ internal sealed unsafe class LaneRefinement<T, TLanes>(
     public TwoWords<TLanes>* Gradient { get; } = scratch.Allocate<TwoWords<TLanes>>(n);
 
     /// <summary>
-    /// τ = ‖√W b‖ + Σ dⱼ|δⱼ|, summed over all the steps δ that x is made of, where dⱼ is the norm of column j. It is the
-    /// size of the terms of the residual, to which its rounding errors are relative.
+    /// τ = ‖√W b‖ + Σ dⱼ|δⱼ|, summed over all the steps δ that x is made of, where dⱼ is the norm of column j. It is
+    /// the size of the terms of the residual, to which its rounding errors are relative.
     /// </summary>
     public TLanes* Terms { get; } = scratch.Allocate<TLanes>(1);
 
-    /// <summary>Starts from x = 0, or from given values.</summary>
+    /// <summary>Starts from x = values, or from x = 0 if that pointer is null.</summary>
     [MethodImpl(AggressiveOptimization)]
     public void Start(TLanes* values)
     {
@@ -50,7 +50,7 @@ internal sealed unsafe class LaneRefinement<T, TLanes>(
         }
     }
 
-    /// <summary>x ← x + Mg.</summary>
+    /// <summary>x ← x + Mg. Under an equality, the step and the multiplier are adjusted so that x meets it.</summary>
     [MethodImpl(AggressiveOptimization)]
     public void Correct()
     {
@@ -73,7 +73,8 @@ internal sealed unsafe class LaneRefinement<T, TLanes>(
     }
 
     /// <summary>
-    /// Entry (j, j) of G⁻¹. With v for column j of M, it is 2vⱼ − vᵀGv, whose relative error is the square of that of M.
+    /// Entry (j, j) of G⁻¹. With v for column j of M, it is 2vⱼ − vᵀGv, whose relative error is the square of that of
+    /// M.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public TLanes InverseDiagonal(int j)
@@ -103,7 +104,7 @@ internal sealed unsafe class LaneRefinement<T, TLanes>(
         }
 
         *Terms = terms;
-        equality?.Account(delta);
+        equality?.UpdateGap(delta);
     }
 
     /// <summary>sum − rowᵀv.</summary>

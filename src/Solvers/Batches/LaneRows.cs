@@ -13,7 +13,9 @@ internal sealed unsafe class LaneRows<T, TLanes>
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
     where TLanes : unmanaged, ILanes<TLanes, double>
 {
-    /// <summary>The most rows in a tile. Sums are renormalised after each, and the error bound assumes this value.</summary>
+    /// <summary>
+    /// The most rows in a tile. Sums are renormalised after each, and the error bound assumes this value.
+    /// </summary>
     public const int MaxRows = 64;
 
     private readonly Batch<T> batch;
@@ -79,8 +81,8 @@ internal sealed unsafe class LaneRows<T, TLanes>
             return;
         }
 
-        // The problems of a group are many short streams, which the processor does not foresee. So the part of the next
-        // group that lies as far into it as this tile does into its own group is fetched now.
+        // The problems of a group are many short streams, which the hardware prefetcher does not predict. So each tile
+        // prefetches its share of the next group's memory, and the last tile completes it.
         const int CacheLineBytes = 64;
         byte* ahead = (byte*)(input[first] + (TLanes.Count * (input.Stride + offset)));
         for (int place = 0; place < TLanes.Count * length * sizeof(TValue); place += CacheLineBytes)
@@ -96,7 +98,10 @@ internal sealed unsafe class LaneRows<T, TLanes>
         );
     }
 
-    /// <summary>Clears the rows of weight zero. A NaN in place of any other unusual weight sends its problem on.</summary>
+    /// <summary>
+    /// Clears the rows of weight zero. Any other weight outside the <see cref="UnscaledRange"/> becomes NaN, so that
+    /// its problem fails the error test and goes to the general solver.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private void ScreenWeights(int problems, int rows)
     {

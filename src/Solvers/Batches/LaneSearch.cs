@@ -5,8 +5,8 @@ namespace NativeLsir.Solvers.Batches;
 
 /// <summary>
 /// Finds which bounds are active in each problem of a group. Each round solves for the free variables in plain double,
-/// and lets the <see cref="LaneActiveSet{TLanes}"/> exchange those that are wrong. That is only a guess, which the
-/// accurate solution later confirms or not.
+/// and lets the <see cref="LaneActiveSet{TLanes}"/> hold or free the variables that break their optimality conditions.
+/// The result is only a guess, which <see cref="LaneSolver{T, TLanes}"/> checks against the refined solution.
 /// </summary>
 internal sealed unsafe class LaneSearch<T, TLanes>(
     LaneGram<T, TLanes> gram,
@@ -53,7 +53,7 @@ internal sealed unsafe class LaneSearch<T, TLanes>(
         if (equality is not null)
         {
             equality.Start();
-            equality.Account(held);
+            equality.UpdateGap(held);
             multiplier = equality.CloseGap(x);
         }
 

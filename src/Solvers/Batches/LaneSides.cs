@@ -11,10 +11,10 @@ using NativeLsir.Solvers.Storage;
 namespace NativeLsir.Solvers.Batches;
 
 /// <summary>
-/// Solves many right-hand sides of one small constrained problem in vector lanes, as for a batch, and makes a full result
-/// for each. The general solver shares little between them, since each has an active set of its own.
+/// Solves many right-hand sides of one small constrained problem in vector lanes, as for a batch, and makes a full
+/// result for each. The general solver shares little between them, since each has an active set of its own.
 /// </summary>
-/// <param name="a">The matrix, which must suit a batch in all else but its layout.</param>
+/// <param name="a">The matrix, in any layout. It is copied to row-major order, as a batch requires.</param>
 /// <param name="sides">The right-hand sides.</param>
 /// <param name="results">Receives the results. It keeps null for each side that is left to the general solver.</param>
 /// <param name="context">The call.</param>
@@ -26,7 +26,9 @@ internal sealed unsafe class LaneSides<T>(
 ) : ILaneJob
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
-    /// <summary>The entry in a result's route which says that it was solved in lanes.</summary>
+    /// <summary>
+    /// The entry in a result's route, its list of the methods used, which says that it was solved in lanes.
+    /// </summary>
     public const string RouteMarker = "in lanes";
 
     // With fewer right-hand sides, setting up the lanes costs more than it saves. The value affects only the speed.
@@ -69,7 +71,8 @@ internal sealed unsafe class LaneSides<T>(
             return;
         }
 
-        // If lanes can take none of the first sides, the matrix or the fit is likely to defeat them on the rest too.
+        // The first task runs alone. If the lane solver accepts none of its right-hand sides, it would probably fail on
+        // the rest too, so they are all left to the general solver.
         WorkerTeam team = context.Resources.Team;
         int tasks = Partition.Count(sides.Length, SidesInTask);
         int threads = Math.Min(tasks, team.WorkersFor((double)sides.Length * m * n));
@@ -162,7 +165,10 @@ internal sealed unsafe class LaneSides<T>(
             scratch.Dispose();
         }
 
-        /// <summary>The result for a lane that has been delivered, or null if r is out of the caller's range.</summary>
+        /// <summary>
+        /// The result for a lane whose x was accepted, or null if r, rounded to the caller's type, could overflow or
+        /// err by more than 4u.
+        /// </summary>
         [MethodImpl(AggressiveOptimization)]
         private LeastSquaresResult<T>? TryMakeResult(int lane)
         {

@@ -14,13 +14,15 @@ namespace NativeLsir.Solvers.Batches;
 /// </summary>
 /// <remarks>
 /// <para>
-/// The bound is that of docs/error-bound.md, with dⱼ for the norm of column j and sⱼ = √Mⱼⱼ for the approximate inverse M
-/// of G. Let ν = Σ dⱼsⱼ, which lies between κ/√n and nκ. Rounding changes M from G⁻¹ by a relative
-/// η = 2(n + 2)uν² at most, which must be small.
+/// The bound is that of section 11 of docs/error-bound.md. G = AᵀWA + λI is the Gram matrix, and g = AᵀWb − Gx the
+/// gradient. The bound is written with dⱼ for the norm of column j and sⱼ = √Mⱼⱼ for the approximate inverse M of G.
+/// Let ν = Σ dⱼsⱼ, which lies between κ/√n and nκ. Rounding changes M from G⁻¹ by a relative η = 2(n + 2)uν² at most,
+/// which must be small.
 /// </para>
 /// <para>
-/// Entry j of the exact gradient is within εdⱼτ of the computed gⱼ, where ε is <see cref="LaneGram{T, TLanes}.Roundoff"/>
-/// and τ is <see cref="LaneRefinement{T, TLanes}.Terms"/>. So the error e = G⁻¹g has
+/// Entry j of the exact gradient is within εdⱼτ of the computed gⱼ, where ε is
+/// <see cref="LaneGram{T, TLanes}.Roundoff"/> and τ is <see cref="LaneRefinement{T, TLanes}.Terms"/>. So the error e =
+/// G⁻¹g has
 /// </para>
 /// <code>
 /// ‖√W Ae‖ ≤ E = 1.1 (Σ sⱼ|gⱼ| + ετν),      |eⱼ| ≤ sⱼE,
@@ -42,7 +44,7 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
     // The relative error of a standard error is about η², so this keeps 13 digits of them.
     private const double MaxInverseErrorForCovariance = 3e-7;
 
-    // From this ‖x‖² on, the squares of errors of a roundoff or so in x do not underflow.
+    // The smallest ‖x‖² that is accepted. Above it, (u‖x‖)² does not underflow, so squared errors can be compared.
     private const double MinSquares = 1e-260;
 
     private readonly LaneScratch scratch = new();
@@ -133,8 +135,8 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
     }
 
     /// <summary>
-    /// Writes the outputs of one problem of the last group, if they are shown to keep the promise. Otherwise it returns
-    /// false, and may have written some of them.
+    /// Writes the outputs of one problem of the last group, if their errors are shown to be within the promised 4u.
+    /// Otherwise it returns false, and may have written some of them.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public bool TryDeliver(int problem, int lane)
@@ -163,8 +165,8 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
     }
 
     /// <summary>
-    /// A bound on the error of one problem's residual, which is that of x before its rounding. It errs by E, and by the
-    /// rounding of its own sums.
+    /// A bound on the weighted norm of the error in one problem's residual. The residual is computed from x before x is
+    /// rounded, so its error is at most E plus the rounding ετ of its own sums.
     /// </summary>
     public double ResidualError(int lane) => At(energy, 0, lane) + (epsilon * At(refinement.Terms, 0, lane));
 
@@ -182,7 +184,10 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
         return held[..count].ToChargedArray();
     }
 
-    /// <summary>Estimates κ of one problem's free columns, as the longest times the Frobenius norm of their inverse.</summary>
+    /// <summary>
+    /// Estimates κ of one problem's free columns, as the largest of their norms times the Frobenius norm of their
+    /// pseudoinverse.
+    /// </summary>
     public double ConditionOfFreeColumns(int lane)
     {
         double longest = 0;
@@ -202,17 +207,17 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
     [MethodImpl(AggressiveOptimization)]
     private void BoundError()
     {
-        TLanes ofNorms = default;
+        TLanes nuSum = default;
         TLanes ofGradient = default;
         for (int j = 0; j < n; j++)
         {
             TLanes g = refinement.Gradient[j].Head;
-            ofNorms = TLanes.MultiplyAdd(gram.Norms[j], inverse.RowNorms[j], ofNorms);
+            nuSum = TLanes.MultiplyAdd(gram.Norms[j], inverse.RowNorms[j], nuSum);
             ofGradient = TLanes.MultiplyAdd(Abs(g), inverse.RowNorms[j], ofGradient);
         }
 
-        *nu = ofNorms;
-        TLanes ofRounding = TLanes.Broadcast(epsilon) * *refinement.Terms * ofNorms;
+        *nu = nuSum;
+        TLanes ofRounding = TLanes.Broadcast(epsilon) * *refinement.Terms * nuSum;
         TLanes ofEquality = equality?.EnergyBound(inverse.RowNorms, epsilon) ?? default;
         *energy = TLanes.Broadcast(Margin) * (ofGradient + ofRounding + ofEquality);
     }
@@ -221,7 +226,8 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
     [MethodImpl(AggressiveOptimization)]
     private bool TryWriteSolution(int problem, int lane, bool isBZero)
     {
-        // Before its rounding, x may err by this many roundoffs: normwise, or in each entry if the caller asks for that.
+        // Before its rounding, x may err by this many roundoffs: normwise, or in each entry if the caller asks for
+        // that.
         const double NormwiseRoundoffs = 2;
         const double ComponentwiseRoundoffs = 0.9;
 
@@ -243,17 +249,18 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
             isSound &= UnscaledRange.HasNorm(norm);
             if (activeSet.HasBounds)
             {
-                // The error of the free variables changes gⱼ by at most dⱼE. A free x is off its head by less than u.
-                double ofGradient = norm * (energyBound + (Margin * epsilon * terms));
-                ofGradient += Margin * (equality?.GradientError(j, lane, energyBound, epsilon) ?? 0);
-                double ofValue = (2 * error) + (u * Math.Abs(value));
+                // The error of the free variables changes gⱼ by at most dⱼE. The value is the high word of xⱼ, and so
+                // within u|xⱼ| of it. The error of xⱼ counts twice, since the entry may be set to zero below.
+                double gradientError = norm * (energyBound + (Margin * epsilon * terms));
+                gradientError += Margin * (equality?.GradientError(j, lane, energyBound, epsilon) ?? 0);
+                double valueError = (2 * error) + (u * Math.Abs(value));
                 isSound &= activeSet.IsConfirmed(
                     j,
                     lane,
                     value,
-                    ofValue,
+                    valueError,
                     HeadAt(refinement.Gradient, j, lane),
-                    ofGradient
+                    gradientError
                 );
             }
 
@@ -277,7 +284,8 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
 
         if (terms is not (>= UnscaledRange.MinNorm and <= UnscaledRange.MaxNorm * UnscaledRange.MaxNorm))
         {
-            // With b = 0 and nothing held away from zero, no rounding has taken place, and x = 0 exactly.
+            // For τ outside this range the bound may have underflowed or overflowed. One case is still accepted: with b
+            // = 0 and no variable held at a nonzero bound, nothing has been rounded, and x = 0 exactly.
             return isSound && isBZero && terms == 0 && !HoldsNonzero(lane);
         }
 

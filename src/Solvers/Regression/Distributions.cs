@@ -40,7 +40,8 @@ internal static class Distributions
     /// freedom, and infinite if it is beyond the range of double.
     /// </summary>
     /// <remarks>
-    /// Its relative error is about 1e-14. Below one degree of freedom t is ill conditioned, and that is divided by ν.
+    /// Its relative error is about 1e-14. For ν &lt; 1 degrees of freedom t is ill conditioned, and the error is about
+    /// 1e-14/ν.
     /// </remarks>
     public static double CriticalValueOfT(double level, double degreesOfFreedom)
     {
@@ -67,7 +68,8 @@ internal static class Distributions
                 return nearby + (slope * ((1 / nu) - (1 / MaxDegrees)));
         }
 
-        // Near zero the density is flat, at 1/(√ν B). Both ends are solved directly, since t² may be out of range.
+        // Near zero the density is flat, at 1/(√ν B), where B = B(ν/2, ½). Very small and very large t are found in
+        // closed form, since t² may underflow or overflow.
         double logBeta = LogBeta(nu / 2, 0.5);
         double ifFlat = level * (Math.Sqrt(nu) * Math.Exp(logBeta) / 2);
         if (ifFlat * ifFlat * (nu + 1) / nu < Negligible)
@@ -112,10 +114,10 @@ internal static class Distributions
 
             // The first derivative, and the second over the first. The odds grow as t², which gives the factor 2.
             double slope = (matchesTail ? -2 : 2) * density / probability;
-            double bend = 1 - ((nu + 1) * odds / (1 + odds)) - slope;
+            double secondOverFirst = 1 - ((nu + 1) * odds / (1 + odds)) - slope;
 
             double newtonStep = Math.Log(target / probability) / slope;
-            double correction = Math.Clamp(1 + (newtonStep * bend / 2), 1 / MaxCorrection, MaxCorrection);
+            double correction = Math.Clamp(1 + (newtonStep * secondOverFirst / 2), 1 / MaxCorrection, MaxCorrection);
             double step = newtonStep / correction;
             t *= Math.Exp(step);
             if (Math.Abs(step) < LastStep)
@@ -161,8 +163,9 @@ internal static class Distributions
     }
 
     /// <summary>
-    /// The probabilities below and above some odds, of which the second is Iₓ(a, b) for x = 1/(1 + odds), and the
-    /// density of the logarithm of the odds there. The caller supplies log B(a, b).
+    /// For the odds (1 − X)/X of a beta variable X with parameters a and b: the probabilities that they lie below and
+    /// above the given value, and the density of their logarithm there. The probability above is Iₓ(a, b) for x = 1/(1
+    /// + odds). The caller supplies log B(a, b).
     /// </summary>
     private static (double Below, double Above, double Density) SplitAt(double odds, double a, double b, double logBeta)
     {

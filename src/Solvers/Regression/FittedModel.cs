@@ -8,7 +8,9 @@ namespace NativeLsir.Solvers.Regression;
 /// <summary>A solved regression, from which <see cref="Inference"/> computes the statistics.</summary>
 /// <param name="Terms">The terms as they were fitted, with the centres of their polynomials.</param>
 /// <param name="Basis">Converts their coefficients to ordinary ones.</param>
-/// <param name="Centered">The coefficients of those terms, with their tails.</param>
+/// <param name="Centered">
+/// The coefficients of those centred terms, with the low words of their double-double values.
+/// </param>
 /// <param name="Solution">The caller's result, in ordinary coefficients.</param>
 internal sealed record FittedModel(
     ModelTerms Terms,
@@ -20,17 +22,20 @@ internal sealed record FittedModel(
     /// <summary>How many independent equalities the coefficients had to meet.</summary>
     public int EqualityCount { get; init; }
 
-    /// <summary>U in the solve's memory, for statistics that read the rows again. It is null if none does.</summary>
+    /// <summary>
+    /// The covariance factor U, with UUᵀ = (ÂᵀWÂ)⁻¹ for the scaled columns Â. It lives in the solve's memory, and
+    /// serves statistics that read the rows again. It is null if none does.
+    /// </summary>
     public CovarianceFactor? Factor { get; init; }
 
-    /// <summary>U for the covariance, or null if that is not wanted or cannot be had.</summary>
+    /// <summary>A lasting copy of U, or null if the covariance is not wanted or cannot be computed.</summary>
     public Whitening? Whitening { get; init; }
 }
 
 /// <summary>A copy of a <see cref="CovarianceFactor"/> U that can outlive its solve.</summary>
 /// <param name="Scales">The column scaling D, with Â = AD.</param>
 /// <param name="Rows">The rows of U, one for each term.</param>
-/// <param name="WeightExponent">The solver's weights are the caller's over 4 to this power.</param>
+/// <param name="WeightExponent">The solver's weights are the caller's divided by 4^WeightExponent.</param>
 /// <param name="UndeterminedColumns">The terms that are not identifiable, in ascending order.</param>
 internal sealed record Whitening(
     ColumnScales Scales,

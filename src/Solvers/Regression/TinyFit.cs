@@ -13,13 +13,15 @@ using NativeLsir.Solvers.Tiny;
 namespace NativeLsir.Solvers.Regression;
 
 /// <summary>
-/// Fits a small regression with the <see cref="TinySolver{T}"/>. It takes a model whose terms are the predictors as they
-/// are, with or without an intercept, and whose statistics need no further reading of the rows.
+/// Fits a small regression with the <see cref="TinySolver{T}"/>. It takes a model whose terms are the predictors as
+/// they are, with or without an intercept, and whose statistics need no further reading of the rows.
 /// </summary>
 [SkipLocalsInit]
 internal static unsafe class TinyFit
 {
-    /// <summary>The fitted model, or null if it is left to the general solver, which also reports any bad data.</summary>
+    /// <summary>
+    /// The fitted model, or null if it is left to the general solver, which also reports any bad data.
+    /// </summary>
     public static FittedModel? TryFit(
         MatrixView<double> predictors,
         ReadOnlySpan<double> response,
@@ -147,7 +149,10 @@ internal static unsafe class TinyFit
         return Verdict.Deliver<double>(answer, job, facts, context);
     }
 
-    /// <summary>U for the scaled columns. Predictions need that scaling, since their products are accurate only in norm.</summary>
+    /// <summary>
+    /// The factor U with UUᵀ = (ÂᵀWÂ)⁻¹, where Â is A with its columns scaled by powers of two to norms near 1.
+    /// Predictions need that scaling, since their products with U are accurate normwise, and not entry by entry.
+    /// </summary>
     private static Whitening ToWhitening(in TinySolver<double> solver, int n)
     {
         var rows = Charged.Array<MultiwordVector>(n);

@@ -3,7 +3,10 @@ using System.Runtime.InteropServices;
 
 namespace NativeLsir.Solvers.Storage;
 
-/// <summary>Where the entries of a dense matrix lie. Exactly one of the four kinds of place is set.</summary>
+/// <summary>
+/// Where the entries of a dense matrix lie. Exactly one of <see cref="Memory"/>, <see cref="Array"/>,
+/// <see cref="Address"/> and <see cref="Lease"/> is set.
+/// </summary>
 internal readonly unsafe struct EntrySource<T>
     where T : unmanaged
 {
@@ -12,7 +15,7 @@ internal readonly unsafe struct EntrySource<T>
     /// <summary>An array of two dimensions, which <see cref="ReadOnlyMemory{T}"/> cannot describe.</summary>
     public T[,]? Array { private get; init; }
 
-    /// <summary>Memory that the caller keeps in place.</summary>
+    /// <summary>The address of memory that is native, or that the caller has pinned.</summary>
     public nint Address { private get; init; }
 
     /// <summary>Pins memory that is valid only while it is pinned, such as that of a mapped file.</summary>
@@ -48,7 +51,9 @@ internal readonly unsafe struct EntrySource<T>
     }
 }
 
-/// <summary>The entries of a dense matrix, for a call so short that it pins them with a <c>fixed</c> statement.</summary>
+/// <summary>
+/// The entries of a dense matrix, for a call so short that it pins them with a <c>fixed</c> statement.
+/// </summary>
 /// <param name="first">Starts at entry (0, 0). It is empty if the entries cannot be had in this way.</param>
 /// <param name="stride">The distance between rows, or between columns in column-major storage.</param>
 /// <param name="isRowMajor">Whether the entries of each row are contiguous.</param>

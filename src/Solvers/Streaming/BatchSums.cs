@@ -15,8 +15,9 @@ internal static class BatchSums
     // The number of columns of the Gram matrix that share one reading of the batch, in triple-double.
     private const int ColumnsPerSweep = 16;
 
-    // An entry that is summed in triple-double is taken to err by at most Roundoff × (1 + terms / TermsPerRoundoff)
-    // times the norms of its two columns. With u³ = 1.4e-48, that allows about 700u³ for each term: a safety margin.
+    // An entry that is summed in triple-double is taken to err by at most TripleDoubleRoundoff × (1 + terms /
+    // TermsPerRoundoff) times the norms of its two columns. With u³ = 1.4e-48, that allows about 700u³ for each term: a
+    // safety margin.
     private const double TripleDoubleRoundoff = 1e-42;
     private const double TermsPerRoundoff = 1000;
 

@@ -24,7 +24,9 @@ internal sealed class RowSums
     // The consistency check is made in double, and this margin keeps its own rounding from failing valid sums.
     private const double ConsistencyMargin = 1.000001;
 
-    // Scratch with an entry for each column. The first two have slack, so that whole registers can be read from them.
+    // Scratch with an entry for each column: the powers of two that convert it to new units, the scaled values being
+    // added, and the consistency check's bounds on its norm and error. The first two are padded, so that whole
+    // registers can be read from them.
     private readonly MultiwordVector factors;
     private readonly MultiwordVector scaled;
     private readonly double[] maxNorms;
@@ -205,7 +207,7 @@ internal sealed class RowSums
         fixed (double* ofRows = factors.Storage)
         fixed (double* row = scaled.Storage)
         {
-            // The last register runs on into the slack. What it leaves there is never read as an entry.
+            // The last register runs on into the padding. What it leaves there is never read as an entry.
             for (nint i = 0; i <= j; i += Lanes.Count)
             {
                 Lanes factor = Lanes.Load(ofRows + i) * ofColumn;

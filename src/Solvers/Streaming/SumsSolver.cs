@@ -13,10 +13,11 @@ namespace NativeLsir.Solvers.Streaming;
 /// double-double, and bounds the error of x. The columns of [A b] are first scaled by powers of two to norms near 1.
 /// </summary>
 /// <remarks>
-/// The bound is a perturbation argument. The scaled Gram matrix of [A b] has errors E, with |Eᵢⱼ| ≤ eᵢeⱼ. Let RᵀR be
-/// its leading n × n block, and ρⱼ the norm of row j of R⁻¹. Put ν = Σ eⱼρⱼ and τ = eₙ + Σ eⱼ|xⱼ|, with sums over the
-/// columns of A, and eₙ for b. Then ‖R⁻ᵀER⁻¹‖ ≤ ν² and ‖R⁻ᵀE[x; −1]‖ ≤ ντ. So for ν below 1, the exact solution x* has
-/// ‖R(x − x*)‖ ≤ ντ/(1 − ν²), and |xⱼ − xⱼ*| is at most ρⱼ times that.
+/// The bound is a perturbation argument. The scaled Gram matrix of [A b] has errors E, with |Eᵢⱼ| ≤ eᵢeⱼ, where eⱼ
+/// covers the rounding of both the sums and the factorisation. Let RᵀR be its leading n × n block, and ρⱼ the norm of
+/// row j of R⁻¹. Put ν = Σ eⱼρⱼ and τ = eₙ + Σ eⱼ|xⱼ|, with sums over the columns of A, and eₙ for b. Then ‖R⁻ᵀER⁻¹‖ ≤
+/// ν² and ‖R⁻ᵀE[x; −1]‖ ≤ ντ. So for ν below 1, the exact solution x* has ‖R(x − x*)‖ ≤ ντ/(1 − ν²), and |xⱼ − xⱼ*| is
+/// at most ρⱼ times that.
 /// </remarks>
 internal sealed class SumsSolver
 {
@@ -206,7 +207,8 @@ internal sealed class SumsSolver
         // L, with its rows in pivot order, and with the reciprocals 1/lₖₖ on its diagonal.
         DoubleDoubleMatrix lower = cholesky.Lower;
 
-        // It is x that must have minimum norm, and not x̂. So Lᵀ is unscaled, but for a common factor of 2^maxExponent.
+        // It is x that must have minimum norm, and not x̂. So Lᵀ is returned to the caller's units, apart from a common
+        // factor of 2^maxExponent.
         int maxExponent = exponents[..n].Max();
         var z = new MultiwordVector(rank);
         double[,] transposed = new double[rank, n];

@@ -14,7 +14,10 @@ internal unsafe struct StackArena(double* block, int length)
     private readonly double* end = block + length;
     private double* next = (double*)(((nint)block + (Alignment * sizeof(double)) - 1) & -(Alignment * sizeof(double)));
 
-    /// <summary>The room that an array takes. A block needs one <see cref="Alignment"/> more than all its arrays.</summary>
+    /// <summary>
+    /// An array's length, rounded up to whole cache lines. A block must hold the padded lengths of all its arrays, plus
+    /// <see cref="Alignment"/> doubles so that its start can be aligned.
+    /// </summary>
     public static int Padded(int length) => (length + Alignment - 1) & -Alignment;
 
     [MethodImpl(AggressiveInlining)]
@@ -30,7 +33,10 @@ internal unsafe struct StackArena(double* block, int length)
         return array;
     }
 
-    /// <summary>A vector whose entries have several words. It takes the room of one array for each word.</summary>
+    /// <summary>
+    /// Takes a vector whose entries are each the sum of several doubles, or <em>words</em>: two for double-double and
+    /// three for triple-double. Each word has an array of its own.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     public MultiwordPointer<double> TakeVector(int length, int words) =>
         new(Take(words * Padded(length)), Padded(length));

@@ -9,21 +9,26 @@ using NativeLsir.Solvers.Storage;
 namespace NativeLsir.Solvers.Tiny;
 
 /// <summary>
-/// The first step of every single solve: if the problem is small, it is given to the <see cref="TinySolver{T}"/>. Such a
-/// call allocates only its result, and writes to nothing that threads share. It has no <see cref="SolveContext"/>, so
+/// The first step of every single solve: if the problem is small, it is given to the <see cref="TinySolver{T}"/>. Such
+/// a call allocates only its result, and writes to nothing that threads share. It has no <see cref="SolveContext"/>, so
 /// this class does what a context would do for the caller's options.
 /// </summary>
 [SkipLocalsInit]
 internal static unsafe class TinyCall
 {
-    /// <summary>The entry in a result's route which says that it was solved on the stack.</summary>
+    /// <summary>
+    /// The entry in a result's route, its list of the methods used, which says that it was solved on the stack.
+    /// </summary>
     public const string RouteMarker = "on the stack";
 
-    /// <summary>Rows that are separate arrays are copied to the stack, if they have no more entries than this.</summary>
+    /// <summary>
+    /// A matrix whose rows are separate arrays is copied to the stack, if it has no more entries than this.
+    /// </summary>
     public const int MaxCopiedEntries = 1024;
 
-    // Beyond either limit the general solver is about as fast, and can use several threads. They also keep the call
-    // below 50 KB of stack and a millisecond, so that it need not look for cancellation as it goes.
+    // Limits on n and on m(n + 1)², which measures the work of the Gram matrix. Beyond either, the general solver is
+    // about as fast, and can use several threads. The limits also keep the call below 50 KB of stack and a millisecond,
+    // so that it need not look for cancellation as it goes.
     private const int MaxColumns = 16;
     private const int MaxProducts = 600_000;
 
@@ -32,7 +37,9 @@ internal static unsafe class TinyCall
 
     private static readonly object[] Route = [RouteMarker];
 
-    /// <summary>Whether a problem is small enough, and its options ask for nothing that only the general solver has.</summary>
+    /// <summary>
+    /// Whether a problem is small enough, and its options ask for nothing that only the general solver has.
+    /// </summary>
     public static bool Suits(int rows, int columns, SolveOptions options)
     {
         double products = (double)rows * (columns + 1) * (columns + 1);
@@ -44,7 +51,9 @@ internal static unsafe class TinyCall
             && options.ToAlgorithm().IsAutomatic;
     }
 
-    /// <summary>The result, or null if the problem is left to the general solver, which also reports any bad data.</summary>
+    /// <summary>
+    /// The result, or null if the problem is left to the general solver, which also reports any bad data.
+    /// </summary>
     public static LeastSquaresResult<T>? TrySolve<T>(
         MatrixView<T> a,
         ReadOnlySpan<T> b,
@@ -107,7 +116,9 @@ internal static unsafe class TinyCall
         }
     }
 
-    /// <summary>Whether x and r can be rounded to the caller's type with no more than the usual error.</summary>
+    /// <summary>
+    /// Whether x and r, once rounded to the caller's type, keep the accuracy promise: a relative error of at most 4u.
+    /// </summary>
     private static bool KeepsPromise<T>(in TinySolver<T> solver, T[] residual, int columns)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -125,7 +136,10 @@ internal static unsafe class TinyCall
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
         Verdict.WithRounding<T>(solver.ResidualError, rows, solver.ResidualScale, isZero: solver.ResidualNorm == 0);
 
-    /// <summary>Checks the options as any solve does, makes the result, and tells those who listen.</summary>
+    /// <summary>
+    /// Checks the options as any solve does, makes the result, and reports it to the logger, the progress listener and
+    /// telemetry.
+    /// </summary>
     private static LeastSquaresResult<T> Complete<T>(
         in TinySolver<T> solver,
         T[] residual,
@@ -142,6 +156,8 @@ internal static unsafe class TinyCall
             options.Validate(columns, ArithmeticFacts.Of<T>());
             string backend = options.BackendFinder.Find(options.Backend).Name;
             FloatingPointMode.Require();
+
+            // The workspace is not needed. Entering it makes the same checks on it as any other solve does.
             options.Workspace?.Enter();
             options.Workspace?.Leave();
             LeastSquaresResult<T> result = ToResult(solver, residual, columns, backend);

@@ -12,8 +12,8 @@ namespace NativeLsir.Solvers.Tiny;
 /// G = LDLᵀ, with V = L⁻¹, so U = VᵀD^(−1/2) is the inverse of G's Cholesky factor.
 /// </summary>
 /// <remarks>
-/// There is no pivoting. With dⱼ = √Gⱼⱼ, sⱼ = √Mⱼⱼ and ν = Σ dⱼsⱼ, rounding leaves ‖UᵀGU − I‖ ≤ <see cref="Roundoff"/> × ν².
-/// Rows are padded with zeros to whole registers, and are worked on a register at a time.
+/// There is no pivoting. With dⱼ = √Gⱼⱼ, sⱼ = √Mⱼⱼ and ν = Σ dⱼsⱼ, rounding leaves ‖UᵀGU − I‖ ≤ <see cref="Roundoff"/>
+/// × ν². Rows are padded with zeros to whole registers, and are worked on a register at a time.
 /// </remarks>
 internal readonly unsafe ref struct TinyInverse
 {
@@ -44,8 +44,10 @@ internal readonly unsafe ref struct TinyInverse
     public double* RowNorms { get; }
 
     /// <summary>
-    /// Five passes each err as an inner product of n + 2 terms does. The factorisation, and the inversion on either side,
-    /// cost 20u² a term. The two products of <see cref="Apply"/> do not renormalise, and cost up to (12 + 2n)u².
+    /// The relative rounding error of factoring G, inverting L and applying M. It has five parts, each bounded like an
+    /// inner product of n + 2 terms. Three cost 20u² a term: the factorisation, and the inversion of L, which counts
+    /// twice because V appears twice in M. The other two are the products in <see cref="Apply"/>, which do not
+    /// renormalise between terms, and cost up to (12 + 2n)u² a term.
     /// </summary>
     public double Roundoff => ((3 * 20) + (2 * (12 + (2 * n)))) * (n + 2) * Arithmetic.DoubleDouble.UnitRoundoff();
 
@@ -92,7 +94,7 @@ internal readonly unsafe ref struct TinyInverse
         return Math.Sqrt(SumOfLanes(squares));
     }
 
-    /// <summary>Writes each row of U to a vector that holds zeros.</summary>
+    /// <summary>Writes row j of the upper triangular U to rows[j], which must hold zeros beforehand.</summary>
     public void GetFactor(MultiwordVector[] rows)
     {
         for (int i = 0; i < n; i++)
@@ -119,9 +121,9 @@ internal readonly unsafe ref struct TinyInverse
     }
 
     /// <summary>
-    /// Estimates the largest eigenvalue of a positive definite matrix as Σλ²/Σλ, which is its squared Frobenius norm over
-    /// its trace. That is exact if one eigenvalue dominates or all are equal, and is never too small by more than a factor
-    /// of (1 + √n)/2.
+    /// Estimates the largest eigenvalue of a positive definite matrix as Σλ²/Σλ, which is its squared Frobenius norm
+    /// over its trace. That is exact if one eigenvalue dominates or all are equal, and is never too small by more than
+    /// a factor of (1 + √n)/2.
     /// </summary>
     private static double LargestEigenvalue(double sumOfSquares, double trace) => sumOfSquares / trace;
 
@@ -134,18 +136,18 @@ internal readonly unsafe ref struct TinyInverse
         nint packed = 0;
         for (nint j = 0; j < n; j++)
         {
-            double ofColumn = 0;
+            double columnSquares = 0;
             for (nint i = 0; i <= j; i++, packed++)
             {
                 upper.First[(i * stride) + j] = gram.First[packed];
                 upper.Second[(i * stride) + j] = gram.Second[packed];
-                ofColumn += gram.First[packed] * gram.First[packed];
+                columnSquares += gram.First[packed] * gram.First[packed];
             }
 
             // An entry off the diagonal stands for two.
             double diagonal = gram.First[packed - 1];
             trace += diagonal;
-            squares += (2 * ofColumn) - (diagonal * diagonal);
+            squares += (2 * columnSquares) - (diagonal * diagonal);
             lower.First[(j * stride) + j] = 1;
         }
 
@@ -153,44 +155,49 @@ internal readonly unsafe ref struct TinyInverse
     }
 
     /// <summary>Gaussian elimination on [G I], which leaves V where I was.</summary>
-    /// <remarks>Entries just left of G's diagonal share a register with it. What they come to hold is never used.</remarks>
+    /// <remarks>
+    /// Entries just left of G's diagonal share a register with it. What they come to hold is never used.
+    /// </remarks>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private bool TryEliminate()
     {
-        MultiwordPointer<double> ofGram = upper;
-        MultiwordPointer<double> ofInverse = lower;
+        MultiwordPointer<double> gramRows = upper;
+        MultiwordPointer<double> inverseRows = lower;
         MultiwordPointer<double> multipliers = work;
         nint length = stride;
         for (nint k = 0; k < n; k++)
         {
             nint pivotRow = k * length;
-            if (!(ofGram.First[pivotRow + k] > 0))
+            if (!(gramRows.First[pivotRow + k] > 0))
             {
                 return false;
             }
 
             // By symmetry, the entry to eliminate in row i is entry i of the pivot row.
-            DoubleDouble reciprocal = DoubleDouble.Reciprocal(At(ofGram, pivotRow + k));
+            DoubleDouble reciprocal = DoubleDouble.Reciprocal(At(gramRows, pivotRow + k));
             (reciprocals.First[k], reciprocals.Second[k]) = reciprocal;
             var minusReciprocal = new Numbers(Lanes.Broadcast(-reciprocal.Head), Lanes.Broadcast(-reciprocal.Tail));
             for (nint j = (k + 1) & -Lanes.Count; j < length; j += Lanes.Count)
             {
-                Numbers entries = Numbers.Load(ofGram, pivotRow + j);
+                Numbers entries = Numbers.Load(gramRows, pivotRow + j);
                 Numbers.MultiplyAdd(minusReciprocal, entries, default).Normalize().Store(multipliers, j);
             }
 
             for (nint i = k + 1; i < n; i++)
             {
                 Numbers multiplier = Numbers.Broadcast(multipliers, i);
-                AddRow(ofGram, multiplier, pivotRow, i * length, i & -Lanes.Count, length);
-                AddRow(ofInverse, multiplier, pivotRow, i * length, 0, k + 1);
+                AddRow(gramRows, multiplier, pivotRow, i * length, i & -Lanes.Count, length);
+                AddRow(inverseRows, multiplier, pivotRow, i * length, 0, k + 1);
             }
         }
 
         return true;
     }
 
-    /// <summary>Adds a multiple of the row at one offset to the row at another, in the registers that cover some columns.</summary>
+    /// <summary>
+    /// Adds factor × the row at offset <paramref name="from"/> to the row at offset <paramref name="to"/>, in the
+    /// registers that cover columns first to end − 1.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     private static void AddRow(
         MultiwordPointer<double> matrix,
@@ -223,7 +230,9 @@ internal readonly unsafe ref struct TinyInverse
         }
     }
 
-    /// <summary>Forms M in double, a row at a time, for the <see cref="RowNorms"/>. Returns an estimate of ‖M‖.</summary>
+    /// <summary>
+    /// Forms M in double, a row at a time, for the <see cref="RowNorms"/>. Returns an estimate of ‖M‖.
+    /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private double MeasureInverse()
     {
@@ -255,7 +264,9 @@ internal readonly unsafe ref struct TinyInverse
         return LargestEigenvalue(SumOfLanes(squares), trace);
     }
 
-    /// <summary>Σ factorsₖ × row k, over some rows and in one register of columns.</summary>
+    /// <summary>
+    /// Σ factorsₖ × row k of a matrix, for k from first to end − 1, in one register's width of columns.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     private Numbers Combine(MultiwordPointer<double> matrix, MultiwordPointer<double> factors, nint first, nint end)
     {

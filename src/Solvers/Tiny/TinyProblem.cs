@@ -14,6 +14,7 @@ internal readonly unsafe struct TinyProblem<T>
     /// <summary>Whether A has a column of ones before those. The ridge does not penalise it.</summary>
     public bool HasIntercept { get; init; }
 
+    /// <summary>The right-hand side b, with one entry for each row.</summary>
     public required T* B { get; init; }
 
     /// <summary>The diagonal of W, or null for the identity.</summary>
@@ -26,5 +27,6 @@ internal readonly unsafe struct TinyProblem<T>
 
     public int Columns => Intercepts + Stored.Columns;
 
+    /// <summary>The number of intercept columns, 0 or 1, and so the index in A of the first stored column.</summary>
     public int Intercepts => HasIntercept ? 1 : 0;
 }

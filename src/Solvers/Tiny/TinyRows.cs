@@ -6,8 +6,9 @@ using NativeLsir.Kernels.Vectors;
 namespace NativeLsir.Solvers.Tiny;
 
 /// <summary>
-/// The two readings of the rows that a tiny solve needs: one for the Gram matrix of [A b], and one for a residual and
-/// its gradient. Each copies a <em>tile</em> of rows at a time to the stack, as columns of doubles.
+/// The two kinds of pass over the rows that a tiny solve needs: one forms the Gram matrix of [A b], and the other, a
+/// <em>sweep</em>, forms the residual r and the gradient AᵀWr. Each copies a <em>tile</em> of rows at a time to the
+/// stack, as columns of doubles.
 /// </summary>
 [SkipLocalsInit]
 internal unsafe ref struct TinyRows<T>
@@ -54,7 +55,9 @@ internal unsafe ref struct TinyRows<T>
         weighted = problem.Weights == null ? new(tile, stride: 0) : arena.TakeVector((n + 1) * height, words: 2);
     }
 
-    /// <summary>An ε for which each entry of the Gram matrix errs by at most ε times the weighted norms of its columns.</summary>
+    /// <summary>
+    /// An ε for which each entry of the Gram matrix errs by at most ε times the weighted norms of its columns.
+    /// </summary>
     public readonly double GramRoundoff => SmallGram.Roundoff(height) + RoundoffOfTotals;
 
     /// <summary>Adding a tile's sum to a total, or one lane's to another's, errs by at most 4u² each time.</summary>
@@ -92,8 +95,9 @@ internal unsafe ref struct TinyRows<T>
             return TripleDoubleRoundoff;
         }
 
-        // Step i of a lane errs by up to 9u² in forming its own error, 3u² for a weight, and 3iu² in adding to the tail.
-        // A sum down a column has as many steps as the tile has registers, and one along a row has n.
+        // In a compensated sum, step i errs by up to 9u² in computing its error term, 3u² in applying a weight, and
+        // 3iu² in adding the error term to the low word. A sum along a row has n steps. A sum down a column has one for
+        // each register of the tile's height, and a register holds width / 64 doubles.
         double steps = Math.Max(n, height * 64 / (int)width);
         return ((12 + (1.5 * steps)) * steps * Arithmetic.DoubleDouble.UnitRoundoff()) + RoundoffOfTotals;
     }
@@ -102,7 +106,7 @@ internal unsafe ref struct TinyRows<T>
     /// <param name="arithmetic">Double-double or triple-double.</param>
     /// <param name="minusX">−x, with as many words.</param>
     /// <param name="residual">Receives r.</param>
-    /// <param name="gradient">Null in its first word if no gradient is wanted.</param>
+    /// <param name="gradient">The vector to which AᵀWr is added, or default if no gradient is wanted.</param>
     /// <returns>‖r‖, without weights.</returns>
     [MethodImpl(AggressiveOptimization)]
     public double Sweep(
@@ -147,11 +151,15 @@ internal unsafe ref struct TinyRows<T>
         return Math.Min(StackArena.Padded(problem.Rows), Math.Min(MaxTileRows, fitting));
     }
 
-    /// <summary>The columns of [A b], and of its two words times any weights.</summary>
+    /// <summary>
+    /// How many columns a tile stores: those of [A b] and, with weights, the high and low words of W[A b].
+    /// </summary>
     private static int TileColumns(in TinyProblem<T> problem) =>
         (problem.Columns + 1) * (problem.Weights == null ? 1 : 3);
 
-    /// <summary>Copies the tile that starts at a row, and returns its columns, padded with zeros to whole registers.</summary>
+    /// <summary>
+    /// Copies the tile that starts at a row, and returns its columns, padded with zeros to whole registers.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private Lines<double> Load(int first, out int rows)
     {

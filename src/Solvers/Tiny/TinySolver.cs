@@ -11,26 +11,30 @@ using Triple = NativeLsir.Kernels.Precisions.ThreeWords<NativeLsir.Kernels.Simd.
 namespace NativeLsir.Solvers.Tiny;
 
 /// <summary>
-/// Solves one small problem of full rank on the stack, from its normal equations Gx = c in double-double. Where their
-/// rounding is too much for the promise, it corrects x with residuals in double-double or triple-double, by Björck's corrected seminormal
-/// equations. Whatever it cannot show to be accurate is left to the general solver.
+/// Solves one small problem of full rank on the stack, from its normal equations Gx = c in double-double, where G =
+/// AᵀWA + λI and c = AᵀWb. If their rounding errors could break the accuracy promise, a relative error of at most 4u in
+/// x and in r = b − Ax, it corrects x with residuals in double-double or triple-double, by Björck's corrected
+/// seminormal equations. Whatever it cannot show to be accurate is left to the general solver.
 /// </summary>
 /// <remarks>
-/// Section 12 of docs/error-bound.md derives the bounds. They use dⱼ = √Gⱼⱼ, sⱼ = √(G⁻¹)ⱼⱼ, ν = Σ dⱼsⱼ, which is about κ,
-/// and τ = ‖√W b‖ + Σ dⱼ|xⱼ|, the size of the terms of the residual. Nothing is scaled, so the dⱼ must be moderate.
+/// Section 12 of docs/error-bound.md derives the bounds. They use dⱼ = √Gⱼⱼ, sⱼ = √(G⁻¹)ⱼⱼ, ν = Σ dⱼsⱼ, which is about
+/// κ, and τ = ‖√W b‖ + Σ dⱼ|xⱼ|, the size of the terms of the residual. Nothing is scaled, so the dⱼ must lie in the
+/// <see cref="UnscaledRange"/>.
 /// </remarks>
 internal unsafe ref struct TinySolver<T>
     where T : unmanaged, IBinaryFloatingPointIeee754<T>
 {
-    // Covers an InverseError up to its limit, and the rounding of the bounds themselves.
+    // The bounds treat the computed inverse of G as exact. The margin covers its relative error, InverseError, up to
+    // the limit below, and also the rounding of the bounds themselves.
     private const double Margin = 1.05;
     private const double MaxInverseError = 0.01;
 
     // A correction leaves a fraction of the error that is below InverseError, and usually a thousandth of that.
     private const int MaxCorrections = 5;
 
-    // The first correction, relative to ‖b‖, is about that fraction. So after one this large, its square is left, and the
-    // next sweep cannot be the last. The value affects only the speed.
+    // The energy norm of the first correction, relative to ‖√W b‖, is about that same fraction. So a correction above
+    // this value leaves an error of about its square, which is too large for the next sweep to be the last. That sweep
+    // therefore stays in the cheaper double-double. The value affects only the speed.
     private const double LargeCorrection = 2e-9;
 
     // Before rounding, x and r may err by this many roundoffs. Setting r to zero can double its error.
@@ -47,6 +51,7 @@ internal unsafe ref struct TinySolver<T>
     private readonly int n;
     private readonly double u;
 
+    // The packed Gram matrix of [A b], which holds G and then c. The norms are the dⱼ and then ‖√W b‖.
     private readonly MultiwordPointer<double> gram;
     private readonly double* norms;
 
@@ -127,13 +132,13 @@ internal unsafe ref struct TinySolver<T>
     public static int BlockLength(in TinyProblem<T> problem)
     {
         int n = problem.Columns;
-        int ofGram = 2 * StackArena.Padded(SmallGram.PackedLength(n + 1));
-        int ofVectors = ((2 * Words) + 3) * StackArena.Padded(n + 1);
+        int gramLength = 2 * StackArena.Padded(SmallGram.PackedLength(n + 1));
+        int vectorsLength = ((2 * Words) + 3) * StackArena.Padded(n + 1);
         return StackArena.Alignment
             + TinyRows<T>.ArenaLength(problem)
             + TinyInverse.ArenaLength(n)
-            + ofGram
-            + ofVectors;
+            + gramLength
+            + vectorsLength;
     }
 
     /// <summary>Entry j of x.</summary>
@@ -160,7 +165,10 @@ internal unsafe ref struct TinySolver<T>
         }
     }
 
-    /// <summary>Finds the first x, and writes its residual if that may be all that is needed.</summary>
+    /// <summary>
+    /// Sets x = G⁻¹c. If that x is accurate enough, it also writes r. Returns whether both are accurate without
+    /// refinement.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private bool TrySolveNormalEquations(T* residual)
     {
@@ -169,7 +177,7 @@ internal unsafe ref struct TinySolver<T>
         Correct(gram + SmallGram.PackedIndex(0, n));
         energy = Margin * ((InverseError * norms[n]) + (epsilon * nu * tau));
 
-        // r is no longer than b, so where the error is not small beside b, this residual would be of no use.
+        // ‖√W r‖ ≤ ‖√W b‖, so an error above u‖√W b‖ would be too large for r. The sweep is then skipped.
         if (!IsSolutionAccurate() || energy > u * norms[n])
         {
             return false;
@@ -243,29 +251,34 @@ internal unsafe ref struct TinySolver<T>
         return InverseError <= MaxInverseError && Math.Sqrt(n * squares) <= accuracy.MaxConditionOfFullRank;
     }
 
+    /// <summary>Refines x with residuals from the rows. Returns whether x and r became accurate enough.</summary>
     [MethodImpl(AggressiveOptimization)]
     private bool TryRefine(T* residual)
     {
-        // Double-double comes first, unless it has failed already. It gains digits at a third of the cost.
+        // Start in double-double, which costs a third as much as triple-double, unless TrySolveNormalEquations has
+        // already made a sweep in it and found r too inaccurate.
         Arithmetic arithmetic = Sweeps == 1 ? Arithmetic.DoubleDouble : Arithmetic.TripleDouble;
         while (Corrections < MaxCorrections)
         {
             double roundoff = rows.Roundoff(arithmetic);
             double norm = FormGradient(arithmetic, residual);
-            double ofResidual = roundoff * tau;
-            double ofGradient = roundoff * nu * ((maxRootOfWeight * norm) + (Math.Sqrt(problem.Ridge) * SolutionNorm));
-            double floor = ofResidual + ofGradient;
+            double residualRounding = roundoff * tau;
+            double gradientRounding =
+                roundoff * nu * ((maxRootOfWeight * norm) + (Math.Sqrt(problem.Ridge) * SolutionNorm));
+            double floor = residualRounding + gradientRounding;
 
-            // r belongs to x as it was. The correction then improves x alone, for which a bound is known beforehand.
+            // r is the residual of x before this correction, so it keeps the earlier error bound. The correction
+            // multiplies the error of x by at most InverseError, apart from rounding, so x needs no further sweep.
             double reducible = Correct(gradient);
             Corrections++;
-            double energyOfResidual = Margin * (reducible + floor);
-            energy = (InverseError * energyOfResidual) + (Margin * (floor + (roundoff * tau)));
-            if (IsSolutionAccurate() && IsResidualAccurate(residual, norm, energyOfResidual + ofResidual))
+            double energyBeforeCorrection = Margin * (reducible + floor);
+            energy = (InverseError * energyBeforeCorrection) + (Margin * (floor + (roundoff * tau)));
+            if (IsSolutionAccurate() && IsResidualAccurate(residual, norm, energyBeforeCorrection + residualRounding))
             {
                 return true;
             }
 
+            // Give up once the correction is no larger than the rounding errors of the most precise sweep.
             if (arithmetic == Arithmetic.TripleDouble && !(reducible > floor))
             {
                 return false;
@@ -294,7 +307,9 @@ internal unsafe ref struct TinySolver<T>
         return norm;
     }
 
-    /// <summary>x ← x + G⁻¹g for a gradient g. Returns the energy norm of that correction.</summary>
+    /// <summary>
+    /// x ← x + G⁻¹g for a gradient g, and updates τ and ‖x‖. Returns the energy norm of that correction.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private double Correct(MultiwordPointer<double> g)
     {
