@@ -58,7 +58,9 @@ internal sealed unsafe class GeneralFallback<T>(Batch<T> batch, SolveContext cal
             Span<double> bounds = batch.EntriesOf(batch.ErrorBounds, problem);
             for (int j = 0; j < bounds.Length; j++)
             {
-                bounds[j] = result.ErrorBounds[j];
+                // After a loss of rank the bounds are for a nearby matrix, which only the status can tell the caller.
+                bool isUnexplained = result.DependentColumns.Count > 0 && result.Status != SolveStatus.RankDeficient;
+                bounds[j] = isUnexplained ? double.PositiveInfinity : result.ErrorBounds[j];
             }
         }
 

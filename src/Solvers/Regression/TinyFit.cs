@@ -71,7 +71,7 @@ internal static unsafe class TinyFit
                 block,
                 length
             );
-            double[]? residual = solver.TrySolve();
+            double[]? residual = solver.TrySolve(settings.MemoryLimit is not null);
             if (
                 residual is null
                 || (options.WantsCovariance && solver.InverseError > CovarianceFactor.VarianceTolerance)

@@ -22,12 +22,13 @@ internal static unsafe class TinyCall
     public const string RouteMarker = "on the stack";
 
     /// <summary>
-    /// A matrix whose rows are separate arrays is copied to the stack, if it has no more entries than this.
+    /// A matrix whose rows are separate arrays is copied to the stack, if it has no more entries than this. Under a
+    /// memory limit the residual is kept there too, and the same limit holds for it.
     /// </summary>
     public const int MaxCopiedEntries = 1024;
 
     // Limits on n and on m(n + 1)², which measures the work of the Gram matrix. Beyond either, the general solver is
-    // about as fast, and can use several threads. The limits also keep the call below 50 KB of stack and a millisecond,
+    // about as fast, and can use several threads. The limits also keep the call within 60 KB of stack and a millisecond,
     // so that it need not look for cancellation as it goes.
     private const int MaxColumns = 16;
     private const int MaxProducts = 600_000;
@@ -46,6 +47,7 @@ internal static unsafe class TinyCall
         return columns > 0
             && columns <= Math.Min(rows, MaxColumns)
             && products <= MaxProducts
+            && (options.MemoryLimit is null || rows <= MaxCopiedEntries)
             && options is { Overrides: null, Peers: null, IsConstrained: false }
             && (options.Weights is null || options.Weights.Length == rows)
             && options.ToAlgorithm().IsAutomatic;
@@ -110,7 +112,9 @@ internal static unsafe class TinyCall
                 block,
                 length
             );
-            return solver.TrySolve() is { } residual && KeepsPromise(solver, residual, columns)
+            return
+                solver.TrySolve(options.MemoryLimit is not null) is { } residual
+                && KeepsPromise(solver, residual, columns)
                 ? Complete(solver, residual, columns, options, start, cancellation)
                 : null;
         }
@@ -155,7 +159,6 @@ internal static unsafe class TinyCall
         {
             options.Validate(columns, ArithmeticFacts.Of<T>());
             string backend = options.BackendFinder.Find(options.Backend).Name;
-            FloatingPointMode.Require();
 
             // The workspace is not needed. Entering it makes the same checks on it as any other solve does.
             options.Workspace?.Enter();
@@ -168,6 +171,9 @@ internal static unsafe class TinyCall
             }
 
             options.Progress?.Report(new SolveProgress(SolveStage.Refining, result.Iterations, result.ErrorEstimate));
+
+            // This comes last, since the caller's logger or listener may have changed the mode.
+            FloatingPointMode.Require();
             cancellation.ThrowIfCancellationRequested();
             Telemetry.Record(result, call.Activity);
             call.End(Telemetry.Completed);

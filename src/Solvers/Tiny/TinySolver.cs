@@ -151,17 +151,23 @@ internal unsafe ref struct TinySolver<T>
     public readonly double ColumnNorm(int j) => norms[j];
 
     /// <summary>Finds x, and returns r. It returns null if it cannot show that both are accurate.</summary>
-    public T[]? TrySolve()
+    /// <param name="isMemoryLimited">
+    /// Whether a failure must leave no garbage. r is then kept on the stack until it is known to be accurate.
+    /// </param>
+    [SkipLocalsInit]
+    public T[]? TrySolve(bool isMemoryLimited)
     {
         if (!HasModerateWeights() || !TryFactor())
         {
             return null;
         }
 
-        T[] residual = Charged.Uninitialized<T>(problem.Rows);
+        T[]? array = isMemoryLimited ? null : Charged.Uninitialized<T>(problem.Rows);
+        Span<T> residual = isMemoryLimited ? stackalloc T[problem.Rows] : array;
         fixed (T* first = residual)
         {
-            return TrySolveNormalEquations(first) || TryRefine(first) ? residual : null;
+            bool isAccurate = TrySolveNormalEquations(first) || TryRefine(first);
+            return isAccurate ? array ?? residual.ToChargedArray() : null;
         }
     }
 
