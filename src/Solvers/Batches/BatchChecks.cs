@@ -57,6 +57,16 @@ internal static class BatchChecks
         RequireApart("ResidualNorms", (ReadOnlySpan<double>)extras.ResidualNorms, a, b, extras.Weights);
         RequireApart("ErrorBounds", (ReadOnlySpan<double>)extras.ErrorBounds, a, b, extras.Weights);
         RequireApart("StandardErrors", (ReadOnlySpan<double>)extras.StandardErrors, a, b, extras.Weights);
+
+        // Nor may one output overwrite another.
+        ReadOnlySpan<double> norms = extras.ResidualNorms;
+        ReadOnlySpan<double> bounds = extras.ErrorBounds;
+        ReadOnlySpan<double> errors = extras.StandardErrors;
+        bool overlapsX = Overlap(x, norms) || Overlap(x, bounds) || Overlap(x, errors);
+        Input.Require(
+            !overlapsX && !Overlap(norms, bounds) && !Overlap(norms, errors) && !Overlap(bounds, errors),
+            $"Two of x, ResidualNorms, ErrorBounds and StandardErrors share memory. Give each memory of its own."
+        );
     }
 
     private static void RequireInput(string name, int length, long lengthOfOne, int count) =>

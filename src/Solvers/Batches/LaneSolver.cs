@@ -313,9 +313,9 @@ internal sealed unsafe class LaneSolver<T, TLanes> : IDisposable
     /// <summary>Writes the residual norm and the standard errors, and returns whether the norm is within 4u.</summary>
     private bool TryWriteStatistics(int problem, int lane)
     {
-        // Summing the squares of the residual adds 2u to its error.
+        // Summing the squares of the residual adds 2.5u to its error.
         double norm = At(residualNorm, 0, lane);
-        if (!(ResidualError(lane) <= 2 * u * norm))
+        if (!(ResidualError(lane) <= 1.5 * u * norm))
         {
             return false;
         }

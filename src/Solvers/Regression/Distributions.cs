@@ -15,14 +15,15 @@ internal static class Distributions
     /// <summary>P(F > f), given the degrees of freedom of F's numerator and denominator. NaN gives NaN.</summary>
     public static double UpperTailOfF(double f, double numerator, double denominator)
     {
-        // From here on the probability is taken as 0, which keeps the arithmetic below clear of overflow.
+        // From here on the probability is taken as 0, and below the reciprocal as 1. That keeps the
+        // arithmetic below clear of overflow.
         const double MaxOdds = 1e300;
 
         // The probability is Iₓ(a, b) for x = 1/(1 + odds).
         double odds = numerator * f / denominator;
         switch (odds)
         {
-            case 0:
+            case >= 0 and < 1 / MaxOdds:
                 return 1;
             case >= MaxOdds:
                 return 0;

@@ -125,7 +125,10 @@ internal sealed class SumsSolver
         double residualNorm = Math.Sqrt(Math.Max(0, objective - penalty));
         double[] solution = InCallersUnits(x.Head, multiplier: 1);
         double[] bounds = ErrorBounds(x, solution, r.RowLengths);
-        double estimate = Assessment.RelativeError(VectorMath.Norm<double>(bounds), VectorMath.Norm<double>(solution));
+
+        // A norm that has overflowed would make any error look negligible. The largest double is a lower bound on it.
+        double solutionNorm = Math.Min(VectorMath.Norm<double>(solution), double.MaxValue);
+        double estimate = Assessment.RelativeError(VectorMath.Norm<double>(bounds), solutionNorm);
         bool isAccurate = estimate <= Verdict.Promise * ArithmeticFacts.DoubleRoundoff;
 
         // The standard error of xⱼ is s √((RᵀR)⁻¹)ⱼⱼ = sρⱼ, for the residual standard deviation s.

@@ -348,7 +348,8 @@ internal unsafe ref struct TinySolver<T>
         for (int j = 0; j < n; j++)
         {
             double bound = ErrorBound(j);
-            if (!(bound < allowedInEntry * Math.Abs(minusX.First[j])))
+            bool keepsItsDigits = !accuracy.Componentwise || T.IsNormal(T.CreateTruncating(minusX.First[j]));
+            if (!(bound < allowedInEntry * Math.Abs(minusX.First[j]) && keepsItsDigits))
             {
                 return false;
             }

@@ -128,6 +128,15 @@ public class BatchTests
         Assert.That(BytesFor(4100) - BytesFor(100), Is.LessThan(4000), "One object for each group of problems would take several bytes for each.");
     }
 
+    [Test]
+    public void OutputsMayNotShareMemory()
+    {
+        double[] x = new double[1];
+        Assert.That(
+            () => LeastSquares.SolveBatch<double>([1, 2], 2, 1, [1, 3], x, new SolveStatus[1], new BatchExtras { ErrorBounds = x }),
+            Throws.ArgumentException.With.Message.Contains("share memory"));
+    }
+
     [TestCase(23, 8, 4, 2, "a has 23 entries")]
     [TestCase(16, 7, 4, 2, "b has 7 entries")]
     [TestCase(16, 8, 2, 2, "x has 2 entries")]

@@ -9,6 +9,17 @@ public class RowAccumulatorTests
         + "AAAAAAAAAAAAAAAAAAAAAAAAAADmPwAAAAAAAAAAAAAAAAAAAAAAAAAAAIDjPwAAAAAAAAAAAAAAAAAAAAD7awAx";
 
     [Test]
+    public void ASolutionWhoseNormOverflowsStillHasAnHonestEstimate()
+    {
+        double[,] a = { { 1, -1 }, { 1, -1 + 1e-12 }, { 1, -1 + 3e-12 } };
+        double[] b = [0, 1.5e296, 4.5e296];
+        var rows = new RowAccumulator(2);
+        rows.Add(MatrixView.Of(a), b);
+        AccumulatedResult result = rows.Solve();
+        Assert.That(result.ErrorEstimate, Is.GreaterThan(0).And.AtLeast(ExactSolution.Of(a, b)!.SolutionError(result.X)));
+    }
+
+    [Test]
     public void AnyHistoryIsBoundedAndEasyOnesConverge([Range(0, 79)] int seed)
     {
         var random = new Random(seed);
