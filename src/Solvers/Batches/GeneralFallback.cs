@@ -58,7 +58,9 @@ internal sealed unsafe class GeneralFallback<T>(Batch<T> batch, SolveContext cal
             Span<double> bounds = batch.EntriesOf(batch.ErrorBounds, problem);
             for (int j = 0; j < bounds.Length; j++)
             {
-                bounds[j] = result.ErrorBounds[j];
+                // After a loss of rank the bounds are for a nearby matrix, which only the status can tell the caller.
+                bool isUnexplained = result.DependentColumns.Count > 0 && result.Status != SolveStatus.RankDeficient;
+                bounds[j] = isUnexplained ? double.PositiveInfinity : result.ErrorBounds[j];
             }
         }
 
@@ -67,7 +69,8 @@ internal sealed unsafe class GeneralFallback<T>(Batch<T> batch, SolveContext cal
             return;
         }
 
-        // The norm is for weights of at most 1, so that it stays in range wherever the standard errors do.
+        // The norm is computed with the weights scaled to at most 1, so that it does not overflow or underflow unless
+        // the standard errors do.
         int weightExponent = weights is null ? 0 : WeightRange.Of(weights, batch.Rows).Exponent;
         double norm = weights is null ? result.ResidualNorm : WeightedNorm(result.Residual, weights, weightExponent);
         if (batch.ResidualNorms != null)
@@ -125,7 +128,9 @@ internal sealed unsafe class GeneralFallback<T>(Batch<T> batch, SolveContext cal
         }
     }
 
-    /// <summary>Whether the weights are finite and not negative, some are positive, and their rows are finite.</summary>
+    /// <summary>
+    /// Whether the weights are finite and not negative, some are positive, and their rows are finite.
+    /// </summary>
     private bool IsValid(int problem)
     {
         bool hasCountedRow = false;

@@ -9,21 +9,27 @@ using NativeLsir.Solvers.Storage;
 namespace NativeLsir.Solvers.Tiny;
 
 /// <summary>
-/// The first step of every single solve: if the problem is small, it is given to the <see cref="TinySolver{T}"/>. Such a
-/// call allocates only its result, and writes to nothing that threads share. It has no <see cref="SolveContext"/>, so
+/// The first step of every single solve: if the problem is small, it is given to the <see cref="TinySolver{T}"/>. Such
+/// a call allocates only its result, and writes to nothing that threads share. It has no <see cref="SolveContext"/>, so
 /// this class does what a context would do for the caller's options.
 /// </summary>
 [SkipLocalsInit]
 internal static unsafe class TinyCall
 {
-    /// <summary>The entry in a result's route which says that it was solved on the stack.</summary>
+    /// <summary>
+    /// The entry in a result's route, its list of the methods used, which says that it was solved on the stack.
+    /// </summary>
     public const string RouteMarker = "on the stack";
 
-    /// <summary>Rows that are separate arrays are copied to the stack, if they have no more entries than this.</summary>
+    /// <summary>
+    /// A matrix whose rows are separate arrays is copied to the stack, if it has no more entries than this. Under a
+    /// memory limit the residual is kept there too, and the same limit holds for it.
+    /// </summary>
     public const int MaxCopiedEntries = 1024;
 
-    // Beyond either limit the general solver is about as fast, and can use several threads. They also keep the call
-    // below 50 KB of stack and a millisecond, so that it need not look for cancellation as it goes.
+    // Limits on n and on m(n + 1)², which measures the work of the Gram matrix. Beyond either, the general solver is
+    // about as fast, and can use several threads. The limits also keep the call within 60 KB of stack and a millisecond,
+    // so that it need not look for cancellation as it goes.
     private const int MaxColumns = 16;
     private const int MaxProducts = 600_000;
 
@@ -32,19 +38,24 @@ internal static unsafe class TinyCall
 
     private static readonly object[] Route = [RouteMarker];
 
-    /// <summary>Whether a problem is small enough, and its options ask for nothing that only the general solver has.</summary>
+    /// <summary>
+    /// Whether a problem is small enough, and its options ask for nothing that only the general solver has.
+    /// </summary>
     public static bool Suits(int rows, int columns, SolveOptions options)
     {
         double products = (double)rows * (columns + 1) * (columns + 1);
         return columns > 0
             && columns <= Math.Min(rows, MaxColumns)
             && products <= MaxProducts
+            && (options.MemoryLimit is null || rows <= MaxCopiedEntries)
             && options is { Overrides: null, Peers: null, IsConstrained: false }
             && (options.Weights is null || options.Weights.Length == rows)
             && options.ToAlgorithm().IsAutomatic;
     }
 
-    /// <summary>The result, or null if the problem is left to the general solver, which also reports any bad data.</summary>
+    /// <summary>
+    /// The result, or null if the problem is left to the general solver, which also reports any bad data.
+    /// </summary>
     public static LeastSquaresResult<T>? TrySolve<T>(
         MatrixView<T> a,
         ReadOnlySpan<T> b,
@@ -101,13 +112,17 @@ internal static unsafe class TinyCall
                 block,
                 length
             );
-            return solver.TrySolve() is { } residual && KeepsPromise(solver, residual, columns)
+            return
+                solver.TrySolve(options.MemoryLimit is not null) is { } residual
+                && KeepsPromise(solver, residual, columns)
                 ? Complete(solver, residual, columns, options, start, cancellation)
                 : null;
         }
     }
 
-    /// <summary>Whether x and r can be rounded to the caller's type with no more than the usual error.</summary>
+    /// <summary>
+    /// Whether x and r, once rounded to the caller's type, keep the accuracy promise: a relative error of at most 4u.
+    /// </summary>
     private static bool KeepsPromise<T>(in TinySolver<T> solver, T[] residual, int columns)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -125,7 +140,10 @@ internal static unsafe class TinyCall
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
         Verdict.WithRounding<T>(solver.ResidualError, rows, solver.ResidualScale, isZero: solver.ResidualNorm == 0);
 
-    /// <summary>Checks the options as any solve does, makes the result, and tells those who listen.</summary>
+    /// <summary>
+    /// Checks the options as any solve does, makes the result, and reports it to the logger, the progress listener and
+    /// telemetry.
+    /// </summary>
     private static LeastSquaresResult<T> Complete<T>(
         in TinySolver<T> solver,
         T[] residual,
@@ -141,7 +159,8 @@ internal static unsafe class TinyCall
         {
             options.Validate(columns, ArithmeticFacts.Of<T>());
             string backend = options.BackendFinder.Find(options.Backend).Name;
-            FloatingPointMode.Require();
+
+            // The workspace is not needed. Entering it makes the same checks on it as any other solve does.
             options.Workspace?.Enter();
             options.Workspace?.Leave();
             LeastSquaresResult<T> result = ToResult(solver, residual, columns, backend);
@@ -152,6 +171,9 @@ internal static unsafe class TinyCall
             }
 
             options.Progress?.Report(new SolveProgress(SolveStage.Refining, result.Iterations, result.ErrorEstimate));
+
+            // This comes last, since the caller's logger or listener may have changed the mode.
+            FloatingPointMode.Require();
             cancellation.ThrowIfCancellationRequested();
             Telemetry.Record(result, call.Activity);
             call.End(Telemetry.Completed);
