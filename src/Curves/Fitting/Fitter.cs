@@ -27,6 +27,7 @@ internal sealed class Fitter
     private readonly ParameterSpace space;
     private readonly TrustRegionSearch search;
     private readonly NewtonFinish finish;
+    private readonly Probes probes;
     private readonly DoubleDouble[] first;
     private readonly DoubleDouble[] next;
 
@@ -41,6 +42,7 @@ internal sealed class Fitter
         state = new FitState(objective, space, monitor);
         Solution = new Solution(space.Count, hasKnownErrors);
         search = new TrustRegionSearch(state);
+        probes = new Probes(state, search);
         finish = new NewtonFinish(state, Solution);
         first = new DoubleDouble[space.Count];
         next = new DoubleDouble[space.Count];
@@ -64,13 +66,19 @@ internal sealed class Fitter
             return null;
         }
 
+        Outcome outcome = Search(isStartComplete: !start.Contains(double.NaN));
+        return outcome == Outcome.Minimum && probes.TryRestoreSigns(first) ? Attempt(projects: true) ?? GiveUp() : outcome;
+    }
+
+    private Outcome Search(bool isStartComplete)
+    {
         if (Attempt(projects: true) is { } outcome)
         {
             return outcome;
         }
 
         // Solving for the linear parameters at once can lead out of the start's valley, which plain steps may follow.
-        bool hasOtherWay = space.LinearCount > 0 && space.LinearCount < space.Order.Length && !start.Contains(double.NaN);
+        bool hasOtherWay = space.LinearCount > 0 && space.LinearCount < space.Order.Length && isStartComplete;
         if (hasOtherWay && !state.Monitor.IsSpent && state.TryMoveTo(first, Detail.Double))
         {
             state.Monitor.Logger.Restarted(bestOutcome, "without variable projection");
@@ -222,7 +230,6 @@ internal sealed class Fitter
 
     private Outcome? Restart()
     {
-        var probes = new Probes(state, search);
         for (int restart = 0; restart < MaxRestarts && !state.Monitor.IsSpent && bestOutcome != Outcome.Imprecise; restart++)
         {
             if (!probes.TryFindLower(best, first, bestCost))

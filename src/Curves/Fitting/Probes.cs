@@ -42,6 +42,37 @@ internal sealed class Probes(FitState state, TrustRegionSearch search)
         return lowest is not null && state.TryMoveTo(lowest, Detail.Double);
     }
 
+    /// <summary>
+    /// A search can jump through zero, and end with the mirror image of the minimum that was meant, such as a negative width.
+    /// This gives each nonlinear parameter back the sign of its start, if the fit is just as good with that.
+    /// </summary>
+    /// <returns>Whether the current point, which must be a minimum, has been changed.</returns>
+    public bool TryRestoreSigns(DoubleDouble[] start)
+    {
+        ParameterSpace space = state.Space;
+        bool hasChanged = false;
+        foreach (int j in space.Order.AsSpan(space.LinearCount))
+        {
+            double mirrored = -state.Current.Point[j].Head;
+            if (Math.Sign(mirrored) * Math.Sign(start[j].Head) <= 0 || mirrored < space.Box.Lower[j] || mirrored > space.Box.Upper[j])
+            {
+                continue;
+            }
+
+            // A parameter that is zero but for noise may be mirrored too, and the next search then merely takes it back.
+            search.Configure(Detail.Double, projects: true);
+            double noise = state.Objective.RoughNoise(state.Current, space.IsFixed, Detail.Double);
+            double norm = Math.Sqrt(CostAt(state.Current.Point, j, mirrored, double.PositiveInfinity));
+            if (Math.Abs(norm - Math.Sqrt(state.Current.ChiSquared)) <= (MinGain * MinGain * norm) + (16 * noise))
+            {
+                state.AcceptTrial();
+                hasChanged = true;
+            }
+        }
+
+        return hasChanged;
+    }
+
     private static IEnumerable<double> Candidates(double value)
     {
         // Zero has no multiples, so numbers of every size and either sign are tried in its place.

@@ -191,8 +191,10 @@ internal sealed class TrustRegionSearch(FitState state)
     {
         model.Load(at);
         lambda = 0;
+
+        // λ is bracketed. A damped step is no longer than ‖D⁻¹g‖/λ, and no entry of D⁻¹g exceeds ‖r‖.
         double below = 0;
-        double above = double.PositiveInfinity;
+        double above = Math.Sqrt(Damped.Length * at.ChiSquared) / radius;
         for (int round = 0; ; round++)
         {
             space.FindStep(model, at, space.Order);
@@ -205,7 +207,7 @@ internal sealed class TrustRegionSearch(FitState state)
 
             (below, above) = isInside ? (below, lambda) : (lambda, above);
             double newton = lambda + ((length - radius) / radius / model.InverseForm(scaledStep));
-            double fallback = double.IsFinite(above) ? Math.Max(1e-3 * above, Math.Sqrt(below * above)) : Math.Max(10 * below, 1e-12);
+            double fallback = below > 0 ? Math.Sqrt(below) * Math.Sqrt(above) : 1e-3 * above;
             lambda = newton > below && newton < above ? newton : fallback;
             foreach (int j in Damped)
             {
