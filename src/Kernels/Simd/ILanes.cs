@@ -27,6 +27,15 @@ internal unsafe interface ILanes<TSelf, T>
 
     static abstract TSelf operator &(TSelf left, TSelf right);
 
+    static abstract TSelf operator |(TSelf left, TSelf right);
+
+    static abstract TSelf operator ^(TSelf left, TSelf right);
+
+    /// <summary>The bits of <paramref name="left"/> that are not set in <paramref name="right"/>.</summary>
+    static abstract TSelf AndNot(TSelf left, TSelf right);
+
+    static abstract TSelf Abs(TSelf lanes);
+
     static abstract TSelf Sqrt(TSelf lanes);
 
     /// <summary>A register with the value in every lane.</summary>
@@ -73,6 +82,9 @@ internal unsafe interface ILanes<TSelf, T>
     /// </summary>
     static abstract TSelf FusedMultiplyAdd(TSelf a, TSelf b, TSelf c);
 
+    /// <summary>ab − c, rounded as in <see cref="FusedMultiplyAdd"/>. For double lanes only.</summary>
+    static abstract TSelf FusedMultiplySubtract(TSelf a, TSelf b, TSelf c);
+
     /// <summary>sum += term, assigned in place for the reason that <see cref="AddProduct"/> gives.</summary>
     static abstract void Accumulate(ref TSelf sum, TSelf term);
 
@@ -80,6 +92,52 @@ internal unsafe interface ILanes<TSelf, T>
     /// The larger of two values. The result for NaN or for zeros of opposite sign depends on the processor.
     /// </summary>
     static abstract TSelf Max(TSelf left, TSelf right);
+
+    /// <summary>The smaller of two values, with the same proviso as <see cref="Max"/>.</summary>
+    static abstract TSelf Min(TSelf left, TSelf right);
+
+    /// <summary>The nearest whole number, with ties to even. For double lanes only.</summary>
+    static abstract TSelf Round(TSelf lanes);
+
+    /// <summary>
+    /// A <em>mask</em>: every bit is set in the lanes where left &lt; right, and none in the others. A comparison with
+    /// NaN is false.
+    /// </summary>
+    static abstract TSelf LessThan(TSelf left, TSelf right);
+
+    /// <summary>The mask of the lanes where left = right. NaN equals nothing.</summary>
+    static abstract TSelf Equal(TSelf left, TSelf right);
+
+    /// <summary>Chooses between two values in each lane, by a mask.</summary>
+    static abstract TSelf Select(TSelf mask, TSelf whereSet, TSelf whereClear);
+
+    /// <summary>Whether a mask is set in every lane.</summary>
+    static abstract bool All(TSelf mask);
+
+    /// <summary>Adds the bits of double lanes as 64-bit integers, which wrap around.</summary>
+    static abstract TSelf AddBits(TSelf left, TSelf right);
+
+    /// <summary>Subtracts the bits of double lanes as 64-bit integers, which wrap around.</summary>
+    static abstract TSelf SubtractBits(TSelf left, TSelf right);
+
+    /// <summary>Shifts the bits of double lanes towards the sign bit.</summary>
+    static abstract TSelf ShiftLeft(TSelf lanes, int bits);
+
+    /// <summary>Shifts the bits of double lanes away from the sign bit, and fills with zeros.</summary>
+    static abstract TSelf ShiftRight(TSelf lanes, int bits);
+
+    /// <summary>
+    /// Reads a table of pairs of doubles, and returns the first of each pair. For double lanes only.
+    /// </summary>
+    /// <param name="pairs">The table.</param>
+    /// <param name="rows">The number of pairs, which is a power of two.</param>
+    /// <param name="indices">
+    /// The lowest bits of each lane give its row. The rest are ignored, so no read can leave the table.
+    /// </param>
+    static abstract TSelf LookUp(double* pairs, int rows, TSelf indices);
+
+    /// <summary>Reads a table of pairs in the same way, and gives the second of each pair too.</summary>
+    static abstract TSelf LookUp(double* pairs, int rows, TSelf indices, out TSelf seconds);
 
     /// <summary>
     /// Takes <paramref name="run"/> lanes from x, then as many from y, and so on, where <paramref name="run"/> is a
