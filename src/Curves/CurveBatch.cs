@@ -38,23 +38,34 @@ internal sealed unsafe class CurveBatch(CurveModel model, CurveOptions options, 
 
     public required SolveStatus* Status { get; init; }
 
-    private Weighting Weighting => Weights.IsGiven && options.Weighting == Weighting.None ? Weighting.Weights : options.Weighting;
+    private Weighting Weighting =>
+        Weights.IsGiven && options.Weighting == Weighting.None ? Weighting.Weights : options.Weighting;
 
     public void Run(FitSettings settings)
     {
         // A start that all curves share is the caller's to get right. One curve's own can only make that curve invalid.
         string[] names = model.Compiled.Formula.Parameters;
-        double[] shared = Start.IsShared ? options.CheckStart(Start.IsGiven ? [.. new Span<double>(Start[0], n)] : null, names) : new double[n];
-        ParameterSpace NewSpace() => options.ToSpace(names, shared, model.Compiled.Linearity, hasOwnStarts: model.Starts is not null);
+        double[] shared = Start.IsShared
+            ? options.CheckStart(Start.IsGiven ? [.. new Span<double>(Start[0], n)] : null, names)
+            : new double[n];
+        ParameterSpace NewSpace() =>
+            options.ToSpace(names, shared, model.Compiled.Linearity, hasOwnStarts: model.Starts is not null);
 
         int curvesInTask = Math.Max(1, PointsInTask / points);
         int tasks = Partition.Count(count, curvesInTask);
-        var workers = new Worker?[Math.Max(1, Math.Min(tasks, settings.Team.WorkersFor(OperationsInPoint * points * count)))];
+        var workers = new Worker?[
+            Math.Max(1, Math.Min(tasks, settings.Team.WorkersFor(OperationsInPoint * points * count)))
+        ];
         try
         {
             for (int k = 0; k < workers.Length; k++)
             {
-                var alone = settings with { Team = new WorkerTeam(1, settings.Team.Cancellation), Logger = null, Listener = null };
+                var alone = settings with
+                {
+                    Team = new WorkerTeam(1, settings.Team.Cancellation),
+                    Logger = null,
+                    Listener = null,
+                };
                 workers[k] = new Worker(this, model, points, NewSpace(), alone);
             }
 

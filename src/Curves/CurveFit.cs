@@ -20,7 +20,14 @@ public sealed class CurveFit
     private readonly Outcome outcome;
     private readonly Solution solution;
 
-    internal CurveFit(Outcome outcome, Solution solution, ParameterSpace space, IReadOnlyList<string> names, double[] residuals, int iterations)
+    internal CurveFit(
+        Outcome outcome,
+        Solution solution,
+        ParameterSpace space,
+        IReadOnlyList<string> names,
+        double[] residuals,
+        int iterations
+    )
     {
         this.outcome = outcome;
         this.solution = solution;
@@ -140,8 +147,12 @@ public sealed class CurveFit
     /// </param>
     /// <param name="cancellationToken">Cancels the call.</param>
     /// <exception cref="InvalidOperationException">The fit is of a delegate.</exception>
-    public Prediction[] Predict(double[] x, double level = 0.95, double[]? weights = null, CancellationToken cancellationToken = default) =>
-        PredictColumns(RequireModel().ColumnsOf(x), x.Length, level, weights, cancellationToken);
+    public Prediction[] Predict(
+        double[] x,
+        double level = 0.95,
+        double[]? weights = null,
+        CancellationToken cancellationToken = default
+    ) => PredictColumns(RequireModel().ColumnsOf(x), x.Length, level, weights, cancellationToken);
 
     /// <summary>Evaluates a curve of any number of variables at new rows, with confidence and prediction bands.</summary>
     /// <param name="x">A row for each new point, with a column for each variable.</param>
@@ -149,19 +160,38 @@ public sealed class CurveFit
     /// <param name="weights">The weight of each new observation. After a weighted fit, the prediction band needs it.</param>
     /// <param name="cancellationToken">Cancels the call.</param>
     /// <exception cref="InvalidOperationException">The fit is of a delegate.</exception>
-    public Prediction[] Predict(double[,] x, double level = 0.95, double[]? weights = null, CancellationToken cancellationToken = default) =>
-        PredictColumns(RequireModel().ColumnsOf(x), x.GetLength(0), level, weights, cancellationToken);
+    public Prediction[] Predict(
+        double[,] x,
+        double level = 0.95,
+        double[]? weights = null,
+        CancellationToken cancellationToken = default
+    ) => PredictColumns(RequireModel().ColumnsOf(x), x.GetLength(0), level, weights, cancellationToken);
 
-    internal Prediction[] PredictColumns(double[][] variables, int rows, double level, double[]? weights, CancellationToken cancellation)
+    internal Prediction[] PredictColumns(
+        double[][] variables,
+        int rows,
+        double level,
+        double[]? weights,
+        CancellationToken cancellation
+    )
     {
         FloatingPointMode.Require();
         double criticalValue = CriticalValue(level);
-        Input.Require(weights is null || weights.Length == rows, $"There are {weights?.Length} weights, but {rows} new rows.");
-        Input.Require(weights?.All(weight => weight >= 0) != false, $"The weight of a new row cannot be negative or NaN.");
+        Input.Require(
+            weights is null || weights.Length == rows,
+            $"There are {weights?.Length} weights, but {rows} new rows."
+        );
+        Input.Require(
+            weights?.All(weight => weight >= 0) != false,
+            $"The weight of a new row cannot be negative or NaN."
+        );
         Prediction WithBands((double Value, double StandardError) mean, int row)
         {
             double weight = weights?[row] ?? (IsWeighted ? double.NaN : 1);
-            double ofObservation = double.Hypot(mean.StandardError, solution.Deviation / solution.Scale / Math.Sqrt(weight));
+            double ofObservation = double.Hypot(
+                mean.StandardError,
+                solution.Deviation / solution.Scale / Math.Sqrt(weight)
+            );
             return new Prediction(
                 mean.Value,
                 mean.StandardError,
@@ -174,11 +204,15 @@ public sealed class CurveFit
     }
 
     private CurveModel RequireModel() =>
-        Model ?? throw new InvalidOperationException("The fit of a delegate cannot predict, since it knows only residuals.");
+        Model
+        ?? throw new InvalidOperationException("The fit of a delegate cannot predict, since it knows only residuals.");
 
     private double CriticalValue(double level)
     {
-        Input.Require(level is > 0 and < 1, $"The confidence level must be between 0 and 1, such as 0.95, but is {level}.");
+        Input.Require(
+            level is > 0 and < 1,
+            $"The confidence level must be between 0 and 1, such as 0.95, but is {level}."
+        );
         return Distributions.CriticalValueOfT(level, TestDegreesOfFreedom);
     }
 
@@ -197,7 +231,8 @@ public sealed class CurveFit
                 }
 
                 bool isKnown = !double.IsNaN(solution.StandardError(j) + solution.StandardError(k));
-                double entry = solution.Deviation * solution.Units[j] * sum.Head * (solution.Deviation * solution.Units[k]);
+                double entry =
+                    solution.Deviation * solution.Units[j] * sum.Head * (solution.Deviation * solution.Units[k]);
                 covariance[j, k] = isKnown ? entry : double.NaN;
                 covariance[k, j] = covariance[j, k];
             }

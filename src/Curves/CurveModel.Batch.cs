@@ -49,8 +49,18 @@ public sealed partial class CurveModel
             $"Weights were given both in the options and for each curve. Give one of the two."
         );
         ReadOnlySpan<double> weights = extras.Weights.IsEmpty ? options.RowWeights : extras.Weights;
-        fixed (double* firstX = x, firstY = y, firstStart = start, firstWeight = weights, firstParameter = parameters)
-        fixed (double* norms = extras.ResidualNorms, errors = extras.ErrorBounds, standardErrors = extras.StandardErrors)
+        fixed (
+            double* firstX = x,
+                firstY = y,
+                firstStart = start,
+                firstWeight = weights,
+                firstParameter = parameters
+        )
+        fixed (
+            double* norms = extras.ResidualNorms,
+                errors = extras.ErrorBounds,
+                standardErrors = extras.StandardErrors
+        )
         fixed (SolveStatus* firstStatus = status)
         {
             Input.Require(points > 0, $"A curve needs at least one point, but has {points}.");
@@ -58,14 +68,26 @@ public sealed partial class CurveModel
             int n = Parameters.Count;
             var batch = new CurveBatch(this, options, points, status.Length)
             {
-                X = spans.Input("x", firstX, x.Length, (long)points * Variables.Count, isOptional: Variables.Count == 0),
+                X = spans.Input(
+                    "x",
+                    firstX,
+                    x.Length,
+                    (long)points * Variables.Count,
+                    isOptional: Variables.Count == 0
+                ),
                 Y = spans.Input("y", firstY, y.Length, points, isOptional: false),
                 Start = spans.Input("start", firstStart, start.Length, n, isOptional: true),
                 Weights = spans.Input("The list of weights", firstWeight, weights.Length, points, isOptional: true),
                 Parameters = spans.Output("parameters", firstParameter, parameters.Length, n, isOptional: false),
                 ResidualNorms = spans.Output("ResidualNorms", norms, extras.ResidualNorms.Length, 1, isOptional: true),
                 Errors = spans.Output("ErrorBounds", errors, extras.ErrorBounds.Length, n, isOptional: true),
-                StandardErrors = spans.Output("StandardErrors", standardErrors, extras.StandardErrors.Length, n, isOptional: true),
+                StandardErrors = spans.Output(
+                    "StandardErrors",
+                    standardErrors,
+                    extras.StandardErrors.Length,
+                    n,
+                    isOptional: true
+                ),
                 Status = firstStatus,
             };
             batch.Run(call.Settings);

@@ -16,7 +16,8 @@ public sealed partial class CurveModel
     /// </param>
     /// <param name="variables">How many of the arguments are variables.</param>
     /// <exception cref="ArgumentException">The expression uses something that cannot be differentiated.</exception>
-    public static CurveModel From(LambdaExpression model, int variables = 1) => new(ExpressionReader.Read(model, variables));
+    public static CurveModel From(LambdaExpression model, int variables = 1) =>
+        new(ExpressionReader.Read(model, variables));
 
     /// <inheritdoc cref="From(LambdaExpression, int)"/>
     public static CurveModel From(Expression<Func<double, double, double>> model, int variables = 1) =>
@@ -31,34 +32,54 @@ public sealed partial class CurveModel
         From((LambdaExpression)model, variables);
 
     /// <inheritdoc cref="From(LambdaExpression, int)"/>
-    public static CurveModel From(Expression<Func<double, double, double, double, double, double>> model, int variables = 1) =>
-        From((LambdaExpression)model, variables);
+    public static CurveModel From(
+        Expression<Func<double, double, double, double, double, double>> model,
+        int variables = 1
+    ) => From((LambdaExpression)model, variables);
 
     /// <inheritdoc cref="From(LambdaExpression, int)"/>
-    public static CurveModel From(Expression<Func<double, double, double, double, double, double, double>> model, int variables = 1) =>
-        From((LambdaExpression)model, variables);
+    public static CurveModel From(
+        Expression<Func<double, double, double, double, double, double, double>> model,
+        int variables = 1
+    ) => From((LambdaExpression)model, variables);
 
     /// <inheritdoc cref="From(LambdaExpression, int)"/>
-    public static CurveModel From(Expression<Func<double, double, double, double, double, double, double, double>> model, int variables = 1) =>
-        From((LambdaExpression)model, variables);
+    public static CurveModel From(
+        Expression<Func<double, double, double, double, double, double, double, double>> model,
+        int variables = 1
+    ) => From((LambdaExpression)model, variables);
 
     /// <inheritdoc cref="From(LambdaExpression, int)"/>
-    public static CurveModel From(Expression<Func<double, double, double, double, double, double, double, double, double>> model, int variables = 1) =>
-        From((LambdaExpression)model, variables);
+    public static CurveModel From(
+        Expression<Func<double, double, double, double, double, double, double, double, double>> model,
+        int variables = 1
+    ) => From((LambdaExpression)model, variables);
 
     /// <inheritdoc cref="From(LambdaExpression, int)"/>
-    public static CurveModel From(Expression<Func<double, double, double, double, double, double, double, double, double, double>> model, int variables = 1) =>
-        From((LambdaExpression)model, variables);
+    public static CurveModel From(
+        Expression<Func<double, double, double, double, double, double, double, double, double, double>> model,
+        int variables = 1
+    ) => From((LambdaExpression)model, variables);
 
     /// <inheritdoc cref="From(LambdaExpression, int)"/>
-    public static CurveModel From(Expression<Func<double, double, double, double, double, double, double, double, double, double, double>> model, int variables = 1) =>
-        From((LambdaExpression)model, variables);
+    public static CurveModel From(
+        Expression<Func<double, double, double, double, double, double, double, double, double, double, double>> model,
+        int variables = 1
+    ) => From((LambdaExpression)model, variables);
 
     /// <inheritdoc cref="From(LambdaExpression, int)"/>
-    public static CurveModel From(Expression<Func<double, double, double, double, double, double, double, double, double, double, double, double>> model, int variables = 1) =>
-        From((LambdaExpression)model, variables);
+    public static CurveModel From(
+        Expression<
+            Func<double, double, double, double, double, double, double, double, double, double, double, double>
+        > model,
+        int variables = 1
+    ) => From((LambdaExpression)model, variables);
 
     /// <inheritdoc cref="From(LambdaExpression, int)"/>
-    public static CurveModel From(Expression<Func<double, double, double, double, double, double, double, double, double, double, double, double, double>> model, int variables = 1) =>
-        From((LambdaExpression)model, variables);
+    public static CurveModel From(
+        Expression<
+            Func<double, double, double, double, double, double, double, double, double, double, double, double, double>
+        > model,
+        int variables = 1
+    ) => From((LambdaExpression)model, variables);
 }

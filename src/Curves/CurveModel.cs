@@ -64,8 +64,13 @@ public sealed partial class CurveModel
     /// <exception cref="ArgumentException">
     /// The sizes do not match, a value is not finite, a start is missing, or the model is not finite at the start.
     /// </exception>
-    public CurveFit Fit(double[] x, double[] y, double[]? start = null, CurveOptions? options = null, CancellationToken cancellationToken = default) =>
-        FitColumns(ColumnsOf(x), y, start, options, cancellationToken);
+    public CurveFit Fit(
+        double[] x,
+        double[] y,
+        double[]? start = null,
+        CurveOptions? options = null,
+        CancellationToken cancellationToken = default
+    ) => FitColumns(ColumnsOf(x), y, start, options, cancellationToken);
 
     /// <summary>Fits a model of any number of variables. In all else it is like the overload for one.</summary>
     /// <param name="x">A row for each observation, with a column for each of the <see cref="Variables"/>.</param>
@@ -76,14 +81,25 @@ public sealed partial class CurveModel
     /// <exception cref="ArgumentException">
     /// The sizes do not match, a value is not finite, a start is missing, or the model is not finite at the start.
     /// </exception>
-    public CurveFit Fit(double[,] x, double[] y, double[]? start = null, CurveOptions? options = null, CancellationToken cancellationToken = default) =>
-        FitColumns(ColumnsOf(x), y, start, options, cancellationToken);
+    public CurveFit Fit(
+        double[,] x,
+        double[] y,
+        double[]? start = null,
+        CurveOptions? options = null,
+        CancellationToken cancellationToken = default
+    ) => FitColumns(ColumnsOf(x), y, start, options, cancellationToken);
 
     /// <summary>The model as text.</summary>
     public override string ToString() => Formula;
 
     /// <summary>Fits to variables that are each an array of their own.</summary>
-    internal CurveFit FitColumns(double[][] variables, double[] y, double[]? start, CurveOptions? options, CancellationToken cancellation)
+    internal CurveFit FitColumns(
+        double[][] variables,
+        double[] y,
+        double[]? start,
+        CurveOptions? options,
+        CancellationToken cancellation
+    )
     {
         ArgumentNullException.ThrowIfNull(y);
         options ??= CurveOptions.Default;
@@ -91,7 +107,12 @@ public sealed partial class CurveModel
         Formula formula = Compiled.Formula;
         var data = CurveData.Of(variables, formula.Variables, y, options.RowWeights, options.Weighting);
         double[] given = options.CheckStart(start, formula.Parameters);
-        ParameterSpace space = options.ToSpace(formula.Parameters, given, Compiled.Linearity, hasOwnStarts: Starts is not null);
+        ParameterSpace space = options.ToSpace(
+            formula.Parameters,
+            given,
+            Compiled.Linearity,
+            hasOwnStarts: Starts is not null
+        );
 
         var residuals = new double[data.Rows];
         using var fitter = new FormulaFitter(Compiled, data, space, Starts, call.Settings, residuals);
@@ -102,12 +123,14 @@ public sealed partial class CurveModel
             residuals = predictor.ResidualsOf(variables, y, cancellation);
         }
 
-        return call.Complete(new CurveFit(outcome, fitter.Solution, space, Parameters, residuals, fitter.Iterations)
-        {
-            Model = this,
-            Predictor = predictor,
-            IsWeighted = options.Weighting != Weighting.None,
-        });
+        return call.Complete(
+            new CurveFit(outcome, fitter.Solution, space, Parameters, residuals, fitter.Iterations)
+            {
+                Model = this,
+                Predictor = predictor,
+                IsWeighted = options.Weighting != Weighting.None,
+            }
+        );
     }
 
     /// <summary>The one variable as a list of columns. A model without variables ignores it.</summary>

@@ -71,7 +71,9 @@ public sealed record CurveOptions
         new(new WorkerTeam(Threads ?? Environment.ProcessorCount, cancellation), Width, MaxIterations)
         {
             Logger = Logger,
-            Listener = Progress is null ? null : (iterations, chiSquared) => Progress.Report(new CurveProgress(iterations, chiSquared)),
+            Listener = Progress is null
+                ? null
+                : (iterations, chiSquared) => Progress.Report(new CurveProgress(iterations, chiSquared)),
         };
 
     /// <summary>Checks the caller's start, and returns a copy with NaN for each parameter that has none.</summary>
@@ -85,7 +87,10 @@ public sealed record CurveOptions
         for (int j = 0; j < copy.Length; j++)
         {
             Input.Require(!double.IsInfinity(copy[j]), $"The start of {names[j]} is {copy[j]}, but must be finite.");
-            Input.Require(!double.IsNaN(copy[j]) || Fixed?.Contains(names[j]) != true, $"{names[j]} is fixed, so its start must give its value.");
+            Input.Require(
+                !double.IsNaN(copy[j]) || Fixed?.Contains(names[j]) != true,
+                $"{names[j]} is fixed, so its start must give its value."
+            );
         }
 
         return copy;
@@ -101,7 +106,10 @@ public sealed record CurveOptions
         Box box = CheckBounds(names);
         foreach (string name in Fixed ?? [])
         {
-            Input.Require(names.Contains(name), $"'{name}' is to be fixed, but the parameters are {string.Join(", ", names)}.");
+            Input.Require(
+                names.Contains(name),
+                $"'{name}' is to be fixed, but the parameters are {string.Join(", ", names)}."
+            );
         }
 
         // Those without a start have the first claim to be linear.
@@ -124,7 +132,10 @@ public sealed record CurveOptions
         bool[] isLinear = linearity?.Choose(candidates) ?? new bool[names.Length];
         for (int k = 0; k < missing; k++)
         {
-            Input.Require(isLinear[candidates[k]], $"{names[candidates[k]]} needs a start, since it does not enter the model linearly.");
+            Input.Require(
+                isLinear[candidates[k]],
+                $"{names[candidates[k]]} needs a start, since it does not enter the model linearly."
+            );
         }
 
         return new ParameterSpace(box, isFixed, isLinear);
@@ -141,7 +152,10 @@ public sealed record CurveOptions
             return bounds is null or [_] ? Interop.Charged.Filled(names.Length, bounds?[0] ?? none) : [.. bounds];
         }
 
-        var box = new Box(Expand(Lower, double.NegativeInfinity, "lower"), Expand(Upper, double.PositiveInfinity, "upper"));
+        var box = new Box(
+            Expand(Lower, double.NegativeInfinity, "lower"),
+            Expand(Upper, double.PositiveInfinity, "upper")
+        );
         for (int j = 0; j < names.Length; j++)
         {
             Input.Require(

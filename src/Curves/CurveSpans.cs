@@ -6,7 +6,10 @@ namespace NativeLsir;
 /// <summary>Checks the pinned spans of a batch of curves: the inputs first, and then the outputs.</summary>
 internal sealed unsafe class CurveSpans(int count, SolveStatus* status)
 {
-    private readonly List<(string Name, nint First, nint End)> seen = [("status", (nint)status, (nint)(status + count))];
+    private readonly List<(string Name, nint First, nint End)> seen =
+    [
+        ("status", (nint)status, (nint)(status + count)),
+    ];
 
     /// <summary>An input with values for each curve, or one set for all.</summary>
     public BatchInput<double> Input(string name, double* first, int length, long lengthOfOne, bool isOptional)
@@ -29,7 +32,10 @@ internal sealed unsafe class CurveSpans(int count, SolveStatus* status)
         );
         foreach ((string other, nint start, nint end) in seen)
         {
-            Require((nint)first >= end || (nint)(first + length) <= start, $"{name} shares memory with {other}. Give it memory of its own.");
+            Require(
+                (nint)first >= end || (nint)(first + length) <= start,
+                $"{name} shares memory with {other}. Give it memory of its own."
+            );
         }
 
         seen.Add((name, (nint)first, (nint)(first + length)));

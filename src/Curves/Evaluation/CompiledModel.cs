@@ -31,10 +31,16 @@ internal enum Weighting
 internal sealed class CompiledModel
 {
     /// <summary>The columns that follow the variables.</summary>
-    public const int Response = 0, RowWeight = 1, GivenHead = 2, GivenTail = 3, ExtraColumns = 4;
+    public const int Response = 0,
+        RowWeight = 1,
+        GivenHead = 2,
+        GivenTail = 3,
+        ExtraColumns = 4;
 
     /// <summary>Among the results of either tape, y − f comes first, then r, and then the columns of J.</summary>
-    public const int Difference = 0, Residual = 1, FirstOfJacobian = 2;
+    public const int Difference = 0,
+        Residual = 1,
+        FirstOfJacobian = 2;
 
     /// <summary>Compiles a formula. The caller must hold the lock of its graph.</summary>
     /// <param name="formula">The model f.</param>
@@ -57,7 +63,10 @@ internal sealed class CompiledModel
         Node residual = graph.Multiply(difference, graph.Multiply(graph.Setting(n), ofRow));
 
         var differentiator = new Differentiator(graph);
-        Dictionary<Node, Product> adjoints = differentiator.Adjoints(formula.Root, new Product(graph.Setting(n), ofRow));
+        Dictionary<Node, Product> adjoints = differentiator.Adjoints(
+            formula.Root,
+            new Product(graph.Setting(n), ofRow)
+        );
         Node ColumnOfJacobian(int j) =>
             adjoints.TryGetValue(graph.Parameter(j), out Product adjoint)
                 ? adjoint.Times(graph.Setting(j), graph).ToNode(graph)
@@ -78,7 +87,9 @@ internal sealed class CompiledModel
         (int J, int K, Node Node)[] second = [.. SecondDerivativesOf(jacobian, graph)];
         (int Owner, Node Node)[] rounding =
         [
-            .. jacobian.Append(residual).SelectMany((node, j) => differentiator.RoundingTerms(node).Select(term => (j, term))),
+            .. jacobian
+                .Append(residual)
+                .SelectMany((node, j) => differentiator.RoundingTerms(node).Select(term => (j, term))),
         ];
         int firstAdded = results.Count;
         results.AddRange([.. second.Select(entry => entry.Node), .. rounding.Select(entry => entry.Node)]);

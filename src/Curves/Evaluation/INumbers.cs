@@ -30,7 +30,14 @@ internal unsafe interface INumbers<TSelf, TLanes>
 
     static abstract void Apply(ElementaryFunction function, TSelf* x, TSelf* result, nint count);
 
-    static abstract void Power(TSelf* radix, nint radixStep, TSelf* exponent, nint exponentStep, TSelf* result, nint count);
+    static abstract void Power(
+        TSelf* radix,
+        nint radixStep,
+        TSelf* exponent,
+        nint exponentStep,
+        TSelf* result,
+        nint count
+    );
 }
 
 /// <summary>Plain doubles.</summary>
@@ -45,16 +52,20 @@ internal readonly unsafe struct Doubles<TLanes>(TLanes head) : INumbers<Doubles<
     public TLanes Tail => default;
 
     [MethodImpl(AggressiveInlining)]
-    public static Doubles<TLanes> operator +(Doubles<TLanes> left, Doubles<TLanes> right) => new(left.head + right.head);
+    public static Doubles<TLanes> operator +(Doubles<TLanes> left, Doubles<TLanes> right) =>
+        new(left.head + right.head);
 
     [MethodImpl(AggressiveInlining)]
-    public static Doubles<TLanes> operator -(Doubles<TLanes> left, Doubles<TLanes> right) => new(left.head - right.head);
+    public static Doubles<TLanes> operator -(Doubles<TLanes> left, Doubles<TLanes> right) =>
+        new(left.head - right.head);
 
     [MethodImpl(AggressiveInlining)]
-    public static Doubles<TLanes> operator *(Doubles<TLanes> left, Doubles<TLanes> right) => new(left.head * right.head);
+    public static Doubles<TLanes> operator *(Doubles<TLanes> left, Doubles<TLanes> right) =>
+        new(left.head * right.head);
 
     [MethodImpl(AggressiveInlining)]
-    public static Doubles<TLanes> operator /(Doubles<TLanes> left, Doubles<TLanes> right) => new(left.head / right.head);
+    public static Doubles<TLanes> operator /(Doubles<TLanes> left, Doubles<TLanes> right) =>
+        new(left.head / right.head);
 
     [MethodImpl(AggressiveInlining)]
     public static Doubles<TLanes> operator -(Doubles<TLanes> value) => new(-value.head);
@@ -65,8 +76,14 @@ internal readonly unsafe struct Doubles<TLanes>(TLanes head) : INumbers<Doubles<
     public static void Apply(ElementaryFunction function, Doubles<TLanes>* x, Doubles<TLanes>* result, nint count) =>
         Elementary<TLanes>.Apply(function, (TLanes*)x, (TLanes*)result, count);
 
-    public static void Power(Doubles<TLanes>* radix, nint radixStep, Doubles<TLanes>* exponent, nint exponentStep, Doubles<TLanes>* result, nint count) =>
-        Elementary<TLanes>.Power((TLanes*)radix, radixStep, (TLanes*)exponent, exponentStep, (TLanes*)result, count);
+    public static void Power(
+        Doubles<TLanes>* radix,
+        nint radixStep,
+        Doubles<TLanes>* exponent,
+        nint exponentStep,
+        Doubles<TLanes>* result,
+        nint count
+    ) => Elementary<TLanes>.Power((TLanes*)radix, radixStep, (TLanes*)exponent, exponentStep, (TLanes*)result, count);
 }
 
 /// <summary>
@@ -74,7 +91,8 @@ internal readonly unsafe struct Doubles<TLanes>(TLanes head) : INumbers<Doubles<
 /// and not times its result, which is no more than the rounding that those operands carry already.
 /// </summary>
 [method: MethodImpl(AggressiveInlining)]
-internal readonly unsafe struct DoubleDoubles<TLanes>(TLanes head, TLanes tail) : INumbers<DoubleDoubles<TLanes>, TLanes>
+internal readonly unsafe struct DoubleDoubles<TLanes>(TLanes head, TLanes tail)
+    : INumbers<DoubleDoubles<TLanes>, TLanes>
     where TLanes : unmanaged, ILanes<TLanes, double>
 {
     private readonly TLanes head = head;
@@ -126,11 +144,29 @@ internal readonly unsafe struct DoubleDoubles<TLanes>(TLanes head, TLanes tail) 
     [MethodImpl(AggressiveInlining)]
     public static DoubleDoubles<TLanes> Of(TLanes head, TLanes tail) => new(head, tail);
 
-    public static void Apply(ElementaryFunction function, DoubleDoubles<TLanes>* x, DoubleDoubles<TLanes>* result, nint count) =>
-        Elementary<TLanes>.Apply(function, (TwoWords<TLanes>*)x, (TwoWords<TLanes>*)result, count);
+    public static void Apply(
+        ElementaryFunction function,
+        DoubleDoubles<TLanes>* x,
+        DoubleDoubles<TLanes>* result,
+        nint count
+    ) => Elementary<TLanes>.Apply(function, (TwoWords<TLanes>*)x, (TwoWords<TLanes>*)result, count);
 
-    public static void Power(DoubleDoubles<TLanes>* radix, nint radixStep, DoubleDoubles<TLanes>* exponent, nint exponentStep, DoubleDoubles<TLanes>* result, nint count) =>
-        Elementary<TLanes>.Power((TwoWords<TLanes>*)radix, radixStep, (TwoWords<TLanes>*)exponent, exponentStep, (TwoWords<TLanes>*)result, count);
+    public static void Power(
+        DoubleDoubles<TLanes>* radix,
+        nint radixStep,
+        DoubleDoubles<TLanes>* exponent,
+        nint exponentStep,
+        DoubleDoubles<TLanes>* result,
+        nint count
+    ) =>
+        Elementary<TLanes>.Power(
+            (TwoWords<TLanes>*)radix,
+            radixStep,
+            (TwoWords<TLanes>*)exponent,
+            exponentStep,
+            (TwoWords<TLanes>*)result,
+            count
+        );
 
     /// <summary>FastTwoSum.</summary>
     [MethodImpl(AggressiveInlining)]

@@ -64,8 +64,7 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
                 case Operation.Setting:
                     *result = Broadcast(inputs.Settings[step.Index]);
                     break;
-                case Operation.Multiply
-                or Operation.Chain when !inputs.IsCareful:
+                case Operation.Multiply or Operation.Chain when !inputs.IsCareful:
                     // Most uniform values are products, and a loop for each would take as long as a short tile does.
                     *result = origin[step.Left] * origin[step.Right];
                     break;
@@ -111,10 +110,12 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static double* HeadOf(TNumbers* slot, int row) => (double*)(slot + (row / TLanes.Count)) + (row % TLanes.Count);
+    private static double* HeadOf(TNumbers* slot, int row) =>
+        (double*)(slot + (row / TLanes.Count)) + (row % TLanes.Count);
 
     [MethodImpl(AggressiveInlining)]
-    private static TNumbers Broadcast(DoubleDouble value) => TNumbers.Of(TLanes.Broadcast(value.Head), TLanes.Broadcast(value.Tail));
+    private static TNumbers Broadcast(DoubleDouble value) =>
+        TNumbers.Of(TLanes.Broadcast(value.Head), TLanes.Broadcast(value.Tail));
 
     /// <summary>Copies a column. Its last value fills the last register, since a zero might take a function's slow path.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
@@ -141,7 +142,14 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
 
     /// <summary>One operation on all registers. A step of 0 repeats a uniform operand.</summary>
     [MethodImpl(AggressiveInlining)]
-    private static void Map<TBinary>(TNumbers* left, nint leftStep, TNumbers* right, nint rightStep, TNumbers* result, nint count)
+    private static void Map<TBinary>(
+        TNumbers* left,
+        nint leftStep,
+        TNumbers* right,
+        nint rightStep,
+        TNumbers* result,
+        nint count
+    )
         where TBinary : struct, IBinary
     {
         TNumbers* end = result + count;

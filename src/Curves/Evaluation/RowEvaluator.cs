@@ -32,10 +32,22 @@ internal abstract class RowEvaluator : IDisposable
         };
 
     /// <summary>Writes the inner products of a pass over some rows.</summary>
-    public abstract void Sum(SumRequest request, TapeInputs inputs, (int First, int Count) rows, Span<DoubleDouble> sums, CancellationToken cancellation);
+    public abstract void Sum(
+        SumRequest request,
+        TapeInputs inputs,
+        (int First, int Count) rows,
+        Span<DoubleDouble> sums,
+        CancellationToken cancellation
+    );
 
     /// <summary>Runs a tape in double-double, and shows a visitor each row. That is far slower than a sum.</summary>
-    public abstract void Visit(Tape tape, TapeInputs inputs, int rows, RowVisitor visit, CancellationToken cancellation);
+    public abstract void Visit(
+        Tape tape,
+        TapeInputs inputs,
+        int rows,
+        RowVisitor visit,
+        CancellationToken cancellation
+    );
 
     public abstract void Dispose();
 }
@@ -77,7 +89,13 @@ internal sealed unsafe class RowEvaluator<TLanes> : RowEvaluator
     }
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Sum(SumRequest request, TapeInputs inputs, (int First, int Count) rows, Span<DoubleDouble> sums, CancellationToken cancellation)
+    public override void Sum(
+        SumRequest request,
+        TapeInputs inputs,
+        (int First, int Count) rows,
+        Span<DoubleDouble> sums,
+        CancellationToken cancellation
+    )
     {
         int count = request.Pass.Count;
         new Span<TLanes>(totals, count + Pass.ProductsAtOnce).Clear();
@@ -137,7 +155,13 @@ internal sealed unsafe class RowEvaluator<TLanes> : RowEvaluator
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private void SumTiles<TNumbers>(in Interpreter<TNumbers, TLanes> interpreter, SumRequest request, TapeInputs inputs, (int First, int Count) rows, CancellationToken cancellation)
+    private void SumTiles<TNumbers>(
+        in Interpreter<TNumbers, TLanes> interpreter,
+        SumRequest request,
+        TapeInputs inputs,
+        (int First, int Count) rows,
+        CancellationToken cancellation
+    )
         where TNumbers : unmanaged, INumbers<TNumbers, TLanes>
     {
         Pass pass = request.Pass;
@@ -163,7 +187,13 @@ internal sealed unsafe class RowEvaluator<TLanes> : RowEvaluator
 
     /// <summary>Adds one tile to the sums of some products, in double and from the heads alone.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private void AddProducts<TNumbers>(in Interpreter<TNumbers, TLanes> interpreter, int* slots, int first, int end, nint registers)
+    private void AddProducts<TNumbers>(
+        in Interpreter<TNumbers, TLanes> interpreter,
+        int* slots,
+        int first,
+        int end,
+        nint registers
+    )
         where TNumbers : unmanaged, INumbers<TNumbers, TLanes>
     {
         nint bytes = registers * sizeof(TNumbers);

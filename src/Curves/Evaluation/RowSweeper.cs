@@ -56,7 +56,8 @@ internal sealed class RowSweeper : ITeamWork, IDisposable
 
     void ITeamWork.Run(int task, int worker)
     {
-        (int First, int Count) rows = evaluators.Length == 1 ? (0, running.Rows) : Partition.Share(running.Rows, evaluators.Length, task);
+        (int First, int Count) rows =
+            evaluators.Length == 1 ? (0, running.Rows) : Partition.Share(running.Rows, evaluators.Length, task);
         evaluators[task].Sum(running.Request, running.Inputs, rows, sums[task], team.Cancellation);
     }
 

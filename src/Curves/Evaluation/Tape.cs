@@ -33,7 +33,10 @@ internal sealed class Tape
         List<DoubleDouble> constants = [];
         foreach (Node node in nodes)
         {
-            slots[node.Id] = !node.Varies ? ~prologue.Count : unused.Count > 0 ? unused.Pop() : Slots++;
+            slots[node.Id] =
+                !node.Varies ? ~prologue.Count
+                : unused.Count > 0 ? unused.Pop()
+                : Slots++;
             int left = slots[(node.Left ?? node).Id];
             int right = slots[(node.Right ?? node.Left ?? node).Id];
             int index = node.Operation == Operation.Constant ? constants.Count : node.Index;

@@ -13,7 +13,13 @@ internal sealed class CurveData
     private readonly int[]? originalRows;
 
     /// <summary>Takes columns as they are, without a check or a copy.</summary>
-    public CurveData(double[][] variables, double[] response, double[]? weights, Weighting weighting, int[]? originalRows = null)
+    public CurveData(
+        double[][] variables,
+        double[] response,
+        double[]? weights,
+        Weighting weighting,
+        int[]? originalRows = null
+    )
     {
         this.variables = variables.Length;
         this.originalRows = originalRows;
@@ -35,12 +41,21 @@ internal sealed class CurveData
 
     /// <summary>Checks the caller's data, and leaves out the rows of weight zero, which may hold anything.</summary>
     /// <exception cref="ArgumentException">A length is wrong, or a row that counts holds an impossible value.</exception>
-    public static CurveData Of(double[][] variables, string[] names, double[] response, double[]? weights, Weighting weighting)
+    public static CurveData Of(
+        double[][] variables,
+        string[] names,
+        double[] response,
+        double[]? weights,
+        Weighting weighting
+    )
     {
         int rows = response.Length;
         for (int k = 0; k < variables.Length; k++)
         {
-            Input.Require(variables[k].Length == rows, $"{names[k]} has {variables[k].Length} values, but y has {rows}.");
+            Input.Require(
+                variables[k].Length == rows,
+                $"{names[k]} has {variables[k].Length} values, but y has {rows}."
+            );
         }
 
         Input.Require(rows > 0, $"There are no observations to fit.");
@@ -48,7 +63,13 @@ internal sealed class CurveData
         int[]? kept = weights?.Contains(0.0) == true ? [.. Enumerable.Range(0, rows).Where(i => weights[i] > 0)] : null;
         Input.Require(kept is not [], $"Every row has the weight 0, so there is nothing to fit.");
         double[] Keep(double[] column) => kept is null ? column : Array.ConvertAll(kept, i => column[i]);
-        var data = new CurveData(Array.ConvertAll(variables, Keep), Keep(response), weights is null ? null : Keep(weights), weighting, kept);
+        var data = new CurveData(
+            Array.ConvertAll(variables, Keep),
+            Keep(response),
+            weights is null ? null : Keep(weights),
+            weighting,
+            kept
+        );
         for (int k = 0; k <= variables.Length; k++)
         {
             data.RequireFinite(data.Columns[k], k < variables.Length ? names[k] : "y");
@@ -105,7 +126,10 @@ internal sealed class CurveData
     {
         bool areWeights = weighting == Weighting.Weights;
         string name = areWeights ? "weight" : "standard deviation";
-        Input.Require(weights is null || weights.Length == rows, $"There are {weights?.Length} {name}s, but y has {rows} values.");
+        Input.Require(
+            weights is null || weights.Length == rows,
+            $"There are {weights?.Length} {name}s, but y has {rows} values."
+        );
         for (int i = 0; i < weights?.Length; i++)
         {
             Input.Require(
@@ -118,7 +142,12 @@ internal sealed class CurveData
     private void RequireFinite(double[] column, string name)
     {
         // A finite sum of squares shows quickly that all entries are finite.
-        int row = double.IsFinite(VectorMath.Dot<double>(column, column)) ? -1 : Array.FindIndex(column, value => !double.IsFinite(value));
-        Input.Require(row < 0, $"{name} has {column[row]} at row {OriginalRow(row)} (counting from 0). Every value must be finite.");
+        int row = double.IsFinite(VectorMath.Dot<double>(column, column))
+            ? -1
+            : Array.FindIndex(column, value => !double.IsFinite(value));
+        Input.Require(
+            row < 0,
+            $"{name} has {column[row]} at row {OriginalRow(row)} (counting from 0). Every value must be finite."
+        );
     }
 }

@@ -12,12 +12,16 @@ namespace NativeLsir.Curves.Fitting;
 internal sealed class CurvePredictor(CompiledFormula compiled, Solution solution, VectorWidth width)
 {
     /// <summary>The value of the model in each row, with its standard error. Either is NaN where it does not exist.</summary>
-    public (double Value, double StandardError)[] Predict(double[][] variables, int rows, CancellationToken cancellation)
+    public (double Value, double StandardError)[] Predict(
+        double[][] variables,
+        int rows,
+        CancellationToken cancellation
+    )
     {
         int n = solution.Point.Length;
         var predictions = new (double, double)[rows];
         var whitened = new double[n];
-        Visit(variables, new double[rows], cancellation, (row, results) =>
+        void PredictRow(int row, ReadOnlySpan<DoubleDouble> results)
         {
             // The terms cancel as far as the parameters are correlated, so they are summed in double-double.
             for (int k = 0; k < n; k++)
@@ -34,7 +38,9 @@ internal sealed class CurvePredictor(CompiledFormula compiled, Solution solution
 
             double error = solution.Deviation * VectorMath.Norm<double>(whitened) / solution.Scale;
             predictions[row] = (0 - results[CompiledModel.Difference].Head, error);
-        });
+        }
+
+        Visit(variables, new double[rows], PredictRow, cancellation);
         return predictions;
     }
 
@@ -42,11 +48,11 @@ internal sealed class CurvePredictor(CompiledFormula compiled, Solution solution
     public double[] ResidualsOf(double[][] variables, double[] y, CancellationToken cancellation)
     {
         var residuals = new double[y.Length];
-        Visit(variables, y, cancellation, (row, results) => residuals[row] = results[CompiledModel.Difference].Head);
+        Visit(variables, y, (row, results) => residuals[row] = results[CompiledModel.Difference].Head, cancellation);
         return residuals;
     }
 
-    private void Visit(double[][] variables, double[] y, CancellationToken cancellation, RowVisitor visit)
+    private void Visit(double[][] variables, double[] y, RowVisitor visit, CancellationToken cancellation)
     {
         var inputs = new TapeInputs([.. variables, y], solution.Point.Length) { IsCareful = true };
         solution.Point.CopyTo(inputs.Parameters, 0);

@@ -63,11 +63,14 @@ internal sealed class Dependencies(FitState state)
 
         // A column of zeros is a plateau, unless the model is linear in that parameter: the data then do not involve it.
         bool isOnPlateau = space.Order.Any(j => at.ColumnNorm(j) == 0 && !space.IsLinear[j]);
-        return IsSaddle(at, curvature) ? Outcome.Saddle : isOnPlateau ? Outcome.Degenerate : Outcome.Inseparable;
+        return IsSaddle(at, curvature) ? Outcome.Saddle
+            : isOnPlateau ? Outcome.Degenerate
+            : Outcome.Inseparable;
     }
 
     /// <summary>The number of dependent columns among all that are not fixed, whatever the bounds.</summary>
-    public int CountDependent(Linearization at) => FactorGram(at, holdsPressed: false).Roles.Count(role => role == Role.Dependent);
+    public int CountDependent(Linearization at) =>
+        FactorGram(at, holdsPressed: false).Roles.Count(role => role == Role.Dependent);
 
     private QuadraticModel FactorGram(Linearization at, bool holdsPressed = true)
     {

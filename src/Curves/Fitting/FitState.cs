@@ -27,7 +27,10 @@ internal sealed class FitState(Objective objective, ParameterSpace space, FitMon
     /// <summary>The model whose precision matches that of the matrices.</summary>
     public QuadraticModel ModelFor(Detail detail) =>
         detail == Detail.DoubleDouble
-            ? inDoubleDouble ??= new QuadraticModel<InDoubleDouble>(space.Count, objective.RankTolerance * objective.RankTolerance)
+            ? inDoubleDouble ??= new QuadraticModel<InDoubleDouble>(
+                space.Count,
+                objective.RankTolerance * objective.RankTolerance
+            )
             : inDouble;
 
     /// <summary>Makes the trial point the current one.</summary>

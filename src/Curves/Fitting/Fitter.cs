@@ -67,7 +67,9 @@ internal sealed class Fitter
         }
 
         Outcome outcome = Search(isStartComplete: !start.Contains(double.NaN));
-        return outcome == Outcome.Minimum && probes.TryRestoreSigns(first) ? Attempt(projects: true) ?? GiveUp() : outcome;
+        return outcome == Outcome.Minimum && probes.TryRestoreSigns(first)
+            ? Attempt(projects: true) ?? GiveUp()
+            : outcome;
     }
 
     private Outcome Search(bool isStartComplete)
@@ -118,7 +120,11 @@ internal sealed class Fitter
             foreach (int direction in overflows ? [] : (ReadOnlySpan<int>)[1, -1])
             {
                 first.CopyTo(next, 0);
-                next[j] = Math.Clamp(value + (direction * Nudge * (value == 0 ? 1 : Math.Abs(value))), space.Box.Lower[j], space.Box.Upper[j]);
+                next[j] = Math.Clamp(
+                    value + (direction * Nudge * (value == 0 ? 1 : Math.Abs(value))),
+                    space.Box.Lower[j],
+                    space.Box.Upper[j]
+                );
                 if (state.TryMoveTo(next, Detail.Double))
                 {
                     return true;
@@ -169,7 +175,10 @@ internal sealed class Fitter
         }
 
         double cost = Solution.ResidualNorm * Solution.ResidualNorm;
-        double noise = IsSuccess(outcome) && double.IsFinite(bestCost) ? state.Objective.RoughNoise(state.Current, space.IsFixed, Detail.Double) : 0;
+        double noise =
+            IsSuccess(outcome) && double.IsFinite(bestCost)
+                ? state.Objective.RoughNoise(state.Current, space.IsFixed, Detail.Double)
+                : 0;
         if (IsSuccess(outcome) && Math.Sqrt(cost) <= (MaxExcess * Math.Sqrt(bestCost)) + noise)
         {
             return outcome;
@@ -215,8 +224,14 @@ internal sealed class Fitter
         var elsewhere = new Linearization(space.Count);
         for (int j = 0; j < space.Count; j++)
         {
-            double value = first[j].Head != 0 ? first[j].Head : at.Point[j].Head != 0 ? at.Point[j].Head : 1;
-            double change = Math.Min(0.01 * Math.Abs(value), double.MaxNumber(1e-3 * at.Units[j] / at.ColumnNorm(j), 0));
+            double value =
+                first[j].Head != 0 ? first[j].Head
+                : at.Point[j].Head != 0 ? at.Point[j].Head
+                : 1;
+            double change = Math.Min(
+                0.01 * Math.Abs(value),
+                double.MaxNumber(1e-3 * at.Units[j] / at.ColumnNorm(j), 0)
+            );
             elsewhere.Point[j] = space.IsFixed[j] ? first[j] : value + (change * Math.Sin(j + 1));
         }
 
@@ -230,7 +245,11 @@ internal sealed class Fitter
 
     private Outcome? Restart()
     {
-        for (int restart = 0; restart < MaxRestarts && !state.Monitor.IsSpent && bestOutcome != Outcome.Imprecise; restart++)
+        for (
+            int restart = 0;
+            restart < MaxRestarts && !state.Monitor.IsSpent && bestOutcome != Outcome.Imprecise;
+            restart++
+        )
         {
             if (!probes.TryFindLower(best, first, bestCost))
             {

@@ -43,13 +43,23 @@ internal sealed class FormulaFitter : IDisposable
     private readonly double[] start;
 
     /// <summary>Sets up the fits. If there is an array for the residuals, each fit leaves y − f in it.</summary>
-    public FormulaFitter(CompiledFormula compiled, CurveData data, ParameterSpace space, IStartFinder? starts, FitSettings settings, double[]? residuals)
+    public FormulaFitter(
+        CompiledFormula compiled,
+        CurveData data,
+        ParameterSpace space,
+        IStartFinder? starts,
+        FitSettings settings,
+        double[]? residuals
+    )
     {
         this.compiled = compiled;
         this.data = data;
         this.space = space;
         this.starts = starts;
-        objective = new FormulaObjective(compiled, data, space.IsFixed, settings.Team, settings.Width) { Differences = residuals };
+        objective = new FormulaObjective(compiled, data, space.IsFixed, settings.Team, settings.Width)
+        {
+            Differences = residuals,
+        };
         monitor = settings.NewMonitor();
         fitter = new Fitter(objective, space, monitor, hasKnownErrors: data.Weighting == Weighting.Deviations);
         start = new double[space.Count];
@@ -87,7 +97,9 @@ internal sealed class FormulaFitter : IDisposable
 
     public string DescribeBadStart()
     {
-        IEnumerable<string> values = compiled.Formula.Parameters.Zip(fitter.Start.ToArray(), (name, value) => Invariant($"{name} = {value.Head}"));
+        IEnumerable<string> values = compiled.Formula.Parameters.Zip(fitter.Start.ToArray(), (name, value) =>
+            Invariant($"{name} = {value.Head}")
+        );
         return $"The fit cannot start: {objective.DescribeFault(fitter.Start)}. The start is {string.Join(", ", values)}.";
     }
 
@@ -97,7 +109,9 @@ internal sealed class FormulaFitter : IDisposable
     {
         for (int j = 0; j < start.Length; j++)
         {
-            start[j] = space.Box.IsFixed(j) ? space.Box.Lower[j] : Math.Clamp(start[j], space.Box.Lower[j], space.Box.Upper[j]);
+            start[j] = space.Box.IsFixed(j)
+                ? space.Box.Lower[j]
+                : Math.Clamp(start[j], space.Box.Lower[j], space.Box.Upper[j]);
             if (double.IsInfinity(start[j]) || (double.IsNaN(start[j]) && !space.IsLinear[j]))
             {
                 return null;
@@ -113,7 +127,9 @@ internal sealed class FormulaFitter : IDisposable
     {
         for (int j = 0; j < start.Length; j++)
         {
-            double allowed = space.IsFixed[j] ? Solution.Point[j].Head : Math.Clamp(start[j], space.Box.Lower[j], space.Box.Upper[j]);
+            double allowed = space.IsFixed[j]
+                ? Solution.Point[j].Head
+                : Math.Clamp(start[j], space.Box.Lower[j], space.Box.Upper[j]);
             if (start[j] != allowed)
             {
                 return false;

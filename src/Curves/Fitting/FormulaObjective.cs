@@ -42,7 +42,13 @@ internal sealed class FormulaObjective : Objective, IDisposable
     // Not null from SharpenResiduals to the next linearisation, which reads y − f from the data.
     private RowSweeper? sharpened;
 
-    public FormulaObjective(CompiledFormula compiled, CurveData data, bool[] isFixed, WorkerTeam team, VectorWidth width)
+    public FormulaObjective(
+        CompiledFormula compiled,
+        CurveData data,
+        bool[] isFixed,
+        WorkerTeam team,
+        VectorWidth width
+    )
     {
         this.compiled = compiled;
         this.data = data;
@@ -73,7 +79,8 @@ internal sealed class FormulaObjective : Objective, IDisposable
     /// <summary>It is that of a linear solve, and about as fine as a Gram matrix in double-double can resolve.</summary>
     public override double RankTolerance => 1e-14;
 
-    public override double Roundoff(Detail detail) => detail == Detail.Double ? RoundoffInDouble : RoundoffInDoubleDouble;
+    public override double Roundoff(Detail detail) =>
+        detail == Detail.Double ? RoundoffInDouble : RoundoffInDoubleDouble;
 
     /// <summary>Prepares for a fit of the data as they now are, from some parameters. NaN stands for one without a start.</summary>
     public void Begin(ReadOnlySpan<double> start)
@@ -129,22 +136,33 @@ internal sealed class FormulaObjective : Objective, IDisposable
         double[] parameters = Array.ConvertAll(point.ToArray(), value => value.Head);
         point.CopyTo(inputs.Parameters);
         string? fault = null;
-        VisitCarefully((row, results) =>
-        {
-            bool isValueFinite = double.IsFinite(results[CompiledModel.Difference].Head);
-            if (fault is null && !isValueFinite && ScalarArithmetic.FindFault(formula, data.VariablesOf(row), parameters) is var (term, value))
+        VisitCarefully(
+            (row, results) =>
             {
-                fault = Invariant($"{term} is {value} {Place(row)}");
+                bool isValueFinite = double.IsFinite(results[CompiledModel.Difference].Head);
+                if (
+                    fault is null
+                    && !isValueFinite
+                    && ScalarArithmetic.FindFault(formula, data.VariablesOf(row), parameters) is var (term, value)
+                )
+                {
+                    fault = Invariant($"{term} is {value} {Place(row)}");
+                }
             }
-        });
-        VisitCarefully((row, results) =>
-        {
-            for (int j = 0; j < n && fault is null; j++)
+        );
+        VisitCarefully(
+            (row, results) =>
             {
-                double slope = results[CompiledModel.FirstOfJacobian + j].Head;
-                fault = isFixed[j] || double.IsFinite(slope) ? null : $"the derivative of {formula.Text} by {formula.Parameters[j]} is not finite {Place(row)}";
+                for (int j = 0; j < n && fault is null; j++)
+                {
+                    double slope = results[CompiledModel.FirstOfJacobian + j].Head;
+                    fault =
+                        isFixed[j] || double.IsFinite(slope)
+                            ? null
+                            : $"the derivative of {formula.Text} by {formula.Parameters[j]} is not finite {Place(row)}";
+                }
             }
-        });
+        );
         return fault ?? "the model is so far from the data that the sum of squares overflows";
     }
 
@@ -155,11 +173,15 @@ internal sealed class FormulaObjective : Objective, IDisposable
     }
 
     private static double PowerOfTwoNear(double value) =>
-        value != 0 && double.IsFinite(value) ? Kernels.Vectors.VectorMath.PowerOfTwo(Math.Clamp(Math.ILogB(value), -MaxExponent, MaxExponent)) : 1;
+        value != 0 && double.IsFinite(value)
+            ? Kernels.Vectors.VectorMath.PowerOfTwo(Math.Clamp(Math.ILogB(value), -MaxExponent, MaxExponent))
+            : 1;
 
     private string Place(int row)
     {
-        IEnumerable<string> values = compiled.Formula.Variables.Zip(data.VariablesOf(row), (name, value) => Invariant($", where {name} = {value}"));
+        IEnumerable<string> values = compiled.Formula.Variables.Zip(data.VariablesOf(row), (name, value) =>
+            Invariant($", where {name} = {value}")
+        );
         return Invariant($"at row {data.OriginalRow(row)} (counting from 0){values.FirstOrDefault()}");
     }
 
@@ -173,7 +195,11 @@ internal sealed class FormulaObjective : Objective, IDisposable
             Detail.PreciseGradient => 1 + n,
             _ => at.Sums.Length + (curvature is null ? 0 : model.SecondDerivatives.Length),
         };
-        ReadOnlySpan<DoubleDouble> sums = rows.Sum(new SumRequest(pass, precise, precise > 0 ? Differences : null), inputs, Rows);
+        ReadOnlySpan<DoubleDouble> sums = rows.Sum(
+            new SumRequest(pass, precise, precise > 0 ? Differences : null),
+            inputs,
+            Rows
+        );
         Evaluations++;
         sums[..at.Sums.Length].CopyTo(at.Sums);
         inputs.Settings.AsSpan(0, n).CopyTo(at.Units);
@@ -232,18 +258,21 @@ internal sealed class FormulaObjective : Objective, IDisposable
     private bool TryChangeUnits()
     {
         var largest = new double[n];
-        VisitCarefully((_, results) =>
-        {
-            for (int j = 0; j < n; j++)
+        VisitCarefully(
+            (_, results) =>
             {
-                largest[j] = Math.Max(largest[j], Math.Abs(results[CompiledModel.FirstOfJacobian + j].Head));
+                for (int j = 0; j < n; j++)
+                {
+                    largest[j] = Math.Max(largest[j], Math.Abs(results[CompiledModel.FirstOfJacobian + j].Head));
+                }
             }
-        });
+        );
 
         bool hasChanged = false;
         for (int j = 0; j < n; j++)
         {
-            bool isExtreme = largest[j] * largest[j] < MinSquaredNorm || largest[j] * largest[j] * Rows > MaxSquaredNorm;
+            bool isExtreme =
+                largest[j] * largest[j] < MinSquaredNorm || largest[j] * largest[j] * Rows > MaxSquaredNorm;
             if (isExtreme && largest[j] > 0 && double.IsFinite(largest[j]))
             {
                 int exponent = Math.ILogB(inputs.Settings[j]) - Math.ILogB(largest[j]);

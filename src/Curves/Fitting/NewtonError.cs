@@ -77,7 +77,8 @@ internal sealed class NewtonError(ParameterSpace space)
         }
 
         Stretch = Math.Sqrt(1 + ofSums);
-        Floor = (roundoffs.OfResidual * Stretch * curvature.ResidualNoise) + (roundoffs.OfGradient * residualNorm * noise);
+        Floor =
+            (roundoffs.OfResidual * Stretch * curvature.ResidualNoise) + (roundoffs.OfGradient * residualNorm * noise);
         foreach (int j in space.Order)
         {
             distances[j] = Math.Abs(model.Step[j]) + (2 * s[j] * Floor);

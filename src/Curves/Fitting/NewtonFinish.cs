@@ -153,7 +153,9 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
             OfResidual: ofGradient * sharpening,
             OfGradient: ofGradient,
             OfSums: (detail == Detail.DoubleDouble ? Arithmetic.DoubleDouble : Arithmetic.Double).UnitRoundoff(),
-            OfCurvature: objective.Roundoff(detailOfCurvature == Detail.DoubleDouble ? detailOfCurvature : Detail.Double)
+            OfCurvature: objective.Roundoff(
+                detailOfCurvature == Detail.DoubleDouble ? detailOfCurvature : Detail.Double
+            )
         );
         error.Estimate(model, at, curvature, roundoffs);
         errorFromBounds = 0;
@@ -164,13 +166,19 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
     /// A parameter that lies on a bound without being clearly pressed against it may really be free. The estimate is then
     /// made again with it free, so that H must be positive definite in its direction too.
     /// </summary>
-    private bool TryCoverDoubtfulBounds(QuadraticModel model, Linearization at, ReadOnlySpan<int> moving, Roundoffs roundoffs)
+    private bool TryCoverDoubtfulBounds(
+        QuadraticModel model,
+        Linearization at,
+        ReadOnlySpan<int> moving,
+        Roundoffs roundoffs
+    )
     {
         Span<double> slopes = stackalloc double[space.Count];
         bool isAnyDoubtful = false;
         foreach (int j in moving)
         {
-            double ofRounding = (roundoffs.OfResidual * at.ColumnNorm(j) * curvature.ResidualNoise)
+            double ofRounding =
+                (roundoffs.OfResidual * at.ColumnNorm(j) * curvature.ResidualNoise)
                 + (roundoffs.OfGradient * curvature.ColumnNoise[j] * Math.Sqrt(at.ChiSquared));
             double ofSlope = ofRounding + (at.ColumnNorm(j) * error.Stretch * error.Remaining);
             if (model.Roles[j] == Role.Held && !(Math.Abs(model.Slope(j)) > PressureMargin * ofSlope))

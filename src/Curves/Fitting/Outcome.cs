@@ -49,14 +49,18 @@ internal static class Outcomes
         return outcome switch
         {
             Outcome.Minimum => "The fit has converged to a local minimum.",
-            Outcome.Inseparable => $"The data {loss}. The fit is one of many that are equally good. Fix a parameter, or simplify the model.",
-            Outcome.Degenerate => $"The search has run to where the data {loss}. That is a plateau, or the minimum may be at infinity. "
-                + "Try another start, bounds, or a simpler model.",
+            Outcome.Inseparable =>
+                $"The data {loss}. The fit is one of many that are equally good. Fix a parameter, or simplify the model.",
+            Outcome.Degenerate =>
+                $"The search has run to where the data {loss}. That is a plateau, or the minimum may be at infinity. "
+                    + "Try another start, bounds, or a simpler model.",
             Outcome.Saddle => "The search has ended where the sum of squares does not curve upward in every direction, "
                 + "as on a saddle or on the way to a minimum at infinity. Try another start, or bounds.",
-            Outcome.Singular => "The search has ended where the model or its derivatives are not finite, as at a kink or at the edge of its domain. "
-                + "Try bounds that keep it away from there.",
-            Outcome.Imprecise => "The fit is near a minimum, but rounding in the model hides its last digits. Try to write the model with less cancellation.",
+            Outcome.Singular =>
+                "The search has ended where the model or its derivatives are not finite, as at a kink or at the edge of its domain. "
+                    + "Try bounds that keep it away from there.",
+            Outcome.Imprecise =>
+                "The fit is near a minimum, but rounding in the model hides its last digits. Try to write the model with less cancellation.",
             _ => "The search has stalled without reaching a minimum, or has run out of iterations. "
                 + "It may be on a plateau, or the minimum may be at infinity. Try another start, or bounds.",
         };

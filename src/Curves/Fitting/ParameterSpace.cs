@@ -131,7 +131,10 @@ internal sealed class ParameterSpace
         double stop = first < 0 ? 0 : Room(at, first, step[first]);
         foreach (int j in moving)
         {
-            feasible[j] = j == first ? stop : first < 0 ? step[j] : double.Lerp(feasible[j], step[j], fraction);
+            feasible[j] =
+                j == first ? stop
+                : first < 0 ? step[j]
+                : double.Lerp(feasible[j], step[j], fraction);
             step[j] = model.Roles[j] == Role.Free ? feasible[j] : step[j];
         }
 

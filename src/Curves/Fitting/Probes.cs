@@ -12,7 +12,24 @@ internal sealed class Probes(FitState state, TrustRegionSearch search)
     private const double MinGain = 1e-6;
 
     // A parameter is multiplied and divided by each of these.
-    private static readonly double[] Factors = [1.001, 1.1, 2, 10, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e12, 1e15];
+    private static readonly double[] Factors =
+    [
+        1.001,
+        1.1,
+        2,
+        10,
+        1e2,
+        1e3,
+        1e4,
+        1e5,
+        1e6,
+        1e7,
+        1e8,
+        1e9,
+        1e10,
+        1e12,
+        1e15,
+    ];
 
     /// <summary>Makes the lowest probe the current point, if it is lower than a given cost.</summary>
     /// <param name="stuck">Where the search has ended.</param>
@@ -28,7 +45,11 @@ internal sealed class Probes(FitState state, TrustRegionSearch search)
         {
             foreach (int j in space.Order.AsSpan(space.LinearCount))
             {
-                foreach (double value in Candidates(center[j].Head).Select(value => Math.Clamp(value, space.Box.Lower[j], space.Box.Upper[j])).Distinct())
+                foreach (
+                    double value in Candidates(center[j].Head)
+                        .Select(value => Math.Clamp(value, space.Box.Lower[j], space.Box.Upper[j]))
+                        .Distinct()
+                )
                 {
                     double own = CostAt(center, j, value, toBeat);
                     if (own < toBeat)
@@ -54,7 +75,11 @@ internal sealed class Probes(FitState state, TrustRegionSearch search)
         foreach (int j in space.Order.AsSpan(space.LinearCount))
         {
             double mirrored = -state.Current.Point[j].Head;
-            if (Math.Sign(mirrored) * Math.Sign(start[j].Head) <= 0 || mirrored < space.Box.Lower[j] || mirrored > space.Box.Upper[j])
+            if (
+                Math.Sign(mirrored) * Math.Sign(start[j].Head) <= 0
+                || mirrored < space.Box.Lower[j]
+                || mirrored > space.Box.Upper[j]
+            )
             {
                 continue;
             }
@@ -77,7 +102,9 @@ internal sealed class Probes(FitState state, TrustRegionSearch search)
     {
         // Zero has no multiples, so numbers of every size and either sign are tried in its place.
         double[] bases = value == 0 ? [1, -1] : [value];
-        return bases.SelectMany(size => Factors.SelectMany(factor => new[] { size * factor, size / factor }).Append(-size)).Where(double.IsFinite);
+        return bases
+            .SelectMany(size => Factors.SelectMany(factor => new[] { size * factor, size / factor }).Append(-size))
+            .Where(double.IsFinite);
     }
 
     /// <summary>The projected χ² with one parameter changed, or NaN. The point is left as the trial point.</summary>

@@ -40,11 +40,17 @@ internal sealed class Solution(int n, bool hasKnownErrors)
     public bool HasKnownErrors => hasKnownErrors;
 
     /// <summary>The standard deviation of a weighted and scaled residual, or NaN if nothing is left to estimate it from.</summary>
-    public double Deviation => hasKnownErrors ? Scale : DegreesOfFreedom > 0 ? ResidualNorm / Math.Sqrt(DegreesOfFreedom) : double.NaN;
+    public double Deviation =>
+        hasKnownErrors ? Scale
+        : DegreesOfFreedom > 0 ? ResidualNorm / Math.Sqrt(DegreesOfFreedom)
+        : double.NaN;
 
     public double ChiSquared => ResidualNorm / Scale * (ResidualNorm / Scale);
 
-    public double StandardError(int j) => IsConstant[j] || IsUndetermined[j] || inverseNorms[j] == 0 ? double.NaN : Deviation * inverseNorms[j] * Units[j];
+    public double StandardError(int j) =>
+        IsConstant[j] || IsUndetermined[j] || inverseNorms[j] == 0
+            ? double.NaN
+            : Deviation * inverseNorms[j] * Units[j];
 
     /// <summary>
     /// Takes the trial point as the answer, with the statistics of the current one. Returns ν², which is about κ(G), or

@@ -109,7 +109,12 @@ internal sealed class TrustRegionSearch(FitState state)
             double predicted = model.Decrease() - (current.ChiSquared - cost);
             double noise = state.Objective.RoughNoise(current, space.IsFixed, detail);
             double negligible = (tolerance * cost) + (noise * (noise + Math.Sqrt(cost)));
-            if (lambda > 0 && !hasShrunk && predicted <= Math.Max(negligible, MinMeasurable * cost) && radius < double.MaxValue / 100)
+            if (
+                lambda > 0
+                && !hasShrunk
+                && predicted <= Math.Max(negligible, MinMeasurable * cost)
+                && radius < double.MaxValue / 100
+            )
             {
                 radius *= 100;
                 continue;

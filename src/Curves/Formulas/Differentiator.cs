@@ -26,7 +26,9 @@ internal sealed class Differentiator(Graph graph)
         {
             foreach ((Node operand, Node[] factors) in Partials(nodes[k]))
             {
-                Product share = factors.Aggregate(adjoints[nodes[k]], (product, factor) => product.Times(factor, graph));
+                Product share = factors.Aggregate(adjoints[nodes[k]], (product, factor) =>
+                    product.Times(factor, graph)
+                );
                 adjoints[operand] = adjoints.TryGetValue(operand, out Product sum) ? sum.Plus(share, graph) : share;
             }
         }
@@ -133,7 +135,11 @@ internal sealed class Differentiator(Graph graph)
             ElementaryFunction.Cosh => [Of(ElementaryFunction.Sinh)],
 
             // 1 − tanh² would cancel for a large argument.
-            ElementaryFunction.Tanh => [Reciprocal(Of(ElementaryFunction.Cosh)), Reciprocal(Of(ElementaryFunction.Cosh))],
+            ElementaryFunction.Tanh =>
+            [
+                Reciprocal(Of(ElementaryFunction.Cosh)),
+                Reciprocal(Of(ElementaryFunction.Cosh)),
+            ],
             ElementaryFunction.Erf => [graph.Constant(TwoOverRootPi), Bell()],
             ElementaryFunction.Erfc => [graph.Constant(-TwoOverRootPi), Bell()],
             ElementaryFunction.Abs => [Of(ElementaryFunction.Sign)],

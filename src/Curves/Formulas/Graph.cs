@@ -144,7 +144,13 @@ internal sealed class Graph
     private Node Commutative(Operation operation, Node left, Node right) =>
         left.Id <= right.Id ? Make(operation, left, right) : Make(operation, right, left);
 
-    private Node Make(Operation operation, Node? left = null, Node? right = null, int index = 0, DoubleDouble value = default)
+    private Node Make(
+        Operation operation,
+        Node? left = null,
+        Node? right = null,
+        int index = 0,
+        DoubleDouble value = default
+    )
     {
         var key = (operation, left?.Id ?? -1, right?.Id ?? -1, index, value);
         if (known.TryGetValue(key, out Node? node))

@@ -13,8 +13,14 @@ internal readonly record struct Product(Node Uniform, Node Varying)
 
     public Product Times(Node factor, Graph graph) =>
         factor.Varies
-            ? this with { Varying = graph.Chain(Varying, factor) }
-            : this with { Uniform = graph.Chain(Uniform, factor) };
+            ? this with
+            {
+                Varying = graph.Chain(Varying, factor),
+            }
+            : this with
+            {
+                Uniform = graph.Chain(Uniform, factor),
+            };
 
     public Product Plus(Product other, Graph graph)
     {
@@ -24,7 +30,10 @@ internal readonly record struct Product(Node Uniform, Node Varying)
         }
 
         return Uniform == other.Uniform
-            ? this with { Varying = graph.Add(Varying, other.Varying) }
+            ? this with
+            {
+                Varying = graph.Add(Varying, other.Varying),
+            }
             : Of(graph.Add(ToNode(graph), other.ToNode(graph)), graph);
     }
 
