@@ -72,7 +72,9 @@ internal readonly record struct CapturedValue(object? Value, string Text)
         string text = string.IsNullOrEmpty(prefix) ? member.Name : $"{prefix}.{member.Name}";
         try
         {
-            object? value = member is FieldInfo field ? field.GetValue(target) : ((PropertyInfo)member).GetValue(target);
+            object? value = member is FieldInfo field
+                ? field.GetValue(target)
+                : ((PropertyInfo)member).GetValue(target);
             return new(value, text);
         }
         catch (TargetInvocationException error) when (error.InnerException is { } cause)
