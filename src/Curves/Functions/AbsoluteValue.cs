@@ -20,7 +20,8 @@ internal readonly struct Signum<TLanes> : ILaneFunction<TLanes>
     where TLanes : unmanaged, ILanes<TLanes, double>
 {
     [MethodImpl(AggressiveInlining)]
-    public TLanes At(TLanes x) => TLanes.Select(TLanes.LessThan(default, TLanes.Abs(x)), TLanes.Broadcast(1) | SignBit(x), x);
+    public TLanes At(TLanes x) =>
+        TLanes.Select(TLanes.LessThan(default, TLanes.Abs(x)), TLanes.Broadcast(1) | SignBit(x), x);
 
     [MethodImpl(AggressiveInlining)]
     public TwoWords<TLanes> At(TwoWords<TLanes> x) => new(At(x.Head), default);
@@ -32,7 +33,11 @@ internal readonly struct Impulse<TLanes> : ILaneFunction<TLanes>
 {
     [MethodImpl(AggressiveInlining)]
     public TLanes At(TLanes x) =>
-        TLanes.Select(TLanes.Equal(x, default), TLanes.Broadcast(double.PositiveInfinity), TLanes.AndNot(x, TLanes.LessThan(default, TLanes.Abs(x))));
+        TLanes.Select(
+            TLanes.Equal(x, default),
+            TLanes.Broadcast(double.PositiveInfinity),
+            TLanes.AndNot(x, TLanes.LessThan(default, TLanes.Abs(x)))
+        );
 
     [MethodImpl(AggressiveInlining)]
     public TwoWords<TLanes> At(TwoWords<TLanes> x) => new(At(x.Head), default);

@@ -39,9 +39,14 @@ internal readonly unsafe struct Arctangent<TLanes>() : ILaneFunction<TLanes>
 
         // The first term left out, t⁹/9, is below 2⁻⁵⁹|t|.
         TLanes z = t * t;
-        TLanes series = TLanes.MultiplyAdd(t * z, TLanes.MultiplyAdd(z, Linear(z, 0.2, -1.0 / 7), TLanes.Broadcast(-1.0 / 3)), t);
-        TLanes angle = TLanes.LookUp(angles, Rows, index) + series;
-        return TLanes.Select(isSteep, TLanes.Broadcast(Math.PI / 2) - (angle - TLanes.Broadcast(PiTail / 2)), angle) ^ SignBit(x);
+        TLanes series = TLanes.MultiplyAdd(
+            t * z,
+            TLanes.MultiplyAdd(z, Linear(z, 0.2, -1.0 / 7), TLanes.Broadcast(-1.0 / 3)),
+            t
+        );
+        TLanes angle = LookUp(angles, Rows, index).Head + series;
+        return TLanes.Select(isSteep, TLanes.Broadcast(Math.PI / 2) - (angle - TLanes.Broadcast(PiTail / 2)), angle)
+            ^ SignBit(x);
     }
 
     [MethodImpl(AggressiveInlining)]
@@ -56,7 +61,8 @@ internal readonly unsafe struct Arctangent<TLanes>() : ILaneFunction<TLanes>
         TwoWords<TLanes> series = Remainder(p, q, index - TLanes.Broadcast(RowShifter));
 
         TwoWords<TLanes> angle = LookUp(angles, Rows, index) + series;
-        TwoWords<TLanes> complement = new TwoWords<TLanes>(TLanes.Broadcast(Math.PI / 2), TLanes.Broadcast(PiTail / 2)) + Negate(angle);
+        TwoWords<TLanes> complement =
+            new TwoWords<TLanes>(TLanes.Broadcast(Math.PI / 2), TLanes.Broadcast(PiTail / 2)) + Negate(angle);
         return ClearTailUnlessFinite(FlipSign(Select(isSteep, complement, angle).Normalize(), SignBit(x.Head)));
     }
 
@@ -68,7 +74,11 @@ internal readonly unsafe struct Arctangent<TLanes>() : ILaneFunction<TLanes>
 
         // Beside t, the terms from t⁹/9 on are below 2⁻⁵⁹, so double will do for them, and t¹⁷/17 is below 2⁻¹¹⁶.
         TwoWords<TLanes> z = Product(t, t);
-        TLanes small = TLanes.MultiplyAdd(z.Head * z.Head, Linear(z.Head, 1.0 / 13, -1.0 / 15), Linear(z.Head, 1.0 / 9, -1.0 / 11));
+        TLanes small = TLanes.MultiplyAdd(
+            z.Head * z.Head,
+            Linear(z.Head, 1.0 / 13, -1.0 / 15),
+            Linear(z.Head, 1.0 / 9, -1.0 / 11)
+        );
         TwoWords<TLanes> sum = HornerStep(-1.0 / 7, -TailOfOneOver7, z, new TwoWords<TLanes>(small, default));
         sum = HornerStep(0.2, TailOfOneOver5, z, sum);
         sum = HornerStep(-1.0 / 3, -TailOfOneOver3, z, sum);

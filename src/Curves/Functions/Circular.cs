@@ -25,7 +25,9 @@ internal static unsafe class Circular<TLanes>
             isOrdinary &= TLanes.LessThan(angle, TLanes.Broadcast(Largest));
 
             // The angle is r + kπ/2. The lowest bits of the quadrant count quarter turns.
-            TLanes k = TLanes.FusedMultiplyAdd(angle, TLanes.Broadcast(2 / Math.PI), TLanes.Broadcast(Shifter)) - TLanes.Broadcast(Shifter);
+            TLanes k =
+                TLanes.FusedMultiplyAdd(angle, TLanes.Broadcast(2 / Math.PI), TLanes.Broadcast(Shifter))
+                - TLanes.Broadcast(Shifter);
             TLanes quadrant = k + shifter;
             TLanes r = TLanes.FusedMultiplyAdd(k, TLanes.Broadcast(-Math.PI / 2), angle);
             r = TLanes.FusedMultiplyAdd(k, TLanes.Broadcast(-PiTail / 2), r);

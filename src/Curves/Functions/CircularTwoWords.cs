@@ -103,7 +103,10 @@ internal static unsafe class CircularTwoWords<TLanes>
             TwoWords<TLanes> z = Product(r, r);
             TLanes row = k + shifter;
             TwoWords<TLanes> first = Product(LookUp(table, Rows, row), Cosine(z));
-            TwoWords<TLanes> second = Product(LookUp(table, Rows, row + TLanes.Broadcast(QuarterTurn)), Product(r, SineOverAngle(z)));
+            TwoWords<TLanes> second = Product(
+                LookUp(table, Rows, row + TLanes.Broadcast(QuarterTurn)),
+                Product(r, SineOverAngle(z))
+            );
             TwoWords<TLanes> value = (first + second).Normalize();
             angles[i] = ClearTailUnlessFinite(FlipSign(value, x[i].Head & oddSign));
         }
@@ -130,19 +133,28 @@ internal static unsafe class CircularTwoWords<TLanes>
     [MethodImpl(AggressiveInlining)]
     private static TwoWords<TLanes> Reduce(TwoWords<TLanes> angle, out TLanes k)
     {
-        k = TLanes.FusedMultiplyAdd(angle.Head, TLanes.Broadcast(HalfTurn / Math.PI), TLanes.Broadcast(Shifter)) - TLanes.Broadcast(Shifter);
+        k =
+            TLanes.FusedMultiplyAdd(angle.Head, TLanes.Broadcast(HalfTurn / Math.PI), TLanes.Broadcast(Shifter))
+            - TLanes.Broadcast(Shifter);
 
         // The head is exact. The third word of π keeps the cosine of π/2 in double-double from being zero.
         TLanes head = TLanes.FusedMultiplyAdd(k, TLanes.Broadcast(-Math.PI / HalfTurn), angle.Head);
         TLanes tail = TLanes.FusedMultiplyAdd(k, TLanes.Broadcast(-PiTail / HalfTurn), angle.Tail);
-        return new TwoWords<TLanes>(head, TLanes.MultiplyAdd(k, TLanes.Broadcast(-PiThirdWord / HalfTurn), tail)).Normalize();
+        return new TwoWords<TLanes>(
+            head,
+            TLanes.MultiplyAdd(k, TLanes.Broadcast(-PiThirdWord / HalfTurn), tail)
+        ).Normalize();
     }
 
     /// <summary>(sin r)/r for z = r². The terms from z³/7! on are below 2⁻⁵⁶, and z⁶/13! is below 2⁻¹²⁰.</summary>
     [MethodImpl(AggressiveInlining)]
     private static TwoWords<TLanes> SineOverAngle(TwoWords<TLanes> z)
     {
-        TLanes small = TLanes.MultiplyAdd(z.Head, Linear(z.Head, 1.0 / 362880, -1.0 / 39916800), TLanes.Broadcast(-1.0 / 5040));
+        TLanes small = TLanes.MultiplyAdd(
+            z.Head,
+            Linear(z.Head, 1.0 / 362880, -1.0 / 39916800),
+            TLanes.Broadcast(-1.0 / 5040)
+        );
         TwoWords<TLanes> sum = HornerStep(1.0 / 120, TailOfOneOver120, z, new TwoWords<TLanes>(small, default));
         sum = HornerStep(-1.0 / 6, -TailOfOneOver6, z, sum);
         return HornerStep(1, 0, z, sum);
@@ -152,7 +164,11 @@ internal static unsafe class CircularTwoWords<TLanes>
     [MethodImpl(AggressiveInlining)]
     private static TwoWords<TLanes> Cosine(TwoWords<TLanes> z)
     {
-        TLanes small = TLanes.MultiplyAdd(z.Head, Linear(z.Head, 1.0 / 40320, -1.0 / 3628800), TLanes.Broadcast(-1.0 / 720));
+        TLanes small = TLanes.MultiplyAdd(
+            z.Head,
+            Linear(z.Head, 1.0 / 40320, -1.0 / 3628800),
+            TLanes.Broadcast(-1.0 / 720)
+        );
         TwoWords<TLanes> sum = HornerStep(1.0 / 24, TailOfOneOver24, z, new TwoWords<TLanes>(small, default));
         sum = HornerStep(-0.5, 0, z, sum);
         return HornerStep(1, 0, z, sum);

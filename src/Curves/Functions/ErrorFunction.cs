@@ -47,14 +47,19 @@ internal readonly unsafe struct ErrorFunction<TLanes>(bool isComplement) : ILane
 
         // exp would magnify the rounding error d of the square, so the factor exp(−d) ≈ 1 − d makes up for it.
         TLanes scaled = ScaledComplement(size);
-        TLanes complement = TLanes.MultiplyAdd(-TLanes.FusedMultiplySubtract(size, size, square), scaled, scaled) * exp.At(-square);
+        TLanes complement =
+            TLanes.MultiplyAdd(-TLanes.FusedMultiplySubtract(size, size, square), scaled, scaled) * exp.At(-square);
         if (isComplement)
         {
             return TLanes.Select(TLanes.LessThan(x, default), TLanes.Broadcast(2) - complement, complement);
         }
 
         TLanes series = size * Series(coefficients, SeriesTermsInDouble, square);
-        return TLanes.Select(TLanes.LessThan(size, TLanes.Broadcast(SeriesLimit)), series, TLanes.Broadcast(1) - complement) ^ SignBit(x);
+        return TLanes.Select(
+                TLanes.LessThan(size, TLanes.Broadcast(SeriesLimit)),
+                series,
+                TLanes.Broadcast(1) - complement
+            ) ^ SignBit(x);
     }
 
     [MethodImpl(AggressiveInlining)]
@@ -63,7 +68,9 @@ internal readonly unsafe struct ErrorFunction<TLanes>(bool isComplement) : ILane
         TwoWords<TLanes> size = AtMost(Abs(x), Largest);
         TwoWords<TLanes> square = Product(size, size).Normalize();
         TwoWords<TLanes> complement = Product(ScaledComplement(size), Exp(Negate(square))).Normalize();
-        TwoWords<TLanes> reflected = (new TwoWords<TLanes>(TLanes.Broadcast(isComplement ? 2 : 1), default) + Negate(complement)).Normalize();
+        TwoWords<TLanes> reflected = (
+            new TwoWords<TLanes>(TLanes.Broadcast(isComplement ? 2 : 1), default) + Negate(complement)
+        ).Normalize();
         if (isComplement)
         {
             return ClearTailUnlessFinite(Select(TLanes.LessThan(x.Head, default), reflected, complement));
@@ -87,9 +94,9 @@ internal readonly unsafe struct ErrorFunction<TLanes>(bool isComplement) : ILane
         TLanes hSquared = h * h;
 
         // The small terms are summed apart from b₀, so that only one rounding is of the size of the result.
-        TLanes first = TLanes.LookUp(values, Rows, index);
+        TLanes first = LookUp(values, Rows, index).Head;
         TLanes previous = first;
-        TLanes term = h * TLanes.LookUp(slopes, Rows, index);
+        TLanes term = h * LookUp(slopes, Rows, index).Head;
         TLanes rest = term;
         for (int n = 2; n < TermsInDouble; n++)
         {

@@ -79,7 +79,11 @@ internal readonly unsafe struct Exponential<TLanes>() : ILaneFunction<TLanes>
     /// <summary>k plus <see cref="BiasedShifter"/>, for an x that is not below <see cref="Lowest"/>.</summary>
     [MethodImpl(AggressiveInlining)]
     private static TLanes ShiftedIndex(TLanes x) =>
-        TLanes.FusedMultiplyAdd(TLanes.Min(x, TLanes.Broadcast(Highest)), TLanes.Broadcast(RowsPerOctave / Ln2), TLanes.Broadcast(BiasedShifter));
+        TLanes.FusedMultiplyAdd(
+            TLanes.Min(x, TLanes.Broadcast(Highest)),
+            TLanes.Broadcast(RowsPerOctave / Ln2),
+            TLanes.Broadcast(BiasedShifter)
+        );
 
     /// <summary>2ʰ.</summary>
     [MethodImpl(AggressiveInlining)]
@@ -92,7 +96,9 @@ internal readonly unsafe struct Exponential<TLanes>() : ILaneFunction<TLanes>
     {
         TLanes isOutside = TLanes.LessThan(TLanes.Broadcast(-Lowest), TLanes.Abs(x.Head));
         TLanes head = TLanes.AndNot(x.Head, isOutside);
-        TLanes k = TLanes.FusedMultiplyAdd(head, TLanes.Broadcast(RowsPerOctave / Ln2), TLanes.Broadcast(BiasedShifter)) - TLanes.Broadcast(BiasedShifter);
+        TLanes k =
+            TLanes.FusedMultiplyAdd(head, TLanes.Broadcast(RowsPerOctave / Ln2), TLanes.Broadcast(BiasedShifter))
+            - TLanes.Broadcast(BiasedShifter);
 
         // The first FMA is exact. The second loses about 2⁻¹⁰⁶|x|, as rounding x to double-double does.
         TwoWords<TLanes> remainder = new TwoWords<TLanes>(
@@ -103,7 +109,11 @@ internal readonly unsafe struct Exponential<TLanes>() : ILaneFunction<TLanes>
 
         // The terms from r⁵/5! on are below 2⁻⁵⁴, so double will do for them, and r¹⁰/10! is below 2⁻¹¹⁶.
         TLanes square = r * r;
-        TLanes fromSeventh = TLanes.MultiplyAdd(square, TLanes.Broadcast(1.0 / 362880), Linear(r, 1.0 / 5040, 1.0 / 40320));
+        TLanes fromSeventh = TLanes.MultiplyAdd(
+            square,
+            TLanes.Broadcast(1.0 / 362880),
+            Linear(r, 1.0 / 5040, 1.0 / 40320)
+        );
         TLanes fromFifth = TLanes.MultiplyAdd(square, fromSeventh, Linear(r, 1.0 / 120, 1.0 / 720));
         TwoWords<TLanes> sum = HornerStep(1.0 / 24, TailOfOneOver24, r, new TwoWords<TLanes>(fromFifth, default));
         sum = HornerStep(1.0 / 6, TailOfOneOver6, r, sum);
@@ -125,7 +135,8 @@ internal readonly unsafe struct Exponential<TLanes>() : ILaneFunction<TLanes>
         TLanes lastScale = TLanes.AndNot(halved ? scale * TLanes.Broadcast(0.5) : scale, vanishes);
 
         TwoWords<TLanes> power = LookUp(powers, Rows, index);
-        TwoWords<TLanes> value = Product(new TwoWords<TLanes>(power.Head * scale, power.Tail * scale), expOfRemainder).Normalize();
+        TwoWords<TLanes> value = Product(new TwoWords<TLanes>(power.Head * scale, power.Tail * scale), expOfRemainder)
+            .Normalize();
         return ClearTailUnlessFinite(new TwoWords<TLanes>(value.Head * lastScale, value.Tail * lastScale));
     }
 
@@ -140,12 +151,20 @@ internal readonly unsafe struct Exponential<TLanes>() : ILaneFunction<TLanes>
 
         // Only k was limited. So r is NaN if x is, and large and positive if x is, which overflows as it should.
         TLanes k = index - TLanes.Broadcast(BiasedShifter);
-        TLanes r = TLanes.MultiplyAdd(k, TLanes.Broadcast(-Ln2Tail / RowsPerOctave), TLanes.FusedMultiplyAdd(k, TLanes.Broadcast(-Ln2 / RowsPerOctave), kept));
+        TLanes r = TLanes.MultiplyAdd(
+            k,
+            TLanes.Broadcast(-Ln2Tail / RowsPerOctave),
+            TLanes.FusedMultiplyAdd(k, TLanes.Broadcast(-Ln2 / RowsPerOctave), kept)
+        );
 
         // eʳ − 1, where r⁵/5! is below 2⁻⁵⁴.
         TLanes square = r * r;
-        TLanes growth = TLanes.MultiplyAdd(square, TLanes.MultiplyAdd(square, TLanes.Broadcast(1.0 / 24), Linear(r, 0.5, 1.0 / 6)), r);
-        TLanes power = TLanes.LookUp(powers, Rows, index) * scale;
+        TLanes growth = TLanes.MultiplyAdd(
+            square,
+            TLanes.MultiplyAdd(square, TLanes.Broadcast(1.0 / 24), Linear(r, 0.5, 1.0 / 6)),
+            r
+        );
+        TLanes power = LookUp(powers, Rows, index).Head * scale;
         return TLanes.MultiplyAdd(power, growth, power) * lastScale;
     }
 }

@@ -44,7 +44,11 @@ internal static unsafe class LaneLoops<TLanes>
                 Map(new Impulse<TLanes>(), x, result, count);
                 break;
             default:
-                throw new ArgumentOutOfRangeException(nameof(function), function, "There is no loop for this function.");
+                throw new ArgumentOutOfRangeException(
+                    nameof(function),
+                    function,
+                    "There is no loop for this function."
+                );
         }
     }
 

@@ -35,12 +35,14 @@ internal static unsafe class LaneMath
     /// <summary>The smaller of x and a limit. NaN stays NaN.</summary>
     [MethodImpl(AggressiveInlining)]
     public static TLanes AtMost<TLanes>(TLanes x, double limit)
-        where TLanes : unmanaged, ILanes<TLanes, double> => TLanes.Select(TLanes.LessThan(TLanes.Broadcast(limit), x), TLanes.Broadcast(limit), x);
+        where TLanes : unmanaged, ILanes<TLanes, double> =>
+        TLanes.Select(TLanes.LessThan(TLanes.Broadcast(limit), x), TLanes.Broadcast(limit), x);
 
     /// <summary>The smaller of x and a limit, judged by the head. NaN stays NaN.</summary>
     [MethodImpl(AggressiveInlining)]
     public static TwoWords<TLanes> AtMost<TLanes>(TwoWords<TLanes> x, double limit)
-        where TLanes : unmanaged, ILanes<TLanes, double> => Select(TLanes.LessThan(TLanes.Broadcast(limit), x.Head), new(TLanes.Broadcast(limit), default), x);
+        where TLanes : unmanaged, ILanes<TLanes, double> =>
+        Select(TLanes.LessThan(TLanes.Broadcast(limit), x.Head), new(TLanes.Broadcast(limit), default), x);
 
     /// <summary>Clears the tail where the head is infinite or NaN.</summary>
     [MethodImpl(AggressiveInlining)]
@@ -88,7 +90,8 @@ internal static unsafe class LaneMath
     /// <summary>c₀ + c₁x: the pairs of terms from which Estrin's scheme builds a polynomial.</summary>
     [MethodImpl(AggressiveInlining)]
     public static TLanes Linear<TLanes>(TLanes x, double c0, double c1)
-        where TLanes : unmanaged, ILanes<TLanes, double> => TLanes.MultiplyAdd(x, TLanes.Broadcast(c1), TLanes.Broadcast(c0));
+        where TLanes : unmanaged, ILanes<TLanes, double> =>
+        TLanes.MultiplyAdd(x, TLanes.Broadcast(c1), TLanes.Broadcast(c0));
 
     /// <summary>c + xp, a step of Horner's rule, for a coefficient c = head + tail with |xp| ≤ |c|/2.</summary>
     /// <remarks>
@@ -123,7 +126,10 @@ internal static unsafe class LaneMath
         TLanes c = TLanes.Broadcast(head);
         TLanes sum = TLanes.FusedMultiplyAdd(x.Head, p.Head, c);
         TLanes error = TLanes.FusedMultiplyAdd(x.Head, p.Head, c - sum);
-        return new(sum, TLanes.MultiplyAdd(x.Head, p.Tail, error + TLanes.MultiplyAdd(x.Tail, p.Head, TLanes.Broadcast(tail))));
+        return new(
+            sum,
+            TLanes.MultiplyAdd(x.Head, p.Tail, error + TLanes.MultiplyAdd(x.Tail, p.Head, TLanes.Broadcast(tail)))
+        );
     }
 
     /// <summary>The first terms of a power series in double, from the heads of a table of its coefficients.</summary>

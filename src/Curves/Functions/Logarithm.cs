@@ -38,7 +38,7 @@ internal readonly unsafe struct Logarithm<TLanes>() : ILaneFunction<TLanes>
         TLanes square = r * r;
         TLanes fromFourth = TLanes.MultiplyAdd(square, Linear(r, -1.0 / 6, 1.0 / 7), Linear(r, -0.25, 0.2));
         TLanes series = TLanes.MultiplyAdd(square, TLanes.MultiplyAdd(square, fromFourth, Linear(r, -0.5, 1.0 / 3)), r);
-        TLanes value = TLanes.MultiplyAdd(e, TLanes.Broadcast(Ln2), series - TLanes.LookUp(logarithms, Rows, index));
+        TLanes value = TLanes.MultiplyAdd(e, TLanes.Broadcast(Ln2), series - LookUp(logarithms, Rows, index).Head);
 
         TLanes isOrdinary = IsOrdinary(x);
         return TLanes.All(isOrdinary) ? value : TLanes.Select(isOrdinary, value, SpecialValue(x));
@@ -53,7 +53,10 @@ internal readonly unsafe struct Logarithm<TLanes>() : ILaneFunction<TLanes>
 
         // The tail is scaled by 2²⁻ᵉ and c/4, as 2⁻ᵉ may be subnormal. The bits of −0 are an exponent field of 2048.
         TLanes tail = x.Tail * boost * TLanes.SubtractBits(TLanes.Broadcast(-0.0), exponentField);
-        TwoWords<TLanes> r = new TwoWords<TLanes>(TLanes.FusedMultiplyAdd(c, m, TLanes.Broadcast(-1)), tail * (c * TLanes.Broadcast(0.25))).Normalize();
+        TwoWords<TLanes> r = new TwoWords<TLanes>(
+            TLanes.FusedMultiplyAdd(c, m, TLanes.Broadcast(-1)),
+            tail * (c * TLanes.Broadcast(0.25))
+        ).Normalize();
 
         TwoWords<TLanes> octaves = Product(e, new TwoWords<TLanes>(TLanes.Broadcast(Ln2), TLanes.Broadcast(Ln2Tail)));
         TwoWords<TLanes> value = (octaves + Negate(LookUp(logarithms, Rows, index)) + LogOfOnePlus(r)).Normalize();
@@ -74,7 +77,13 @@ internal readonly unsafe struct Logarithm<TLanes>() : ILaneFunction<TLanes>
         TLanes carried = TLanes.AddBits(normal, TLanes.SubtractBits(TLanes.Broadcast(1), TLanes.Broadcast(RootOfHalf)));
         TLanes biased = TLanes.ShiftRight(carried, FractionBits);
         exponentField = TLanes.ShiftLeft(biased, FractionBits);
-        e = (biased | TLanes.Broadcast(Shifter)) - TLanes.Select(isTiny, TLanes.Broadcast(Shifter + ExponentBias + 100), TLanes.Broadcast(Shifter + ExponentBias));
+        e =
+            (biased | TLanes.Broadcast(Shifter))
+            - TLanes.Select(
+                isTiny,
+                TLanes.Broadcast(Shifter + ExponentBias + 100),
+                TLanes.Broadcast(Shifter + ExponentBias)
+            );
         return TLanes.AddBits(TLanes.SubtractBits(normal, exponentField), TLanes.Broadcast(1));
     }
 
@@ -98,10 +107,15 @@ internal readonly unsafe struct Logarithm<TLanes>() : ILaneFunction<TLanes>
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static TLanes IsOrdinary(TLanes x) => TLanes.LessThan(default, x) & TLanes.LessThan(x, TLanes.Broadcast(double.PositiveInfinity));
+    private static TLanes IsOrdinary(TLanes x) =>
+        TLanes.LessThan(default, x) & TLanes.LessThan(x, TLanes.Broadcast(double.PositiveInfinity));
 
     /// <summary>−∞ at zero, NaN below it (a mask that is set is a NaN), and otherwise x.</summary>
     [MethodImpl(AggressiveInlining)]
     private static TLanes SpecialValue(TLanes x) =>
-        TLanes.Select(TLanes.Equal(x, default), TLanes.Broadcast(double.NegativeInfinity), x | TLanes.LessThan(x, default));
+        TLanes.Select(
+            TLanes.Equal(x, default),
+            TLanes.Broadcast(double.NegativeInfinity),
+            x | TLanes.LessThan(x, default)
+        );
 }

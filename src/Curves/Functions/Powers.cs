@@ -37,7 +37,14 @@ internal static unsafe class Powers<TLanes>
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public static void Apply(TwoWords<TLanes>* a, nint aStep, TwoWords<TLanes>* b, nint bStep, TwoWords<TLanes>* result, nint count)
+    public static void Apply(
+        TwoWords<TLanes>* a,
+        nint aStep,
+        TwoWords<TLanes>* b,
+        nint bStep,
+        TwoWords<TLanes>* result,
+        nint count
+    )
     {
         nint radixCount = aStep == 0 ? 1 : count;
         TLanes isPositive = TLanes.Equal(default, default);

@@ -25,8 +25,13 @@ internal readonly struct SquareRoot<TLanes> : ILaneFunction<TLanes>
         TLanes correction = ((x.Tail * boost) - TLanes.FusedMultiplySubtract(root, root, head)) / (root + root);
 
         // Zero, infinity and NaN need no correction, and would get NaN.
-        TLanes isOrdinary = TLanes.LessThan(default, root) & TLanes.LessThan(root, TLanes.Broadcast(double.PositiveInfinity));
-        TwoWords<TLanes> value = Select(isOrdinary, new TwoWords<TLanes>(root, correction).Normalize(), new TwoWords<TLanes>(root, default));
+        TLanes isOrdinary =
+            TLanes.LessThan(default, root) & TLanes.LessThan(root, TLanes.Broadcast(double.PositiveInfinity));
+        TwoWords<TLanes> value = Select(
+            isOrdinary,
+            new TwoWords<TLanes>(root, correction).Normalize(),
+            new TwoWords<TLanes>(root, default)
+        );
         TLanes scale = TLanes.Select(isTiny, TLanes.Broadcast(1 / TwoTo100), TLanes.Broadcast(1));
         return new(value.Head * scale, value.Tail * scale);
     }

@@ -173,10 +173,13 @@ internal static class Tables
             var slopes = new BigInteger[Rows];
             for (int j = Rows - 1; j >= 0; j--)
             {
-                values[j] = j == Rows - 1 ? Asymptotic(j, reciprocalRoot) : RowBefore(j + 1, values[j + 1], slopes[j + 1]);
+                values[j] =
+                    j == Rows - 1 ? Asymptotic(j, reciprocalRoot) : RowBefore(j + 1, values[j + 1], slopes[j + 1]);
                 slopes[j] = 2 * ((j * values[j] / RowsPerUnit) - reciprocalRoot);
             }
 
+            // The steps arrive within 2⁻¹³⁰ of g(0) = 1, which the tail would show.
+            values[0] = One;
             Values = new(values);
             Slopes = new(slopes);
         }

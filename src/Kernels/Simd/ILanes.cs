@@ -126,17 +126,13 @@ internal unsafe interface ILanes<TSelf, T>
     /// <summary>Shifts the bits of double lanes away from the sign bit, and fills with zeros.</summary>
     static abstract TSelf ShiftRight(TSelf lanes, int bits);
 
-    /// <summary>
-    /// Reads a table of pairs of doubles, and returns the first of each pair. For double lanes only.
-    /// </summary>
+    /// <summary>Reads a table of pairs of doubles, and returns the first of each pair. For double lanes only.</summary>
     /// <param name="pairs">The table.</param>
     /// <param name="rows">The number of pairs, which is a power of two.</param>
     /// <param name="indices">
     /// The lowest bits of each lane give its row. The rest are ignored, so no read can leave the table.
     /// </param>
-    static abstract TSelf LookUp(double* pairs, int rows, TSelf indices);
-
-    /// <summary>Reads a table of pairs in the same way, and gives the second of each pair too.</summary>
+    /// <param name="seconds">The second of each pair.</param>
     static abstract TSelf LookUp(double* pairs, int rows, TSelf indices, out TSelf seconds);
 
     /// <summary>

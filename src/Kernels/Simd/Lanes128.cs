@@ -45,7 +45,8 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Lanes128<T>, T>
     public static Lanes128<T> operator ^(Lanes128<T> left, Lanes128<T> right) => new(left.value ^ right.value);
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes128<T> AndNot(Lanes128<T> left, Lanes128<T> right) => new(Vector128.AndNot(left.value, right.value));
+    public static Lanes128<T> AndNot(Lanes128<T> left, Lanes128<T> right) =>
+        new(Vector128.AndNot(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes128<T> Abs(Lanes128<T> lanes) => new(Vector128.Abs(lanes.value));
@@ -114,7 +115,8 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Lanes128<T>, T>
         new(Vector128.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), c.value.AsDouble()).As<double, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes128<T> FusedMultiplySubtract(Lanes128<T> a, Lanes128<T> b, Lanes128<T> c) => new(Vector128.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), -c.value.AsDouble()).As<double, T>());
+    public static Lanes128<T> FusedMultiplySubtract(Lanes128<T> a, Lanes128<T> b, Lanes128<T> c) =>
+        new(Vector128.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), -c.value.AsDouble()).As<double, T>());
 
     [MethodImpl(AggressiveInlining)]
     public static void Accumulate(ref Lanes128<T> sum, Lanes128<T> term) => Unsafe.AsRef(in sum.value) += term.value;
@@ -124,37 +126,43 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Lanes128<T>, T>
         new(Vector128.MaxNative(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes128<T> Min(Lanes128<T> left, Lanes128<T> right) => new(Vector128.MinNative(left.value, right.value));
+    public static Lanes128<T> Min(Lanes128<T> left, Lanes128<T> right) =>
+        new(Vector128.MinNative(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes128<T> Round(Lanes128<T> lanes) => new(Vector128.Round(lanes.value.AsDouble()).As<double, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes128<T> LessThan(Lanes128<T> left, Lanes128<T> right) => new(Vector128.LessThan(left.value, right.value));
+    public static Lanes128<T> LessThan(Lanes128<T> left, Lanes128<T> right) =>
+        new(Vector128.LessThan(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes128<T> Equal(Lanes128<T> left, Lanes128<T> right) => new(Vector128.Equals(left.value, right.value));
+    public static Lanes128<T> Equal(Lanes128<T> left, Lanes128<T> right) =>
+        new(Vector128.Equals(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes128<T> Select(Lanes128<T> mask, Lanes128<T> whereSet, Lanes128<T> whereClear) => new(Vector128.ConditionalSelect(mask.value, whereSet.value, whereClear.value));
+    public static Lanes128<T> Select(Lanes128<T> mask, Lanes128<T> whereSet, Lanes128<T> whereClear) =>
+        new(Vector128.ConditionalSelect(mask.value, whereSet.value, whereClear.value));
 
     [MethodImpl(AggressiveInlining)]
-    public static bool All(Lanes128<T> mask) => mask.value.ExtractMostSignificantBits() == (1u << Vector128<T>.Count) - 1;
+    public static bool All(Lanes128<T> mask) =>
+        mask.value.ExtractMostSignificantBits() == (1u << Vector128<T>.Count) - 1;
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes128<T> AddBits(Lanes128<T> left, Lanes128<T> right) => new((left.value.AsUInt64() + right.value.AsUInt64()).As<ulong, T>());
+    public static Lanes128<T> AddBits(Lanes128<T> left, Lanes128<T> right) =>
+        new((left.value.AsUInt64() + right.value.AsUInt64()).As<ulong, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes128<T> SubtractBits(Lanes128<T> left, Lanes128<T> right) => new((left.value.AsUInt64() - right.value.AsUInt64()).As<ulong, T>());
+    public static Lanes128<T> SubtractBits(Lanes128<T> left, Lanes128<T> right) =>
+        new((left.value.AsUInt64() - right.value.AsUInt64()).As<ulong, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes128<T> ShiftLeft(Lanes128<T> lanes, int bits) => new((lanes.value.AsUInt64() << bits).As<ulong, T>());
+    public static Lanes128<T> ShiftLeft(Lanes128<T> lanes, int bits) =>
+        new((lanes.value.AsUInt64() << bits).As<ulong, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes128<T> ShiftRight(Lanes128<T> lanes, int bits) => new((lanes.value.AsUInt64() >>> bits).As<ulong, T>());
-
-    [MethodImpl(AggressiveInlining)]
-    public static Lanes128<T> LookUp(double* pairs, int rows, Lanes128<T> indices) => new(Gather.Values(pairs, (indices.value.AsInt64() & Vector128.Create(rows - 1L)) << 1).As<double, T>());
+    public static Lanes128<T> ShiftRight(Lanes128<T> lanes, int bits) =>
+        new((lanes.value.AsUInt64() >>> bits).As<ulong, T>());
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes128<T> LookUp(double* pairs, int rows, Lanes128<T> indices, out Lanes128<T> seconds)

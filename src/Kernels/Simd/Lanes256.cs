@@ -44,7 +44,8 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>, T>
     public static Lanes256<T> operator ^(Lanes256<T> left, Lanes256<T> right) => new(left.value ^ right.value);
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes256<T> AndNot(Lanes256<T> left, Lanes256<T> right) => new(Vector256.AndNot(left.value, right.value));
+    public static Lanes256<T> AndNot(Lanes256<T> left, Lanes256<T> right) =>
+        new(Vector256.AndNot(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes256<T> Abs(Lanes256<T> lanes) => new(Vector256.Abs(lanes.value));
@@ -134,7 +135,8 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>, T>
         new(Vector256.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), c.value.AsDouble()).As<double, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes256<T> FusedMultiplySubtract(Lanes256<T> a, Lanes256<T> b, Lanes256<T> c) => new(Vector256.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), -c.value.AsDouble()).As<double, T>());
+    public static Lanes256<T> FusedMultiplySubtract(Lanes256<T> a, Lanes256<T> b, Lanes256<T> c) =>
+        new(Vector256.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), -c.value.AsDouble()).As<double, T>());
 
     [MethodImpl(AggressiveInlining)]
     public static void Accumulate(ref Lanes256<T> sum, Lanes256<T> term) => Unsafe.AsRef(in sum.value) += term.value;
@@ -144,37 +146,48 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>, T>
         new(Vector256.MaxNative(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes256<T> Min(Lanes256<T> left, Lanes256<T> right) => new(Vector256.MinNative(left.value, right.value));
+    public static Lanes256<T> Min(Lanes256<T> left, Lanes256<T> right) =>
+        new(Vector256.MinNative(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes256<T> Round(Lanes256<T> lanes) => new(Vector256.Round(lanes.value.AsDouble()).As<double, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes256<T> LessThan(Lanes256<T> left, Lanes256<T> right) => new(Vector256.LessThan(left.value, right.value));
+    public static Lanes256<T> LessThan(Lanes256<T> left, Lanes256<T> right) =>
+        new(Vector256.LessThan(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes256<T> Equal(Lanes256<T> left, Lanes256<T> right) => new(Vector256.Equals(left.value, right.value));
+    public static Lanes256<T> Equal(Lanes256<T> left, Lanes256<T> right) =>
+        new(Vector256.Equals(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes256<T> Select(Lanes256<T> mask, Lanes256<T> whereSet, Lanes256<T> whereClear) => new(Avx.IsSupported ? Avx.BlendVariable(whereClear.value.AsSingle(), whereSet.value.AsSingle(), mask.value.AsSingle()).As<float, T>() : Vector256.ConditionalSelect(mask.value, whereSet.value, whereClear.value));
+    public static Lanes256<T> Select(Lanes256<T> mask, Lanes256<T> whereSet, Lanes256<T> whereClear) =>
+        new(
+            Avx.IsSupported
+                ? Avx.BlendVariable(whereClear.value.AsSingle(), whereSet.value.AsSingle(), mask.value.AsSingle())
+                    .As<float, T>()
+                : Vector256.ConditionalSelect(mask.value, whereSet.value, whereClear.value)
+        );
 
     [MethodImpl(AggressiveInlining)]
-    public static bool All(Lanes256<T> mask) => mask.value.ExtractMostSignificantBits() == (1u << Vector256<T>.Count) - 1;
+    public static bool All(Lanes256<T> mask) =>
+        mask.value.ExtractMostSignificantBits() == (1u << Vector256<T>.Count) - 1;
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes256<T> AddBits(Lanes256<T> left, Lanes256<T> right) => new((left.value.AsUInt64() + right.value.AsUInt64()).As<ulong, T>());
+    public static Lanes256<T> AddBits(Lanes256<T> left, Lanes256<T> right) =>
+        new((left.value.AsUInt64() + right.value.AsUInt64()).As<ulong, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes256<T> SubtractBits(Lanes256<T> left, Lanes256<T> right) => new((left.value.AsUInt64() - right.value.AsUInt64()).As<ulong, T>());
+    public static Lanes256<T> SubtractBits(Lanes256<T> left, Lanes256<T> right) =>
+        new((left.value.AsUInt64() - right.value.AsUInt64()).As<ulong, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes256<T> ShiftLeft(Lanes256<T> lanes, int bits) => new((lanes.value.AsUInt64() << bits).As<ulong, T>());
+    public static Lanes256<T> ShiftLeft(Lanes256<T> lanes, int bits) =>
+        new((lanes.value.AsUInt64() << bits).As<ulong, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes256<T> ShiftRight(Lanes256<T> lanes, int bits) => new((lanes.value.AsUInt64() >>> bits).As<ulong, T>());
-
-    [MethodImpl(AggressiveInlining)]
-    public static Lanes256<T> LookUp(double* pairs, int rows, Lanes256<T> indices) => new(Gather.Values(pairs, (indices.value.AsInt64() & Vector256.Create(rows - 1L)) << 1).As<double, T>());
+    public static Lanes256<T> ShiftRight(Lanes256<T> lanes, int bits) =>
+        new((lanes.value.AsUInt64() >>> bits).As<ulong, T>());
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes256<T> LookUp(double* pairs, int rows, Lanes256<T> indices, out Lanes256<T> seconds)

@@ -44,7 +44,8 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>, T>
     public static Lanes512<T> operator ^(Lanes512<T> left, Lanes512<T> right) => new(left.value ^ right.value);
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes512<T> AndNot(Lanes512<T> left, Lanes512<T> right) => new(Vector512.AndNot(left.value, right.value));
+    public static Lanes512<T> AndNot(Lanes512<T> left, Lanes512<T> right) =>
+        new(Vector512.AndNot(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes512<T> Abs(Lanes512<T> lanes) => new(Vector512.Abs(lanes.value));
@@ -138,7 +139,8 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>, T>
         new(Vector512.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), c.value.AsDouble()).As<double, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes512<T> FusedMultiplySubtract(Lanes512<T> a, Lanes512<T> b, Lanes512<T> c) => new(Vector512.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), -c.value.AsDouble()).As<double, T>());
+    public static Lanes512<T> FusedMultiplySubtract(Lanes512<T> a, Lanes512<T> b, Lanes512<T> c) =>
+        new(Vector512.FusedMultiplyAdd(a.value.AsDouble(), b.value.AsDouble(), -c.value.AsDouble()).As<double, T>());
 
     [MethodImpl(AggressiveInlining)]
     public static void Accumulate(ref Lanes512<T> sum, Lanes512<T> term) => Unsafe.AsRef(in sum.value) += term.value;
@@ -148,37 +150,43 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>, T>
         new(Vector512.MaxNative(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes512<T> Min(Lanes512<T> left, Lanes512<T> right) => new(Vector512.MinNative(left.value, right.value));
+    public static Lanes512<T> Min(Lanes512<T> left, Lanes512<T> right) =>
+        new(Vector512.MinNative(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes512<T> Round(Lanes512<T> lanes) => new(Vector512.Round(lanes.value.AsDouble()).As<double, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes512<T> LessThan(Lanes512<T> left, Lanes512<T> right) => new(Vector512.LessThan(left.value, right.value));
+    public static Lanes512<T> LessThan(Lanes512<T> left, Lanes512<T> right) =>
+        new(Vector512.LessThan(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes512<T> Equal(Lanes512<T> left, Lanes512<T> right) => new(Vector512.Equals(left.value, right.value));
+    public static Lanes512<T> Equal(Lanes512<T> left, Lanes512<T> right) =>
+        new(Vector512.Equals(left.value, right.value));
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes512<T> Select(Lanes512<T> mask, Lanes512<T> whereSet, Lanes512<T> whereClear) => new(Vector512.ConditionalSelect(mask.value, whereSet.value, whereClear.value));
+    public static Lanes512<T> Select(Lanes512<T> mask, Lanes512<T> whereSet, Lanes512<T> whereClear) =>
+        new(Vector512.ConditionalSelect(mask.value, whereSet.value, whereClear.value));
 
     [MethodImpl(AggressiveInlining)]
-    public static bool All(Lanes512<T> mask) => mask.value.ExtractMostSignificantBits() == (1u << Vector512<T>.Count) - 1;
+    public static bool All(Lanes512<T> mask) =>
+        mask.value.ExtractMostSignificantBits() == (1u << Vector512<T>.Count) - 1;
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes512<T> AddBits(Lanes512<T> left, Lanes512<T> right) => new((left.value.AsUInt64() + right.value.AsUInt64()).As<ulong, T>());
+    public static Lanes512<T> AddBits(Lanes512<T> left, Lanes512<T> right) =>
+        new((left.value.AsUInt64() + right.value.AsUInt64()).As<ulong, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes512<T> SubtractBits(Lanes512<T> left, Lanes512<T> right) => new((left.value.AsUInt64() - right.value.AsUInt64()).As<ulong, T>());
+    public static Lanes512<T> SubtractBits(Lanes512<T> left, Lanes512<T> right) =>
+        new((left.value.AsUInt64() - right.value.AsUInt64()).As<ulong, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes512<T> ShiftLeft(Lanes512<T> lanes, int bits) => new((lanes.value.AsUInt64() << bits).As<ulong, T>());
+    public static Lanes512<T> ShiftLeft(Lanes512<T> lanes, int bits) =>
+        new((lanes.value.AsUInt64() << bits).As<ulong, T>());
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes512<T> ShiftRight(Lanes512<T> lanes, int bits) => new((lanes.value.AsUInt64() >>> bits).As<ulong, T>());
-
-    [MethodImpl(AggressiveInlining)]
-    public static Lanes512<T> LookUp(double* pairs, int rows, Lanes512<T> indices) => new(Gather.Values(pairs, (indices.value.AsInt64() & Vector512.Create(rows - 1L)) << 1).As<double, T>());
+    public static Lanes512<T> ShiftRight(Lanes512<T> lanes, int bits) =>
+        new((lanes.value.AsUInt64() >>> bits).As<ulong, T>());
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes512<T> LookUp(double* pairs, int rows, Lanes512<T> indices, out Lanes512<T> seconds)
