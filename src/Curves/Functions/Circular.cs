@@ -1,4 +1,3 @@
-using NativeLsir.Kernels.Precisions;
 using NativeLsir.Kernels.Simd;
 using static NativeLsir.Curves.Functions.Constants;
 using static NativeLsir.Curves.Functions.LaneMath;

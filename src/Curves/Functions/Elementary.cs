@@ -58,7 +58,7 @@ internal static unsafe class Elementary<TLanes>
         nint count
     ) => Powers<TLanes>.Apply(radix, radixStep, exponent, exponentStep, result, count);
 
-    /// <summary>aᵇ in double-double, where κ = |b| + |b log a|. A step is 1, or 0 to use one register throughout.</summary>
+    /// <summary>aᵇ in double-double, where κ = |b| + |b log a|. The steps are as in double.</summary>
     public static void Power(
         TwoWords<TLanes>* radix,
         nint radixStep,

@@ -1,6 +1,6 @@
 namespace NativeLsir.Curves.Functions;
 
-/// <summary>The functions of one argument that can be evaluated in vector lanes, in double and in double-double.</summary>
+/// <summary>The functions of one argument that are evaluated in vector lanes, in double and double-double.</summary>
 internal enum ElementaryFunction
 {
     Sqrt,

@@ -4,7 +4,7 @@ using static NativeLsir.Curves.Functions.LaneMath;
 
 namespace NativeLsir.Curves.Functions;
 
-/// <summary>aᵇ = ±exp(b log |a|), with the special values of C's pow. Each stage works in place on the results.</summary>
+/// <summary>aᵇ = ±exp(b log |a|), with the special values of C's pow. Its stages work in place.</summary>
 internal static unsafe class Powers<TLanes>
     where TLanes : unmanaged, ILanes<TLanes, double>
 {

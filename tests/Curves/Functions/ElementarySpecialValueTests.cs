@@ -16,7 +16,7 @@ public class ElementarySpecialValueTests
     {
         [Sqrt] = [0.0, -0.0, Infinity, NaN, NaN],
         [Exp] = [1, 1, Infinity, 0, NaN],
-        [Log] = [-Infinity, -Infinity, Infinity, NaN, NaN],
+        [ElementaryFunction.Log] = [-Infinity, -Infinity, Infinity, NaN, NaN],
         [Sin] = [0.0, -0.0, NaN, NaN, NaN],
         [Cos] = [1, 1, NaN, NaN, NaN],
         [Tan] = [0.0, -0.0, NaN, NaN, NaN],
@@ -56,7 +56,7 @@ public class ElementarySpecialValueTests
         DoubleDouble[] beyondReduction = [Math.ScaleB(1, 100), new(-1e40, 1), double.MaxValue];
         DoubleDouble[] results =
         [
-            .. LaneRunner.All().SelectMany(runner => new[] { Log, Sqrt }.SelectMany(function => runner.Apply(function, negative))),
+            .. LaneRunner.All().SelectMany(runner => new[] { ElementaryFunction.Log, Sqrt }.SelectMany(function => runner.Apply(function, negative))),
             .. LaneRunner.Widths(twoWords: true).SelectMany(runner => new[] { Sin, Cos, Tan }.SelectMany(function => runner.Apply(function, beyondReduction))),
         ];
         Assert.That(results, Is.All.EqualTo(new DoubleDouble(NaN, 0)));

@@ -16,7 +16,7 @@ internal sealed class FunctionArguments(bool twoWords, int seed)
         IEnumerable<DoubleDouble> hard = function switch
         {
             Exp => [.. Uniform(0, 750), .. Uniform(660, 750), .. Near(() => Pick(709.782712893384, 745.1332191019411, 746, 711)), .. Near(() => Halves(2000) * Math.Log(2) / 256)],
-            Log or Sqrt => [.. Uniform(0.5, 2), .. Near(() => 1), .. Near(() => Pick(1e-300, 1e-270, Math.Sqrt(2), Math.Sqrt(0.5))), .. Near(() => 256 / (181 + Halves(180)))],
+            ElementaryFunction.Log or Sqrt => [.. Uniform(0.5, 2), .. Near(() => 1), .. Near(() => Pick(1e-300, 1e-270, Math.Sqrt(2), Math.Sqrt(0.5))), .. Near(() => 256 / (181 + Halves(180)))],
             Sin or Cos or Tan => [.. Binades(0, 45), .. Near(() => random.Next(1, 9) * Math.PI / 2), .. Near(() => random.Next(1, 1 << 30) * Math.PI / 2), .. Near(() => Halves(600) * Math.PI / 256)],
             Atan => [.. Binades(0, 140), .. Near(() => 1), .. Near(() => Halves(64) / 64), .. Near(() => 64 / Halves(64))],
             Sinh or Cosh or Tanh => [.. Uniform(0, 1.5), .. Uniform(0, 45), .. Uniform(700, 712), .. Near(() => Pick(1, 40, 710.4758600739439))],
@@ -29,7 +29,7 @@ internal sealed class FunctionArguments(bool twoWords, int seed)
             .. Binades(-1074, isCircular && twoWords ? 100 : 1024),
             double.Epsilon, 1, 2, isCircular && twoWords ? 1e30 : double.MaxValue,
         ];
-        return function is Log or Sqrt ? all : [.. all.Select(RandomSign)];
+        return function is ElementaryFunction.Log or Sqrt ? all : [.. all.Select(RandomSign)];
     }
 
     public DoubleDouble RandomSign(DoubleDouble x) => random.Next(2) == 0 ? x : -x;
