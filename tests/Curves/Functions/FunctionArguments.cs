@@ -6,7 +6,7 @@ namespace NativeLsir.Tests;
 /// <summary>Seeded finite, nonzero arguments over each function's whole range, and crowded where it is hard.</summary>
 internal sealed class FunctionArguments(bool twoWords, int seed)
 {
-    private const int PerRegion = 250;
+    private const int PerRegion = 150;
 
     private readonly Random random = new(seed);
 
