@@ -4,7 +4,7 @@ using static NativeLsir.Curves.Functions.LaneMath;
 
 namespace NativeLsir.Curves.Functions;
 
-/// <summary>aᵇ = ±exp(b log |a|), with the special values of C's pow. Each stage works in place on the results.</summary>
+/// <summary>aᵇ = ±exp(b log |a|), with the special values of C's pow. Its stages work in place.</summary>
 internal static unsafe class Powers<TLanes>
     where TLanes : unmanaged, ILanes<TLanes, double>
 {
@@ -37,7 +37,14 @@ internal static unsafe class Powers<TLanes>
     }
 
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public static void Apply(TwoWords<TLanes>* a, nint aStep, TwoWords<TLanes>* b, nint bStep, TwoWords<TLanes>* result, nint count)
+    public static void Apply(
+        TwoWords<TLanes>* a,
+        nint aStep,
+        TwoWords<TLanes>* b,
+        nint bStep,
+        TwoWords<TLanes>* result,
+        nint count
+    )
     {
         nint radixCount = aStep == 0 ? 1 : count;
         TLanes isPositive = TLanes.Equal(default, default);
