@@ -78,6 +78,17 @@ internal sealed class CurveData
         return data;
     }
 
+    /// <summary>Checks the caller's weights or standard deviations, if any, and returns √w or 1/σ for each row.</summary>
+    public static double[] FactorsOf(double[]? weights, Weighting weighting, int rows)
+    {
+        RequireWeights(weights, weighting, rows);
+        Input.Require(
+            weights?.Any(weight => weight > 0) != false,
+            $"Every row has the weight 0, so there is nothing to fit."
+        );
+        return [.. Enumerable.Range(0, rows).Select(row => weights is null ? 1 : FactorOf(weights[row], weighting))];
+    }
+
     /// <summary>Whether a weight, or a standard deviation, is a possible one.</summary>
     public static bool IsAllowed(double weight, Weighting weighting) =>
         double.IsFinite(weight) && (weight > 0 || (weight == 0 && weighting == Weighting.Weights));
@@ -90,12 +101,7 @@ internal sealed class CurveData
 
     /// <summary>The number by which a row's residual is multiplied: √w or 1/σ.</summary>
     public double FactorOf(int row) =>
-        Weighting switch
-        {
-            Weighting.Weights => Math.Sqrt(Columns[variables + CompiledModel.RowWeight][row]),
-            Weighting.Deviations => 1 / Columns[variables + CompiledModel.RowWeight][row],
-            _ => 1,
-        };
+        Weighting == Weighting.None ? 1 : FactorOf(Columns[variables + CompiledModel.RowWeight][row], Weighting);
 
     /// <summary>The norm of the weighted observations.</summary>
     public double WeightedNorm()
@@ -122,13 +128,16 @@ internal sealed class CurveData
         return norm;
     }
 
+    private static double FactorOf(double weight, Weighting weighting) =>
+        weighting == Weighting.Weights ? Math.Sqrt(weight) : 1 / weight;
+
     private static void RequireWeights(double[]? weights, Weighting weighting, int rows)
     {
         bool areWeights = weighting == Weighting.Weights;
         string name = areWeights ? "weight" : "standard deviation";
         Input.Require(
             weights is null || weights.Length == rows,
-            $"There are {weights?.Length} {name}s, but y has {rows} values."
+            $"There are {weights?.Length} {name}s, but {rows} observations."
         );
         for (int i = 0; i < weights?.Length; i++)
         {

@@ -9,9 +9,6 @@ internal sealed class Dependencies(FitState state)
     // A column takes part in a dependency if its share in it is above this fraction. Rounding leaves far less.
     private const double MinShare = 1e-7;
 
-    // Along a valley of minima H is singular, so it counts as indefinite only if this fraction of G does not cure that.
-    private const double ShiftOfHessian = 1e-8;
-
     private readonly ParameterSpace space = state.Space;
     private readonly int[] independent = new int[state.Space.Count];
     private int count;
@@ -20,6 +17,12 @@ internal sealed class Dependencies(FitState state)
     public ReadOnlySpan<int> Independent => independent.AsSpan(0, count);
 
     public bool IsRankLost => count < space.Order.Length;
+
+    /// <summary>
+    /// Along a valley of minima H is singular, so it counts as indefinite only if this fraction of G does not cure that. It
+    /// lies well above the error of H, and well below the curvature of a saddle.
+    /// </summary>
+    private double ShiftOfHessian => Math.Sqrt(state.Objective.RankTolerance);
 
     public ReadOnlySpan<int> AssumeNone()
     {

@@ -15,9 +15,6 @@ internal sealed class FormulaObjective : Objective, IDisposable
     private const double MinSquaredNorm = 1e-80;
     private const double MaxSquaredNorm = 1e80;
 
-    // Units and the scale stay within 2 to plus or minus this power.
-    private const int MaxExponent = 1000;
-
     // Each term that Differentiator.RoundingTerms lists stands for a chain of products, of about this many roundings.
     private const double RoundingsInTerm = 8;
 
@@ -72,6 +69,8 @@ internal sealed class FormulaObjective : Objective, IDisposable
     /// <summary>Rounding to double adds u, and the promise is 4u.</summary>
     public override double Tolerance => 2 * ArithmeticFacts.DoubleRoundoff;
 
+    public override double NegligibleEffect => 1e-40;
+
     public override double ToleranceOfStatistics => 1e-11;
 
     public override bool HasExtraPrecision => true;
@@ -89,7 +88,6 @@ internal sealed class FormulaObjective : Objective, IDisposable
         inputs.Settings[n] = 1 / PowerOfTwoNear(norm);
         inputs.IsCareful = false;
         dataNorm = norm * Scale;
-        Evaluations = 0;
         for (int j = 0; j < n; j++)
         {
             inputs.Settings[j] = PowerOfTwoNear(start[j]);
@@ -172,11 +170,6 @@ internal sealed class FormulaObjective : Objective, IDisposable
         sharpened?.Dispose();
     }
 
-    private static double PowerOfTwoNear(double value) =>
-        value != 0 && double.IsFinite(value)
-            ? Kernels.Vectors.VectorMath.PowerOfTwo(Math.Clamp(Math.ILogB(value), -MaxExponent, MaxExponent))
-            : 1;
-
     private string Place(int row)
     {
         IEnumerable<string> values = compiled.Formula.Variables.Zip(data.VariablesOf(row), (name, value) =>
@@ -200,7 +193,6 @@ internal sealed class FormulaObjective : Objective, IDisposable
             inputs,
             Rows
         );
-        Evaluations++;
         sums[..at.Sums.Length].CopyTo(at.Sums);
         inputs.Settings.AsSpan(0, n).CopyTo(at.Units);
         return at.IsFinite(isFixed) && (curvature is null || TryRead(sums[at.Sums.Length..], model, at, curvature));

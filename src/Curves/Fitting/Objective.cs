@@ -1,10 +1,14 @@
 using NativeLsir.Emulation;
+using NativeLsir.Kernels.Vectors;
 
 namespace NativeLsir.Curves.Fitting;
 
 /// <summary>The sum of squares that a fit minimises. The search knows a model and its data only through this.</summary>
 internal abstract class Objective
 {
+    /// <summary>Units and the scale stay within 2 to plus or minus this power.</summary>
+    protected const int MaxExponent = 1000;
+
     /// <summary>The number of residuals that count.</summary>
     public abstract int Rows { get; }
 
@@ -14,11 +18,14 @@ internal abstract class Objective
     /// <summary>The norm of the weighted and scaled observations, which sets the size of the rounding in r.</summary>
     public abstract double DataNorm { get; }
 
-    /// <summary>How many times the model has been evaluated on all rows, since the fit began.</summary>
-    public int Evaluations { get; protected set; }
-
     /// <summary>The error that is allowed in a converged parameter, relative to its size or standard error.</summary>
     public abstract double Tolerance { get; }
+
+    /// <summary>
+    /// Where the model passes through the data, a parameter that is truly 0 has no size and no standard error to be measured
+    /// against. It counts as accurate if its error changes the model by less than this fraction of the data.
+    /// </summary>
+    public abstract double NegligibleEffect { get; }
 
     /// <summary>The relative error that is allowed in the residuals and the covariance of a converged fit.</summary>
     public abstract double ToleranceOfStatistics { get; }
@@ -28,6 +35,12 @@ internal abstract class Objective
 
     /// <summary>A column of J depends on others if it lies within this fraction of its length of their span.</summary>
     public abstract double RankTolerance { get; }
+
+    /// <summary>The power of two just below a magnitude, as a unit or a scale. It is 1 for zero, NaN and infinity.</summary>
+    public static double PowerOfTwoNear(double value) =>
+        value != 0 && double.IsFinite(value)
+            ? VectorMath.PowerOfTwo(Math.Clamp(Math.ILogB(value), -MaxExponent, MaxExponent))
+            : 1;
 
     /// <summary>The roundoff by which the noise of a <see cref="Curvature"/> is multiplied, with a margin.</summary>
     public abstract double Roundoff(Detail detail);

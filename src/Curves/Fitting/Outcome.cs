@@ -23,6 +23,9 @@ internal enum Outcome
 
     /// <summary>A minimum, but rounding hides its last digits.</summary>
     Imprecise,
+
+    /// <summary>The Jacobian that the user has supplied is not that of the residuals.</summary>
+    WrongJacobian,
 }
 
 internal static class Outcomes
@@ -59,6 +62,8 @@ internal static class Outcomes
             Outcome.Singular =>
                 "The search has ended where the model or its derivatives are not finite, as at a kink or at the edge of its domain. "
                     + "Try bounds that keep it away from there.",
+            Outcome.WrongJacobian =>
+                "The Jacobian does not agree with differences of the residuals. Check it, or leave it out.",
             Outcome.Imprecise =>
                 "The fit is near a minimum, but rounding in the model hides its last digits. Try to write the model with less cancellation.",
             _ => "The search has stalled without reaching a minimum, or has run out of iterations. "

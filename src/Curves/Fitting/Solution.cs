@@ -7,10 +7,6 @@ namespace NativeLsir.Curves.Fitting;
 /// <param name="hasKnownErrors">Whether the residuals were divided by their true standard deviations.</param>
 internal sealed class Solution(int n, bool hasKnownErrors)
 {
-    // Where the model passes through the data, a parameter that is truly 0 has no size and no standard error to be measured
-    // against. It counts as accurate if its error changes the model by less than this fraction of the data.
-    private const double NegligibleEffect = 1e-40;
-
     private readonly double[] inverseNorms = new double[n];
 
     public DoubleDouble[] Point { get; } = new DoubleDouble[n];
@@ -100,7 +96,7 @@ internal sealed class Solution(int n, bool hasKnownErrors)
     public bool TrySetErrors(FitState state, double[] sensitivities, double energy, bool isFinal)
     {
         double deviation = double.IsNaN(Deviation) ? 0 : Deviation;
-        bool isNegligible = isFinal && energy <= NegligibleEffect * state.Objective.DataNorm;
+        bool isNegligible = isFinal && energy <= state.Objective.NegligibleEffect * state.Objective.DataNorm;
         bool isAccurate = true;
         for (int j = 0; j < n; j++)
         {

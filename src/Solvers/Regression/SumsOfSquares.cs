@@ -3,8 +3,6 @@ using NativeLsir.Interop;
 using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Execution;
 using NativeLsir.Solvers.Matrices;
-using Lanes = NativeLsir.Kernels.Simd.Lanes256<double>;
-using Sum = NativeLsir.Kernels.Precisions.TwoWords<NativeLsir.Kernels.Simd.Lanes256<double>>;
 
 namespace NativeLsir.Solvers.Regression;
 
@@ -47,7 +45,7 @@ internal sealed class SumsOfSquares(double[]? weights)
             }
 
             VectorMath.ScaleByPowerOfTwo(terms, -exponent);
-            squares += Dot(terms, terms);
+            squares += PreciseDot.Of(terms, terms);
         }
 
         return Math.ScaleB(DoubleDouble.Sqrt(squares).Head, exponent);
@@ -66,39 +64,6 @@ internal sealed class SumsOfSquares(double[]? weights)
         }
 
         return Norm(centered);
-    }
-
-    /// <summary>Σ xᵢyᵢ in double-double, over the length of x.</summary>
-    [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static unsafe DoubleDouble Dot(ReadOnlySpan<double> x, ReadOnlySpan<double> y)
-    {
-        Sum sum = default;
-        fixed (double* left = x)
-        fixed (double* right = y)
-        {
-            for (int i = 0; i < x.Length; i += Lanes.Count)
-            {
-                int rest = x.Length - i;
-                if (rest >= Lanes.Count)
-                {
-                    sum = Sum.MultiplyAdd(Lanes.Load(left + i), Sum.Of(Lanes.Load(right + i)), sum);
-                }
-                else
-                {
-                    sum = Sum.MultiplyAdd(
-                        Lanes.LoadFirst(left + i, rest),
-                        Sum.Of(Lanes.LoadFirst(right + i, rest)),
-                        sum
-                    );
-                }
-            }
-        }
-
-        // Add up the four lanes.
-        sum += sum.Swap(2);
-        double* words = stackalloc double[2];
-        (sum + sum.Swap(1)).StoreFirst(new(words, 1), 0);
-        return (DoubleDouble)words[0] + words[1];
     }
 
     /// <summary>The values with 0 in each row of weight zero, since such a row may hold anything, even NaN.</summary>
@@ -135,8 +100,8 @@ internal sealed class SumsOfSquares(double[]? weights)
                 VectorMath.Multiply<double>(relativeWeights, relativeWeights);
             }
 
-            weightedSum += Dot(relativeWeights, values.Slice(start, length));
-            totalWeight += Dot(relativeWeights, ones);
+            weightedSum += PreciseDot.Of(relativeWeights, values.Slice(start, length));
+            totalWeight += PreciseDot.Of(relativeWeights, ones);
         }
 
         return weightedSum / totalWeight;

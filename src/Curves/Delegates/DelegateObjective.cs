@@ -1,0 +1,234 @@
+using NativeLsir.Curves.Fitting;
+using NativeLsir.Emulation;
+using NativeLsir.Kernels.Vectors;
+
+namespace NativeLsir.Curves.Delegates;
+
+/// <summary>
+/// The sum of squares of residuals that a delegate computes in double. What a formula knows of itself has to be measured
+/// here: the rounding of the residuals, the error of the Jacobian, and the second derivatives.
+/// </summary>
+internal sealed class DelegateObjective : Objective
+{
+    private const double U = ArithmeticFacts.DoubleRoundoff;
+
+    // A measurement of noise is one random sample, so it is multiplied by this.
+    private const double NoiseMargin = 4;
+
+    // The user's Jacobian is taken to be this many times noisier than the residuals, each relative to its terms. It counts as
+    // wrong where it is farther from the differences than this many times their error.
+    private const double JacobianMargin = 16;
+
+    // Second derivatives are differences of Jacobians, over this multiple of the step for first ones.
+    private const double CurvatureStep = 30;
+
+    // A unit is changed when the norm of its column leaves the range from the reciprocal of this to this.
+    private const double MaxColumnNorm = 1e40;
+
+    private readonly WeightedResiduals function;
+    private readonly FiniteDifferences differences;
+    private readonly ParameterSpace space;
+    private readonly double[] units;
+    private readonly double[] x;
+
+    // The residuals at x and their derivatives in the caller's units, with the error of each column; and the same beside x.
+    private readonly double[] residuals;
+    private readonly double[][] columns;
+    private readonly double[] errors;
+    private readonly double[] otherResiduals;
+    private readonly double[][] otherColumns;
+
+    // Σ |xⱼ| ‖column j‖, which stands in for the unknown size of the data, and the noise that was last measured.
+    private double sizeOfTerms;
+    private double measuredNoise;
+
+    public DelegateObjective(WeightedResiduals function, ParameterSpace space, double[] start)
+    {
+        this.function = function;
+        this.space = space;
+        differences = new FiniteDifferences(function, space, start);
+        units = Array.ConvertAll(start, PowerOfTwoNear);
+        x = new double[start.Length];
+        errors = new double[start.Length];
+        residuals = new double[function.Length];
+        otherResiduals = new double[function.Length];
+        columns = Array.ConvertAll(start, _ => new double[function.Length]);
+        otherColumns = Array.ConvertAll(start, _ => new double[function.Length]);
+        Rows = function.CountedRows;
+    }
+
+    public override int Rows { get; }
+
+    public override double Scale => function.Scale;
+
+    public override double DataNorm => sizeOfTerms + (measuredNoise / U);
+
+    public override double Tolerance => 1e-6;
+
+    public override double NegligibleEffect => 1e-10;
+
+    public override double ToleranceOfStatistics => 1e-11;
+
+    public override bool HasExtraPrecision => false;
+
+    /// <summary>Some hundred times the relative error that a column usually has.</summary>
+    public override double RankTolerance => function.HasJacobian ? 1e-12 : 1e-8;
+
+    public override double Roundoff(Detail detail) => U;
+
+    public override bool TryLinearize(Linearization at, Detail detail, Curvature? curvature = null)
+    {
+        // The delegate sees only doubles, so the point is rounded.
+        for (int j = 0; j < x.Length; j++)
+        {
+            x[j] = at.Point[j].Head;
+            at.Point[j] = x[j];
+        }
+
+        Array.Fill(at.Sums, double.NaN);
+        if (!function.Evaluate(x, residuals))
+        {
+            return false;
+        }
+
+        measuredNoise = curvature is null ? measuredNoise : NoiseMargin * differences.MeasureNoise(x, residuals);
+        at.Sums[0] = Dot(residuals, residuals, detail);
+        differences.Noise = Math.Max(measuredNoise, U * (sizeOfTerms + Math.Sqrt(at.ChiSquared)));
+        Differentiate(residuals, columns, errors);
+        ApplyUnits();
+        units.CopyTo(at.Units, 0);
+        foreach (int j in space.Order)
+        {
+            // The delegate differentiates y − f, and J is the derivative of f.
+            at.Gradient(j) = -Dot(residuals, columns[j], detail);
+            foreach (int k in space.Order.Where(k => k <= j))
+            {
+                at.Gram(j, k) = Dot(columns[j], columns[k], detail);
+            }
+        }
+
+        return at.IsFinite(space.IsFixed) && (curvature is null || TryMeasure(at, curvature));
+    }
+
+    public override string DescribeFault(ReadOnlySpan<DoubleDouble> point)
+    {
+        function.Evaluate(Array.ConvertAll(point.ToArray(), value => value.Head), residuals);
+        int row = Array.FindIndex(residuals, value => !double.IsFinite(value));
+        return row < 0
+            ? "the derivatives of the residuals are not finite there"
+            : FormattableString.Invariant(
+                $"residual {row} (counting from 0) is {residuals[row]} there, or has not been written"
+            );
+    }
+
+    /// <summary>Whether the user has given a Jacobian that disagrees with the residuals at a point.</summary>
+    public bool IsJacobianWrongAt(DoubleDouble[] point)
+    {
+        var at = new Linearization(x.Length);
+        point.CopyTo(at.Point, 0);
+        return function.HasJacobian
+            && TryLinearize(at, Detail.Double)
+            && space.Order.Any(j => Disagreement(j) > Tolerance * at.ColumnNorm(j));
+    }
+
+    private static DoubleDouble Dot(double[] left, double[] right, Detail detail) =>
+        detail == Detail.Double ? VectorMath.Dot<double>(left, right) : PreciseDot.Of(left, right);
+
+    private void Differentiate(double[] center, double[][] derivatives, double[]? errorsOfColumns)
+    {
+        if (function.HasJacobian)
+        {
+            function.Differentiate(x, derivatives);
+            return;
+        }
+
+        foreach (int j in space.Order)
+        {
+            double error = differences.Differentiate(x, center, j, derivatives[j]);
+            errorsOfColumns?[j] = error;
+        }
+    }
+
+    private void ApplyUnits()
+    {
+        double terms = 0;
+        foreach (int j in space.Order)
+        {
+            double norm = VectorMath.Norm<double>(columns[j]);
+            bool isModerate = norm == 0 || norm * units[j] is > 1 / MaxColumnNorm and < MaxColumnNorm;
+            units[j] = isModerate ? units[j] : 1 / PowerOfTwoNear(norm);
+            VectorMath.Scale<double>(columns[j], units[j]);
+            terms += norm * Math.Abs(x[j]);
+        }
+
+        sizeOfTerms = double.IsFinite(terms) ? terms : sizeOfTerms;
+    }
+
+    /// <summary>The distance of the user's column j from the differences, or 0 if their own error can explain it.</summary>
+    private double Disagreement(int j)
+    {
+        double error = units[j] * differences.Differentiate(x, residuals, j, otherColumns[j]);
+        VectorMath.Axpby<double>(1, columns[j], -units[j], otherColumns[j]);
+        double distance = VectorMath.Norm<double>(otherColumns[j]);
+        return distance > JacobianMargin * error ? distance : 0;
+    }
+
+    /// <summary>Fills in the noise and the second derivatives at x. Returns whether they are finite.</summary>
+    private bool TryMeasure(Linearization at, Curvature curvature)
+    {
+        double terms = sizeOfTerms + Math.Sqrt(at.ChiSquared);
+        double noise = Math.Max(measuredNoise, U * terms);
+        curvature.ResidualNoise = noise / U;
+        double total = 0;
+        foreach (int j in space.Order)
+        {
+            double relative = terms > 0 ? noise / terms : U;
+            double error = function.HasJacobian
+                ? (JacobianMargin * relative * at.ColumnNorm(j)) + Disagreement(j)
+                : errors[j] * units[j];
+            curvature.ColumnNoise[j] = (error / U) + at.ColumnNorm(j);
+            total += error;
+        }
+
+        foreach (int k in space.Order)
+        {
+            double step = MoveAndDifferentiate(k);
+            foreach (int j in space.Order.Where(j => j <= k))
+            {
+                // The change in column j, in the units and with the sign of the model.
+                VectorMath.Axpby<double>(units[k] / step, columns[j], -units[j] * (units[k] / step), otherColumns[j]);
+                int index = Linearization.PackedIndex(j, k);
+                curvature.Sums[index] = PreciseDot.Of(residuals, otherColumns[j]);
+                curvature.Norms[index] = VectorMath.Norm<double>(otherColumns[j]);
+                total += curvature.Norms[index];
+            }
+        }
+
+        return double.IsFinite(total);
+    }
+
+    /// <summary>Differentiates at a point beside x in parameter k. Returns the step there, or NaN if neither side will do.</summary>
+    private double MoveAndDifferentiate(int k)
+    {
+        double kept = x[k];
+        double step = differences.StepInside(x, k, CurvatureStep);
+        foreach (double moved in (ReadOnlySpan<double>)[kept + step, kept - step])
+        {
+            x[k] = Math.Clamp(moved, space.Box.Lower[k], space.Box.Upper[k]);
+            double taken = x[k] - kept;
+            bool isFinite = taken != 0 && function.Evaluate(x, otherResiduals);
+            if (isFinite)
+            {
+                Differentiate(otherResiduals, otherColumns, errorsOfColumns: null);
+            }
+
+            x[k] = kept;
+            if (isFinite)
+            {
+                return taken;
+            }
+        }
+
+        return double.NaN;
+    }
+}
