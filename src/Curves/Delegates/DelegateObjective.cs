@@ -91,9 +91,17 @@ internal sealed class DelegateObjective : Objective
             return false;
         }
 
-        measuredNoise = curvature is null ? measuredNoise : NoiseMargin * differences.MeasureNoise(x, residuals);
         at.Sums[0] = Dot(residuals, residuals, detail);
-        differences.Noise = Math.Max(measuredNoise, U * (sizeOfTerms + Math.Sqrt(at.ChiSquared)));
+        double leastNoise = U * (sizeOfTerms + Math.Sqrt(at.ChiSquared));
+        if (curvature is not null)
+        {
+            // The noise is measured over the steps of the differences, so those must suit this point first.
+            differences.Noise = Math.Max(measuredNoise, leastNoise);
+            Array.ForEach(space.Order, j => differences.Differentiate(x, residuals, j, otherColumns[j]));
+            measuredNoise = NoiseMargin * differences.MeasureNoise(x, residuals);
+        }
+
+        differences.Noise = Math.Max(measuredNoise, leastNoise);
         Differentiate(residuals, columns, errors);
         ApplyUnits();
         units.CopyTo(at.Units, 0);

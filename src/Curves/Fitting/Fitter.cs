@@ -36,6 +36,9 @@ internal sealed class Fitter
     private double bestCost;
     private Outcome bestOutcome;
 
+    // Whether the last search was still on its way when it ran out of steps.
+    private bool wasCutShort;
+
     public Fitter(Objective objective, ParameterSpace space, FitMonitor monitor, bool hasKnownErrors)
     {
         this.space = space;
@@ -161,7 +164,7 @@ internal sealed class Fitter
                 state.TryMoveTo(next, detail);
             }
 
-            search.Run(tolerance, maxSteps, next);
+            wasCutShort = !search.Run(tolerance, maxSteps, next);
             outcome = finish.Run(next, detail);
             if (outcome == Outcome.Inseparable && !IsInseparableEverywhere())
             {
@@ -251,7 +254,7 @@ internal sealed class Fitter
             restart++
         )
         {
-            if (!probes.TryFindLower(best, first, bestCost))
+            if (!probes.TryFindLower(best, first, bestCost) && !(wasCutShort && state.TryMoveTo(best, Detail.Double)))
             {
                 return null;
             }

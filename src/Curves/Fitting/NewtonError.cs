@@ -10,10 +10,17 @@ namespace NativeLsir.Curves.Fitting;
 /// of the Newton–Kantorovich theorem, under which there is a minimum nearby at all. On a plateau it is near 1, however
 /// little χ² has left to fall.
 /// </remarks>
-internal sealed class NewtonError(ParameterSpace space)
+internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
 {
     // Third derivatives are not formed. Second ones are taken to change up to this many times as fast as first ones do.
     private const double ThirdDerivativeMargin = 4;
+
+    // Above this, a sharper bound on γ² is worth its cost.
+    private const double LooseStretch = 100;
+
+    // μ‖r‖ can be too large by a factor of κ(J)². Extra precision has digits to spare for that, but a model in double has
+    // not, so there it is capped. The estimate of the error is then that much less cautious.
+    private const double MaxAmplificationInDouble = 10;
 
     private readonly double[] distances = new double[space.Count];
 
@@ -76,7 +83,11 @@ internal sealed class NewtonError(ParameterSpace space)
             }
         }
 
-        Stretch = Math.Sqrt(1 + ofSums);
+        // The first bound costs nothing, but is loose where J is ill-conditioned.
+        Stretch = Math.Sqrt(
+            1 + (ofSums > LooseStretch ? Math.Min(ofSums, Math.Abs(model.TraceOfInverseTimesGram(at))) : ofSums)
+        );
+        mu = hasExtraPrecision ? mu : Math.Min(mu, MaxAmplificationInDouble / residualNorm);
         Floor =
             (roundoffs.OfResidual * Stretch * curvature.ResidualNoise) + (roundoffs.OfGradient * residualNorm * noise);
         foreach (int j in space.Order)

@@ -27,7 +27,7 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
     private readonly ParameterSpace space = state.Space;
     private readonly Objective objective = state.Objective;
     private readonly Curvature curvature = new(state.Space.Count);
-    private readonly NewtonError error = new(state.Space);
+    private readonly NewtonError error = new(state.Space, state.Objective.HasExtraPrecision);
     private readonly Dependencies dependencies = new(state);
     private readonly double[] unitsOfCurvature = new double[state.Space.Count];
 

@@ -56,6 +56,9 @@ internal abstract class QuadraticModel(int n)
     /// <summary>Writes the square roots of the diagonal of A⁻¹, which are 0 where a parameter is not free.</summary>
     public abstract void GetInverseNorms(Span<double> norms);
 
+    /// <summary>The trace of A⁻¹G over the free parameters, which bounds its largest eigenvalue.</summary>
+    public abstract double TraceOfInverseTimesGram(Linearization at);
+
     /// <summary>Writes an n × n matrix U by rows, with UUᵀ = A⁻¹ over the free parameters and zeros elsewhere.</summary>
     public abstract void GetInverseFactor(Span<DoubleDouble> factor);
 
@@ -203,6 +206,23 @@ internal sealed class QuadraticModel<T>(int n, double tolerance) : QuadraticMode
             ColumnOfInverse(i, work);
             norms[basis[i]] = Math.Sqrt(SquaresOverPivots(work));
         }
+    }
+
+    public override double TraceOfInverseTimesGram(Linearization at)
+    {
+        double trace = 0;
+        for (int k = 0; k < rank; k++)
+        {
+            for (int i = 0; i < rank; i++)
+            {
+                work[i] = T.Of(at.Gram(basis[i], basis[k]));
+            }
+
+            Substitute(work);
+            trace += work[k].Head;
+        }
+
+        return trace;
     }
 
     public override void GetInverseFactor(Span<DoubleDouble> factor)

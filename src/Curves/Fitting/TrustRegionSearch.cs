@@ -97,8 +97,9 @@ internal sealed class TrustRegionSearch(FitState state)
     /// <param name="tolerance">The search ends once a step is expected to gain less than this fraction of χ².</param>
     /// <param name="maxSteps">The most trial steps.</param>
     /// <param name="next">Receives the point to go on from. That includes a last small step, which is not evaluated.</param>
+    /// <returns>Whether it has met the tolerance, and not run out of steps.</returns>
     [MethodImpl(AggressiveOptimization)]
-    public void Run(double tolerance, int maxSteps, DoubleDouble[] next)
+    public bool Run(double tolerance, int maxSteps, DoubleDouble[] next)
     {
         double cost = StartRegion();
         bool hasShrunk = false;
@@ -124,7 +125,7 @@ internal sealed class TrustRegionSearch(FitState state)
             if (!(predicted > negligible))
             {
                 state.Trial.Point.CopyTo(next, 0);
-                return;
+                return true;
             }
 
             bool isFinite = state.Objective.TryLinearize(state.Trial, detail);
@@ -143,6 +144,7 @@ internal sealed class TrustRegionSearch(FitState state)
         }
 
         state.Current.Point.CopyTo(next, 0);
+        return false;
     }
 
     /// <summary>Sets the scales and the first radius, and returns the projected χ² of the current point.</summary>

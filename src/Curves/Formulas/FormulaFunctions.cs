@@ -1,5 +1,4 @@
 using NativeLsir.Curves.Functions;
-using NativeLsir.Emulation;
 
 namespace NativeLsir.Curves.Formulas;
 
@@ -9,18 +8,13 @@ internal static class FormulaFunctions
     // The only function of two arguments.
     private const string Pow = "pow";
 
-    // 1/ln 10, 1/ln 2 and √2, rounded to double-double.
-    private static readonly DoubleDouble Log10OfE = new(0.4342944819032518, 1.098319650216765e-17);
-    private static readonly DoubleDouble Log2OfE = new(1.4426950408889634, 2.0355273740931033e-17);
-    private static readonly DoubleDouble RootOfTwo = new(1.4142135623730951, -9.667293313452913e-17);
-
     private static readonly OrderedDictionary<string, Func<Graph, Node, Node>> OfOneArgument = new()
     {
         ["exp"] = Elementary(ElementaryFunction.Exp),
         ["log"] = Elementary(ElementaryFunction.Log),
         ["ln"] = Elementary(ElementaryFunction.Log),
-        ["log10"] = Logarithm(Log10OfE),
-        ["log2"] = Logarithm(Log2OfE),
+        ["log10"] = Logarithm(10),
+        ["log2"] = Logarithm(2),
         ["sqrt"] = Elementary(ElementaryFunction.Sqrt),
         ["sin"] = Elementary(ElementaryFunction.Sin),
         ["cos"] = Elementary(ElementaryFunction.Cos),
@@ -52,8 +46,12 @@ internal static class FormulaFunctions
     private static Func<Graph, Node, Node> Elementary(ElementaryFunction function) =>
         (graph, x) => graph.Apply(function, x);
 
-    private static Func<Graph, Node, Node> Logarithm(DoubleDouble logOfE) =>
-        (graph, x) => graph.Multiply(graph.Constant(logOfE), graph.Apply(ElementaryFunction.Log, x));
+    private static Func<Graph, Node, Node> Logarithm(double radix) =>
+        (graph, x) =>
+            graph.Divide(
+                graph.Apply(ElementaryFunction.Log, x),
+                graph.Apply(ElementaryFunction.Log, graph.Constant(radix))
+            );
 
     /// <summary>θ = asin x, from tan(θ/2) = sin θ/(1 + cos θ), whose divisor is never below 1.</summary>
     private static Node Asin(Graph graph, Node x)
@@ -75,7 +73,7 @@ internal static class FormulaFunctions
         Node one = graph.Constant(1);
         Node sine = graph.Apply(ElementaryFunction.Sqrt, graph.Subtract(one, x)); // √2 sin(θ/2)
         Node cosine = graph.Apply(ElementaryFunction.Sqrt, graph.Add(one, x)); // √2 cos(θ/2)
-        Node tangent = graph.Divide(sine, graph.Add(graph.Constant(RootOfTwo), cosine));
+        Node tangent = graph.Divide(sine, graph.Add(graph.Apply(ElementaryFunction.Sqrt, graph.Constant(2)), cosine));
         return graph.Multiply(graph.Constant(4), graph.Apply(ElementaryFunction.Atan, tangent));
     }
 }
