@@ -15,7 +15,7 @@ public partial class LayerTests
         "Solvers/Krylov", "Solvers/Preconditioning", "Solvers/Planning", "Solvers/Refinement", "Solvers/Exact", "Solvers/Feasibility", "Solvers/Constraints", "Solvers/Calls", "Solvers/Problems", "Solvers/Tiny", "Solvers/Batches",
         "Solvers", "Solvers/Streaming", "Solvers/Analysis", "Solvers/Regression",
         "Formats/Files", "Formats/MatrixMarket", "Formats/Npy", "Formats/Tables", "Formats/Models", "Formats",
-        "Curves/Functions", "Curves/Formulas", "Curves/Precise", "Curves/Evaluation", "Curves/Fitting", "Curves/Ready", "Curves/Delegates", "Curves",
+        "Curves/Functions", "Curves/Formulas", "Curves/Precise", "Curves/Evaluation", "Curves/Fitting", "Curves/Ready", "Curves/Delegates", "Curves/Batches", "Curves",
         "Sparse", "Distributed", "Study/Common", "Study/Paper", "Study", "Study/Reports",
         "Cli/Common", "Cli/Solve", "Cli/Fit", "Cli",
     ];

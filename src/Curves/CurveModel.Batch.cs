@@ -1,3 +1,5 @@
+using NativeLsir.Curves.Batches;
+using NativeLsir.Curves.Evaluation;
 using NativeLsir.Solvers.Contracts;
 
 namespace NativeLsir;
@@ -66,7 +68,8 @@ public sealed partial class CurveModel
             Input.Require(points > 0, $"A curve needs at least one point, but has {points}.");
             var spans = new CurveSpans(status.Length, firstStatus);
             int n = Parameters.Count;
-            var batch = new CurveBatch(this, options, points, status.Length)
+            Weighting weighting = extras.Weights.IsEmpty ? options.Weighting : Weighting.Weights;
+            var batch = new CurveBatch(n, points, status.Length, weighting)
             {
                 X = spans.Input(
                     "x",
@@ -90,7 +93,16 @@ public sealed partial class CurveModel
                 ),
                 Status = firstStatus,
             };
-            batch.Run(call.Settings);
+
+            // A start that all curves share is the caller's to get right. One curve's own can only make that curve invalid.
+            string[] names = Compiled.Formula.Parameters;
+            double[]? shared = start.Length > n ? null : options.CheckStart(start.IsEmpty ? null : [.. start], names);
+            batch.Run(
+                Compiled,
+                Starts,
+                () => options.ToSpace(names, shared, Compiled.Linearity, Starts is not null),
+                call.Settings
+            );
             call.Complete();
         }
     }

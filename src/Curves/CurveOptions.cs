@@ -98,10 +98,10 @@ public sealed record CurveOptions
 
     /// <summary>Checks the bounds and the fixed parameters, and chooses which parameters are solved for linearly.</summary>
     /// <param name="names">The names of the parameters.</param>
-    /// <param name="start">What <see cref="CheckStart"/> returned.</param>
+    /// <param name="start">What <see cref="CheckStart"/> returned, or null if each curve has a start of its own.</param>
     /// <param name="linearity">That of the model, or null if nothing is known of it.</param>
     /// <param name="hasOwnStarts">Whether the model can find the starts that are missing.</param>
-    internal ParameterSpace ToSpace(string[] names, double[] start, Linearity? linearity, bool hasOwnStarts)
+    internal ParameterSpace ToSpace(string[] names, double[]? start, Linearity? linearity, bool hasOwnStarts)
     {
         Box box = CheckBounds(names);
         foreach (string name in Fixed ?? [])
@@ -120,12 +120,17 @@ public sealed record CurveOptions
         {
             isFixed[j] = box.IsFixed(j) || Fixed?.Contains(names[j]) == true;
             Input.Require(
-                Fixed?.Contains(names[j]) != true || Math.Clamp(start[j], box.Lower[j], box.Upper[j]) == start[j],
-                $"{names[j]} is fixed at {start[j]}, which is outside its bounds."
+                Fixed?.Contains(names[j]) != true
+                    || start is null
+                    || Math.Clamp(start[j], box.Lower[j], box.Upper[j]) == start[j],
+                $"{names[j]} is fixed at {start?[j]}, which is outside its bounds."
             );
             if (!isFixed[j])
             {
-                candidates.Insert(double.IsNaN(start[j]) && !hasOwnStarts ? missing++ : candidates.Count, j);
+                candidates.Insert(
+                    start is not null && double.IsNaN(start[j]) && !hasOwnStarts ? missing++ : candidates.Count,
+                    j
+                );
             }
         }
 

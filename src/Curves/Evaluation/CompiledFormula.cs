@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using NativeLsir.Curves.Formulas;
 
 namespace NativeLsir.Curves.Evaluation;
@@ -5,9 +6,7 @@ namespace NativeLsir.Curves.Evaluation;
 /// <summary>A formula with its <see cref="CompiledModel"/>s, each of which is made when it is first needed. Threads may share it.</summary>
 internal sealed class CompiledFormula(Formula formula)
 {
-    private const int Weightings = 3;
-
-    private readonly CompiledModel?[] models = new CompiledModel?[2 * Weightings];
+    private readonly ConcurrentDictionary<ModelVariant, CompiledModel> models = [];
 
     // Compiling adds nodes to the formula's graph.
     private readonly Lock gate = new();
@@ -16,18 +15,14 @@ internal sealed class CompiledFormula(Formula formula)
 
     public Linearity Linearity { get; } = new(formula);
 
-    public CompiledModel For(Weighting weighting, bool isDifferenceGiven = false)
-    {
-        ref CompiledModel? model = ref models[(int)weighting + (isDifferenceGiven ? Weightings : 0)];
-        if (Volatile.Read(ref model) is { } ready)
-        {
-            return ready;
-        }
+    public CompiledModel For(ModelVariant variant) =>
+        models.TryGetValue(variant, out CompiledModel? model) ? model : Compile(variant);
 
+    private CompiledModel Compile(ModelVariant variant)
+    {
         lock (gate)
         {
-            Volatile.Write(ref model, model ?? new CompiledModel(formula, weighting, isDifferenceGiven));
-            return model;
+            return models.GetOrAdd(variant, _ => new CompiledModel(formula, variant));
         }
     }
 }

@@ -3,18 +3,6 @@ using NativeLsir.Curves.Functions;
 
 namespace NativeLsir.Curves.Evaluation;
 
-/// <summary>How the rows of a fit are weighted.</summary>
-internal enum Weighting
-{
-    None,
-
-    /// <summary>Each residual is multiplied by the square root of its weight.</summary>
-    Weights,
-
-    /// <summary>Each residual is divided by its known standard deviation.</summary>
-    Deviations,
-}
-
 /// <summary>
 /// The tapes that a fit of one formula runs. With ρ for the factor of a row, which is its weighting times a common
 /// scale, and hⱼ for the <em>unit</em> in which parameter j is counted, they compute
@@ -43,33 +31,30 @@ internal sealed class CompiledModel
         FirstOfJacobian = 2;
 
     /// <summary>Compiles a formula. The caller must hold the lock of its graph.</summary>
-    /// <param name="formula">The model f.</param>
-    /// <param name="weighting">How rows are weighted.</param>
-    /// <param name="isDifferenceGiven">Whether y − f is read from the data, where it has been computed more precisely.</param>
-    public CompiledModel(Formula formula, Weighting weighting, bool isDifferenceGiven)
+    public CompiledModel(Formula formula, ModelVariant variant)
     {
         Graph graph = formula.Graph;
         int n = formula.Parameters.Length;
         Node Extra(int column) => graph.Column(formula.Variables.Length + column);
-        Node ofRow = weighting switch
+        Node ofRow = variant.Weighting switch
         {
             Weighting.Weights => graph.Apply(ElementaryFunction.Sqrt, Extra(RowWeight)),
             Weighting.Deviations => graph.Divide(graph.Constant(1), Extra(RowWeight)),
             _ => graph.Constant(1),
         };
-        Node difference = isDifferenceGiven
+        Node difference = variant.IsDifferenceGiven
             ? graph.Add(Extra(GivenHead), Extra(GivenTail))
             : graph.Subtract(Extra(Response), formula.Root);
         Node residual = graph.Multiply(difference, graph.Multiply(graph.Setting(n), ofRow));
 
-        var differentiator = new Differentiator(graph);
+        var differentiator = new Differentiator(graph, groupsFactors: !variant.HasExtremeUnits);
         Dictionary<Node, Product> adjoints = differentiator.Adjoints(
             formula.Root,
             new Product(graph.Setting(n), ofRow)
         );
         Node ColumnOfJacobian(int j) =>
             adjoints.TryGetValue(graph.Parameter(j), out Product adjoint)
-                ? adjoint.Times(graph.Setting(j), graph).ToNode(graph)
+                ? differentiator.Times(adjoint, graph.Setting(j)).ToNode(graph)
                 : graph.Constant(0);
         Node[] jacobian = [.. Enumerable.Range(0, n).Select(ColumnOfJacobian)];
 
@@ -84,7 +69,7 @@ internal sealed class CompiledModel
         FirstOrder = new Pass(new Tape(graph, results), products);
 
         // Then come rᵀKⱼₖ and ‖Kⱼₖ‖² for each second derivative, and the squared norm of each term of rounding.
-        (int J, int K, Node Node)[] second = [.. SecondDerivativesOf(jacobian, graph)];
+        (int J, int K, Node Node)[] second = [.. SecondDerivativesOf(jacobian, graph, differentiator)];
         (int Owner, Node Node)[] rounding =
         [
             .. jacobian
@@ -115,9 +100,12 @@ internal sealed class CompiledModel
     /// </summary>
     public int[] OwnersOfRoundingTerms { get; }
 
-    private static IEnumerable<(int, int, Node)> SecondDerivativesOf(Node[] jacobian, Graph graph)
+    private static IEnumerable<(int, int, Node)> SecondDerivativesOf(
+        Node[] jacobian,
+        Graph graph,
+        Differentiator differentiator
+    )
     {
-        var differentiator = new Differentiator(graph);
         for (int k = 0; k < jacobian.Length; k++)
         {
             foreach ((int j, Node? node) in differentiator.Tangents(jacobian[..(k + 1)], k, graph.Setting(k)).Index())

@@ -28,9 +28,6 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
         static abstract TNumbers Apply(TNumbers left, TNumbers right);
     }
 
-    /// <summary>The most rows in a tile.</summary>
-    public int TileRows => height * TLanes.Count;
-
     /// <summary>The first register of a slot.</summary>
     public TNumbers* this[int slot]
     {
@@ -38,110 +35,57 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
         get => origin + (slot < 0 ? slot : slot * height);
     }
 
-    /// <summary>The value of one row of the tile in a slot.</summary>
+    /// <summary>The first register of a slot that is known to have a value for each row.</summary>
     [MethodImpl(AggressiveInlining)]
-    public static DoubleDouble At(TNumbers* slot, int row)
+    public TNumbers* RowsOf(int slot) => origin + (slot * height);
+
+    /// <summary>The value of one lane of the tile in such a slot.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public DoubleDouble At(int slot, int row)
     {
-        double* head = HeadOf(slot, row);
+        double* head = HeadOf(RowsOf(slot), row);
         return new DoubleDouble(*head, sizeof(TNumbers) == sizeof(TLanes) ? 0 : head[TLanes.Count]);
     }
 
-    /// <summary>Computes the uniform values.</summary>
+    /// <summary>Computes the uniform values. The caller must have filled the slots of the <see cref="Tape.UniformInputs"/>.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public void Start(Tape tape, TapeInputs inputs)
+    public void Start(Tape tape, bool isCareful)
     {
+        foreach ((int slot, DoubleDouble value) in tape.Constants)
+        {
+            origin[slot] = TNumbers.Of(TLanes.Broadcast(value.Head), TLanes.Broadcast(value.Tail));
+        }
+
         foreach (ref readonly Instruction step in tape.Prologue.AsSpan())
         {
-            TNumbers* result = origin + step.Result;
-            switch (step.Operation)
+            // Most uniform values are products, and a loop for each would take as long as a short tile does.
+            if (step.Operation is Operation.Multiply or Operation.Chain && !isCareful)
             {
-                case Operation.Constant:
-                    *result = Broadcast(tape.Constants[step.Index]);
-                    break;
-                case Operation.Parameter:
-                    *result = Broadcast(inputs.Parameters[step.Index]);
-                    break;
-                case Operation.Setting:
-                    *result = Broadcast(inputs.Settings[step.Index]);
-                    break;
-                case Operation.Multiply or Operation.Chain when !inputs.IsCareful:
-                    // Most uniform values are products, and a loop for each would take as long as a short tile does.
-                    *result = origin[step.Left] * origin[step.Right];
-                    break;
-                default:
-                    Execute(step, 1, inputs.IsCareful);
-                    break;
+                origin[step.Result] = origin[step.Left] * origin[step.Right];
+            }
+            else
+            {
+                Execute(step, 1, isCareful);
             }
         }
     }
 
-    /// <summary>Computes the results for some rows. Their lanes past the last row are zero.</summary>
-    /// <returns>The number of registers in each slot.</returns>
+    /// <summary>Computes the results of a tile. The caller must have filled the slots of the <see cref="Tape.Columns"/>.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public int Run(Tape tape, TapeInputs inputs, int firstRow, int rows)
+    public void Run(Tape tape, int registers, bool isCareful)
     {
-        int registers = (rows + TLanes.Count - 1) / TLanes.Count;
-        int rowsInLast = rows - ((registers - 1) * TLanes.Count);
-        TLanes mask = default;
-        for (int lane = 0; lane < rowsInLast; lane++)
-        {
-            ((long*)&mask)[lane] = -1;
-        }
-
         foreach (ref readonly Instruction step in tape.Body.AsSpan())
         {
-            if (step.Operation == Operation.Column)
-            {
-                Load(inputs.Columns[step.Index].AsSpan(firstRow, rows), this[step.Result]);
-            }
-            else
-            {
-                Execute(step, registers, inputs.IsCareful);
-            }
+            Execute(step, registers, isCareful);
         }
-
-        for (int k = 0; k < tape.Results.Length && rowsInLast < TLanes.Count; k++)
-        {
-            TNumbers* last = this[tape.Results[k]] + registers - 1;
-            *last = TNumbers.Of(last->Head & mask, last->Tail & mask);
-        }
-
-        return registers;
     }
 
     [MethodImpl(AggressiveInlining)]
     private static double* HeadOf(TNumbers* slot, int row) =>
         (double*)(slot + (row / TLanes.Count)) + (row % TLanes.Count);
 
-    [MethodImpl(AggressiveInlining)]
-    private static TNumbers Broadcast(DoubleDouble value) =>
-        TNumbers.Of(TLanes.Broadcast(value.Head), TLanes.Broadcast(value.Tail));
-
-    /// <summary>Copies a column. Its last value fills the last register, since a zero might take a function's slow path.</summary>
-    [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void Load(ReadOnlySpan<double> values, TNumbers* slot)
-    {
-        int row = 0;
-        fixed (double* first = values)
-        {
-            for (; row + TLanes.Count <= values.Length; row += TLanes.Count)
-            {
-                *slot++ = TNumbers.Of(TLanes.Load(first + row), default);
-            }
-        }
-
-        if (row < values.Length)
-        {
-            *slot = Broadcast(values[^1]);
-            for (int lane = 0; row + lane < values.Length; lane++)
-            {
-                ((double*)slot)[lane] = values[row + lane];
-            }
-        }
-    }
-
     /// <summary>One operation on all registers. A step of 0 repeats a uniform operand.</summary>
-    [MethodImpl(AggressiveInlining)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     private static void Map<TBinary>(
         TNumbers* left,
         nint leftStep,
@@ -152,18 +96,36 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
     )
         where TBinary : struct, IBinary
     {
+        // In double the loop would cost more than its one operation, so it takes four registers at a time.
         TNumbers* end = result + count;
-        nint leftBytes = leftStep * sizeof(TNumbers);
-        nint rightBytes = rightStep * sizeof(TNumbers);
-        do
+        if (sizeof(TNumbers) == sizeof(TLanes) && (leftStep & rightStep) != 0)
+        {
+            for (; result + 4 <= end; result += 4, left += 4, right += 4)
+            {
+                result[0] = TBinary.Apply(left[0], right[0]);
+                result[1] = TBinary.Apply(left[1], right[1]);
+                result[2] = TBinary.Apply(left[2], right[2]);
+                result[3] = TBinary.Apply(left[3], right[3]);
+            }
+        }
+        else if (sizeof(TNumbers) == sizeof(TLanes) && leftStep != 0)
+        {
+            for (TNumbers uniform = *right; result + 4 <= end; result += 4, left += 4)
+            {
+                result[0] = TBinary.Apply(left[0], uniform);
+                result[1] = TBinary.Apply(left[1], uniform);
+                result[2] = TBinary.Apply(left[2], uniform);
+                result[3] = TBinary.Apply(left[3], uniform);
+            }
+        }
+
+        for (; result < end; result++, left += leftStep, right += rightStep)
         {
             *result = TBinary.Apply(*left, *right);
-            left = (TNumbers*)((byte*)left + leftBytes);
-            right = (TNumbers*)((byte*)right + rightBytes);
-        } while (++result < end);
+        }
     }
 
-    [MethodImpl(AggressiveOptimization | NoInlining)]
+    [MethodImpl(AggressiveInlining)]
     private void Execute(in Instruction step, nint count, bool isCareful)
     {
         TNumbers* left = this[step.Left];

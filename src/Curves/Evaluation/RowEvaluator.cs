@@ -1,5 +1,5 @@
+using NativeLsir.Curves.Formulas;
 using NativeLsir.Emulation;
-using NativeLsir.Interop;
 using NativeLsir.Kernels.Precisions;
 using NativeLsir.Kernels.Simd;
 
@@ -52,41 +52,13 @@ internal abstract class RowEvaluator : IDisposable
     public abstract void Dispose();
 }
 
-/// <summary>The <see cref="RowEvaluator"/> for one register width.</summary>
-internal sealed unsafe class RowEvaluator<TLanes> : RowEvaluator
+/// <summary>The <see cref="RowEvaluator"/> for one register width. Its lanes hold consecutive rows.</summary>
+internal sealed unsafe class RowEvaluator<TLanes>(CompiledModel model, int maxRows) : RowEvaluator
     where TLanes : unmanaged, ILanes<TLanes, double>
 {
-    // The slots of the most common pass should fill about this much of the first-level cache. The limits on the registers
-    // in a slot keep the cost of decoding small, and the rounding of a tile's sums too.
-    private const int TileBytes = 24 << 10;
-    private const int MinHeight = 8;
-    private const int MaxHeight = 32;
+    private readonly Accumulator<TLanes> accumulator = new(model, (maxRows / TLanes.Count) + 1);
 
-    private readonly NativeBuffer<byte> memory;
-    private readonly Interpreter<Doubles<TLanes>, TLanes> inDouble;
-    private readonly Interpreter<DoubleDoubles<TLanes>, TLanes> inDoubleDouble;
-
-    // The running sum of each inner product in each lane.
-    private readonly TwoWords<TLanes>* preciseTotals;
-    private readonly TLanes* totals;
-
-    public RowEvaluator(CompiledModel model, int rows)
-    {
-        Tape first = model.FirstOrder.Tape;
-        Tape second = model.SecondOrder.Tape;
-        int slots = Math.Max(first.Slots, second.Slots);
-        int uniforms = Math.Max(first.Prologue.Length, second.Prologue.Length);
-        int fitting = Math.Clamp(TileBytes / (first.Slots * sizeof(TLanes)), MinHeight, MaxHeight);
-        int height = Math.Min(fitting, (rows / TLanes.Count) + 1);
-        int products = model.SecondOrder.Count + Pass.ProductsAtOnce;
-
-        // The two interpreters never run at the same time, so they share their memory.
-        memory = new NativeBuffer<byte>(((3L * products) + (2 * (uniforms + ((long)slots * height)))) * sizeof(TLanes));
-        totals = (TLanes*)memory.First;
-        preciseTotals = (TwoWords<TLanes>*)(totals + products);
-        inDouble = new((Doubles<TLanes>*)(preciseTotals + products), uniforms, height);
-        inDoubleDouble = new((DoubleDoubles<TLanes>*)(preciseTotals + products), uniforms, height);
-    }
+    private int TileRows => accumulator.Height * TLanes.Count;
 
     [MethodImpl(AggressiveOptimization)]
     public override void Sum(
@@ -97,45 +69,42 @@ internal sealed unsafe class RowEvaluator<TLanes> : RowEvaluator
         CancellationToken cancellation
     )
     {
-        int count = request.Pass.Count;
-        new Span<TLanes>(totals, count + Pass.ProductsAtOnce).Clear();
+        accumulator.Clear(request.Pass, request.PreciseProducts);
         if (request.PreciseProducts == 0)
         {
-            SumTiles(inDouble, request, inputs, rows, cancellation);
+            SumTiles(accumulator.InDouble, request, inputs, rows, cancellation);
         }
         else
         {
-            new Span<TwoWords<TLanes>>(preciseTotals, request.PreciseProducts + 1).Clear();
-            SumTiles(inDoubleDouble, request, inputs, rows, cancellation);
+            SumTiles(accumulator.InDoubleDouble, request, inputs, rows, cancellation);
         }
 
         for (int k = 0; k < request.PreciseProducts; k++)
         {
-            sums[k] = SumOfLanes(preciseTotals[k]);
+            sums[k] = SumOfLanes(accumulator.PreciseTotals[k]);
         }
 
-        for (int k = request.PreciseProducts; k < count; k++)
+        for (int k = request.PreciseProducts; k < request.Pass.Count; k++)
         {
-            TLanes sum = totals[k] + totals[k].Swap(1);
-            sum = TLanes.Count > 2 ? sum + sum.Swap(2) : sum;
-            sums[k] = (TLanes.Count > 4 ? sum + sum.Swap(4) : sum).First;
+            sums[k] = SumOfLanes(accumulator.Totals[k]);
         }
     }
 
     public override void Visit(Tape tape, TapeInputs inputs, int rows, RowVisitor visit, CancellationToken cancellation)
     {
+        Interpreter<DoubleDoubles<TLanes>, TLanes> interpreter = accumulator.InDoubleDouble;
         var results = new DoubleDouble[tape.Results.Length];
-        inDoubleDouble.Start(tape, inputs);
+        Start(interpreter, tape, inputs);
         for (int done = 0, length; done < rows; done += length)
         {
             cancellation.ThrowIfCancellationRequested();
-            length = Math.Min(inDoubleDouble.TileRows, rows - done);
-            inDoubleDouble.Run(tape, inputs, done, length);
+            length = Math.Min(TileRows, rows - done);
+            RunTile(interpreter, tape, inputs, done, length);
             for (int row = 0; row < length; row++)
             {
                 for (int k = 0; k < results.Length; k++)
                 {
-                    results[k] = Interpreter<DoubleDoubles<TLanes>, TLanes>.At(inDoubleDouble[tape.Results[k]], row);
+                    results[k] = interpreter.At(tape.Results[k], row);
                 }
 
                 visit(done + row, results);
@@ -143,7 +112,15 @@ internal sealed unsafe class RowEvaluator<TLanes> : RowEvaluator
         }
     }
 
-    public override void Dispose() => memory.Dispose();
+    public override void Dispose() => accumulator.Dispose();
+
+    [MethodImpl(AggressiveInlining)]
+    private static double SumOfLanes(TLanes sum)
+    {
+        sum += sum.Swap(1);
+        sum = TLanes.Count > 2 ? sum + sum.Swap(2) : sum;
+        return (TLanes.Count > 4 ? sum + sum.Swap(4) : sum).First;
+    }
 
     [MethodImpl(AggressiveInlining)]
     private static DoubleDouble SumOfLanes(TwoWords<TLanes> sum)
@@ -152,6 +129,75 @@ internal sealed unsafe class RowEvaluator<TLanes> : RowEvaluator
         sum = TLanes.Count > 2 ? sum + sum.Swap(2) : sum;
         sum = TLanes.Count > 4 ? sum + sum.Swap(4) : sum;
         return DoubleDouble.TwoSum(sum.Head.First, sum.Tail.First);
+    }
+
+    /// <summary>Gives every lane the parameters and the settings, and computes the uniform values.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    private static void Start<TNumbers>(in Interpreter<TNumbers, TLanes> interpreter, Tape tape, TapeInputs inputs)
+        where TNumbers : unmanaged, INumbers<TNumbers, TLanes>
+    {
+        foreach (Instruction input in tape.UniformInputs)
+        {
+            DoubleDouble value =
+                input.Operation == Operation.Parameter ? inputs.Parameters[input.Index] : inputs.Settings[input.Index];
+            *interpreter[input.Result] = TNumbers.Of(TLanes.Broadcast(value.Head), TLanes.Broadcast(value.Tail));
+        }
+
+        interpreter.Start(tape, inputs.IsCareful);
+    }
+
+    /// <summary>Computes the results for some rows, with zeros in the lanes past the last. Returns their registers.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    private static int RunTile<TNumbers>(
+        in Interpreter<TNumbers, TLanes> interpreter,
+        Tape tape,
+        TapeInputs inputs,
+        int firstRow,
+        int rows
+    )
+        where TNumbers : unmanaged, INumbers<TNumbers, TLanes>
+    {
+        foreach (Instruction column in tape.Columns)
+        {
+            Load(inputs.Columns[column.Index].AsSpan(firstRow, rows), interpreter[column.Result]);
+        }
+
+        int registers = (rows + TLanes.Count - 1) / TLanes.Count;
+        interpreter.Run(tape, registers, inputs.IsCareful);
+        int rowsInLast = rows % TLanes.Count;
+        if (rowsInLast > 0)
+        {
+            TLanes mask = default;
+            new Span<long>(&mask, rowsInLast).Fill(-1);
+            foreach (int slot in tape.Results)
+            {
+                TNumbers* last = interpreter[slot] + registers - 1;
+                *last = TNumbers.Of(last->Head & mask, last->Tail & mask);
+            }
+        }
+
+        return registers;
+    }
+
+    /// <summary>Copies a column. Its last value fills the last register, since a zero might take a function's slow path.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void Load<TNumbers>(ReadOnlySpan<double> values, TNumbers* slot)
+        where TNumbers : unmanaged, INumbers<TNumbers, TLanes>
+    {
+        int row = 0;
+        fixed (double* first = values)
+        {
+            for (; row + TLanes.Count <= values.Length; row += TLanes.Count)
+            {
+                *slot++ = TNumbers.Of(TLanes.Load(first + row), default);
+            }
+        }
+
+        if (row < values.Length)
+        {
+            *slot = TNumbers.Of(TLanes.Broadcast(values[^1]), default);
+            values[row..].CopyTo(new Span<double>(slot, TLanes.Count));
+        }
     }
 
     [MethodImpl(AggressiveOptimization)]
@@ -164,90 +210,19 @@ internal sealed unsafe class RowEvaluator<TLanes> : RowEvaluator
     )
         where TNumbers : unmanaged, INumbers<TNumbers, TLanes>
     {
-        Pass pass = request.Pass;
-        interpreter.Start(pass.Tape, inputs);
+        Tape tape = request.Pass.Tape;
+        Start(interpreter, tape, inputs);
         for (int done = 0, length; done < rows.Count; done += length)
         {
             cancellation.ThrowIfCancellationRequested();
-            length = Math.Min(interpreter.TileRows, rows.Count - done);
-            int registers = interpreter.Run(pass.Tape, inputs, rows.First + done, length);
-            fixed (int* slots = pass.Slots)
+            length = Math.Min(TileRows, rows.Count - done);
+            int registers = RunTile(interpreter, tape, inputs, rows.First + done, length);
+            accumulator.Add(interpreter, request.Pass, request.PreciseProducts, registers);
+            int slot = tape.Results[CompiledModel.Difference];
+            for (int row = 0; row < length && request.Differences is { } differences; row++)
             {
-                AddPreciseProducts(slots, request.PreciseProducts, registers);
-                AddProducts(interpreter, slots, request.PreciseProducts, pass.Count, registers);
+                differences[rows.First + done + row] = interpreter.At(slot, row).Head;
             }
-
-            TNumbers* differences = interpreter[pass.Tape.Results[CompiledModel.Difference]];
-            for (int row = 0; row < length && request.Differences is not null; row++)
-            {
-                request.Differences[rows.First + done + row] = Interpreter<TNumbers, TLanes>.At(differences, row).Head;
-            }
-        }
-    }
-
-    /// <summary>Adds one tile to the sums of some products, in double and from the heads alone.</summary>
-    [MethodImpl(AggressiveOptimization | NoInlining)]
-    private void AddProducts<TNumbers>(
-        in Interpreter<TNumbers, TLanes> interpreter,
-        int* slots,
-        int first,
-        int end,
-        nint registers
-    )
-        where TNumbers : unmanaged, INumbers<TNumbers, TLanes>
-    {
-        nint bytes = registers * sizeof(TNumbers);
-        for (int k = first; k < end; k += Pass.ProductsAtOnce)
-        {
-            int* pairs = slots + (2 * k);
-            byte* xA = (byte*)interpreter[pairs[0]];
-            byte* yA = (byte*)interpreter[pairs[1]];
-            byte* xB = (byte*)interpreter[pairs[2]];
-            byte* yB = (byte*)interpreter[pairs[3]];
-            byte* xC = (byte*)interpreter[pairs[4]];
-            byte* yC = (byte*)interpreter[pairs[5]];
-            byte* xD = (byte*)interpreter[pairs[6]];
-            byte* yD = (byte*)interpreter[pairs[7]];
-            TLanes a = default;
-            TLanes b = default;
-            TLanes c = default;
-            TLanes d = default;
-            for (nint offset = 0; offset < bytes; offset += sizeof(TNumbers))
-            {
-                TLanes.AddProduct(ref a, *(TLanes*)(xA + offset), *(TLanes*)(yA + offset));
-                TLanes.AddProduct(ref b, *(TLanes*)(xB + offset), *(TLanes*)(yB + offset));
-                TLanes.AddProduct(ref c, *(TLanes*)(xC + offset), *(TLanes*)(yC + offset));
-                TLanes.AddProduct(ref d, *(TLanes*)(xD + offset), *(TLanes*)(yD + offset));
-            }
-
-            totals[k] += a;
-            totals[k + 1] += b;
-            totals[k + 2] += c;
-            totals[k + 3] += d;
-        }
-    }
-
-    /// <summary>Adds one tile to the sums of the first products in double-double, two at a time.</summary>
-    [MethodImpl(AggressiveOptimization | NoInlining)]
-    private void AddPreciseProducts(int* slots, int count, nint registers)
-    {
-        for (int k = 0; k < count; k += 2)
-        {
-            int* pairs = slots + (2 * k);
-            var xA = (TwoWords<TLanes>*)inDoubleDouble[pairs[0]];
-            var yA = (TwoWords<TLanes>*)inDoubleDouble[pairs[1]];
-            var xB = (TwoWords<TLanes>*)inDoubleDouble[pairs[2]];
-            var yB = (TwoWords<TLanes>*)inDoubleDouble[pairs[3]];
-            TwoWords<TLanes> a = default;
-            TwoWords<TLanes> b = default;
-            for (nint i = 0; i < registers; i++)
-            {
-                a = TwoWords<TLanes>.MultiplyAdd(xA[i], yA[i], a);
-                b = TwoWords<TLanes>.MultiplyAdd(xB[i], yB[i], b);
-            }
-
-            preciseTotals[k] = (preciseTotals[k] + a).Normalize();
-            preciseTotals[k + 1] = (preciseTotals[k + 1] + b).Normalize();
         }
     }
 }

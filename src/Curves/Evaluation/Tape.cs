@@ -5,7 +5,7 @@ namespace NativeLsir.Curves.Evaluation;
 
 /// <summary>One step of a <see cref="Tape"/>.</summary>
 /// <param name="Operation">What it computes.</param>
-/// <param name="Index">The number of its column, parameter, setting or constant, or the value of its function.</param>
+/// <param name="Index">The number of its column, parameter or setting, or the value of its function.</param>
 /// <param name="Result">The slot that it writes.</param>
 /// <param name="Left">The slot of its first operand.</param>
 /// <param name="Right">The slot of its second operand, or of the first again.</param>
@@ -30,21 +30,29 @@ internal sealed class Tape
         Stack<int> unused = [];
         List<Instruction> prologue = [];
         List<Instruction> body = [];
-        List<DoubleDouble> constants = [];
-        foreach (Node node in nodes)
+        List<(int, DoubleDouble)> constants = [];
+
+        // The leaves come first, so that the caller can fill all their slots before the tape runs.
+        foreach (Node node in nodes.OrderBy(node => node.Left is not null))
         {
             slots[node.Id] =
-                !node.Varies ? ~prologue.Count
+                !node.Varies ? ~UniformCount++
                 : unused.Count > 0 ? unused.Pop()
                 : Slots++;
             int left = slots[(node.Left ?? node).Id];
             int right = slots[(node.Right ?? node.Left ?? node).Id];
-            int index = node.Operation == Operation.Constant ? constants.Count : node.Index;
-            (node.Varies ? body : prologue).Add(new Instruction(node.Operation, index, slots[node.Id], left, right));
             if (node.Operation == Operation.Constant)
             {
-                constants.Add(node.Value);
+                constants.Add((slots[node.Id], node.Value));
+                continue;
             }
+
+            // The interpreter is faster with a uniform operand on the right.
+            bool isCommutative = node.Operation is Operation.Add or Operation.Multiply or Operation.Chain;
+            (left, right) = isCommutative && left < 0 ? (right, left) : (left, right);
+            (node.Varies ? body : prologue).Add(
+                new Instruction(node.Operation, node.Index, slots[node.Id], left, right)
+            );
 
             // Operands are released only after the result has its slot, so that the two never overlap.
             foreach (Node operand in new[] { node.Left, node.Right }.OfType<Node>().Distinct())
@@ -56,11 +64,19 @@ internal sealed class Tape
             }
         }
 
-        Prologue = [.. prologue];
-        Body = [.. body];
+        UniformInputs = [.. prologue.Where(step => step.Operation is Operation.Parameter or Operation.Setting)];
+        Prologue = [.. prologue.Except(UniformInputs)];
+        Columns = [.. body.Where(step => step.Operation == Operation.Column)];
+        Body = [.. body.Skip(Columns.Length)];
         Constants = [.. constants];
         Results = Array.ConvertAll(outputs, node => slots[node.Id]);
     }
+
+    /// <summary>The parameters and settings that the tape reads, with the slots that it expects them in.</summary>
+    public Instruction[] UniformInputs { get; }
+
+    /// <summary>The same for the columns of data.</summary>
+    public Instruction[] Columns { get; }
 
     /// <summary>The steps for the uniform values, which run once for each set of parameters.</summary>
     public Instruction[] Prologue { get; }
@@ -68,13 +84,16 @@ internal sealed class Tape
     /// <summary>The steps that run for each tile of rows.</summary>
     public Instruction[] Body { get; }
 
-    public DoubleDouble[] Constants { get; }
+    public (int Slot, DoubleDouble Value)[] Constants { get; }
 
     /// <summary>The slot of each result, in the order in which they were given.</summary>
     public int[] Results { get; }
 
     /// <summary>The number of slots that have a value for each row.</summary>
     public int Slots { get; }
+
+    /// <summary>The number of uniform values.</summary>
+    public int UniformCount { get; }
 
     /// <summary>For each node, the last node that reads it. A result is never done with.</summary>
     private static int[] LastUses(Graph graph, List<Node> nodes, Node[] outputs)

@@ -103,6 +103,30 @@ internal sealed class CurveData
     public double FactorOf(int row) =>
         Weighting == Weighting.None ? 1 : FactorOf(Columns[variables + CompiledModel.RowWeight][row], Weighting);
 
+    /// <summary>Whether a start, a variable or the observations are so large or so small that products of a few need care.</summary>
+    /// <param name="start">The parameters, of which some may be NaN.</param>
+    /// <param name="weightedNorm">The <see cref="WeightedNorm"/>.</param>
+    [MethodImpl(AggressiveOptimization)]
+    public bool HasExtremeUnits(ReadOnlySpan<double> start, double weightedNorm)
+    {
+        // A dozen factors of this size still leave room for the tail of a double-double.
+        const double Limit = 1e22;
+        static bool IsExtreme(double size) => size > Limit || (size < 1 / Limit && size > 0);
+
+        bool isExtreme = IsExtreme(weightedNorm) || IsExtreme(FactorOf(0));
+        foreach (double value in start)
+        {
+            isExtreme |= IsExtreme(Math.Abs(value));
+        }
+
+        for (int k = 0; k < variables; k++)
+        {
+            isExtreme |= IsExtreme(VectorMath.Norm<double>(Columns[k].AsSpan(0, Rows)));
+        }
+
+        return isExtreme;
+    }
+
     /// <summary>The norm of the weighted observations.</summary>
     public double WeightedNorm()
     {

@@ -58,7 +58,7 @@ internal sealed class CurvePredictor(CompiledFormula compiled, Solution solution
         solution.Point.CopyTo(inputs.Parameters, 0);
         solution.Units.CopyTo(inputs.Settings, 0);
         inputs.Settings[^1] = solution.Scale;
-        CompiledModel model = compiled.For(Weighting.None);
+        CompiledModel model = compiled.For(new ModelVariant(Weighting.None, HasExtremeUnits: true));
         using var evaluator = RowEvaluator.For(model, y.Length, width);
         evaluator.Visit(model.FirstOrder.Tape, inputs, y.Length, visit, cancellation);
     }

@@ -11,19 +11,8 @@ namespace NativeLsir.Curves.Fitting;
 /// <summary>The sum of squares of a formula on some data, with exact derivatives, in double or double-double.</summary>
 internal sealed class FormulaObjective : Objective, IDisposable
 {
-    // A squared norm of a column outside this range has its unit changed, well before its products leave double's.
-    private const double MinSquaredNorm = 1e-80;
-    private const double MaxSquaredNorm = 1e80;
-
-    // Each term that Differentiator.RoundingTerms lists stands for a chain of products, of about this many roundings.
-    private const double RoundingsInTerm = 8;
-
-    // The elementary functions err by a few u in double, and by up to 2⁻¹⁰⁰ in double-double.
-    private const double RoundoffInDouble = 2 * ArithmeticFacts.DoubleRoundoff;
-    private const double RoundoffInDoubleDouble = 64 * ArithmeticFacts.DoubleRoundoff * ArithmeticFacts.DoubleRoundoff;
-
-    // Underflow costs a term up to the smallest subnormal number, which is as much as the roundoff of a term this large.
-    private const double SizeOfUnderflow = 1e-292;
+    // Data that are all zero count as having this norm, so that an error can be negligible beside them.
+    private const double MinDataNorm = 1e-200;
 
     private readonly CompiledFormula compiled;
     private readonly CurveData data;
@@ -31,8 +20,13 @@ internal sealed class FormulaObjective : Objective, IDisposable
     private readonly WorkerTeam team;
     private readonly VectorWidth width;
     private readonly TapeInputs inputs;
-    private readonly RowSweeper sweeper;
     private readonly int n;
+
+    private readonly int maxRows;
+
+    // The variant of the model that suits the current data, and its sweeper. A batch may need now one and now another.
+    private ModelVariant variant;
+    private RowSweeper? current;
 
     private double dataNorm;
 
@@ -54,7 +48,7 @@ internal sealed class FormulaObjective : Objective, IDisposable
         this.width = width;
         n = isFixed.Length;
         inputs = new TapeInputs(data.Columns, n);
-        sweeper = new RowSweeper(compiled.For(data.Weighting), data.Rows, team, width);
+        maxRows = data.Rows;
     }
 
     /// <summary>Receives y − f from each linearisation in extra precision, unless it is null.</summary>
@@ -66,20 +60,21 @@ internal sealed class FormulaObjective : Objective, IDisposable
 
     public override double DataNorm => dataNorm;
 
-    /// <summary>Rounding to double adds u, and the promise is 4u.</summary>
-    public override double Tolerance => 2 * ArithmeticFacts.DoubleRoundoff;
+    public override double Tolerance => FormulaRounding.Tolerance;
 
     public override double NegligibleEffect => 1e-40;
 
-    public override double ToleranceOfStatistics => 1e-11;
+    public override double ToleranceOfStatistics => FormulaRounding.ToleranceOfStatistics;
 
     public override bool HasExtraPrecision => true;
 
     /// <summary>It is that of a linear solve, and about as fine as a Gram matrix in double-double can resolve.</summary>
     public override double RankTolerance => 1e-14;
 
+    private RowSweeper Sweeper => current ??= new RowSweeper(compiled.For(variant), maxRows, team, width);
+
     public override double Roundoff(Detail detail) =>
-        detail == Detail.Double ? RoundoffInDouble : RoundoffInDoubleDouble;
+        detail == Detail.Double ? FormulaRounding.RoundoffInDouble : FormulaRounding.RoundoffInDoubleDouble;
 
     /// <summary>Prepares for a fit of the data as they now are, from some parameters. NaN stands for one without a start.</summary>
     public void Begin(ReadOnlySpan<double> start)
@@ -87,7 +82,14 @@ internal sealed class FormulaObjective : Objective, IDisposable
         double norm = data.WeightedNorm();
         inputs.Settings[n] = 1 / PowerOfTwoNear(norm);
         inputs.IsCareful = false;
-        dataNorm = norm * Scale;
+        dataNorm = Math.Max(norm * Scale, MinDataNorm);
+        var wanted = new ModelVariant(data.Weighting, data.HasExtremeUnits(start, norm));
+        if (wanted != variant)
+        {
+            current?.Dispose();
+            (variant, current) = (wanted, null);
+        }
+
         for (int j = 0; j < n; j++)
         {
             inputs.Settings[j] = PowerOfTwoNear(start[j]);
@@ -99,17 +101,17 @@ internal sealed class FormulaObjective : Objective, IDisposable
         at.Point.CopyTo(inputs.Parameters, 0);
         using RowSweeper? once = sharpened;
         sharpened = null;
-        bool isFinite = Sweep(once ?? sweeper, at, detail, curvature);
+        bool isFinite = Sweep(once ?? Sweeper, at, detail, curvature);
         if (!isFinite && !inputs.IsCareful)
         {
             // Where care has helped once it will be needed again, so it is kept.
             inputs.IsCareful = true;
-            isFinite = Sweep(once ?? sweeper, at, detail, curvature);
+            isFinite = Sweep(once ?? Sweeper, at, detail, curvature);
             inputs.IsCareful = double.IsFinite(at.ChiSquared);
         }
 
         bool needsUnits = double.IsFinite(at.ChiSquared) && !HasModerateColumns(at);
-        return needsUnits && TryChangeUnits() ? Sweep(once ?? sweeper, at, detail, curvature) : isFinite;
+        return needsUnits && TryChangeUnits() ? Sweep(once ?? Sweeper, at, detail, curvature) : isFinite;
     }
 
     public override double SharpenResiduals(ReadOnlySpan<DoubleDouble> point)
@@ -124,8 +126,8 @@ internal sealed class FormulaObjective : Objective, IDisposable
             (heads[row], tails[row]) = model.Difference(data.Response[row], data.Columns, row);
         }
 
-        sharpened = new RowSweeper(compiled.For(data.Weighting, isDifferenceGiven: true), Rows, team, width);
-        return PreciseModel.Roundoff / RoundoffInDoubleDouble;
+        sharpened = new RowSweeper(compiled.For(variant with { IsDifferenceGiven = true }), Rows, team, width);
+        return PreciseModel.Roundoff / FormulaRounding.RoundoffInDoubleDouble;
     }
 
     public override string DescribeFault(ReadOnlySpan<DoubleDouble> point)
@@ -166,7 +168,7 @@ internal sealed class FormulaObjective : Objective, IDisposable
 
     public void Dispose()
     {
-        sweeper.Dispose();
+        current?.Dispose();
         sharpened?.Dispose();
     }
 
@@ -212,19 +214,20 @@ internal sealed class FormulaObjective : Objective, IDisposable
             total += curvature.Norms[Linearization.PackedIndex(j, k)];
         }
 
-        // The rounding of a long sum grows like the root of its length. Each lane sums at most a half of the rows.
-        double ofSums = RoundingsInTerm + Math.Sqrt(Rows / 16.0);
+        double ofSums = FormulaRounding.RoundingsInSum(Rows);
         for (int j = 0; j < n; j++)
         {
             curvature.ColumnNoise[j] = isFixed[j] ? 0 : ofSums * at.ColumnNorm(j);
         }
 
-        double ofResidual = (ofSums * Math.Sqrt(at.ChiSquared)) + (SizeOfUnderflow * Scale * data.FactorOf(0) * Rows);
+        double ofResidual =
+            (ofSums * Math.Sqrt(at.ChiSquared)) + (FormulaRounding.SizeOfUnderflow * Scale * data.FactorOf(0) * Rows);
         ReadOnlySpan<DoubleDouble> ofTerms = sums[(2 * count)..];
         for (int term = 0; term < ofTerms.Length; term++)
         {
             int owner = model.OwnersOfRoundingTerms[term];
-            double noise = owner < n && isFixed[owner] ? 0 : RoundingsInTerm * Math.Sqrt(ofTerms[term].Head);
+            double noise =
+                owner < n && isFixed[owner] ? 0 : FormulaRounding.RoundingsInTerm * Math.Sqrt(ofTerms[term].Head);
             (owner < n ? ref curvature.ColumnNoise[owner] : ref ofResidual) += noise;
             total += noise;
         }
@@ -237,7 +240,10 @@ internal sealed class FormulaObjective : Objective, IDisposable
     {
         for (int j = 0; j < n; j++)
         {
-            if (!isFixed[j] && at.Gram(j, j).Head is not (>= MinSquaredNorm and <= MaxSquaredNorm))
+            if (
+                !isFixed[j]
+                && at.Gram(j, j).Head is not (>= FormulaRounding.MinSquaredNorm and <= FormulaRounding.MaxSquaredNorm)
+            )
             {
                 return false;
             }
@@ -264,7 +270,8 @@ internal sealed class FormulaObjective : Objective, IDisposable
         for (int j = 0; j < n; j++)
         {
             bool isExtreme =
-                largest[j] * largest[j] < MinSquaredNorm || largest[j] * largest[j] * Rows > MaxSquaredNorm;
+                largest[j] * largest[j] < FormulaRounding.MinSquaredNorm
+                || largest[j] * largest[j] * Rows > FormulaRounding.MaxSquaredNorm;
             if (isExtreme && largest[j] > 0 && double.IsFinite(largest[j]))
             {
                 int exponent = Math.ILogB(inputs.Settings[j]) - Math.ILogB(largest[j]);
@@ -280,7 +287,7 @@ internal sealed class FormulaObjective : Objective, IDisposable
     {
         bool wasCareful = inputs.IsCareful;
         inputs.IsCareful = true;
-        sweeper.Visit(inputs, Rows, visit);
+        Sweeper.Visit(inputs, Rows, visit);
         inputs.IsCareful = wasCareful;
     }
 }

@@ -1,3 +1,5 @@
+using NativeLsir.Emulation;
+
 namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
@@ -12,8 +14,13 @@ namespace NativeLsir.Curves.Fitting;
 /// </remarks>
 internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
 {
-    // Third derivatives are not formed. Second ones are taken to change up to this many times as fast as first ones do.
-    private const double ThirdDerivativeMargin = 4;
+    /// <summary>The largest θ at which the estimate is trusted.</summary>
+    public const double MaxContraction = 0.1;
+
+    /// <summary>
+    /// Third derivatives are not formed. Second ones are taken to change up to this many times as fast as first ones do.
+    /// </summary>
+    public const double ThirdDerivativeMargin = 4;
 
     // Above this, a sharper bound on γ² is worth its cost.
     private const double LooseStretch = 100;
@@ -38,6 +45,9 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
 
     /// <summary>φ.</summary>
     public double Floor { get; private set; }
+
+    /// <summary>The energy of the spacing of double-doubles at the point. A step this short cannot be taken.</summary>
+    public double Resolution { get; private set; }
 
     /// <summary>θ.</summary>
     public double Contraction { get; private set; }
@@ -71,9 +81,12 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
         double mu = 0;
         double noise = 0;
         double ofSums = 0;
+        Resolution = 0;
         foreach (int j in space.Order)
         {
             nu += s[j] * at.ColumnNorm(j);
+            Resolution +=
+                Arithmetic.DoubleDouble.UnitRoundoff() * at.ColumnNorm(j) * Math.Abs(at.Point[j].Head / at.Units[j]);
             noise += s[j] * curvature.ColumnNoise[j];
             foreach (int k in space.Order)
             {
@@ -103,7 +116,10 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
         ChangeOfGram = 2 * Stretch * ofColumns;
         Staleness = mu * ((Stretch * EnergyOfDrift) + (ThirdDerivativeMargin * residualNorm * relativeDrift));
         double changeOfSums = mu * ((Stretch * (StepNorm + Floor)) + (ThirdDerivativeMargin * residualNorm * relative));
-        Contraction = RoundingOfHessian + ChangeOfGram + Staleness + changeOfSums;
+
+        // The step itself is rounded to double.
+        double roundingOfStep = ArithmeticFacts.DoubleRoundoff * nu * Stretch;
+        Contraction = roundingOfStep + RoundingOfHessian + ChangeOfGram + Staleness + changeOfSums;
     }
 
     /// <summary>

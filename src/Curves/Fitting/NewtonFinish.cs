@@ -15,9 +15,6 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
 {
     private const int MaxSteps = 24;
 
-    // The largest contraction at which the estimate of the error is trusted.
-    private const double MaxContraction = 0.1;
-
     // An error in H above this slows convergence enough to pay for removing it. The value affects only the speed.
     private const double MaxErrorOfHessian = 1e-3;
 
@@ -78,7 +75,7 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
             }
 
             space.Move(at, model.Step, detail, state.Trial.Point);
-            bool hasSettled = error.StepNorm <= 2 * error.Floor;
+            bool hasSettled = error.StepNorm <= 2 * (error.Floor + error.Resolution);
             bool isSlow = error.StepNorm > lastNorm / 2 && error.EnergyOfDrift == 0;
             lastNorm = error.StepNorm;
             RecordMove(model.Step);
@@ -88,7 +85,7 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
                 bool isNear = hasSettled || isSlow || error.Contraction * error.StepNorm <= 10 * enough;
                 detail = isNear ? Detail.PreciseGradient : detail;
             }
-            else if (Judge(at, hasSettled) is { } outcome)
+            else if (!MovesOntoBound(model) && Judge(at, hasSettled) is { } outcome)
             {
                 return outcome;
             }
@@ -199,6 +196,20 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
         return !model.HasDependent;
     }
 
+    /// <summary>Whether the step takes a held parameter anywhere. The estimate of the error does not cover such a step.</summary>
+    private bool MovesOntoBound(QuadraticModel model)
+    {
+        foreach (int j in space.Order)
+        {
+            if (model.Roles[j] != Role.Free && model.Step[j] != 0)
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
     private void RecordMove(double[] step)
     {
         error.EnergyOfDrift += error.StepNorm;
@@ -220,7 +231,7 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
         }
 
         bool isLastResort = detail == Detail.DoubleDouble && detailOfCurvature == detail;
-        if (!(error.Contraction <= MaxContraction))
+        if (!(error.Contraction <= NewtonError.MaxContraction))
         {
             return isLastResort && hasSettled ? Outcome.Stall : Escalate();
         }

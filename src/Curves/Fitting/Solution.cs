@@ -114,7 +114,7 @@ internal sealed class Solution(int n, bool hasKnownErrors)
 
             // A subnormal parameter has lost digits to underflow.
             isAccurate &= state.Space.IsFixed[j] || !double.IsSubnormal(Point[j].Head) || allowed >= double.Epsilon;
-            Errors[j] = error + Math.Abs(Point[j].Tail);
+            Errors[j] = FormulaRounding.ErrorMargin * (error + Math.Abs(Point[j].Tail));
         }
 
         return isAccurate;

@@ -8,7 +8,12 @@ namespace NativeLsir.Curves.Formulas;
 /// derivatives in one sweep, and the forward mode then differentiates those again, one parameter at a time.
 /// </summary>
 /// <remarks>See Griewank and Walther, <i>Evaluating Derivatives</i>, 2nd ed., SIAM (2008), chapters 3 and 5.</remarks>
-internal sealed class Differentiator(Graph graph)
+/// <param name="graph">Holds the terms.</param>
+/// <param name="groupsFactors">
+/// Whether the reverse mode gathers uniform factors in a <see cref="Product"/>. That is faster, but in extreme units each of
+/// its two parts can leave the range of double although their product would not.
+/// </param>
+internal sealed class Differentiator(Graph graph, bool groupsFactors)
 {
     // 2/√π, the factor in the derivative of erf.
     private static readonly DoubleDouble TwoOverRootPi = new(1.1283791670955126, 1.533545961316588e-17);
@@ -26,9 +31,7 @@ internal sealed class Differentiator(Graph graph)
         {
             foreach ((Node operand, Node[] factors) in Partials(nodes[k]))
             {
-                Product share = factors.Aggregate(adjoints[nodes[k]], (product, factor) =>
-                    product.Times(factor, graph)
-                );
+                Product share = factors.Aggregate(adjoints[nodes[k]], Times);
                 adjoints[operand] = adjoints.TryGetValue(operand, out Product sum) ? sum.Plus(share, graph) : share;
             }
         }
@@ -82,8 +85,12 @@ internal sealed class Differentiator(Graph graph)
             };
 
         IEnumerable<Node> sources = graph.Needed([result]).SelectMany(Magnified).OfType<Node>();
-        return [.. sources.Select(node => adjoints[node].Times(node, graph).ToNode(graph)).Distinct()];
+        return [.. sources.Select(node => Times(adjoints[node], node).ToNode(graph)).Distinct()];
     }
+
+    /// <summary>Multiplies a product of the reverse mode by one more factor.</summary>
+    public Product Times(Product product, Node factor) =>
+        groupsFactors ? product.Times(factor, graph) : Product.Of(Times(product.ToNode(graph), factor), graph);
 
     /// <summary>Data, parameters and the numbers of a formula are exact, but π and any computed term are not.</summary>
     private static bool IsRounded(Node? node) => node!.Left is not null || node.Value.Tail != 0;

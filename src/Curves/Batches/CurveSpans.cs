@@ -1,7 +1,7 @@
 using NativeLsir.Solvers.Batches;
 using static NativeLsir.Solvers.Contracts.Input;
 
-namespace NativeLsir;
+namespace NativeLsir.Curves.Batches;
 
 /// <summary>Checks the pinned spans of a batch of curves: the inputs first, and then the outputs.</summary>
 internal sealed unsafe class CurveSpans(int count, SolveStatus* status)
