@@ -1,0 +1,77 @@
+using System.Collections;
+using System.Diagnostics.CodeAnalysis;
+using NativeLsir.Curves.Fitting;
+using NativeLsir.Curves.Formulas;
+
+namespace NativeLsir.Curves.Ready;
+
+/// <summary>The ready models by name. Each is made once, when it is first asked for.</summary>
+internal sealed class ReadyCatalogue : IReadOnlyDictionary<string, CurveModel>
+{
+    private readonly OrderedDictionary<string, Lazy<CurveModel>> models = new(StringComparer.OrdinalIgnoreCase)
+    {
+        ["gaussian"] = Define(
+            "height*exp(-((x - centre)/width)^2/2) + offset",
+            ["height", "centre", "width", "offset"],
+            new RangeStarts((x, w) => [double.NaN, x, w / 6, double.NaN])
+        ),
+        ["lorentzian"] = Define(
+            "height/(1 + ((x - centre)/width)^2) + offset",
+            ["height", "centre", "width", "offset"],
+            new RangeStarts((x, w) => [double.NaN, x, w / 6, double.NaN])
+        ),
+        ["pseudo-voigt"] = Define(
+            "height*(fraction/(1 + ((x - centre)/width)^2) + (1 - fraction)*exp(-log(2)*((x - centre)/width)^2)) + offset",
+            ["height", "centre", "width", "fraction", "offset"],
+            new RangeStarts((x, w) => [double.NaN, x, w / 6, 0.5, double.NaN])
+        ),
+        ["exponential"] = Define(
+            "amplitude*exp(-rate*x) + offset",
+            ["amplitude", "rate", "offset"],
+            new RangeStarts((_, w) => [double.NaN, 2 / w, double.NaN])
+        ),
+        ["two-exponentials"] = Define(
+            "amplitude1*exp(-rate1*x) + amplitude2*exp(-rate2*x) + offset",
+            ["amplitude1", "rate1", "amplitude2", "rate2", "offset"],
+            new RangeStarts((_, w) => [double.NaN, 10 / w, double.NaN, 2 / w, double.NaN])
+        ),
+        ["power-law"] = Define("amplitude*x^exponent", ["amplitude", "exponent"], new RangeStarts((_, _) => [double.NaN, 1])),
+        ["michaelis-menten"] = Define("vmax*x/(km + x)", ["vmax", "km"], new RangeStarts((x, _) => [double.NaN, x])),
+        ["logistic"] = Define(
+            "plateau + (baseline - plateau)/(1 + (x/ec50)^hill)",
+            ["baseline", "plateau", "ec50", "hill"],
+            new RangeStarts((x, _) => [double.NaN, double.NaN, x, 1])
+        ),
+        ["damped-sine"] = Define(
+            "amplitude*exp(-rate*x)*sin(2*pi*frequency*x + phase) + offset",
+            ["amplitude", "rate", "frequency", "phase", "offset"],
+            new RangeStarts((_, w) => [double.NaN, 1 / w, 3 / w, 0, double.NaN])
+        ),
+    };
+
+    public static ReadyCatalogue Instance { get; } = new();
+
+    public int Count => models.Count;
+
+    public IEnumerable<string> Keys => models.Keys;
+
+    public IEnumerable<CurveModel> Values => models.Values.Select(model => model.Value);
+
+    public CurveModel this[string key] => models[key].Value;
+
+    public bool ContainsKey(string key) => models.ContainsKey(key);
+
+    public bool TryGetValue(string key, [MaybeNullWhen(false)] out CurveModel value)
+    {
+        value = models.TryGetValue(key, out Lazy<CurveModel>? model) ? model.Value : null;
+        return value is not null;
+    }
+
+    public IEnumerator<KeyValuePair<string, CurveModel>> GetEnumerator() =>
+        Keys.Zip(Values, KeyValuePair.Create).GetEnumerator();
+
+    IEnumerator IEnumerable.GetEnumerator() => GetEnumerator();
+
+    private static Lazy<CurveModel> Define(string formula, string[] parameters, IStartFinder starts) =>
+        new(() => new CurveModel(FormulaParser.Parse(formula, ["x"], parameters), starts));
+}
