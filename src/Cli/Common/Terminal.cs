@@ -18,6 +18,7 @@ namespace NativeLsir.Cli.Common;
 internal sealed class Terminal(TextWriter output, TextWriter messages, bool showsProgress)
     : ILogger,
         IProgress<SolveProgress>,
+        IProgress<CurveProgress>,
         IDisposable
 {
     // The progress line must fit a terminal of 80 columns, since a line that wrapped could not be erased.
@@ -119,6 +120,9 @@ internal sealed class Terminal(TextWriter output, TextWriter messages, bool show
         string stage = value.Stage == SolveStage.Lsqr ? "LSQR" : value.Stage.ToString();
         ShowProgress(stage, count + error);
     }
+
+    public void Report(CurveProgress value) =>
+        ShowProgress("Fitting", $", iteration {value.Iterations}, χ² = {Numbers.FormatDigits(value.ChiSquared, 6)}");
 
     /// <summary>
     /// Opens a file, or standard input if the path is "-". Reading it shows progress, and checks for cancellation.

@@ -7,70 +7,86 @@ using static NativeLsir.Formats.Files.BadFileException;
 
 namespace NativeLsir.Cli.Fit;
 
-/// <summary>One panel of a plot: points, a line to compare them with, and perhaps a band about that line.</summary>
-/// <param name="Title">The heading of the panel.</param>
-/// <param name="XLabel">The label of the horizontal axis.</param>
-/// <param name="YLabel">The label of the vertical axis.</param>
-/// <param name="X">The horizontal coordinates of the points.</param>
-/// <param name="Y">Their vertical coordinates.</param>
-/// <param name="Line">The vertices of the line.</param>
-internal sealed record PlotPanel(string Title, string XLabel, string YLabel, double[] X, double[] Y, DataPoint[] Line)
-{
-    /// <summary>The confidence band about the line, or an empty array for none.</summary>
-    public (double X, Interval Range)[] Band { get; init; } = [];
-
-    /// <summary>Whether <see cref="X"/> holds dates, as days since 1970-01-01.</summary>
-    public bool HasDates { get; init; }
-
-    /// <summary>Whether points are drawn darker where many of them coincide.</summary>
-    public bool ShowsDensity { get; init; } = true;
-}
+/// <summary>A fit of one variable, as far as it is needed to draw it.</summary>
+/// <param name="Variable">The column of the variable.</param>
+/// <param name="X">Its value in each observation.</param>
+/// <param name="Predict">Evaluates the fit at some values of the variable.</param>
+/// <param name="Level">The confidence level of those predictions.</param>
+internal sealed record FittedCurve(Variable Variable, double[] X, Func<double[], Prediction[]> Predict, double Level);
 
 /// <summary>
-/// Computes the three panels of <c>--plot</c>: the fit, the residuals against the fitted values, and a normal
-/// quantile–quantile plot of the residuals. Rows of weight zero are left out, and the other residuals are multiplied by
-/// the square roots of their weights. <paramref name="level"/> is the confidence level of the band about a fitted
-/// curve.
+/// Computes the three panels of <c>--plot</c>: the fit, the residuals, and a normal quantile–quantile plot of the
+/// residuals. Rows of weight zero are left out, and the other residuals are weighted as the fit weighs them.
 /// </summary>
-internal sealed class FitPanels(ModelFrame frame, RegressionResult fit, double level)
+/// <param name="observations">What was fitted.</param>
+/// <param name="residuals">y − f for each observation, without weights.</param>
+/// <param name="deviation">The standard deviation of a weighted residual, or NaN if it is not known.</param>
+internal sealed class FitPanels(Observations observations, double[] residuals, double deviation)
 {
-    // The number of points at which a fitted curve is evaluated.
-    private const int CurvePoints = 200;
+    // The number of points at which a fitted polynomial is evaluated.
+    private const int PolynomialPoints = 200;
+
+    // A curve may have a pole between two observations. So that the data stay visible, the axis reaches at most this
+    // many times their range beyond them.
+    private const double MaxOvershoot = 1;
+
+    // The renderer works in single precision, so values that are this many times the axis's range off it are moved in.
+    private const double MaxHiddenRanges = 100;
 
     // A longer name of a column is cut short in the label of an axis.
     private const int MaxNameLength = 40;
 
-    private readonly int[] rows = [.. Enumerable.Range(0, frame.Response.Length).Where(i => frame.Weights?[i] != 0)];
+    private readonly int[] rows = observations.Counted();
 
-    public PlotPanel[] All()
+    private double[] Observed => field ??= InDrawnRows(observations.Response);
+
+    private double[] Fitted => field ??= Array.ConvertAll(rows, i => observations.Response[i] - residuals[i]);
+
+    private double[] Weighted => field ??= Array.ConvertAll(rows, i => observations.Weigh(i, residuals[i]));
+
+    private string Target => AxisName(observations.TargetName);
+
+    private string FittedLabel => $"fitted {Target}";
+
+    private string ResidualLabel =>
+        observations.Deviations is not null ? "residual / sigma"
+        : observations.Weights is not null ? "weighted residual"
+        : "residual";
+
+    /// <summary>The panels for a model that cannot be drawn as a curve, and is compared with its observations.</summary>
+    public PlotPanel[] AgainstObserved()
     {
-        double[] observed = InDrawnRows(frame.Response);
-        double[] fitted = Array.ConvertAll(rows, i => frame.Response[i] - fit.Solution.Residual[i]);
-        double[] residuals = Array.ConvertAll(rows, i => Math.Sqrt(frame.Weights?[i] ?? 1) * fit.Solution.Residual[i]);
-        string target = AxisName(frame.TargetName);
-        string fittedLabel = $"fitted {target}";
-        string residualLabel = frame.Weights is null ? "residual" : "weighted residual";
+        DataPoint[] diagonal = LineThroughOrigin(Observed, slope: 1);
+        var fit = new PlotPanel("Fitted against observed", $"observed {Target}", FittedLabel, Observed, Fitted, diagonal)
+        {
+            Deviations = observations.Deviations,
+            AreBarsHorizontal = true,
+        };
+        return [fit, Residuals(FittedLabel, Fitted), QuantileQuantile()];
+    }
 
-        // A model of one numeric predictor can be drawn as a curve. Any other is compared with its observations.
-        PlotPanel fitPanel = frame.OnlyPredictor is { } x
-            ? Curve(InDrawnRows(x), observed, target)
-            : new PlotPanel(
-                "Fitted against observed",
-                $"observed {target}",
-                fittedLabel,
-                observed,
-                fitted,
-                LineThroughOrigin(observed, slope: 1)
-            );
-        var residualPanel = new PlotPanel(
-            "Residuals",
-            fittedLabel,
-            residualLabel,
-            fitted,
-            residuals,
-            LineThroughOrigin(fitted, slope: 0)
-        );
-        return [fitPanel, residualPanel, QuantileQuantile(residuals, residualLabel)];
+    /// <summary>The panels for a linear model of one numeric predictor.</summary>
+    public PlotPanel[] OfPolynomial(FittedCurve curve)
+    {
+        double[] x = InDrawnRows(curve.X);
+        PlotPanel fit = Curve(curve, x, CurveGrid.Even(x.Min(), x.Max(), PolynomialPoints));
+        return [fit, Residuals(FittedLabel, Fitted), QuantileQuantile()];
+    }
+
+    /// <summary>
+    /// The panels for a formula of one variable. Its residuals are drawn against that variable, since the fitted values
+    /// of a peak or a decay crowd at its baseline.
+    /// </summary>
+    public PlotPanel[] OfCurve(FittedCurve curve)
+    {
+        double[] x = InDrawnRows(curve.X);
+        double[] sorted = [.. x];
+        Array.Sort(sorted);
+        bool isLogarithmic = curve.Variable.Type.Kind == ColumnKind.Numbers && CurveGrid.IsLogarithmic(sorted);
+        PlotPanel fit = Curve(curve, x, CurveGrid.Fine(sorted, isLogarithmic));
+        AxisScale scale = isLogarithmic ? AxisScale.Logarithmic : fit.Scale;
+        fit = KeepDataVisible(fit with { Scale = scale, Deviations = observations.Deviations });
+        return [fit, Residuals(fit.XLabel, x) with { Scale = scale }, QuantileQuantile()];
     }
 
     private static string AxisName(string name) =>
@@ -82,46 +98,66 @@ internal sealed class FitPanels(ModelFrame frame, RegressionResult fit, double l
 
     private double[] InDrawnRows(double[] values) => Array.ConvertAll(rows, i => values[i]);
 
+    private PlotPanel Residuals(string label, double[] x) =>
+        new("Residuals", label, ResidualLabel, x, Weighted, LineThroughOrigin(x, slope: 0));
+
     /// <summary>
-    /// The observations against the only predictor, with the fitted curve and, if there are standard errors, the
+    /// The observations against the only variable, with the fitted curve and, if there are standard errors, the
     /// confidence band of its mean.
     /// </summary>
-    private PlotPanel Curve(double[] x, double[] observed, string target)
+    private PlotPanel Curve(FittedCurve curve, double[] x, double[] grid)
     {
-        double low = x.Min();
-        double high = x.Max();
-        double[] grid =
-        [
-            .. Enumerable.Range(0, CurvePoints).Select(k => double.Lerp(low, high, k / (CurvePoints - 1.0))),
-        ];
-        Prediction[] curve = fit.Predict(MatrixView.ColumnMajor(grid, CurvePoints, 1), level);
-        bool hasBand = double.IsFinite(curve[0].Mean.Lower);
-        string title = hasBand ? $"Fit, with its {Numbers.FormatDigits(100 * level, 6)}% confidence band" : "Fit";
-        DataPoint[] line = [.. grid.Zip(curve, (at, point) => new DataPoint(at, point.Fit))];
-        return new PlotPanel(title, AxisName(frame.Variables[0].Name), target, x, observed, line)
+        Prediction[] values = curve.Predict(grid);
+        DataPoint[] line = [.. grid.Zip(values, (at, point) => new DataPoint(at, point.Fit))];
+        (double X, Interval Range)[] band = [.. grid.Zip(values, (at, point) => (at, point.Mean))];
+        band = Array.FindAll(band, point => double.IsFinite(point.Range.Lower));
+        string percent = Numbers.FormatDigits(100 * curve.Level, 6);
+        string title = band.Length > 0 ? $"Fit, with its {percent}% confidence band" : "Fit";
+        return new PlotPanel(title, AxisName(curve.Variable.Name), Target, x, Observed, line)
         {
-            Band = hasBand ? [.. grid.Zip(curve, (at, point) => (at, point.Mean))] : [],
-            HasDates = frame.Variables[0].Type.Kind == ColumnKind.Dates,
+            Band = band,
+            Scale = curve.Variable.Type.Kind == ColumnKind.Dates ? AxisScale.Dates : AxisScale.Linear,
+        };
+    }
+
+    /// <summary>Keeps a curve or a band that runs far from the data from setting the range of the vertical axis.</summary>
+    private PlotPanel KeepDataVisible(PlotPanel panel)
+    {
+        double low = Math.Min(Fitted.Min(), panel.Y.Select((y, i) => y - (panel.Deviations?[i] ?? 0)).Min());
+        double high = Math.Max(Fitted.Max(), panel.Y.Select((y, i) => y + (panel.Deviations?[i] ?? 0)).Max());
+        double range = high - low;
+        if (!(range > 0 && double.IsFinite(MaxHiddenRanges * range)))
+        {
+            return panel;
+        }
+
+        double Near(double y) => Math.Clamp(y, low - (MaxHiddenRanges * range), high + (MaxHiddenRanges * range));
+        Interval BothNear(Interval ends) => new(Near(ends.Lower), Near(ends.Upper));
+        return panel with
+        {
+            Line = Array.ConvertAll(panel.Line, point => new DataPoint(point.X, Near(point.Y))),
+            Band = Array.ConvertAll(panel.Band, point => (point.X, BothNear(point.Range))),
+            Limits = new Interval(low - (MaxOvershoot * range), high + (MaxOvershoot * range)),
         };
     }
 
     /// <summary>
     /// The m sorted residuals against the quantiles of the standard normal distribution at (i + ½)/m, for i from 0.
-    /// Normal errors with the fit's residual standard deviation would lie near the line.
+    /// Normal errors with the standard deviation of the fit's would lie near the line.
     /// </summary>
-    private PlotPanel QuantileQuantile(double[] residuals, string name)
+    private PlotPanel QuantileQuantile()
     {
-        double[] sorted = [.. residuals];
+        double[] sorted = [.. Weighted];
         Array.Sort(sorted);
         double[] expected = [.. sorted.Select((_, i) => Normal.InvCDF(0, 1, (i + 0.5) / sorted.Length))];
-        double deviation = double.IsFinite(fit.ResidualStandardDeviation) ? fit.ResidualStandardDeviation : 0;
+        double slope = double.IsFinite(deviation) ? deviation : 0;
         return new PlotPanel(
             "Normal Q–Q",
             "normal quantile",
-            name,
+            ResidualLabel,
             expected,
             sorted,
-            LineThroughOrigin(expected, deviation)
+            LineThroughOrigin(expected, slope)
         )
         {
             ShowsDensity = false,

@@ -57,10 +57,10 @@ internal static class FitPlot
     private static readonly OxyColor DarkBlue = OxyColor.Parse("#00264D");
 
     /// <summary>Draws a plot as SVG if the file's name ends in .svg, and otherwise as PNG.</summary>
-    public static void Write(Stream stream, string name, FitPanels panels, Terminal terminal)
+    public static void Write(Stream stream, string name, Func<PlotPanel[]> panels, Terminal terminal)
     {
         terminal.ShowProgress("Drawing");
-        PlotModel[] models = Array.ConvertAll(panels.All(), Model);
+        PlotModel[] models = Array.ConvertAll(panels(), Model);
         if (name.EndsWith(".svg", StringComparison.OrdinalIgnoreCase))
         {
             WriteSvg(stream, models);
@@ -136,8 +136,19 @@ internal static class FitPlot
             Padding = new OxyThickness(10, 10, 22, 10),
             Culture = CultureInfo.InvariantCulture,
         };
-        model.Axes.Add(Axis(AxisPosition.Bottom, panel.XLabel, panel.X, panel.HasDates));
-        model.Axes.Add(Axis(AxisPosition.Left, panel.YLabel, panel.Y, hasDates: false));
+        model.Axes.Add(Axis(AxisPosition.Bottom, panel.XLabel, panel.X, panel.Scale));
+        model.Axes.Add(Axis(AxisPosition.Left, panel.YLabel, panel.Y, AxisScale.Linear));
+        if (panel.Limits is { } limits)
+        {
+            model.Axes[1].AbsoluteMinimum = limits.Lower;
+            model.Axes[1].AbsoluteMaximum = limits.Upper;
+        }
+
+        if (panel.Deviations is { } deviations)
+        {
+            model.Series.Add(ErrorBars(panel, deviations));
+        }
+
         foreach (ScatterSeries points in Points(panel))
         {
             model.Series.Add(points);
@@ -158,14 +169,31 @@ internal static class FitPlot
         return model;
     }
 
+    /// <summary>A bar of ±σ through each point. Of very many points, evenly spaced rows get one.</summary>
+    private static LineSeries ErrorBars(PlotPanel panel, double[] deviations)
+    {
+        var bars = new LineSeries { Color = OxyColor.FromAColor(130, Blue), StrokeThickness = 1 };
+        int stride = (int)Math.Ceiling((double)deviations.Length / MaxSinglePoints);
+        for (int i = 0; i < deviations.Length; i += stride)
+        {
+            (double across, double up) = panel.AreBarsHorizontal ? (deviations[i], 0.0) : (0.0, deviations[i]);
+            bars.Points.Add(new DataPoint(panel.X[i] - across, panel.Y[i] - up));
+            bars.Points.Add(new DataPoint(panel.X[i] + across, panel.Y[i] + up));
+            bars.Points.Add(DataPoint.Undefined);
+        }
+
+        return bars;
+    }
+
     /// <summary>
     /// Breaks up ^{ and _{ in a label, which the renderer would take for the start of a superscript or a subscript.
     /// </summary>
     private static string EscapeMarkup(string name) =>
         name.Replace("^{", "^ {", StringComparison.Ordinal).Replace("_{", "_ {", StringComparison.Ordinal);
 
-    private static LinearAxis Axis(AxisPosition position, string title, double[] values, bool hasDates)
+    private static Axis Axis(AxisPosition position, string title, double[] values, AxisScale scale)
     {
+        bool hasDates = scale == AxisScale.Dates;
         double low = values.Min();
         double high = values.Max();
         int digits = LabelDigits(low, high);
@@ -174,22 +202,21 @@ internal static class FitPlot
         // The distance between ticks, in pixels. Along the bottom, long labels need more room.
         int horizontalSpacing = hasDates || digits > MinLabelDigits ? 130 : 80;
         int tickSpacing = position == AxisPosition.Left ? 50 : horizontalSpacing;
-        return new LinearAxis
-        {
-            Position = position,
-            Title = EscapeMarkup(title),
-            MinimumPadding = 0.04,
-            MaximumPadding = 0.04,
-            MinorTickSize = 0,
-            AxisTitleDistance = 10,
-            IntervalLength = tickSpacing,
-            MajorGridlineStyle = LineStyle.Solid,
-            MajorGridlineColor = OxyColor.FromRgb(235, 235, 235),
-            LabelFormatter = value =>
-                hasDates && value is > MinDay and < MaxDay
-                    ? DateTime.UnixEpoch.AddDays(value).ToString(dateFormat, CultureInfo.InvariantCulture)
-                    : Numbers.FormatDigits(value, digits),
-        };
+        Axis axis = scale == AxisScale.Logarithmic ? new LogarithmicAxis() : new LinearAxis();
+        axis.Position = position;
+        axis.Title = EscapeMarkup(title);
+        axis.MinimumPadding = 0.04;
+        axis.MaximumPadding = 0.04;
+        axis.MinorTickSize = 0;
+        axis.AxisTitleDistance = 10;
+        axis.IntervalLength = tickSpacing;
+        axis.MajorGridlineStyle = LineStyle.Solid;
+        axis.MajorGridlineColor = OxyColor.FromRgb(235, 235, 235);
+        axis.LabelFormatter = value =>
+            hasDates && value is > MinDay and < MaxDay
+                ? DateTime.UnixEpoch.AddDays(value).ToString(dateFormat, CultureInfo.InvariantCulture)
+                : Numbers.FormatDigits(value, digits);
+        return axis;
     }
 
     /// <summary>
@@ -224,13 +251,14 @@ internal static class FitPlot
     /// </summary>
     private static IEnumerable<ScatterSeries> ThinnedPoints(PlotPanel panel)
     {
-        Func<double, int> columnOf = GridIndexFor(panel.X);
+        double[] across = panel.Scale == AxisScale.Logarithmic ? Array.ConvertAll(panel.X, Math.Log10) : panel.X;
+        Func<double, int> columnOf = GridIndexFor(across);
         Func<double, int> rowOf = GridIndexFor(panel.Y);
         var counts = new int[GridCells * GridCells];
         var firstPoints = new int[counts.Length];
         for (int i = panel.X.Length - 1; i >= 0; i--)
         {
-            int cell = (columnOf(panel.X[i]) * GridCells) + rowOf(panel.Y[i]);
+            int cell = (columnOf(across[i]) * GridCells) + rowOf(panel.Y[i]);
             counts[cell]++;
             firstPoints[cell] = i;
         }

@@ -17,7 +17,7 @@ internal sealed class ModelFlags
     private readonly Option<string[]> columns = new("--columns")
     {
         HelpName = "A,B",
-        Description = "The columns to use as predictors. Default: all other columns.",
+        Description = "The columns to use as predictors. Default: all other columns. For a ready --model, the column that is x.",
     };
     private readonly Option<string[]> categorical = new("--categorical")
     {
@@ -110,8 +110,10 @@ internal sealed class ModelFlags
         };
     }
 
+    public Confidence Confidence(ParseResult parsed) => new(Level(parsed));
+
     /// <summary>Reads the confidence level, or returns null if none was given.</summary>
-    public double? Level(ParseResult parsed)
+    private double? Level(ParseResult parsed)
     {
         double? given = parsed.GetValue(level);
         return given is null or (> 0 and < 1)

@@ -14,12 +14,11 @@ internal sealed class PredictionReport
 
     private readonly Prediction?[] predictions;
 
-    public PredictionReport(NewRows rows, RegressionResult fit, double level, CancellationToken cancellation)
+    /// <param name="rows">The new rows.</param>
+    /// <param name="made">The prediction for each of them that is complete.</param>
+    public PredictionReport(NewRows rows, Prediction[] made)
     {
         predictions = new Prediction?[rows.Count];
-        Prediction[] made = rows.Predictors is { } predictors
-            ? fit.Predict(predictors, level, cancellationToken: cancellation)
-            : [];
         for (int k = 0; k < made.Length; k++)
         {
             predictions[rows.CompleteRows[k]] = made[k];

@@ -1,7 +1,6 @@
 using NativeLsir.Cli.Common;
 using NativeLsir.Formats.Models;
 using NativeLsir.Formats.Tables;
-using static NativeLsir.Formats.Files.BadFileException;
 
 namespace NativeLsir.Cli.Fit;
 
@@ -24,12 +23,9 @@ internal sealed class TermBoundFlags
 
     public TermBoundFlags(Command command) => command.AddAll(lower, upper);
 
-    public SolveOptions Apply(ParseResult parsed, string[] terms, SolveOptions options) =>
-        options with
-        {
-            Lower = Read(parsed, lower, terms, double.NegativeInfinity),
-            Upper = Read(parsed, upper, terms, double.PositiveInfinity),
-        };
+    public double[]? Lower(ParseResult parsed, string[] terms) => Read(parsed, lower, terms, double.NegativeInfinity);
+
+    public double[]? Upper(ParseResult parsed, string[] terms) => Read(parsed, upper, terms, double.PositiveInfinity);
 
     /// <summary>Returns the bound that one flag gives each term, or null if the flag was not given.</summary>
     private static double[]? Read(ParseResult parsed, Option<string[]> flag, string[] terms, double unbounded)
@@ -39,41 +35,22 @@ internal sealed class TermBoundFlags
             return null;
         }
 
-        // An argument is a list with commas, unless the whole of it bounds one term, whose name may hold a comma.
-        string[] Split(string argument) => FindTerm(argument, terms) >= 0 ? [argument] : argument.Split(',');
-
         double[] bounds = [.. terms.Select(_ => unbounded)];
-        foreach (string assignment in arguments.SelectMany(Split))
+        foreach (Assignment bound in Assignment.Parse(flag.Name, arguments, name => FindTerm(name, terms) >= 0))
         {
-            int equalsSign = assignment.LastIndexOf('=');
-            if (equalsSign < 0 || Numbers.ParseBound(assignment[(equalsSign + 1)..]) is not { } value)
-            {
-                throw new ArgumentException($"{flag.Name} is {Quote(assignment)}, but must be NAME=VALUE.");
-            }
-
-            int term = FindTerm(assignment, terms);
+            int term = FindTerm(bound.Name, terms);
             if (term < 0)
             {
-                throw new ArgumentException(
-                    $"{flag.Name} {Quote(assignment)} names no term. The terms are {Levels.List(terms)}."
-                );
+                throw new ArgumentException($"{bound} names no term. The terms are {Levels.List(terms)}.");
             }
 
-            bounds[term] = value;
+            bounds[term] = bound.Value;
         }
 
         return bounds;
     }
 
-    /// <summary>
-    /// Returns the index of the term that NAME=VALUE names, or −1. An exact match is preferred to one that ignores
-    /// case. The name ends at the last "=", since a term's name may hold one.
-    /// </summary>
-    private static int FindTerm(string assignment, string[] terms)
-    {
-        string name = assignment[..Math.Max(0, assignment.LastIndexOf('='))];
-        return terms.Contains(name)
-            ? Array.IndexOf(terms, name)
-            : Array.FindIndex(terms, term => Table.IsSameName(term, name));
-    }
+    /// <summary>Returns the index of a term, or −1. An exact match is preferred to one that ignores case.</summary>
+    private static int FindTerm(string name, string[] terms) =>
+        terms.Contains(name) ? Array.IndexOf(terms, name) : Array.FindIndex(terms, term => Table.IsSameName(term, name));
 }

@@ -4,14 +4,11 @@ using static NativeLsir.Formats.Files.BadFileException;
 namespace NativeLsir.Formats.Models;
 
 /// <summary>
-/// The numbers that a regression needs from a table: the response, the weights, the clusters and the matrix of
-/// predictors. R calls this a model frame. Rows with a missing value in any column that is used are dropped
-/// (complete-case analysis), and text columns become indicators against a baseline (treatment coding).
+/// The numbers that a regression needs from a table: its <see cref="Models.Observations"/>, the clusters and the matrix
+/// of predictors. R calls this a model frame. Text columns become indicators against a baseline (treatment coding).
 /// </summary>
 internal sealed class ModelFrame
 {
-    private const int MaxListedDroppedLines = 5;
-
     public ModelFrame(Table table, ModelColumns model)
     {
         int target = table.Find(model.Target, "--target");
@@ -36,17 +33,15 @@ internal sealed class ModelFrame
         wanted.AddRange(weights is null ? [] : [(weights.Value, ColumnDemand.Values)]);
         wanted.AddRange(cluster is null ? [] : [(cluster.Value, ColumnDemand.Labels)]);
         var converted = new TableColumns(table, wanted);
-        int[] rows = CompleteRows(table, converted.Columns);
+        int[] rows = Observations.CompleteRows(table, converted.Columns, "Leave it out with --columns.");
 
-        TargetName = table.Names[target];
-        HasHeader = table.HasHeader;
-        DroppedRows = table.Rows - rows.Length;
-        DroppedLines = DroppedRows == 0 ? [] : FirstDroppedLines(table, rows);
-        Response = Pick(converted.Columns[predictors.Length], rows);
-        Weights = weights is null ? null : PickWeights(table, converted.Columns[predictors.Length + 1], rows);
-        Clusters = cluster is null ? null : Array.ConvertAll(Pick(converted.Columns[^1], rows), label => (int)label);
+        TableColumn? weighting = weights is null ? null : converted.Columns[predictors.Length + 1];
+        Observations = new Observations(table, rows, converted.Columns[predictors.Length], weighting);
+        Clusters = cluster is null
+            ? null
+            : Array.ConvertAll(PredictorMatrix.Pick(converted.Columns[^1], rows), label => (int)label);
 
-        int[] fittedRows = Weights is null ? rows : [.. rows.Where((_, i) => Weights[i] > 0)];
+        int[] fittedRows = weighting is null ? rows : Array.ConvertAll(Observations.Counted(), i => rows[i]);
         Variables = MakeVariables(table, converted.Columns[..predictors.Length], fittedRows, categorical, model);
         Variable? large = Array.Find(Variables, variable => variable.HasManyLevels);
         if (large is not null && Variables.Any(variable => variable.Degree > 1))
@@ -64,18 +59,11 @@ internal sealed class ModelFrame
             .. new Variable?[intercept.Length],
             .. Variables.SelectMany(variable => variable.Terms.Select(_ => variable)),
         ];
-        OnlyPredictor = Variables is [{ IsText: false }] ? Pick(converted.Columns[0], rows) : null;
+        OnlyPredictor = Variables is [{ IsText: false }] ? PredictorMatrix.Pick(converted.Columns[0], rows) : null;
         Predictors = PredictorMatrix.Of(table, converted, Variables, rows);
     }
 
-    public string TargetName { get; }
-
-    public bool HasHeader { get; }
-
-    /// <summary>The response in each complete row.</summary>
-    public double[] Response { get; }
-
-    public double[]? Weights { get; }
+    public Observations Observations { get; }
 
     /// <summary>The number of each complete row's cluster, or null if the model has no clusters.</summary>
     public int[]? Clusters { get; }
@@ -113,68 +101,16 @@ internal sealed class ModelFrame
             ? [.. Enumerable.Range(0, Terms.Length).Where(term => TermVariables[term]?.HasFewTerms != false)]
             : null;
 
-    /// <summary>The number of rows that were dropped for a missing value.</summary>
-    public int DroppedRows { get; }
-
-    /// <summary>The line numbers of the first few rows that were dropped.</summary>
-    public int[] DroppedLines { get; }
-
     /// <summary>
     /// Finds the columns in lists such as "age,height". A list is not split if the whole of it is a column's name.
     /// </summary>
-    private static IEnumerable<int> FindColumns(Table table, string[] lists, string flag)
+    public static IEnumerable<int> FindColumns(Table table, string[] lists, string flag)
     {
         string[] Split(string list) =>
             table.Names.Contains(list, StringComparer.OrdinalIgnoreCase)
                 ? [list]
                 : list.Split(',', StringSplitOptions.TrimEntries);
         return lists.SelectMany(Split).Select(name => table.Find(name, flag));
-    }
-
-    private static int[] FirstDroppedLines(Table table, int[] completeRows)
-    {
-        bool IsDropped(int row) => Array.BinarySearch(completeRows, row) < 0;
-        return [.. Enumerable.Range(0, table.Rows).Where(IsDropped).Take(MaxListedDroppedLines).Select(table.Line)];
-    }
-
-    private static int[] CompleteRows(Table table, TableColumn[] columns)
-    {
-        int[] rows = PredictorMatrix.CompleteRows(table.Rows, columns);
-        if (rows.Length == 0)
-        {
-            TableColumn emptiest = columns.MaxBy(column => Enumerable.Range(0, table.Rows).Count(column.IsMissing))!;
-            throw table.Error(
-                $"every row has a missing value, most often in column {Quote(emptiest.Name)}.",
-                $"Leave it out with --columns."
-            );
-        }
-
-        return rows;
-    }
-
-    private static double[] Pick(TableColumn column, int[] rows)
-    {
-        var values = new double[rows.Length];
-        PredictorMatrix.Gather(column, rows, values);
-        return values;
-    }
-
-    private static double[] PickWeights(Table table, TableColumn column, int[] rows)
-    {
-        double[] weights = Pick(column, rows);
-        int negative = Array.FindIndex(weights, weight => weight < 0);
-        if (negative >= 0)
-        {
-            throw table.CellError(
-                rows[negative],
-                column.Index,
-                $"the weight is {weights[negative]}, but cannot be negative."
-            );
-        }
-
-        return weights.Any(weight => weight > 0)
-            ? weights
-            : throw table.Error($"every weight in column {Quote(column.Name)} is zero, so there is nothing to fit.");
     }
 
     /// <summary>

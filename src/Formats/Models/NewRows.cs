@@ -9,21 +9,41 @@ namespace NativeLsir.Formats.Models;
 /// </summary>
 internal sealed class NewRows
 {
-    public NewRows(Table table, Variable[] variables)
+    private const string NoInterval = "so there is no interval for a new observation.";
+
+    private readonly TableColumn[] columns;
+    private readonly string fileName;
+    private readonly Action<string> note;
+    private readonly int[] lines;
+
+    /// <param name="table">The second table.</param>
+    /// <param name="variables">The variables of the model.</param>
+    /// <param name="weighting">A column of weights or standard deviations to read too, if the table has it.</param>
+    public NewRows(Table table, Variable[] variables, WeightColumn? weighting = null)
     {
+        fileName = table.FileName;
+        note = table.Options.Note;
         int[] indices = Array.ConvertAll(variables, variable => FindColumn(table, variable));
         IEnumerable<ColumnDemand> demands = variables.Select(variable =>
             variable.IsText ? ColumnDemand.Labels : ColumnDemand.Values
         );
-        (int, ColumnDemand)[] wanted = [.. indices.Zip(demands)];
+        List<(int, ColumnDemand)> wanted = [.. indices.Zip(demands)];
+        bool hasWeights = weighting is not null && HasColumn(table, weighting.Name);
+        if (hasWeights)
+        {
+            wanted.Add((table.Find(weighting!.Name, "the column"), ColumnDemand.Values));
+        }
 
         // Ambiguous dates are read in the same order of day, month and year as the fitted ones.
-        var converted = new TableColumns(table, wanted, index => variables[Array.IndexOf(indices, index)].Type.Unit);
+        string? DateOrder(int index) => variables.ElementAtOrDefault(Array.IndexOf(indices, index))?.Type.Unit;
+        var converted = new TableColumns(table, wanted, DateOrder);
+        columns = converted.Columns[..variables.Length];
         Count = table.Rows;
-        CompleteRows = PredictorMatrix.CompleteRows(Count, converted.Columns);
+        CompleteRows = PredictorMatrix.CompleteRows(Count, columns);
+        lines = Array.ConvertAll(CompleteRows, table.Line);
         if (CompleteRows.Length > 0)
         {
-            foreach ((Variable variable, TableColumn column) in variables.Zip(converted.Columns))
+            foreach ((Variable variable, TableColumn column) in variables.Zip(columns))
             {
                 if (variable.IsText)
                 {
@@ -36,12 +56,15 @@ internal sealed class NewRows
             }
         }
 
-        if (CompleteRows.Length < Count)
+        int[] incomplete = [.. Enumerable.Range(0, Count).Except(CompleteRows).Select(table.Line)];
+        NoteLines(incomplete, "a value is missing, so there is no prediction.");
+        if (hasWeights)
         {
-            int[] lines = [.. Enumerable.Range(0, Count).Except(CompleteRows).Select(table.Line)];
-            table.Options.Note(
-                $"{table.FileName}, {TableExtent.Lines(lines)}: a value is missing, so there is no prediction."
-            );
+            Weights = ReadWeights(table, weighting!, converted.Columns[^1]);
+        }
+        else if (weighting is not null)
+        {
+            note($"{fileName}: there is no column {Quote(weighting.Name)}, {NoInterval}");
         }
 
         Predictors = CompleteRows.Length == 0 ? null : PredictorMatrix.Of(table, converted, variables, CompleteRows);
@@ -56,9 +79,50 @@ internal sealed class NewRows
     /// <summary>The matrix of predictors for the complete rows, or null if there are none.</summary>
     public MatrixView<double>? Predictors { get; }
 
+    /// <summary>
+    /// The weight or standard deviation of each complete row, which is NaN if it is missing. The array is null if no
+    /// such column was asked for, or the table has none.
+    /// </summary>
+    public double[]? Weights { get; }
+
+    /// <summary>
+    /// For each variable, its values in the complete rows. No variable may be text: only then has
+    /// <see cref="PredictorMatrix.Of"/> moved those rows to the top of their columns.
+    /// </summary>
+    public double[][] Values() => Array.ConvertAll(columns, column => column.Values[..CompleteRows.Length].ToArray());
+
+    /// <summary>Tells the user something of the complete rows that meet a condition, if any does.</summary>
+    /// <param name="isConcerned">Is given an index into <see cref="CompleteRows"/>.</param>
+    /// <param name="text">What to say after the file and the lines.</param>
+    public void Note(Func<int, bool> isConcerned, string text) =>
+        NoteLines([.. lines.Where((_, k) => isConcerned(k))], text);
+
+    private void NoteLines(int[] concerned, string text)
+    {
+        if (concerned.Length > 0)
+        {
+            note($"{fileName}, {TableExtent.Lines(concerned)}: {text}");
+        }
+    }
+
+    private double[] ReadWeights(Table table, WeightColumn weighting, TableColumn column)
+    {
+        double[] weights = weighting.Pick(table, column, CompleteRows);
+        if (weights.Any(double.IsFinite))
+        {
+            RequireSameUnit(table, weighting.Type, column);
+        }
+
+        Note(k => double.IsNaN(weights[k]), $"{Quote(column.Name)} is missing, {NoInterval}");
+        return weights;
+    }
+
+    private static bool HasColumn(Table table, string name) =>
+        Array.Exists(table.Names, heading => Table.IsSameName(heading, name));
+
     private static int FindColumn(Table table, Variable variable)
     {
-        if (!Array.Exists(table.Names, name => Table.IsSameName(name, variable.Name)))
+        if (!HasColumn(table, variable.Name))
         {
             throw table.Error(
                 $"the model needs a column {Quote(variable.Name)}, but there are only {Levels.List(table.Names)}."

@@ -166,6 +166,14 @@ internal static class PredictorMatrix
         }
     }
 
+    /// <summary>A column's values in the given rows, as an array of their own.</summary>
+    public static double[] Pick(TableColumn column, int[] rows)
+    {
+        var values = new double[rows.Length];
+        Gather(column, rows, values);
+        return values;
+    }
+
     /// <summary>The indices, in ascending order, of the rows that have a value in every one of the columns.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static int[] CompleteRows(int rows, IEnumerable<TableColumn> columns)

@@ -1,0 +1,50 @@
+using NativeLsir.Cli.Common;
+using NativeLsir.Formats.Models;
+using NativeLsir.Formats.Tables;
+
+namespace NativeLsir.Cli.Fit;
+
+/// <summary>The tables that <c>lsir fit</c> reads: the data, and any new rows that it is to predict for.</summary>
+internal sealed class FitTables(
+    TableSource source,
+    string path,
+    string? newRowsPath,
+    int? threads,
+    CancellationToken cancellation
+)
+{
+    /// <summary>Opens the data. The name of the target helps to find the header.</summary>
+    public Table Open(string target)
+    {
+        TableOptions reading = source.Options with
+        {
+            ExpectedName = target,
+            RowsAreObservations = true,
+            Threads = threads,
+        };
+        return source.OpenTable(path, reading, cancellation);
+    }
+
+    /// <summary>
+    /// Reads the table of <c>--predict</c>, or returns null if there is none. The flags about values, such as the
+    /// decimal mark, hold for it too. Those about layout, such as the delimiter and the lines to skip, describe the
+    /// main table alone.
+    /// </summary>
+    public NewRows? ReadNewRows(Observations fitted, Variable[] variables, WeightColumn? weighting = null)
+    {
+        if (newRowsPath is null)
+        {
+            return null;
+        }
+
+        TableOptions reading = source.Options with
+        {
+            Delimiter = null,
+            SkipLines = 0,
+            FooterLines = null,
+            HasHeader = fitted.HasHeader,
+            ExpectedName = variables.FirstOrDefault()?.Name,
+        };
+        return new NewRows(source.OpenTable(newRowsPath, reading, cancellation), variables, weighting);
+    }
+}
