@@ -14,7 +14,7 @@ internal sealed record CurveFamily(string Name, string Formula, string Names, Fu
         new("saturation", "a*(1 - exp(-k*x))", "a k", (x, y) => [2 * y, 0.4 / x]),
         new("two decays", "a*exp(-k*x) + b*exp(-l*x)", "a k b l", (x, y) => [2 * y, 1.5 / x, y, 0.2 / x], "l"),
         new("Gaussian", "a*exp(-0.5*((x - m)/w)^2) + c", "a m w c", (x, y) => [2 * y, 4 * x, 1.5 * x, y / 2], "m c"),
-        new("Lorentzian", "a/pi*g/((x - m)^2 + g^2) + c", "a m g c", (x, y) => [9 * x * y, 5 * x, 1.5 * x, y / 4], "m c"),
+        new("Lorentzian", "a/pi*(g/((x - m)^2 + g^2)) + c", "a m g c", (x, y) => [9 * x * y, 5 * x, 1.5 * x, y / 4], "m c"),
         new("sech peak", "a/cosh((x - m)/w) + b*x", "a m w b", (x, y) => [2 * y, 5 * x, x, y / x / 10], "b"),
         new("log-normal peak", "a*exp(-ln(x/m)^2/s)", "a m s", (x, y) => [2 * y, 3 * x, 0.8]) { First = 0.25 },
         new("rational", "(a + b*x)/(1 + c*x + d*x^2)", "a b c d", (x, y) => [y, 2 * y / x, 0.2 / x, 0.1 / x / x], "a c"),
