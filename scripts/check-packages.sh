@@ -29,6 +29,7 @@ cat >app.csproj <<PROJECT
   </PropertyGroup>
   <ItemGroup>
     <PackageReference Include="NativeLsir" Version="$version" />
+    <PackageReference Include="NativeLsir.Curves" Version="$version" />
     <PackageReference Include="NativeLsir.Distributed" Version="$version" />
     <PackageReference Include="NativeLsir.Formats" Version="$version" />
     <PackageReference Include="NativeLsir.Sparse" Version="$version" />

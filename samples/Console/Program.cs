@@ -1,4 +1,4 @@
-// Every C# snippet in the README and in docs/api.md is a part of this file.
+// Every C# snippet in the README and in the docs is a part of this file.
 using System.Numerics;
 using NativeLsir;
 
@@ -61,5 +61,37 @@ var refined = new FgmresLsirSolver().Solve(tall, ones, preconditioner, rough.X);
 var analysis = SketchAnalysis.Of(tall, sketch);
 Console.WriteLine($"κ(AR⁻¹) = {analysis.Quality.Condition:F1}; LSQR {rough.ErrorEstimate:G2}, refined {refined.ErrorEstimate:G2}");
 
+double[] dose = [0.02, 0.02, 0.06, 0.06, 0.11, 0.11, 0.22, 0.22, 0.56, 0.56, 1.1, 1.1];
+double[] rate = [76, 47, 97, 107, 123, 139, 159, 152, 191, 201, 207, 200];
+var saturation = CurveModel.From((c, vmax, k) => vmax * c / (k + c));
+CurveFit enzyme = saturation.Fit(dose, rate, start: [200, 0.1]);
+Console.WriteLine($"{enzyme.Status}: vmax = {enzyme.Parameters[0]:F1} ± {enzyme.StandardErrors[0]:F1}");   // Converged: vmax = 212.7 ± 6.9
+
+double[] seconds = [0, 1, 2, 3, 4, 6, 8];
+double[] counts = [98, 62, 41, 27, 19, 11, 8];
+var decay = CurveModel.Parse("a*exp(-t/tau) + c", variables: ["t"], parameters: ["a", "tau", "c"]);
+var poisson = new CurveOptions { StandardDeviations = [.. counts.Select(Math.Sqrt)], Lower = [0] };
+CurveFit lifetime = decay.Fit(seconds, counts, start: [double.NaN, 1, double.NaN], poisson);   // a and c need no start
+Prediction atFive = lifetime.Predict([5])[0];
+Console.WriteLine($"tau is in {lifetime.ConfidenceIntervals()[1]}, and at 5 s the curve is in {atFive.Mean}");
+
+double[] channels = [0, 1, 2, 3, 4, 5];                             // shared by both curves
+double[] traces = [1, 3, 9, 8, 2.5, 1.2, 1, double.NaN, 4, 9, 5, 1];
+var peaks = new double[2 * CurveModel.Gaussian.Parameters.Count];
+var verdicts = new SolveStatus[2];
+CurveModel.Gaussian.FitBatch(channels, points: 6, traces, start: [], peaks, verdicts);   // Converged, Invalid
+
+void Misfit(ReadOnlySpan<double> p, Span<double> residuals)
+{
+    for (int i = 0; i < residuals.Length; i++)
+    {
+        residuals[i] = rate[i] - Math.Min(p[0], p[1] * Math.Sqrt(dose[i]));
+    }
+}
+
+CurveFit capped = CurveModel.FitResiduals(Misfit, rows: rate.Length, start: [190, 350]);
+Console.WriteLine($"{capped.Status}: the cap is {capped.Parameters[0]:F2}, to within {capped.ErrorEstimates[0]:G1}");
+
 SolveStatus[] statuses = [.. new[] { result, weighted, one, block[1], fit.Solution, mixture, heights, refined }.Select(solved => solved.Status), amplitudes.Status, latest.Status];
+statuses = [.. statuses, enzyme.Status, lifetime.Status, verdicts[0], capped.Status];
 return statuses.All(status => status == SolveStatus.Converged) ? 0 : 1;
