@@ -75,7 +75,7 @@ public class CurveRankTests
         CurveFit fit = Of("a*exp(-k*x) + c", "a k c", X, Sample(X, _ => 2), 1, 1, 1).Fit();
         Assert.That(fit.Status, Is.EqualTo(SolveStatus.RankDeficient), fit.Explanation);
         Assert.That(fit.DependentParameters, Does.Contain("k"));
-        Assert.That(fit.Residuals, Is.All.EqualTo(0).Within(1e-15));
+        Assert.That(fit.Residuals.Max(Math.Abs), Is.AtMost(1e-15));
     }
 
     [Test]

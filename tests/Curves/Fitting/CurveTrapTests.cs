@@ -22,7 +22,7 @@ public class CurveTrapTests
         yield return Case("reciprocal through negative data", Of("x/b^2", "b", X, Sample(X, x => -x, 0.1), 1));
         yield return Case("arctangent beyond its range", Of("atan(b*x)", "b", X, Sample(X, _ => 2, 0.1), 1));
         yield return Case("peak through a spike", Of("exp(-((x - 4)*k)^2)", "k", X, Sample(X, x => x == 4 ? 1 : -0.1), 1));
-        yield return Case("peak through an exponential", Of("a*exp(-((x - m)/w)^2)", "a m w", X, Sample(X, x => Math.Cosh(x / 2)), 30, 10, 4));
+        yield return Case("peak through a curve that bends upward", Of("a*exp(-((x - m)/w)^2)", "a m w", X, Sample(X, x => Math.Cosh(x / 2)), 30, 10, 4));
     }
 
     /// <summary>The gradient is zero at each start, or too small for double, but there is a true minimum elsewhere.</summary>
@@ -55,23 +55,13 @@ public class CurveTrapTests
         CurveFit fit = ((CurveProblem)boxed).Fit();
         Assert.That(fit.Status, Is.Not.EqualTo(SolveStatus.Converged), string.Join(", ", fit.Parameters));
         Assert.That(fit.Parameters, Is.All.Matches<double>(double.IsFinite));
-        TestContext.Out.WriteLine($"DEBUG {TestContext.CurrentContext.Test.Name} {fit.Status} {string.Join(", ", fit.Parameters)} {fit.ChiSquared} {fit.Explanation}");
     }
 
     [TestCaseSource(nameof(StationaryStarts))]
-    public void AStationaryStartIsLeftOrAdmitted(object boxed)
+    public void AStationaryStartIsLeftForATrueMinimum(object boxed)
     {
         var problem = (CurveProblem)boxed;
-        CurveFit fit = problem.Fit();
-        TestContext.Out.WriteLine($"DEBUG {TestContext.CurrentContext.Test.Name} {fit.Status} {string.Join(", ", fit.Parameters)} {fit.ChiSquared}");
-        if (fit.Status != SolveStatus.NotConverged)
-        {
-            CurveAudit.AssertConverged(problem, fit);
-        }
-        else
-        {
-            Assert.That(fit.ErrorEstimates, Is.All.EqualTo(double.PositiveInfinity));
-        }
+        CurveAudit.AssertConverged(problem, problem.Fit());
     }
 
     /// <summary>The lowest point is at a = 0, where χ² has no derivative.</summary>

@@ -29,6 +29,9 @@ internal sealed record CurveAudit(double Error, string? Fault)
     public static CurveAudit Of(CurveProblem problem, CurveFit fit) =>
         Of(problem, fit, CurveOracle.Minimize(problem, fit.Parameters));
 
+    public static CurveAudit Of(CurveProblem problem, CurveAnswer answer) =>
+        Of(problem, answer, CurveOracle.Minimize(problem, answer.Parameters));
+
     /// <summary>|value − exact| / |exact|, or infinity if the value is not finite.</summary>
     public static double RelativeError(double value, OracleNumber exact) =>
         double.IsFinite(value) ? Ratio((value - exact).Abs, exact.Abs) : double.PositiveInfinity;
@@ -38,7 +41,19 @@ internal sealed record CurveAudit(double Error, string? Fault)
         : scale.IsZero ? double.PositiveInfinity
         : (error / scale).ToDouble();
 
+    /// <summary>Checks also what only a single fit reports.</summary>
     private static CurveAudit Of(CurveProblem problem, CurveFit fit, ExactCurve? exact)
+    {
+        CurveAudit audit = Of(problem, CurveAnswer.Of(fit), exact);
+        int[] active = [.. Enumerable.Range(0, fit.Parameters.Length).Where(j => problem.IsOnBound(j, fit.Parameters[j]))];
+        int? freedom = exact?.WithConstants(j => problem.IsFixed(j) || active.Contains(j)).DegreesOfFreedom;
+        string? fault = !fit.ActiveBounds.SequenceEqual(active) ? $"wrong active bounds: {string.Join(", ", fit.ActiveBounds)}"
+            : fit.DegreesOfFreedom != freedom ? $"wrong degrees of freedom: {fit.DegreesOfFreedom}, and not {freedom}"
+            : null;
+        return audit with { Fault = audit.Fault ?? fault };
+    }
+
+    private static CurveAudit Of(CurveProblem problem, CurveAnswer fit, ExactCurve? exact)
     {
         if (exact is null)
         {
@@ -67,20 +82,14 @@ internal sealed record CurveAudit(double Error, string? Fault)
                 : problem.Options.Fixed?.Contains(name) == true && value != problem.Start[j] ? $"a fixed parameter moved: {name} = {value}"
                 : inU > 4 ? $"false Converged: {name} = {value} is {inU:G3}u from {exact.Parameters[j]}"
                 : !isCovered ? $"estimate below the error: {name} = {value} errs by {error}, and not {fit.ErrorEstimates[j]}"
-                : fit.ActiveBounds.Contains(j) != problem.IsOnBound(j, value) ? $"wrong active bounds: {name} = {value}"
                 : null;
         }
 
         return new CurveAudit(worst, fault ?? FaultOfStatistics(problem, fit, exact.WithConstants(IsConstant)));
     }
 
-    private static string? FaultOfStatistics(CurveProblem problem, CurveFit fit, ExactCurve exact)
+    private static string? FaultOfStatistics(CurveProblem problem, CurveAnswer fit, ExactCurve exact)
     {
-        if (fit.DegreesOfFreedom != exact.DegreesOfFreedom)
-        {
-            return $"wrong degrees of freedom: {fit.DegreesOfFreedom}, and not {exact.DegreesOfFreedom}";
-        }
-
         OracleNumber norm = OracleFunctions.Sqrt(exact.ChiSquared);
         OracleNumber rounding = ResidualRounding * exact.Sums.TermNorm;
         bool isChiSquaredRight = double.IsFinite(fit.ChiSquared)
