@@ -65,7 +65,7 @@ internal sealed class DelegateObjective : Objective
 
     public override double Tolerance => 1e-6;
 
-    public override double NegligibleEffect => 1e-10;
+    public override double NegligibleError => 1e-10 * sizeOfTerms;
 
     public override double ToleranceOfStatistics => 1e-11;
 

@@ -161,7 +161,7 @@ internal sealed class CurveData
         string name = areWeights ? "weight" : "standard deviation";
         Input.Require(
             weights is null || weights.Length == rows,
-            $"There are {weights?.Length} {name}s, but {rows} observations."
+            $"There are {weights?.Length} {name}s, but y has {rows} values."
         );
         for (int i = 0; i < weights?.Length; i++)
         {

@@ -216,7 +216,12 @@ internal sealed class Fitter
     private bool IsInseparableEverywhere()
     {
         Linearization at = state.Current;
-        if (Math.Sqrt(at.ChiSquared) <= 4 * state.Objective.RoughNoise(at, space.IsFixed, Detail.Double))
+
+        // Nothing is lower than an exact fit. But one that took a parameter a million times up or down is a limit.
+        const double MaxTravel = 1e6;
+        bool HasRunAway(int j) => first[j].Head != 0 && Math.Abs(at.Point[j].Head / first[j].Head) is > MaxTravel or < 1 / MaxTravel;
+        bool isExactFit = Math.Sqrt(at.ChiSquared) <= 4 * state.Objective.RoughNoise(at, space.IsFixed, Detail.Double);
+        if (isExactFit && !space.Order.Skip(space.LinearCount).Any(HasRunAway))
         {
             return true;
         }

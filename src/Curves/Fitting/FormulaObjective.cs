@@ -62,7 +62,7 @@ internal sealed class FormulaObjective : Objective, IDisposable
 
     public override double Tolerance => FormulaRounding.Tolerance;
 
-    public override double NegligibleEffect => 1e-40;
+    public override double NegligibleError => 1e-40 * dataNorm;
 
     public override double ToleranceOfStatistics => FormulaRounding.ToleranceOfStatistics;
 

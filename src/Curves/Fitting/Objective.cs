@@ -23,9 +23,9 @@ internal abstract class Objective
 
     /// <summary>
     /// Where the model passes through the data, a parameter that is truly 0 has no size and no standard error to be measured
-    /// against. It counts as accurate if its error changes the model by less than this fraction of the data.
+    /// against. It counts as accurate if its error changes the scaled residuals by less than this in norm.
     /// </summary>
-    public abstract double NegligibleEffect { get; }
+    public abstract double NegligibleError { get; }
 
     /// <summary>The relative error that is allowed in the residuals and the covariance of a converged fit.</summary>
     public abstract double ToleranceOfStatistics { get; }

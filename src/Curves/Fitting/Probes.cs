@@ -41,7 +41,11 @@ internal sealed class Probes(FitState state, TrustRegionSearch search)
         search.Configure(Detail.Double, projects: true);
         DoubleDouble[]? lowest = null;
         double toBeat = (1 - MinGain) * cost;
-        foreach (DoubleDouble[] center in new[] { stuck, start })
+
+        // In a product of several zeros, no one of them can change anything by itself.
+        DoubleDouble[] withoutZeros = [.. stuck.Select((value, j) => value.Head != 0 || space.IsFixed[j] ? value : Math.Clamp(1, space.Box.Lower[j], space.Box.Upper[j]))];
+        DoubleDouble[][] centers = withoutZeros.SequenceEqual(stuck) ? [stuck, start] : [stuck, start, withoutZeros];
+        foreach (DoubleDouble[] center in centers)
         {
             foreach (int j in space.Order.AsSpan(space.LinearCount))
             {

@@ -96,7 +96,7 @@ internal sealed class Solution(int n, bool hasKnownErrors)
     public bool TrySetErrors(FitState state, double[] sensitivities, double energy, bool isFinal)
     {
         double deviation = double.IsNaN(Deviation) ? 0 : Deviation;
-        bool isNegligible = isFinal && energy <= state.Objective.NegligibleEffect * state.Objective.DataNorm;
+        bool isNegligible = isFinal && energy <= state.Objective.NegligibleError;
         bool isAccurate = true;
         for (int j = 0; j < n; j++)
         {

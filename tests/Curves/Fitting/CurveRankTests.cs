@@ -29,6 +29,13 @@ public class CurveRankTests
             select new TestCaseData(model.Formula, model.Names, start, model.Dependent, model.Reduced, model.Start);
     }
 
+    [Test]
+    public void AnExactFitThatIsOnlyALimitIsNotConverged([Values("a*(1 - exp(-k*x))", "a*x/(k + x)")] string formula, [Values(0.3, 3)] double k)
+    {
+        double[] x = Grid(1, 8, 8);
+        Assert.That(Of(formula, "a k", x, Sample(x, value => 2 * value), 10, k).Fit().Status, Is.EqualTo(SolveStatus.NotConverged));
+    }
+
     [TestCaseSource(nameof(Redundant))]
     public void RedundantParametersAreNamed(string formula, string names, double start, string dependent, string reduced, double[] near)
     {
