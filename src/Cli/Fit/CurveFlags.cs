@@ -21,7 +21,7 @@ internal sealed record CurveRequest(
     string? Sigma
 );
 
-/// <summary>The flags of <c>lsir fit</c> that define a curve: its model, starts, fixed values and known errors.</summary>
+/// <summary>The flags of <c>lsir fit</c> for a curve: its model, starts, fixed values and known errors.</summary>
 internal sealed class CurveFlags
 {
     // The flags that describe a linear model, or how the linear solver is to work.
@@ -87,7 +87,10 @@ internal sealed class CurveFlags
 
         if (given.Contains(sigma.Name))
         {
-            Refuse(given.Intersect(["--weights"]), "cannot be used with --sigma, which gives each row the weight 1/σ².");
+            Refuse(
+                given.Intersect(["--weights"]),
+                "cannot be used with --sigma, which gives each row the weight 1/σ²."
+            );
         }
     }
 
@@ -101,6 +104,7 @@ internal sealed class CurveFlags
 
         CurveModel? ready = FindReady(text);
         string[] names = [.. ready?.Parameters ?? FormulaParser.NamesIn(text)];
+        RequireOneMeaningOfPi(text, names);
         Dictionary<string, Assignment> given = [];
         IEnumerable<Assignment> Assignments(Option<string[]> flag) =>
             Assignment.Parse(flag.Name, parsed.GetValue(flag) ?? [], names.Contains);
@@ -128,6 +132,18 @@ internal sealed class CurveFlags
     }
 
     private static CurveModel? FindReady(string text) => CurveModel.ReadyModels.GetValueOrDefault(text.Trim());
+
+    /// <summary>Once pi is declared as a name, the parser takes it for that name even where it has no quotes.</summary>
+    private static void RequireOneMeaningOfPi(string formula, string[] names)
+    {
+        static bool IsConstant(SyntaxStep step) => step.Token is { Kind: TokenKind.Name, Name: "pi" };
+        if (names.Contains("pi") && FormulaSyntax.Read(formula).Any(IsConstant))
+        {
+            throw new ArgumentException(
+                "The formula has both the constant pi and the name 'pi'. Give such a column by its number, in quotes."
+            );
+        }
+    }
 
     private static void Refuse(IEnumerable<string> flags, string reason)
     {

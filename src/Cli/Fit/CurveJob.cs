@@ -6,7 +6,7 @@ using NativeLsir.Formats.Tables;
 
 namespace NativeLsir.Cli.Fit;
 
-/// <summary>Binds the model of <c>--model</c> to the columns of a table, and fits it as a <see cref="CurveModel"/>.</summary>
+/// <summary>Binds the curve of <c>--model</c> to the columns of a table, and fits it.</summary>
 internal sealed partial class CurveJob(
     ParseResult parsed,
     ModelFlags flags,
@@ -92,7 +92,8 @@ internal sealed partial class CurveJob(
     private Prediction[] Predict(CurveFit fit, Observations fitted, NewRows rows)
     {
         int count = rows.CompleteRows.Length;
-        Prediction[] made = count == 0 ? [] : fit.PredictColumns(rows.Values(), count, confidence.Level, null, cancellation);
+        Prediction[] made =
+            count == 0 ? [] : fit.PredictColumns(rows.Values(), count, confidence.Level, null, cancellation);
         rows.Note(k => !double.IsFinite(made[k].Fit), "the model is not finite, so there is no prediction.");
         if (rows.Weights is not { } weights)
         {

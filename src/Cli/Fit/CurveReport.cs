@@ -72,7 +72,10 @@ internal sealed class CurveReport(
         json.WriteNumber("total", fit.Iterations);
         json.WriteEndObject();
         json.WriteVector("x", fit.Parameters);
-        json.WriteVector("errorEstimates", fit.ErrorEstimates.Select(error => double.MinNumber(error, double.MaxValue)));
+        json.WriteVector(
+            "errorEstimates",
+            fit.ErrorEstimates.Select(error => double.MinNumber(error, double.MaxValue))
+        );
         json.WriteVector("dependentColumns", fit.DependentParameters.Select(name => Array.IndexOf(terms, name)));
         json.WriteStrings("dependentTerms", fit.DependentParameters);
         json.WriteVector("activeBounds", fit.ActiveBounds);
@@ -101,7 +104,8 @@ internal sealed class CurveReport(
         // Residuals that are divided by their true standard deviations have the deviation 1.
         double deviation = AreErrorsKnown ? 1 : fit.ResidualStandardDeviation;
         var panels = new FitPanels(frame.Observations, fit.Residuals, deviation);
-        Prediction[] Predict(double[] grid) => fit.PredictColumns([grid], grid.Length, Confidence.Level, null, cancellation);
+        Prediction[] Predict(double[] grid) =>
+            fit.PredictColumns([grid], grid.Length, Confidence.Level, null, cancellation);
         PlotPanel[] all = frame.Variables is [var variable]
             ? panels.OfCurve(new FittedCurve(variable, frame.Values[0], Predict, Confidence.Level))
             : panels.AgainstObserved();
@@ -112,7 +116,7 @@ internal sealed class CurveReport(
 
     private bool IsFixed(int j) => options.Fixed!.Contains(terms[j]);
 
-    /// <summary>A parameter whose error is not known is shown in full, so that it can serve as the next start.</summary>
+    /// <summary>A parameter whose error is not known is shown in full, to serve as the next start.</summary>
     private double[] ErrorsForDisplay() =>
         Array.ConvertAll(fit.ErrorEstimates, error => double.IsFinite(error) ? error : 0);
 
@@ -128,22 +132,24 @@ internal sealed class CurveReport(
         yield return RowCounts.AsText(frame.Observations);
         if (frame.Variables.Length > 0)
         {
-            static string Describe(string name, Variable column) => name == column.Name ? name : $"{name} = {column.Name}";
+            static string Describe(string name, Variable column) =>
+                name == column.Name ? name : $"{name} = {column.Name}";
             yield return $"Variables       {List(model.Variables.Zip(frame.Variables, Describe))}";
         }
 
+        string chiSquared = FormatDigits(fit.ChiSquared, 8);
         string freedom = $"on {fit.DegreesOfFreedom} degrees of freedom";
         if (AreErrorsKnown)
         {
             string column = Printable(frame.Observations.Weighting!.Name);
             double reduced = fit.DegreesOfFreedom > 0 ? fit.ChiSquared / fit.DegreesOfFreedom : double.NaN;
             yield return $"Std. errors     from the known deviations in {column}, and the normal distribution";
-            yield return $"χ²              {FormatDigits(fit.ChiSquared, 8)} {freedom}, reduced {FormatDigits(reduced, 4)}";
+            yield return $"χ²              {chiSquared} {freedom}, reduced {FormatDigits(reduced, 4)}";
         }
         else
         {
             yield return $"Residual SD     {FormatDigits(fit.ResidualStandardDeviation, 8)} {freedom}";
-            yield return $"Sum of squares  {FormatDigits(fit.ChiSquared, 8)}";
+            yield return $"Sum of squares  {chiSquared}";
         }
 
         string adjusted = FormatDigits(statistics.AdjustedRSquared, 8);

@@ -6,15 +6,16 @@ namespace NativeLsir.Cli.Fit;
 /// <summary>The statistics that a report adds to those of a <see cref="CurveFit"/>: R², and the tests.</summary>
 internal sealed class CurveStatistics
 {
-    // A fit counts as exact if ‖r‖ ≤ this × ‖y‖. Rounding y to double alone leaves a residual of up to 1.1e-16 ‖y‖, and
-    // the rounding of the variables a few times as much.
+    // A fit counts as exact if ‖r‖ ≤ this × ‖y‖. Rounding y to double alone leaves a residual of up to 1.1e-16 ‖y‖,
+    // and the rounding of the variables a few times as much.
     private const double ExactFitTolerance = 1e-15;
 
     public CurveStatistics(CurveFit fit, Observations observations)
     {
         int[] rows = observations.Counted();
         double[] y = observations.Response;
-        double WeightedNorm(Func<int, double> value) => Norm(Array.ConvertAll(rows, i => observations.Weigh(i, value(i))));
+        double WeightedNorm(Func<int, double> value) =>
+            Norm(Array.ConvertAll(rows, i => observations.Weigh(i, value(i))));
 
         // Measuring from one of the observations keeps the digits of a response that has a large offset.
         double origin = y[rows[0]];

@@ -33,7 +33,10 @@ internal sealed class FitCommand : Command
     private readonly CancellationToken cancellation;
 
     public FitCommand(Terminal terminal, CancellationToken cancellation)
-        : base("fit", "Fit a linear model or a curve to a table, and print its coefficients with their standard errors.")
+        : base(
+            "fit",
+            "Fit a linear model or a curve to a table, and print its coefficients with their standard errors."
+        )
     {
         this.terminal = terminal;
         this.cancellation = cancellation;

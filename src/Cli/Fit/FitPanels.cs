@@ -53,11 +53,18 @@ internal sealed class FitPanels(Observations observations, double[] residuals, d
         : observations.Weights is not null ? "weighted residual"
         : "residual";
 
-    /// <summary>The panels for a model that cannot be drawn as a curve, and is compared with its observations.</summary>
+    /// <summary>The panels for a model that is not drawn as a curve, but against its observations.</summary>
     public PlotPanel[] AgainstObserved()
     {
         DataPoint[] diagonal = LineThroughOrigin(Observed, slope: 1);
-        var fit = new PlotPanel("Fitted against observed", $"observed {Target}", FittedLabel, Observed, Fitted, diagonal)
+        var fit = new PlotPanel(
+            "Fitted against observed",
+            $"observed {Target}",
+            FittedLabel,
+            Observed,
+            Fitted,
+            diagonal
+        )
         {
             Deviations = observations.Deviations,
             AreBarsHorizontal = true,
@@ -120,7 +127,7 @@ internal sealed class FitPanels(Observations observations, double[] residuals, d
         };
     }
 
-    /// <summary>Keeps a curve or a band that runs far from the data from setting the range of the vertical axis.</summary>
+    /// <summary>Keeps a curve or a band that runs far from the data from stretching the vertical axis.</summary>
     private PlotPanel KeepDataVisible(PlotPanel panel)
     {
         double low = Math.Min(Fitted.Min(), panel.Y.Select((y, i) => y - (panel.Deviations?[i] ?? 0)).Min());

@@ -22,7 +22,12 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
     private readonly bool isAbridged = frame.Variables.Any(variable => variable.Width > MaxListedLevels);
 
     // The part of the report that describes the least-squares solve, as lsir solve prints it.
-    private readonly SolveReport<double> solve = new(fit.Solution, frame.Observations.Response.Length, seconds, settings.Solve!);
+    private readonly SolveReport<double> solve = new(
+        fit.Solution,
+        frame.Observations.Response.Length,
+        seconds,
+        settings.Solve!
+    );
 
     public required Confidence Confidence { get; init; }
 
@@ -100,7 +105,8 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
             return panels.AgainstObserved();
         }
 
-        Prediction[] Predict(double[] grid) => fit.Predict(MatrixView.ColumnMajor(grid, grid.Length, 1), Confidence.Level);
+        Prediction[] Predict(double[] grid) =>
+            fit.Predict(MatrixView.ColumnMajor(grid, grid.Length, 1), Confidence.Level);
         return panels.OfPolynomial(new FittedCurve(frame.Variables[0], x, Predict, Confidence.Level));
     }
 

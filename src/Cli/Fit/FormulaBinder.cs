@@ -22,7 +22,7 @@ internal sealed class FormulaBinder(CurveRequest request, Table table, CurveColu
 
     private readonly string[] names = [.. FormulaParser.NamesIn(request.Text)];
 
-    /// <summary>Returns the model, with its parameters in the order of their first use, and its variables' columns.</summary>
+    /// <summary>Returns the model, with parameters in order of first use, and the columns of its variables.</summary>
     public (CurveModel Model, int[] Columns) Bind()
     {
         string[] candidates = [.. names.Where(name => !request.Values.ContainsKey(name) && FitsColumn(name))];
@@ -43,7 +43,10 @@ internal sealed class FormulaBinder(CurveRequest request, Table table, CurveColu
         {
             if (IsLoose(name) || column == columns.Weights)
             {
-                table.Note(column, $"{Quote(name)} in the formula is this column. A --start would make it a parameter.");
+                table.Note(
+                    column,
+                    $"{Quote(name)} in the formula is this column. A --start would make it a parameter."
+                );
             }
         }
 
@@ -53,7 +56,11 @@ internal sealed class FormulaBinder(CurveRequest request, Table table, CurveColu
     /// <summary>Whether a name is that of a column in any case, or is a column's number in quotes.</summary>
     private bool FitsColumn(string name) =>
         table.Names.Any(heading => Table.IsSameName(heading, name))
-        || (int.TryParse(name, CultureInfo.InvariantCulture, out int number) && number >= 1 && number <= table.Names.Length);
+        || (
+            int.TryParse(name, CultureInfo.InvariantCulture, out int number)
+            && number >= 1
+            && number <= table.Names.Length
+        );
 
     private bool IsLoose(string name) =>
         !table.Names.Contains(name) && table.Names.Any(heading => Table.IsSameName(heading, name));
@@ -102,7 +109,7 @@ internal sealed class FormulaBinder(CurveRequest request, Table table, CurveColu
     private string[] WithoutStarts(CurveModel model) =>
         [.. model.Parameters.Where(name => !request.Values.ContainsKey(name))];
 
-    /// <summary>Those of some parameters that a fit cannot solve for linearly, together with the ones before them.</summary>
+    /// <summary>Those of some parameters that cannot be solved for linearly along with the earlier ones.</summary>
     private static string[] NonlinearAmong(CurveModel model, string[] parameters)
     {
         List<string> all = [.. model.Parameters];
@@ -124,8 +131,11 @@ internal sealed class FormulaBinder(CurveRequest request, Table table, CurveColu
                 ? "is not a column, so it is a parameter. It does not enter linearly, so it needs a start"
                 : "are not columns, so they are parameters. They do not enter linearly, so each needs a start";
         string advice = missing.Contains("e") ? " Write exp(x) for e^x." : "";
+
+        // In xx*a the misspelt column comes first, and so it is a that needs the start. The list shows the mistake.
         throw table.Error(
             $"{Levels.List(missing)} {problem}: give --start {Printable(missing[0])}=VALUE.{advice}",
+            $"The parameters are {Levels.List([.. model.Parameters])}.",
             $"{DescribeColumns()}"
         );
     }

@@ -17,7 +17,8 @@ internal sealed class ModelFlags
     private readonly Option<string[]> columns = new("--columns")
     {
         HelpName = "A,B",
-        Description = "The columns to use as predictors. Default: all other columns. For a ready --model, the column that is x.",
+        Description =
+            "The columns to use as predictors. Default: all other columns. For a ready --model, the column that is x.",
     };
     private readonly Option<string[]> categorical = new("--categorical")
     {

@@ -52,5 +52,7 @@ internal sealed class TermBoundFlags
 
     /// <summary>Returns the index of a term, or −1. An exact match is preferred to one that ignores case.</summary>
     private static int FindTerm(string name, string[] terms) =>
-        terms.Contains(name) ? Array.IndexOf(terms, name) : Array.FindIndex(terms, term => Table.IsSameName(term, name));
+        terms.Contains(name)
+            ? Array.IndexOf(terms, name)
+            : Array.FindIndex(terms, term => Table.IsSameName(term, name));
 }

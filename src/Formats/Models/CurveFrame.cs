@@ -35,7 +35,7 @@ internal sealed record CurveColumns(int Target, int? Weights, bool AreDeviations
         }
 
         int[] others = [.. table.DataColumns.Where(column => column != Target && column != Weights)];
-        int[] numeric = others.Length > 1 ? [.. others.Except(CurveFrame.TextColumns(table, others))] : others;
+        int[] numeric = [.. others.Except(CurveFrame.TextColumns(table, others))];
         string candidates = Levels.List(Array.ConvertAll(numeric, column => table.Names[column]));
         return numeric switch
         {
@@ -120,7 +120,9 @@ internal sealed class CurveFrame
             // The first word of a text column has been reported as if it were a slip, but the whole column is at fault.
             if (TextColumns(table, variables) is [int text, ..])
             {
-                throw table.Error($"column {Quote(table.Names[text])} holds text, so it cannot be a variable of --model.");
+                throw table.Error(
+                    $"column {Quote(table.Names[text])} holds text, so it cannot be a variable of --model."
+                );
             }
 
             throw;

@@ -20,7 +20,11 @@ internal sealed record WeightColumn(string Name, ColumnType Type, bool HoldsDevi
         }
 
         throw HoldsDeviations
-            ? table.CellError(rows[bad], column.Index, $"the standard deviation is {values[bad]}, but must be positive.")
+            ? table.CellError(
+                rows[bad],
+                column.Index,
+                $"the standard deviation is {values[bad]}, but must be positive."
+            )
             : table.CellError(rows[bad], column.Index, $"the weight is {values[bad]}, but cannot be negative.");
     }
 }
@@ -82,14 +86,17 @@ internal sealed class Observations
     /// <summary>The line numbers of the first few rows that were dropped.</summary>
     public int[] DroppedLines { get; }
 
-    /// <summary>The indices of the rows that have a value in each column. It throws, with the advice, if none has.</summary>
+    /// <summary>The rows that have a value in each column. It throws, with the advice, if none has.</summary>
     public static int[] CompleteRows(Table table, TableColumn[] columns, string advice)
     {
         int[] rows = PredictorMatrix.CompleteRows(table.Rows, columns);
         if (rows.Length == 0)
         {
             TableColumn emptiest = columns.MaxBy(column => Enumerable.Range(0, table.Rows).Count(column.IsMissing))!;
-            throw table.Error($"every row has a missing value, most often in column {Quote(emptiest.Name)}.", $"{advice}");
+            throw table.Error(
+                $"every row has a missing value, most often in column {Quote(emptiest.Name)}.",
+                $"{advice}"
+            );
         }
 
         return rows;

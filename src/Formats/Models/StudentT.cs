@@ -9,7 +9,7 @@ internal static class StudentT
     public static double TwoSidedTail(double t, double degreesOfFreedom) =>
         Distributions.TwoSidedTailOfT(t, degreesOfFreedom);
 
-    /// <summary>The t with P(|T| ≤ t) = level. Infinite degrees of freedom give that of the normal distribution.</summary>
+    /// <summary>The t with P(|T| ≤ t) = level. Infinite degrees of freedom give the normal distribution.</summary>
     public static double CriticalValue(double level, double degreesOfFreedom) =>
         Distributions.CriticalValueOfT(level, degreesOfFreedom);
 }
