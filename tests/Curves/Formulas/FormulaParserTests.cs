@@ -1,4 +1,3 @@
-using System.Globalization;
 using NativeLsir.Curves.Formulas;
 
 namespace NativeLsir.Tests;
@@ -73,17 +72,15 @@ public class FormulaParserTests
     }
 
     // The digits are from mpmath.
-    [TestCase("log10(a)", "0.4342944819032518276511289189166050822944")]
-    [TestCase("log2(a)", "1.442695040888963407359924681001892137427")]
-    [TestCase("acos(a)", "1.41421356237309504880168872420969807857")]
-    [TestCase("pi*a", "3.141592653589793238462643383279502884197")]
-    public void IrrationalConstantsHaveTwoWords(string text, string digits)
+    [TestCase("log10(a)", 1000, 3)]
+    [TestCase("log2(a)", 32, 5)]
+    [TestCase("3*acos(a)/pi", 0.5, 1)]
+    [TestCase("6*asin(a)/pi", 0.5, 1)]
+    public void DerivedFunctionsHaveNoRoundedConstants(string text, double a, double value)
     {
-        DoubleDouble value = FormulaParser.Parse(text, [], ["a"]).Graph.Nodes.Single(node => node.Value.Tail != 0).Value;
-        const int Bits = 130;
-        BigInteger scaled = new BigInteger(Math.ScaleB(value.Head, Bits)) + new BigInteger(Math.ScaleB(value.Tail, Bits));
-        BigInteger exact = (BigInteger.Parse(digits.Remove(1, 1), CultureInfo.InvariantCulture) << Bits) / BigInteger.Pow(10, digits.Length - 2);
-        Assert.That(BigInteger.Abs(scaled - exact), Is.LessThan(exact >> 106));
+        Formula formula = FormulaParser.Parse(text, [], ["a"]);
+        var model = new NativeLsir.Curves.Precise.PreciseModel(formula, formula.Terms, [a]);
+        Assert.That(model.Difference(value, [], 0).Head, Is.EqualTo(0).Within(1e-54));
     }
 
     [TestCase("`time (s)`*a", "time (s)")]
