@@ -166,7 +166,7 @@ internal sealed class Fitter
 
             wasCutShort = !search.Run(tolerance, maxSteps, next);
             outcome = finish.Run(next, detail);
-            if (outcome == Outcome.Inseparable && !IsInseparableEverywhere())
+            if (outcome == Outcome.Inseparable && !new RankSurvey(state, first).IsRankLostEverywhere())
             {
                 outcome = Outcome.Degenerate;
             }
@@ -207,48 +207,6 @@ internal sealed class Fitter
         }
 
         return false;
-    }
-
-    /// <summary>
-    /// Whether the rank that the solution lacks is lacking elsewhere too, so that the model or the data are at fault and
-    /// not this point. Otherwise the search has run toward a limit in which parameters merge, such as one at infinity.
-    /// </summary>
-    private bool IsInseparableEverywhere()
-    {
-        Linearization at = state.Current;
-
-        // Nothing is lower than an exact fit. But one that took a parameter a million times up or down is a limit.
-        const double MaxTravel = 1e6;
-        bool HasRunAway(int j) => first[j].Head != 0 && Math.Abs(at.Point[j].Head / first[j].Head) is > MaxTravel or < 1 / MaxTravel;
-        bool isExactFit = Math.Sqrt(at.ChiSquared) <= 4 * state.Objective.RoughNoise(at, space.IsFixed, Detail.Double);
-        if (isExactFit && !space.Order.Skip(space.LinearCount).Any(HasRunAway))
-        {
-            return true;
-        }
-
-        // The other point is near the start, but shares no accident with it, such as a zero or two equal rates.
-        var dependencies = new Dependencies(state);
-        int lost = dependencies.CountDependent(at);
-        var elsewhere = new Linearization(space.Count);
-        for (int j = 0; j < space.Count; j++)
-        {
-            double value =
-                first[j].Head != 0 ? first[j].Head
-                : at.Point[j].Head != 0 ? at.Point[j].Head
-                : 1;
-            double change = Math.Min(
-                0.01 * Math.Abs(value),
-                double.MaxNumber(1e-3 * at.Units[j] / at.ColumnNorm(j), 0)
-            );
-            elsewhere.Point[j] = space.IsFixed[j] ? first[j] : value + (change * Math.Sin(j + 1));
-        }
-
-        bool isFinite = state.Objective.TryLinearize(elsewhere, Detail.DoubleDouble);
-        bool isLostThereToo = !isFinite || dependencies.CountDependent(elsewhere) >= lost;
-
-        // The objective's residuals must be the solution's again.
-        state.Objective.TryLinearize(at, Detail.DoubleDouble);
-        return isLostThereToo;
     }
 
     private Outcome? Restart()

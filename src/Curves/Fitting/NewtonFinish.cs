@@ -247,7 +247,7 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
         bool canSharpen = objective.HasExtraPrecision && !needsSharpResiduals;
         if (solution.TrySetErrors(state, error.InverseNorms, energy, isFinal: !canSharpen && hasSettled))
         {
-            bool isExactFit = Math.Sqrt(at.ChiSquared) <= 4 * objective.RoughNoise(at, space.IsFixed, Detail.Double);
+            bool isExactFit = objective.IsExactFit(at, space.IsFixed);
             return dependencies.Classify(at, curvature, isExactFit, solution.IsUndetermined);
         }
 

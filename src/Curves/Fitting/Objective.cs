@@ -60,6 +60,10 @@ internal abstract class Objective
     /// <summary>Says why the sums are not finite at the start of a fit, naming the row.</summary>
     public abstract string DescribeFault(ReadOnlySpan<DoubleDouble> point);
 
+    /// <summary>Whether the residuals are no more than a few times what rounding the data to double would leave.</summary>
+    public bool IsExactFit(Linearization at, bool[] isFixed) =>
+        Math.Sqrt(at.ChiSquared) <= 4 * RoughNoise(at, isFixed, Detail.Double);
+
     /// <summary>An estimate of the rounding error in r, which is good enough to end a search.</summary>
     public double RoughNoise(Linearization at, bool[] isFixed, Detail detail)
     {

@@ -43,7 +43,13 @@ internal sealed class Probes(FitState state, TrustRegionSearch search)
         double toBeat = (1 - MinGain) * cost;
 
         // In a product of several zeros, no one of them can change anything by itself.
-        DoubleDouble[] withoutZeros = [.. stuck.Select((value, j) => value.Head != 0 || space.IsFixed[j] ? value : Math.Clamp(1, space.Box.Lower[j], space.Box.Upper[j]))];
+        DoubleDouble[] withoutZeros =
+        [
+            .. stuck.Select(
+                (value, j) =>
+                    value.Head != 0 || space.IsFixed[j] ? value : Math.Clamp(1, space.Box.Lower[j], space.Box.Upper[j])
+            ),
+        ];
         DoubleDouble[][] centers = withoutZeros.SequenceEqual(stuck) ? [stuck, start] : [stuck, start, withoutZeros];
         foreach (DoubleDouble[] center in centers)
         {

@@ -35,7 +35,11 @@ internal sealed class ReadyCatalogue : IReadOnlyDictionary<string, CurveModel>
             ["amplitude1", "rate1", "amplitude2", "rate2", "offset"],
             new RangeStarts((_, w) => [double.NaN, 10 / w, double.NaN, 2 / w, double.NaN])
         ),
-        ["power-law"] = Define("amplitude*x^exponent", ["amplitude", "exponent"], new RangeStarts((_, _) => [double.NaN, 1])),
+        ["power-law"] = Define(
+            "amplitude*x^exponent",
+            ["amplitude", "exponent"],
+            new RangeStarts((_, _) => [double.NaN, 1])
+        ),
         ["michaelis-menten"] = Define("vmax*x/(km + x)", ["vmax", "km"], new RangeStarts((x, _) => [double.NaN, x])),
         ["logistic"] = Define(
             "plateau + (baseline - plateau)/(1 + (x/ec50)^hill)",
