@@ -23,9 +23,9 @@ internal abstract class Objective
 
     /// <summary>
     /// Where the model passes through the data, a parameter that is truly 0 has no size and no standard error to be measured
-    /// against. It counts as accurate if its error changes the model by less than this fraction of the data.
+    /// against. It counts as accurate if its error changes the scaled residuals by less than this in norm.
     /// </summary>
-    public abstract double NegligibleEffect { get; }
+    public abstract double NegligibleError { get; }
 
     /// <summary>The relative error that is allowed in the residuals and the covariance of a converged fit.</summary>
     public abstract double ToleranceOfStatistics { get; }
@@ -59,6 +59,10 @@ internal abstract class Objective
 
     /// <summary>Says why the sums are not finite at the start of a fit, naming the row.</summary>
     public abstract string DescribeFault(ReadOnlySpan<DoubleDouble> point);
+
+    /// <summary>Whether the residuals are no more than a few times what rounding the data to double would leave.</summary>
+    public bool IsExactFit(Linearization at, bool[] isFixed) =>
+        Math.Sqrt(at.ChiSquared) <= 4 * RoughNoise(at, isFixed, Detail.Double);
 
     /// <summary>An estimate of the rounding error in r, which is good enough to end a search.</summary>
     public double RoughNoise(Linearization at, bool[] isFixed, Detail detail)
