@@ -17,13 +17,13 @@ public class CurveHonestySweep
     [Category("FullSweep")]
     public void Full() => Run(12_000);
 
-    /// <summary>Cases from the full sweep that reach rare paths, which the quick slice would miss.</summary>
+    /// <summary>Cases that reach rare paths, which the quick slice would miss.</summary>
     [TestCase("a parameter near 0, with as many points as parameters", new[] { 1403, 1903, 2207, 2250, 4078, 6622, 7624 })]
     [TestCase("timestamps, with as many points as parameters", new[] { 202, 3159, 7191, 9569 })]
-    [TestCase("timestamps, with a bound that is barely active", new[] { 2812, 6118, 8582, 8698 })]
-    [TestCase("observations that are all 0", new[] { 6785, 11628 })]
+    [TestCase("timestamps, with a bound that is barely active", new[] { 2812, 6118, 8582, 8698, 18_327, 376_448 })]
+    [TestCase("observations that are all 0", new[] { 6785, 11_628, 35_292, 299_975 })]
     [TestCase("an error that is close to its estimate", new[] { 2165, 2450, 3380, 4309, 4886, 9589 })]
-    [TestCase("derivatives near overflow", new[] { 1425, 3373, 5804, 9751, 10937 })]
+    [TestCase("derivatives near overflow", new[] { 1425, 3373, 5804, 9751, 10_937 })]
     public void RareCases(string kind, int[] seeds) =>
         AssertNoFault(kind, [.. seeds.Select(seed => new CurveCase(seed)).SelectMany(drawn => new[] { FitAlone(drawn), FitInBatch(drawn) })]);
 

@@ -51,6 +51,13 @@ internal sealed class CurveOracle
         for (int iteration = 0; iteration < MaxSteps; iteration++)
         {
             var sums = new OracleSums(problem, formula, point);
+            if (sums.DataNorm.IsZero && before is not null && sums.TermNorm <= Resolution * before.TermNorm)
+            {
+                // The data give no scale, and the last step has left nothing but its own rounding: the point is at 0.
+                Array.ForEach(all, j => point[j] = isHeld[j] ? point[j] : 0);
+                sums = new OracleSums(problem, formula, point);
+            }
+
             int[] free = [.. all.Where(j => !isHeld[j])];
             if (OracleSums.Invert(sums.Hessian, free) is not { } inverse)
             {
