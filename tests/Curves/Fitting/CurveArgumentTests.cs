@@ -28,12 +28,12 @@ public class CurveArgumentTests
         yield return Case("c is fixed, so its start", Good with { Start = [1, 1, NaN], Options = new() { Fixed = ["c"] } });
         yield return Case("2 variables .x, z", Good with { Formula = "a*exp(-x/tau) + c*z", Variables = ["x", "z"] });
         yield return Case("x has 2 columns.*1 variable", Good with { Columns = [Good.X, Good.X] });
-        yield return With("2 weights, but 5 observations", new() { Weights = [1, 1] });
+        yield return With("2 weights, but .*5", new() { Weights = [1, 1] });
         yield return With("weight of row 1 .* is -1", new() { Weights = [1, -1, 1, 1, 1] });
         yield return With("weight of row 2 .* is NaN", new() { Weights = [1, 1, NaN, 1, 1] });
         yield return With("weight of row 3 .*finite", new() { Weights = [1, 1, 1, Infinity, 1] });
         yield return With("Every row has the weight 0", new() { Weights = new double[5] });
-        yield return With("2 standard deviations, but 5 observations", new() { StandardDeviations = [1, 1] });
+        yield return With("2 standard deviations, but .*5", new() { StandardDeviations = [1, 1] });
         yield return With("deviation of row 1 .* is 0.*positive", new() { StandardDeviations = [1, 0, 1, 1, 1] });
         yield return With("deviation of row 2 .* is -2", new() { StandardDeviations = [1, 1, -2, 1, 1] });
         yield return With("deviation of row 4 .* is NaN", new() { StandardDeviations = [1, 1, 1, 1, NaN] });

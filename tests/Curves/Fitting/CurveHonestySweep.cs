@@ -10,7 +10,7 @@ public class CurveHonestySweep
     private const double MaxCondition = 1e12;
 
     [Test]
-    public void QuickSlice() => Run(400);
+    public void QuickSlice() => Run(10 * CurveFamily.All.Length);
 
     [Test]
     [Explicit("Takes minutes.")]
