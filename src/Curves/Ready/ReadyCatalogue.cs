@@ -13,39 +13,39 @@ internal sealed class ReadyCatalogue : IReadOnlyDictionary<string, CurveModel>
         ["gaussian"] = Define(
             "height*exp(-((x - centre)/width)^2/2) + offset",
             ["height", "centre", "width", "offset"],
-            new RangeStarts((x, w) => [double.NaN, x, w / 6, double.NaN])
+            new PeakStarts(PeakShape.Gaussian)
         ),
         ["lorentzian"] = Define(
             "height/(1 + ((x - centre)/width)^2) + offset",
             ["height", "centre", "width", "offset"],
-            new RangeStarts((x, w) => [double.NaN, x, w / 6, double.NaN])
+            new PeakStarts(PeakShape.Lorentzian)
         ),
         ["pseudo-voigt"] = Define(
             "height*(fraction/(1 + ((x - centre)/width)^2) + (1 - fraction)*exp(-log(2)*((x - centre)/width)^2)) + offset",
             ["height", "centre", "width", "fraction", "offset"],
-            new RangeStarts((x, w) => [double.NaN, x, w / 6, 0.5, double.NaN])
+            new PeakStarts(PeakShape.PseudoVoigt)
         ),
         ["exponential"] = Define(
             "amplitude*exp(-rate*x) + offset",
             ["amplitude", "rate", "offset"],
-            new RangeStarts((_, w) => [double.NaN, 2 / w, double.NaN])
+            new ExponentialStarts()
         ),
         ["two-exponentials"] = Define(
             "amplitude1*exp(-rate1*x) + amplitude2*exp(-rate2*x) + offset",
             ["amplitude1", "rate1", "amplitude2", "rate2", "offset"],
-            new RangeStarts((_, w) => [double.NaN, 10 / w, double.NaN, 2 / w, double.NaN])
+            new TwoExponentialsStarts()
         ),
-        ["power-law"] = Define("amplitude*x^exponent", ["amplitude", "exponent"], new RangeStarts((_, _) => [double.NaN, 1])),
-        ["michaelis-menten"] = Define("vmax*x/(km + x)", ["vmax", "km"], new RangeStarts((x, _) => [double.NaN, x])),
+        ["power-law"] = Define("amplitude*x^exponent", ["amplitude", "exponent"], new PowerLawStarts()),
+        ["michaelis-menten"] = Define("vmax*x/(km + x)", ["vmax", "km"], new MichaelisMentenStarts()),
         ["logistic"] = Define(
             "plateau + (baseline - plateau)/(1 + (x/ec50)^hill)",
             ["baseline", "plateau", "ec50", "hill"],
-            new RangeStarts((x, _) => [double.NaN, double.NaN, x, 1])
+            new LogisticStarts()
         ),
         ["damped-sine"] = Define(
             "amplitude*exp(-rate*x)*sin(2*pi*frequency*x + phase) + offset",
             ["amplitude", "rate", "frequency", "phase", "offset"],
-            new RangeStarts((_, w) => [double.NaN, 1 / w, 3 / w, 0, double.NaN])
+            new DampedSineStarts()
         ),
     };
 
