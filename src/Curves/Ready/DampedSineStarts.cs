@@ -53,12 +53,9 @@ internal sealed class DampedSineStarts : IStartFinder, IShape
 
     public void Guess(CurveData data, ParameterSpace space, Span<double> start)
     {
-        var given = new Limits(this, space, start);
-        Limits limits = given;
-        limits.Lower[Amplitude] = limits.Lower[Phase] = double.NegativeInfinity;
-        limits.Upper[Amplitude] = limits.Upper[Phase] = double.PositiveInfinity;
-
         Sample all = Sample.Of(data, new double[Sample.StorageInRow * data.Rows]);
+        var given = new Limits(this, space, start);
+        Limits limits = LimitsOfSearch(given, all);
         Tone[] tones = FindTones(all, limits);
         Range focus = tones is [] ? Range.All : tones[0].Rows;
         Sample sample = all.Count > 2 * ThinnedRows ? Binning.Thin(all, focus, ThinnedRows) : all;
@@ -103,12 +100,31 @@ internal sealed class DampedSineStarts : IStartFinder, IShape
     }
 
     /// <summary>
+    /// Frees a and b. The frequency is kept from its mirror images, below zero and above Nyquist's, which fit as well.
+    /// </summary>
+    private static Limits LimitsOfSearch(Limits limits, Sample all)
+    {
+        limits.Lower[Amplitude] = limits.Lower[Phase] = double.NegativeInfinity;
+        limits.Upper[Amplitude] = limits.Upper[Phase] = double.PositiveInfinity;
+
+        // At Nyquist's frequency itself the sine and the cosine cannot be told apart, so it stops a tenth of a cycle short.
+        double nyquist = (0.5 / Grids.FinestGap(all.X)) - (0.1 / all.Range);
+        limits.Lower[Frequency] = limits.Clamp(Frequency, 0);
+        if (limits.Lower[Frequency] < nyquist)
+        {
+            limits.Upper[Frequency] = limits.Clamp(Frequency, nyquist);
+        }
+
+        return limits;
+    }
+
+    /// <summary>
     /// The strongest tones, in falling order. A sine that soon dies away is lost in the noise of the whole curve, so the
     /// first half, quarter and so on are searched too, and the last ones for a sine that grows.
     /// </summary>
     private static Tone[] FindTones(Sample all, in Limits limits)
     {
-        double low = Math.Max(0, limits.Lower[Frequency]);
+        double low = limits.Lower[Frequency];
         double high = limits.Upper[Frequency];
         List<Tone> tones = all.Count < 2 ? [] : [.. Periodogram.Find(all, Range.All, low, high, TonesInStretch)];
         for (int rows = all.Count / 2; rows >= MinStretch; rows /= 2)

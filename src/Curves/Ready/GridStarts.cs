@@ -27,7 +27,7 @@ internal abstract class GridStarts : IStartFinder, IShape
 
         size = StartSearch.StorageInRow * sample.Count;
         Span<double> storage = isShort ? stackalloc double[size] : new double[size];
-        var search = new StartSearch(this, sample, new Limits(this, space, start), storage);
+        var search = new StartSearch(this, sample, Narrow(new Limits(this, space, start)), storage);
         Propose(ref search);
         Complete(start, search.Best);
     }
@@ -44,6 +44,9 @@ internal abstract class GridStarts : IStartFinder, IShape
     /// <summary>The logarithms of those x that are positive.</summary>
     protected static double[] LogarithmsOf(ReadOnlySpan<double> x) =>
         [.. x.ToArray().Where(value => value > 0).Select(value => Math.Log(value))];
+
+    /// <summary>Keeps the guess, though not the fit, from values that the caller allows but that make poor starts.</summary>
+    protected virtual Limits Narrow(Limits limits) => limits;
 
     /// <summary>Makes at least one trial.</summary>
     protected abstract void Propose(ref StartSearch search);

@@ -9,6 +9,13 @@ internal static class Grids
     // exp of more than this leaves too little of the range of double for an amplitude.
     private const double MaxExponent = 400;
 
+    // Centres are at least the first number of widths apart, and lie in no gap of more than the second.
+    private const double Stride = 0.7;
+    private const double MaxGap = 6;
+
+    // A broad peak on one side looks much like a dip on the other, so this many widths have a group for each side.
+    private const int BroadWidths = 3;
+
     /// <summary>Tries a feature that has a centre and a width.</summary>
     public delegate void Placement(ref StartSearch search, double centre, double width);
 
@@ -19,18 +26,12 @@ internal static class Grids
     public static void Slide(ref StartSearch search, ReadOnlySpan<double> positions, Placement place)
     {
         double range = Sample.RangeOf(positions);
-        double finest = range;
-        for (int i = 1; i < positions.Length; i++)
-        {
-            finest = Math.Min(finest, positions[i] - positions[i - 1]);
-        }
-
-        (int count, double ratio) = Series(finest / 2, range / 2, 2);
+        double middle = positions[0] + (range / 2);
+        (int count, double ratio) = Series(FinestGap(positions) / 2, range / 2, 2);
         for (int k = 0; k < count; k++)
         {
             double width = range / 2 / Math.Pow(ratio, k);
             place(ref search, positions[0] - width, width);
-            place(ref search, positions[^1] + width, width);
 
             // Centres lie on the positions and halfway between, but not in gaps so wide that the feature would be unseen.
             double last = double.NegativeInfinity;
@@ -39,13 +40,21 @@ internal static class Grids
                 double left = positions[half / 2];
                 double gap = positions[(half + 1) / 2] - left;
                 double centre = left + (gap / 2);
-                if (centre - last >= 0.7 * width && gap <= 6 * width)
+                if (centre - last < Stride * width || gap > MaxGap * width)
                 {
-                    place(ref search, centre, width);
-                    last = centre;
+                    continue;
                 }
+
+                if (k < BroadWidths && last < middle && centre >= middle)
+                {
+                    search.Descend();
+                }
+
+                place(ref search, centre, width);
+                last = centre;
             }
 
+            place(ref search, positions[^1] + width, width);
             search.Descend();
         }
     }
@@ -59,7 +68,7 @@ internal static class Grids
         double range = Sample.RangeOf(positions);
         if (positions.Length < 2)
         {
-            return [1 / double.MaxMagnitude(positions.IsEmpty ? 1 : Math.Abs(positions[0]), 1)];
+            return [1 / Math.Max(positions.IsEmpty ? 1 : Math.Abs(positions[0]), 1)];
         }
 
         // The exponential is largest at one end, and that is where it would overflow or underflow.
@@ -82,6 +91,18 @@ internal static class Grids
     {
         (int count, double stride) = Series(low, high, ratio);
         return [.. Enumerable.Range(0, count).Select(k => low * Math.Pow(stride, k))];
+    }
+
+    /// <summary>The least distance between neighbours, or 1 if there are none.</summary>
+    public static double FinestGap(ReadOnlySpan<double> positions)
+    {
+        double finest = Sample.RangeOf(positions);
+        for (int i = 1; i < positions.Length; i++)
+        {
+            finest = Math.Min(finest, positions[i] - positions[i - 1]);
+        }
+
+        return finest;
     }
 
     private static (int Count, double Ratio) Series(double low, double high, double ratio)

@@ -62,6 +62,17 @@ internal sealed class PeakStarts(PeakShape shape) : GridStarts
         return isNegative;
     }
 
+    /// <summary>A fraction outside [0, 1] can make up for a wrong width, and has valleys of its own.</summary>
+    protected override Limits Narrow(Limits limits)
+    {
+        if (shape == PeakShape.PseudoVoigt)
+        {
+            (limits.Lower[Fraction], limits.Upper[Fraction]) = (limits.Clamp(Fraction, 0), limits.Clamp(Fraction, 1));
+        }
+
+        return limits;
+    }
+
     protected override void Propose(ref StartSearch search)
     {
         Sample sample = search.Sample;

@@ -3,7 +3,12 @@ using NativeLsir.Curves.Fitting;
 namespace NativeLsir.Curves.Ready;
 
 /// <summary>A curve as a guess reads it: x strictly increasing, and y and the weights scaled to sizes near 1.</summary>
-internal readonly ref struct Sample(ReadOnlySpan<double> x, ReadOnlySpan<double> y, ReadOnlySpan<double> w, double scale)
+internal readonly ref struct Sample(
+    ReadOnlySpan<double> x,
+    ReadOnlySpan<double> y,
+    ReadOnlySpan<double> w,
+    double scale
+)
 {
     /// <summary>The storage that <see cref="Of"/> needs for each row.</summary>
     public const int StorageInRow = 3;

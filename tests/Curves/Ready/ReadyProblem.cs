@@ -17,7 +17,7 @@ public enum Variation
     PartialStart,
     Fixed,
     Bounded,
-    Long,
+    ManyRows,
 }
 
 /// <summary>Seeded data from a ready model with known parameters. The curves are written out here, apart from the library's.</summary>
@@ -33,18 +33,19 @@ internal sealed class ReadyProblem
         this.variation = variation;
         random = new Random((seed * 100) + (int)variation);
         Model = CurveModel.ReadyModels[name];
-        int count =
-            rows
+        int count = rows
             ?? variation switch
             {
                 Variation.Few => Model.Parameters.Count + random.Next(3, 7),
-                Variation.Long => random.Next(300, 6000),
+                Variation.ManyRows => random.Next(300, 6000),
                 _ => random.Next(30, 120),
             };
         double[] t = Positions(count);
         double origin = variation == Variation.Far ? Origin() : 0;
-        double xUnit = variation == Variation.Units ? Math.Pow(10, Between(-100, 100)) : LogBetween(0.1, 100);
-        double yUnit = variation == Variation.Units ? Math.Pow(10, Between(-100, 100)) : LogBetween(0.1, 100);
+        double xUnit =
+            variation == Variation.Units ? Math.Pow(10, Between(-100, 100)) : LogBetween(0.1, 100);
+        double yUnit =
+            variation == Variation.Units ? Math.Pow(10, Between(-100, 100)) : LogBetween(0.1, 100);
         X = Array.ConvertAll(t, value => (origin + value) * xUnit);
         Truth = DrawParameters(count, origin, xUnit, yUnit);
         Y = Array.ConvertAll(X, x => Curve(name, Truth, x));
@@ -73,9 +74,12 @@ internal sealed class ReadyProblem
         {
             "gaussian" => (p[0] * Math.Exp(-u * u / 2)) + p[3],
             "lorentzian" => (p[0] / (1 + (u * u))) + p[3],
-            "pseudo-voigt" => (p[0] * ((p[3] / (1 + (u * u))) + ((1 - p[3]) * Math.Pow(2, -u * u)))) + p[4],
+            "pseudo-voigt" => (p[0] * ((p[3] / (1 + (u * u))) + ((1 - p[3]) * Math.Pow(2, -u * u))))
+                + p[4],
             "exponential" => (p[0] * Math.Exp(-p[1] * x)) + p[2],
-            "two-exponentials" => (p[0] * Math.Exp(-p[1] * x)) + (p[2] * Math.Exp(-p[3] * x)) + p[4],
+            "two-exponentials" => (p[0] * Math.Exp(-p[1] * x))
+                + (p[2] * Math.Exp(-p[3] * x))
+                + p[4],
             "power-law" => p[0] * Math.Pow(x, p[1]),
             "michaelis-menten" => p[0] * (x / (p[1] + x)),
             "logistic" => p[1] + ((p[0] - p[1]) / (1 + Math.Pow(x / p[2], p[3]))),
@@ -102,7 +106,12 @@ internal sealed class ReadyProblem
             _ => variation == Variation.Far ? [2] : [0, 2],
         };
         return reference.Status == SolveStatus.Converged
-            && scales.Where(j => Options.Fixed?[0] != Model.Parameters[j]).All(j => 3 * reference.StandardErrors[j] < Math.Min(Math.Abs(reference.Parameters[j]), Math.Abs(Truth[j])));
+            && scales
+                .Where(j => Options.Fixed?[0] != Model.Parameters[j])
+                .All(j =>
+                    3 * reference.StandardErrors[j]
+                    < Math.Min(Math.Abs(reference.Parameters[j]), Math.Abs(Truth[j]))
+                );
     }
 
     /// <summary>Whether a fit has converged at least as low as another, apart from rounding.</summary>
@@ -111,25 +120,36 @@ internal sealed class ReadyProblem
         double rounding = variation == Variation.Exact ? 1e-14 * Y.Max(Math.Abs) : 0;
         return fit.Status == SolveStatus.Converged
             && fit.ResidualStandardDeviation * Math.Sqrt(fit.DegreesOfFreedom)
-                <= (reference.ResidualStandardDeviation * Math.Sqrt(reference.DegreesOfFreedom) * (1 + 1e-9)) + rounding;
+                <= (
+                    reference.ResidualStandardDeviation
+                    * Math.Sqrt(reference.DegreesOfFreedom)
+                    * (1 + 1e-9)
+                ) + rounding;
     }
 
     private double Between(double low, double high) => low + ((high - low) * random.NextDouble());
 
-    private double LogBetween(double low, double high) => Math.Exp(Between(Math.Log(low), Math.Log(high)));
+    private double LogBetween(double low, double high) =>
+        Math.Exp(Between(Math.Log(low), Math.Log(high)));
 
     private int Sign() => random.Next(2) == 0 ? 1 : -1;
 
-    private double Normal() => Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(Between(0, Math.Tau));
+    private double Normal() =>
+        Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(Between(0, Math.Tau));
 
     /// <summary>Positions from 0 to 1.</summary>
     private double[] Positions(int count)
     {
-        bool isLogarithmic = variation == Variation.Logarithmic || (name == "logistic" && variation != Variation.Uneven);
+        bool isLogarithmic =
+            variation == Variation.Logarithmic
+            || (name == "logistic" && variation != Variation.Uneven);
         double[] t = new double[count];
         for (int i = 0; i < count; i++)
         {
-            double even = variation == Variation.Shuffled ? i / 2 / (double)((count - 1) / 2) : i / (count - 1.0);
+            double even =
+                variation == Variation.Shuffled
+                    ? i / 2 / (double)((count - 1) / 2)
+                    : i / (count - 1.0);
             t[i] =
                 variation == Variation.Uneven ? random.NextDouble()
                 : isLogarithmic ? Math.Pow(1000, even - 1)
@@ -169,15 +189,26 @@ internal sealed class ReadyProblem
         {
             case "gaussian" or "lorentzian" or "pseudo-voigt":
                 double width = LogBetween(Math.Min(0.15, (isEdge ? 4.0 : 1.5) / count), 0.3);
-                double place = isEdge ? 0.5 + (Sign() * (0.5 + (Between(-1, 0.7) * width))) : Between(0.1, 0.9);
+                double place = isEdge
+                    ? 0.5 + (Sign() * (0.5 + (Between(-1, 0.7) * width)))
+                    : Between(0.1, 0.9);
                 double[] fraction = name == "pseudo-voigt" ? [Between(0.05, 0.95)] : [];
                 return [height, (origin + place) * xUnit, width * xUnit, .. fraction, offset];
             case "exponential":
-                return [.. Term(height, Sign() * (isEdge ? LogBetween(10, 60) : LogBetween(0.5, 12))), offset];
+                return
+                [
+                    .. Term(height, Sign() * (isEdge ? LogBetween(10, 60) : LogBetween(0.5, 12))),
+                    offset,
+                ];
             case "two-exponentials":
                 double slow = LogBetween(1, 5) * (isEdge ? -1 : 1);
                 double fast = slow * LogBetween(3, 10) * (isEdge ? Sign() : 1);
-                return [.. Term(height, fast), .. Term(Sign() * LogBetween(0.3, 3) * yUnit, slow), offset];
+                return
+                [
+                    .. Term(height, fast),
+                    .. Term(Sign() * LogBetween(0.3, 3) * yUnit, slow),
+                    offset,
+                ];
             case "power-law":
                 double exponent = Sign() * (isEdge ? LogBetween(2, 10) : LogBetween(0.2, 1.8));
                 return [height * Math.Pow(xUnit, -exponent), exponent];
@@ -187,7 +218,10 @@ internal sealed class ReadyProblem
                 double ec50 = isEdge ? LogBetween(0.5, 1.2) : LogBetween(0.01, 0.3);
                 return [offset, offset + height, ec50 * xUnit, LogBetween(0.6, 5)];
             default:
-                double cycles = LogBetween(1, Math.Max(1.5, count * (variation is Variation.Logarithmic ? 0.1 : 0.3)));
+                double cycles = LogBetween(
+                    1,
+                    Math.Max(1.5, count * (variation is Variation.Logarithmic ? 0.1 : 0.3))
+                );
                 double fall = isEdge ? Sign() * Between(1, 3) * cycles : Between(-2, 5);
                 return [.. Term(yUnit, fall), cycles / xUnit, Between(-3, 3), offset];
         }
@@ -203,7 +237,9 @@ internal sealed class ReadyProblem
         };
         level *= name == "two-exponentials" ? 0.2 : 1;
         double sigma = level * (Y.Max() - Y.Min());
-        double[] sigmas = Array.ConvertAll(Y, _ => variation == Variation.Weighted ? sigma * LogBetween(0.3, 100) : sigma);
+        double[] sigmas = Array.ConvertAll(Y, _ =>
+            variation == Variation.Weighted ? sigma * LogBetween(0.3, 100) : sigma
+        );
         for (int i = 0; i < Y.Length; i++)
         {
             Y[i] += sigmas[i] * Normal();
@@ -213,8 +249,14 @@ internal sealed class ReadyProblem
         {
             Options =
                 Sign() > 0
-                    ? Options with { StandardDeviations = sigmas }
-                    : Options with { Weights = Array.ConvertAll(sigmas, value => 1 / (value * value)) };
+                    ? Options with
+                    {
+                        StandardDeviations = sigmas,
+                    }
+                    : Options with
+                    {
+                        Weights = Array.ConvertAll(sigmas, value => 1 / (value * value)),
+                    };
         }
     }
 
@@ -236,7 +278,9 @@ internal sealed class ReadyProblem
         else if (variation == Variation.Bounded)
         {
             double Bound(double value, int side) =>
-                Sign() > 0 ? side * double.PositiveInfinity : value + (side * Math.Abs(value) * Between(0.05, 0.95));
+                Sign() > 0
+                    ? side * double.PositiveInfinity
+                    : value + (side * Math.Abs(value) * Between(0.05, 0.95));
             Options = Options with
             {
                 Lower = Array.ConvertAll(Truth, value => Bound(value, -1)),
