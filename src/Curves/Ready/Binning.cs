@@ -1,8 +1,8 @@
 namespace NativeLsir.Curves.Ready;
 
 /// <summary>
-/// Shortens a long curve, so that the cost of a search does not grow with it. The bins are finest in a <em>focus</em>, and
-/// grow with their distance from it, so a narrow peak or a fast decay survives.
+/// Shortens a long curve, so that the cost of a search does not grow with it. The bins are finest in a <em>focus</em>,
+/// and grow with their distance from it, so a narrow peak or a fast decay survives.
 /// </summary>
 internal static class Binning
 {
@@ -10,7 +10,9 @@ internal static class Binning
     private const int AveragedBins = 96;
     private const int AveragedBinsInFocus = 8;
 
-    /// <summary>The mean of each bin, which suits a smooth curve and keeps what the rows say against the noise.</summary>
+    /// <summary>
+    /// The mean of each bin, which suits a smooth curve and keeps what the rows say against the noise.
+    /// </summary>
     public static Sample Average(Sample all)
     {
         List<Range> bins = Divide(all, FindFeature(all), AveragedBins, AveragedBinsInFocus);
@@ -27,8 +29,8 @@ internal static class Binning
     }
 
     /// <summary>
-    /// One row of each bin, with the weight of all, which suits an oscillation that a mean would cancel. Its place in the
-    /// bin is irregular, since even steps would confuse frequencies.
+    /// One row of each bin, with the weight of all, which suits an oscillation that a mean would cancel. Its place in
+    /// the bin is irregular, since even steps would confuse frequencies.
     /// </summary>
     public static Sample Thin(Sample all, Range focus, int parts)
     {
@@ -47,7 +49,9 @@ internal static class Binning
         return new Sample(x, y, w, all.Scale);
     }
 
-    /// <summary>Cuts the rows into bins, none of which has more than one part of the rows or of the range of x.</summary>
+    /// <summary>
+    /// Cuts the rows into bins, none of which has more than one part of the rows or of the range of x.
+    /// </summary>
     private static List<Range> Divide(Sample all, Range focus, int parts, int partsOfFocus)
     {
         (int from, int length) = focus.GetOffsetAndLength(all.Count);
@@ -72,8 +76,8 @@ internal static class Binning
     }
 
     /// <summary>
-    /// The run of rows whose mean differs most significantly from that of all. Runs have 1, 2, 4, … rows, and the sums of
-    /// each length come from those of the last, so the cost is linear.
+    /// The run of rows whose mean differs most significantly from that of all. Runs have 1, 2, 4, … rows, and the sums
+    /// of each length come from those of the last, so the cost is linear.
     /// </summary>
     private static Range FindFeature(Sample all)
     {

@@ -3,9 +3,9 @@ using NativeLsir.Curves.Fitting;
 namespace NativeLsir.Curves.Ready;
 
 /// <summary>
-/// The starts of a damped sine. χ² has a valley for every cycle, so frequencies come from a <see cref="Periodogram"/>. The
-/// search sees the model as exp(−rate·x)·(a·sin 2πfx + b·cos 2πfx) + offset, in which the phase is linear too, and keeps a
-/// and b in the places of the amplitude and the phase.
+/// The starts of a damped sine. χ² has a valley for every cycle, so frequencies come from a <see cref="Periodogram"/>.
+/// The search sees the model as exp(−rate·x)·(a·sin 2πfx + b·cos 2πfx) + offset, in which the phase is linear too, and
+/// keeps a and b in the places of the amplitude and the phase.
 /// </summary>
 internal sealed class DampedSineStarts : IStartFinder, IShape
 {
@@ -20,7 +20,8 @@ internal sealed class DampedSineStarts : IStartFinder, IShape
     // The fewest rows of which a periodogram is taken, unless they are all that there are.
     private const int MinStretch = 6;
 
-    // Each periodogram offers a few tones. Of those, the strongest are followed, down to a fraction of the greatest power.
+    // Each periodogram offers a few tones. Of those, the strongest are followed, down to a fraction of the greatest
+    // power.
     private const int TonesInStretch = 4;
     private const int MaxTones = 16;
     private const double MinPower = 0.1;
@@ -32,7 +33,8 @@ internal sealed class DampedSineStarts : IStartFinder, IShape
     // The rates that are tried with a tone, as the fall of the envelope's logarithm over the tone's rows.
     private static ReadOnlySpan<double> Falls => [0, 1, -1, 3, -3];
 
-    // A periodogram is misled by the mean when there is about one cycle or less, so these numbers of cycles are tried too.
+    // A periodogram is misled by the mean when there is about one cycle or less, so these numbers of cycles are tried
+    // too.
     private static ReadOnlySpan<double> FewCycles => [0.3, 0.6, 1, 1.5, 2];
 
     public void Evaluate(in Point point, ReadOnlySpan<double> x, Span<double> columns)
@@ -107,7 +109,8 @@ internal sealed class DampedSineStarts : IStartFinder, IShape
         limits.Lower[Amplitude] = limits.Lower[Phase] = double.NegativeInfinity;
         limits.Upper[Amplitude] = limits.Upper[Phase] = double.PositiveInfinity;
 
-        // At Nyquist's frequency itself the sine and the cosine cannot be told apart, so it stops a tenth of a cycle short.
+        // At Nyquist's frequency itself the sine and the cosine cannot be told apart, so it stops a tenth of a cycle
+        // short.
         double nyquist = (0.5 / Grids.FinestGap(all.X)) - (0.1 / all.Range);
         limits.Lower[Frequency] = limits.Clamp(Frequency, 0);
         if (limits.Lower[Frequency] < nyquist)
@@ -119,8 +122,8 @@ internal sealed class DampedSineStarts : IStartFinder, IShape
     }
 
     /// <summary>
-    /// The strongest tones, in falling order. A sine that soon dies away is lost in the noise of the whole curve, so the
-    /// first half, quarter and so on are searched too, and the last ones for a sine that grows.
+    /// The strongest tones, in falling order. A sine that soon dies away is lost in the noise of the whole curve, so
+    /// the first half, quarter and so on are searched too, and the last ones for a sine that grows.
     /// </summary>
     private static Tone[] FindTones(Sample all, in Limits limits)
     {
@@ -152,7 +155,9 @@ internal sealed class DampedSineStarts : IStartFinder, IShape
             Math.Atan2(guess[Phase], guess[Amplitude])
         );
 
-    /// <summary>Makes a guess suit the limits of the amplitude and the phase, and the phase's start unless that is NaN.</summary>
+    /// <summary>
+    /// Makes a guess suit the limits of the amplitude and the phase, and the phase's start unless that is NaN.
+    /// </summary>
     private static void MatchPhase(ref Point guess, Sample sample, in Limits limits, double wanted)
     {
         // Half a turn changes the sign of the amplitude. If only one sign is allowed, only whole turns are free.

@@ -1,6 +1,8 @@
 namespace NativeLsir.Curves.Ready;
 
-/// <summary>The starts of amplitude·exp(−rate·x) + offset, from the best rate of decay and the best of growth.</summary>
+/// <summary>
+/// The starts of amplitude·exp(−rate·x) + offset, from the best rate of decay and the best of growth.
+/// </summary>
 internal sealed class ExponentialStarts : GridStarts
 {
     private const int Rate = 1;

@@ -2,7 +2,9 @@ using NativeLsir.Curves.Fitting;
 
 namespace NativeLsir.Curves.Ready;
 
-/// <summary>Finds the starts of a smooth model by a <see cref="StartSearch"/> over the trials that a subclass proposes.</summary>
+/// <summary>
+/// Finds the starts of a smooth model by a <see cref="StartSearch"/> over the trials that a subclass proposes.
+/// </summary>
 internal abstract class GridStarts : IStartFinder, IShape
 {
     // A curve of up to this many rows is searched as it is, on the stack. A longer one is binned.
@@ -45,7 +47,9 @@ internal abstract class GridStarts : IStartFinder, IShape
     protected static double[] LogarithmsOf(ReadOnlySpan<double> x) =>
         [.. x.ToArray().Where(value => value > 0).Select(value => Math.Log(value))];
 
-    /// <summary>Keeps the guess, though not the fit, from values that the caller allows but that make poor starts.</summary>
+    /// <summary>
+    /// Keeps the guess, though not the fit, from values that the caller allows but that make poor starts.
+    /// </summary>
     protected virtual Limits Narrow(Limits limits) => limits;
 
     /// <summary>Makes at least one trial.</summary>

@@ -33,7 +33,8 @@ internal static class Grids
             double width = range / 2 / Math.Pow(ratio, k);
             place(ref search, positions[0] - width, width);
 
-            // Centres lie on the positions and halfway between, but not in gaps so wide that the feature would be unseen.
+            // Centres lie on the positions and halfway between, but not in gaps so wide that the feature would be
+            // unseen.
             double last = double.NegativeInfinity;
             for (int half = 0; half < (2 * positions.Length) - 1; half++)
             {
@@ -78,7 +79,9 @@ internal static class Grids
         return Between(Math.Min(0.3 / range, fastest), fastest, ratio);
     }
 
-    /// <summary>The rates of decay and then those of growth, each moved within the limits of parameter j, and each once.</summary>
+    /// <summary>
+    /// The rates of decay and then those of growth, each moved within the limits of parameter j, and each once.
+    /// </summary>
     public static double[] SignedRates(ReadOnlySpan<double> positions, double ratio, Limits limits, int j)
     {
         IEnumerable<double> decays = Rates(positions, isGrowth: false, ratio);

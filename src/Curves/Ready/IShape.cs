@@ -1,9 +1,13 @@
 namespace NativeLsir.Curves.Ready;
 
-/// <summary>A ready model as a sum of columns, which depend on its nonlinear parameters, times its linear ones.</summary>
+/// <summary>
+/// A ready model as a sum of columns, which depend on its nonlinear parameters, times its linear ones.
+/// </summary>
 internal interface IShape
 {
-    /// <summary>The parameter that multiplies each column. There are at most <see cref="SmallSystem.MaxSize"/>.</summary>
+    /// <summary>
+    /// The parameter that multiplies each column. There are at most <see cref="SmallSystem.MaxSize"/>.
+    /// </summary>
     ReadOnlySpan<int> Linear { get; }
 
     /// <summary>The other parameters, of which there are at most as many.</summary>

@@ -9,8 +9,8 @@ internal struct Limits
     public Point Upper;
 
     /// <summary>
-    /// The caller's bounds, with the fixed parameters held. So is a nonlinear one that has a start, since the other guesses
-    /// must suit that. The start of a linear one says nothing, because the fit solves for it.
+    /// The caller's bounds, with the fixed parameters held. So is a nonlinear one that has a start, since the other
+    /// guesses must suit that. The start of a linear one says nothing, because the fit solves for it.
     /// </summary>
     public Limits(IShape shape, ParameterSpace space, ReadOnlySpan<double> start)
     {

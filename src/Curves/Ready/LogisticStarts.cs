@@ -1,8 +1,8 @@
 namespace NativeLsir.Curves.Ready;
 
 /// <summary>
-/// The starts of a dose–response curve. In log x it is a step, with its centre at log ec50 and a width of about 1.5/hill,
-/// which is searched for at every place and width.
+/// The starts of a dose–response curve. In log x it is a step, with its centre at log ec50 and a width of about
+/// 1.5/hill, which is searched for at every place and width.
 /// </summary>
 internal sealed class LogisticStarts : GridStarts
 {

@@ -1,6 +1,8 @@
 namespace NativeLsir.Curves.Ready;
 
-/// <summary>The starts of vmax·x/(km + x), from a grid of km. That has the sign of x, which keeps the pole away.</summary>
+/// <summary>
+/// The starts of vmax·x/(km + x), from a grid of km. That has the sign of x, which keeps the pole away.
+/// </summary>
 internal sealed class MichaelisMentenStarts : GridStarts
 {
     private const int Km = 1;

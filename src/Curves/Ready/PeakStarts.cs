@@ -8,8 +8,8 @@ internal enum PeakShape
 }
 
 /// <summary>
-/// The starts of a peak or a dip. A clear one is measured at half its height, which takes a few passes over the rows. Any
-/// other is searched for at every place and width. Neither allocates for a short curve.
+/// The starts of a peak or a dip. A clear one is measured at half its height, which takes a few passes over the rows.
+/// Any other is searched for at every place and width. Neither allocates for a short curve.
 /// </summary>
 internal sealed class PeakStarts(PeakShape shape) : GridStarts
 {
@@ -115,7 +115,9 @@ internal sealed class PeakStarts(PeakShape shape) : GridStarts
             && margin >= MinMargin * halfWidth;
     }
 
-    /// <summary>The x at which y first passes a level, going from the top in one direction, or NaN if it does not.</summary>
+    /// <summary>
+    /// The x at which y first passes a level, going from the top in one direction, or NaN if it does not.
+    /// </summary>
     private static double Crossing(Sample sample, int top, int direction, double level)
     {
         ReadOnlySpan<double> y = sample.Y;

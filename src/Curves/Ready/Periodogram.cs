@@ -1,23 +1,28 @@
 namespace NativeLsir.Curves.Ready;
 
-/// <summary>A frequency that stands out in some rows, with about the χ² that a sine of it would explain there.</summary>
+/// <summary>
+/// A frequency that stands out in some rows, with about the χ² that a sine of it would explain there.
+/// </summary>
 internal readonly record struct Tone(double Frequency, double Power, Range Rows);
 
 /// <summary>
-/// Finds the strong frequencies of a curve with any spacing, in O(n log n). Each row is shared between its two neighbours
-/// on an even grid, which a fast Fourier transform then takes. The band is first shifted to lie around zero, where that
-/// sharing distorts least.
+/// Finds the strong frequencies of a curve with any spacing, in O(n log n). Each row is shared between its two
+/// neighbours on an even grid, which a fast Fourier transform then takes. The band is first shifted to lie around zero,
+/// where that sharing distorts least.
 /// </summary>
 internal static class Periodogram
 {
-    // Frequencies are tried at steps of 1/range divided by at least this. A short curve gets finer ones from the least size.
+    // Frequencies are tried at steps of 1/range divided by at least this. A short curve gets finer ones from the least
+    // size.
     private const int Oversampling = 2;
     private const int MinSize = 1024;
 
     // Rows in clusters resolve more cycles than evenly spaced ones. Up to this many are searched for in any case.
     private const int CheapCycles = 2048;
 
-    /// <summary>The strongest few local maxima between two frequencies, in some rows, of which there are at least two.</summary>
+    /// <summary>
+    /// The strongest few local maxima between two frequencies, in some rows, of which there are at least two.
+    /// </summary>
     public static IEnumerable<Tone> Find(Sample all, Range rows, double low, double high, int count)
     {
         Sample sample = all.Slice(rows);
@@ -95,7 +100,9 @@ internal static class Periodogram
         return grid;
     }
 
-    /// <summary>The discrete Fourier transform of a power of two of values, in place, by Cooley and Tukey's method.</summary>
+    /// <summary>
+    /// The discrete Fourier transform of a power of two of values, in place, by Cooley and Tukey's method.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private static void Transform(Complex[] values)
     {

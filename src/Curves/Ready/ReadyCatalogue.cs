@@ -21,7 +21,8 @@ internal sealed class ReadyCatalogue : IReadOnlyDictionary<string, CurveModel>
             new PeakStarts(PeakShape.Lorentzian)
         ),
         ["pseudo-voigt"] = Define(
-            "height*(fraction/(1 + ((x - centre)/width)^2) + (1 - fraction)*exp(-log(2)*((x - centre)/width)^2)) + offset",
+            "height*(fraction/(1 + ((x - centre)/width)^2)"
+                + " + (1 - fraction)*exp(-log(2)*((x - centre)/width)^2)) + offset",
             ["height", "centre", "width", "fraction", "offset"],
             new PeakStarts(PeakShape.PseudoVoigt)
         ),

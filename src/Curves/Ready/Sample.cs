@@ -33,7 +33,9 @@ internal readonly ref struct Sample(
     public static double RangeOf(ReadOnlySpan<double> positions) =>
         positions.Length > 1 && positions[^1] > positions[0] ? positions[^1] - positions[0] : 1;
 
-    /// <summary>Sorts the rows, and replaces those that share an x by their mean, which changes χ² by a constant.</summary>
+    /// <summary>
+    /// Sorts the rows, and replaces those that share an x by their mean, which changes χ² by a constant.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public static Sample Of(CurveData data, Span<double> storage)
     {

@@ -1,6 +1,8 @@
 namespace NativeLsir.Curves.Ready;
 
-/// <summary>The normal equations of a least-squares problem in up to three unknowns. They suffice for a guess.</summary>
+/// <summary>
+/// The normal equations of a least-squares problem in up to three unknowns. They suffice for a guess.
+/// </summary>
 internal struct SmallSystem
 {
     public const int MaxSize = 3;

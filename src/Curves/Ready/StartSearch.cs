@@ -3,7 +3,8 @@ namespace NativeLsir.Curves.Ready;
 /// <summary>
 /// Looks for the valley of χ² in which a fit should start. A model <see cref="Try">tries</see> values of its nonlinear
 /// parameters, each of which is scored with the best linear ones. A coarse grid cannot tell which valley is deepest, so
-/// the trials come in groups, and the best of each is <see cref="Descend">followed downhill</see> before they are compared.
+/// the trials come in groups, and the best of each is <see cref="Descend">followed downhill</see> before they are
+/// compared.
 /// </summary>
 internal ref struct StartSearch
 {
@@ -51,7 +52,9 @@ internal ref struct StartSearch
 
     public Limits Limits { get; }
 
-    /// <summary>The lowest point so far. If the model was finite at none, it is the first, with linear parameters of 0.</summary>
+    /// <summary>
+    /// The lowest point so far. If the model was finite at none, it is the first, with linear parameters of 0.
+    /// </summary>
     public readonly Point Best => best;
 
     /// <summary>Scores values of the nonlinear parameters, moved within their limits, and returns χ².</summary>
@@ -99,7 +102,9 @@ internal ref struct StartSearch
         }
     }
 
-    /// <summary>Moves the leader to a lower point, with a Jacobian from differences, and returns whether it has.</summary>
+    /// <summary>
+    /// Moves the leader to a lower point, with a Jacobian from differences, and returns whether it has.
+    /// </summary>
     private bool TryStep()
     {
         ReadOnlySpan<int> moving = shape.Nonlinear;

@@ -8,7 +8,8 @@ internal sealed class TwoExponentialsStarts : GridStarts
     private const int Amplitude2 = 2;
     private const int Rate2 = 3;
 
-    // The ratio of neighbouring rates. The cost goes with the square of their number, so it is coarser than for one term.
+    // The ratio of neighbouring rates. The cost goes with the square of their number, so it is coarser than for one
+    // term.
     private const double Ratio = 3;
 
     public override ReadOnlySpan<int> Linear => [Amplitude1, Amplitude2, 4];

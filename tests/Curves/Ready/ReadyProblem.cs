@@ -20,7 +20,9 @@ public enum Variation
     ManyRows,
 }
 
-/// <summary>Seeded data from a ready model with known parameters. The curves are written out here, apart from the library's.</summary>
+/// <summary>
+/// Seeded data from a ready model with known parameters. The curves are written out here, apart from the library's.
+/// </summary>
 internal sealed class ReadyProblem
 {
     private readonly string name;
@@ -92,8 +94,8 @@ internal sealed class ReadyProblem
     public CurveFit FitFromTruth() => Model.Fit(X, Y, Truth, Options);
 
     /// <summary>
-    /// Whether the data determine the curve: the fit from the truth converges, and has each parameter that sets the size or
-    /// the scale of a feature to within a third.
+    /// Whether the data determine the curve: the fit from the truth converges, and has each parameter that sets the
+    /// size or the scale of a feature to within a third.
     /// </summary>
     public bool IsWellPosed(CurveFit reference)
     {
