@@ -1,4 +1,4 @@
-using NativeLsir.Curves.Ready;
+using NativeLsir.Curves;
 
 namespace NativeLsir;
 

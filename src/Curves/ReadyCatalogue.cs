@@ -2,8 +2,9 @@ using System.Collections;
 using System.Diagnostics.CodeAnalysis;
 using NativeLsir.Curves.Fitting;
 using NativeLsir.Curves.Formulas;
+using NativeLsir.Curves.Ready;
 
-namespace NativeLsir.Curves.Ready;
+namespace NativeLsir.Curves;
 
 /// <summary>The ready models by name. Each is made once, when it is first asked for.</summary>
 internal sealed class ReadyCatalogue : IReadOnlyDictionary<string, CurveModel>
