@@ -1,5 +1,3 @@
-using NativeLsir.Curves;
-
 namespace NativeLsir;
 
 public sealed partial class CurveModel

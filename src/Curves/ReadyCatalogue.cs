@@ -4,7 +4,7 @@ using NativeLsir.Curves.Fitting;
 using NativeLsir.Curves.Formulas;
 using NativeLsir.Curves.Ready;
 
-namespace NativeLsir.Curves;
+namespace NativeLsir;
 
 /// <summary>The ready models by name. Each is made once, when it is first asked for.</summary>
 internal sealed class ReadyCatalogue : IReadOnlyDictionary<string, CurveModel>

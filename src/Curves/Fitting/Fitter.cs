@@ -69,10 +69,67 @@ internal sealed class Fitter
             return null;
         }
 
-        Outcome outcome = Search(isStartComplete: !start.Contains(double.NaN));
-        return outcome == Outcome.Minimum && probes.TryRestoreSigns(first)
-            ? Attempt(projects: true) ?? GiveUp()
-            : outcome;
+        return Search(isStartComplete: !start.Contains(double.NaN)) switch
+        {
+            Outcome.Minimum when probes.TryRestoreSigns(first) => Attempt(projects: true) ?? GiveUp(),
+            Outcome.Inseparable => ConfirmValley(),
+            Outcome outcome => outcome,
+        };
+    }
+
+    /// <summary>
+    /// Inseparable parameters leave a valley of equally good fits. A plateau can look the same from its derivatives, but its
+    /// floor slopes. So this moves each such parameter a little either way, fits again, and compares χ².
+    /// </summary>
+    private Outcome ConfirmValley()
+    {
+        const double RelativeMove = 0.01;
+
+        int[] suspects = [.. space.Order.Skip(space.LinearCount).Where(j => Solution.IsUndetermined[j])];
+        if (suspects.Length == 0 || state.Objective.IsExactFit(state.Current, space.IsFixed))
+        {
+            return Outcome.Inseparable;
+        }
+
+        DoubleDouble[] floor = [.. Solution.Point];
+        double norm = Solution.ResidualNorm;
+        double level = norm - (state.Objective.ToleranceOfStatistics * 100 * norm);
+        foreach (int j in suspects)
+        {
+            foreach (int direction in (ReadOnlySpan<int>)[1, -1])
+            {
+                floor.CopyTo(next, 0);
+                double moved = floor[j].Head * (1 + (direction * RelativeMove));
+                next[j] = Math.Clamp(moved, space.Box.Lower[j], space.Box.Upper[j]);
+                bestCost = double.PositiveInfinity;
+                if (state.TryMoveTo(next, Detail.Double) && AttemptEndsBelow(level))
+                {
+                    state.Current.Point.CopyTo(best, 0);
+                    bestOutcome = Outcome.Degenerate;
+                    return GiveUp();
+                }
+            }
+        }
+
+        // The solution has been overwritten, and is found again from its own point.
+        floor.CopyTo(best, 0);
+        (bestCost, bestOutcome) = (double.PositiveInfinity, Outcome.Degenerate);
+        state.TryMoveTo(floor, Detail.Double);
+        return Attempt(projects: true) ?? GiveUp();
+    }
+
+    /// <summary>Whether an attempt from the current point, successful or not, ends with residuals below some norm.</summary>
+    private bool AttemptEndsBelow(double norm)
+    {
+        Attempt(projects: true);
+        state.Current.Point.CopyTo(next, 0);
+        if (!state.TryMoveTo(next, Detail.DoubleDouble))
+        {
+            return false;
+        }
+
+        double noise = 4 * state.Objective.RoughNoise(state.Current, space.IsFixed, Detail.DoubleDouble);
+        return Math.Sqrt(state.Current.ChiSquared) + noise < norm;
     }
 
     private Outcome Search(bool isStartComplete)

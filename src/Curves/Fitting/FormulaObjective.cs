@@ -12,7 +12,7 @@ namespace NativeLsir.Curves.Fitting;
 internal sealed class FormulaObjective : Objective, IDisposable
 {
     // Data that are all zero count as having this norm, so that an error can be negligible beside them.
-    private const double MinDataNorm = 1e-200;
+    private const double MinDataNorm = 1e-100;
 
     private readonly CompiledFormula compiled;
     private readonly CurveData data;

@@ -22,6 +22,9 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
     /// </summary>
     public const double ThirdDerivativeMargin = 4;
 
+    /// <summary>Energies are the roots of sums of squares, which underflow below this.</summary>
+    public const double SmallestEnergy = 1e-150;
+
     // Above this, a sharper bound on γ² is worth its cost.
     private const double LooseStretch = 100;
 
@@ -31,6 +34,9 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
 
     private readonly double[] distances = new double[space.Count];
 
+    // The part of θ that comes from rounding the step to double.
+    private double roundingOfStep;
+
     /// <summary>sⱼ, which is 0 for a parameter that is not free.</summary>
     public double[] InverseNorms { get; } = new double[space.Count];
 
@@ -39,6 +45,12 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
 
     /// <summary>The same distance in the energy norm.</summary>
     public double EnergyOfDrift { get; set; }
+
+    /// <summary>
+    /// The norm of the step before this one, if that had the same curvature and a precise gradient, and otherwise infinity.
+    /// The caller keeps it up.
+    /// </summary>
+    public double PreviousStepNorm { get; set; } = double.PositiveInfinity;
 
     /// <summary>‖δ‖.</summary>
     public double StepNorm { get; private set; }
@@ -66,6 +78,13 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
 
     /// <summary>The energy of the error that is left after the step. It holds only for θ well below 1.</summary>
     public double Remaining => ((Contraction * StepNorm) + Floor) / (1 - Math.Min(Contraction, 0.5));
+
+    /// <summary>
+    /// The same without the rounding of the step to double. That moves each parameter by u|δⱼ| at most, which can be far
+    /// less than its energy would allow.
+    /// </summary>
+    public double RemainingBeforeRounding =>
+        (((Contraction - roundingOfStep) * StepNorm) + Floor) / (1 - Math.Min(Contraction, 0.5));
 
     /// <summary>Estimates the terms for the step of a factored model.</summary>
     [MethodImpl(AggressiveOptimization)]
@@ -103,6 +122,7 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
         mu = hasExtraPrecision ? mu : Math.Min(mu, MaxAmplificationInDouble / residualNorm);
         Floor =
             (roundoffs.OfResidual * Stretch * curvature.ResidualNoise) + (roundoffs.OfGradient * residualNorm * noise);
+        Floor = Math.Max(Floor, SmallestEnergy);
         foreach (int j in space.Order)
         {
             distances[j] = Math.Abs(model.Step[j]) + (2 * s[j] * Floor);
@@ -117,9 +137,13 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
         Staleness = mu * ((Stretch * EnergyOfDrift) + (ThirdDerivativeMargin * residualNorm * relativeDrift));
         double changeOfSums = mu * ((Stretch * (StepNorm + Floor)) + (ThirdDerivativeMargin * residualNorm * relative));
 
-        // The step itself is rounded to double.
-        double roundingOfStep = ArithmeticFacts.DoubleRoundoff * nu * Stretch;
+        roundingOfStep = ArithmeticFacts.DoubleRoundoff * nu * Stretch;
         Contraction = roundingOfStep + RoundingOfHessian + ChangeOfGram + Staleness + changeOfSums;
+
+        // What the last step has left is a measurement of θ. It exceeds the estimate where third derivatives are large
+        // beside second ones, as near a point of inflection.
+        double observed = (StepNorm - (2 * (Floor + Resolution))) / PreviousStepNorm;
+        Contraction = observed > 0 ? Math.Max(Contraction, 2 * observed) : Contraction;
     }
 
     /// <summary>

@@ -79,6 +79,7 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
             bool isSlow = error.StepNorm > lastNorm / 2 && error.EnergyOfDrift == 0;
             lastNorm = error.StepNorm;
             RecordMove(model.Step);
+            error.PreviousStepNorm = detail == Detail.Double || MovesOntoBound(model) ? double.PositiveInfinity : lastNorm;
             if (detail == Detail.Double)
             {
                 double enough = objective.ToleranceOfStatistics * Math.Sqrt(at.ChiSquared);
@@ -129,6 +130,7 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
             trial.Units.CopyTo(unitsOfCurvature, 0);
             Array.Clear(error.Drift);
             error.EnergyOfDrift = 0;
+            error.PreviousStepNorm = double.PositiveInfinity;
         }
 
         return null;
@@ -180,10 +182,12 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
             double ofSlope = ofRounding + (at.ColumnNorm(j) * error.Stretch * error.Remaining);
             if (model.Roles[j] == Role.Held && !(Math.Abs(model.Slope(j)) > PressureMargin * ofSlope))
             {
-                slopes[j] = model.Slope(j);
                 model.Roles[j] = Role.Free;
                 isAnyDoubtful = true;
             }
+
+            // Rounding the step leaves a slope in every direction. It cancels in the norm only if all of it is counted.
+            slopes[j] = model.Slope(j);
         }
 
         if (isAnyDoubtful)
@@ -243,16 +247,23 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
             return Escalate();
         }
 
-        double energy = error.Remaining + errorFromBounds;
+        double energy = error.RemainingBeforeRounding + errorFromBounds;
         bool canSharpen = objective.HasExtraPrecision && !needsSharpResiduals;
-        if (solution.TrySetErrors(state, error.InverseNorms, energy, isFinal: !canSharpen && hasSettled))
+        bool isFinal = hasSettled && !canSharpen;
+        if (solution.TrySetErrors(state, error.InverseNorms, energy, isFinal))
         {
+            if (isFinal)
+            {
+                // A parameter may just have been set to 0, and that may be its bound.
+                solution.Record(state, detail, dependencies);
+            }
+
             bool isExactFit = objective.IsExactFit(at, space.IsFixed);
             return dependencies.Classify(at, curvature, isExactFit, solution.IsUndetermined);
         }
 
         needsSharpResiduals |= hasSettled && canSharpen;
-        return hasSettled && !canSharpen ? Outcome.Imprecise : null;
+        return isFinal ? Outcome.Imprecise : null;
     }
 
     private Outcome? Escalate()
@@ -265,6 +276,8 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
     {
         bool isTooCoarse = error.RoundingOfHessian > MaxErrorOfHessian && detailOfCurvature != Detail.DoubleDouble;
         detail = isTooCoarse ? Detail.DoubleDouble : detail;
-        needsCurvature = isTooCoarse || !(error.Contraction <= MaxErrorOfHessian);
+
+        // The estimates of the rounding come with the curvature, and those of an earlier point may be far too large.
+        needsCurvature = isTooCoarse || needsSharpResiduals || !(error.Contraction <= MaxErrorOfHessian);
     }
 }

@@ -71,17 +71,14 @@ internal sealed class ParameterSpace
             model.Roles[j] = isPressed ? Role.Held : Role.Free;
         }
 
-        // Each round holds or frees one parameter. The limit only guards against cycling from rounding.
+        // Each round holds or frees one parameter. Rounding can make that cycle, so the freeing has a limit.
         Array.Clear(feasible);
-        for (int round = 0; round <= 4 * moving.Length; round++)
+        int mayFree = 2 * moving.Length;
+        do
         {
             model.Factor(moving);
             model.Solve();
-            if (!hasBounds || !(TryHoldAtFirstBound(model, at, moving) || TryFree(model, at, moving)))
-            {
-                return;
-            }
-        }
+        } while (hasBounds && (TryHoldAtFirstBound(model, at, moving) || (mayFree-- > 0 && TryFree(model, at, moving))));
     }
 
     /// <summary>Writes the point to which a step leads. A parameter that reaches a bound gets it exactly.</summary>

@@ -60,7 +60,7 @@ internal sealed class Solution(int n, bool hasKnownErrors)
         state.Trial.Point.CopyTo(Point, 0);
         at.Units.CopyTo(Units, 0);
         Scale = state.Objective.Scale;
-        ResidualNorm = Math.Sqrt(at.ChiSquared);
+        ResidualNorm = Math.Sqrt(at.ChiSquared) < NewtonError.SmallestEnergy ? 0 : Math.Sqrt(at.ChiSquared);
         for (int j = 0; j < n; j++)
         {
             IsConstant[j] = state.Space.IsFixed[j] || state.Space.IsOnBound(j, Point[j].Head);
@@ -100,13 +100,14 @@ internal sealed class Solution(int n, bool hasKnownErrors)
         bool isAccurate = true;
         for (int j = 0; j < n; j++)
         {
-            double error = sensitivities[j] * energy * Units[j];
+            double step = (Point[j] - state.Current.Point[j]).Head;
+            double error = (sensitivities[j] * energy * Units[j]) + (ArithmeticFacts.DoubleRoundoff * Math.Abs(step));
             double size = Math.Abs(Point[j].Head);
             double allowed = state.Objective.Tolerance * Math.Max(size, deviation * inverseNorms[j] * Units[j]);
             bool mayBeZero = state.Space.Box.NearestToZero(j) == 0;
             if (!(error <= allowed) && isNegligible && mayBeZero && size <= error)
             {
-                Point[j] = 0;
+                state.Trial.Point[j] = Point[j] = 0;
                 error += size;
             }
 
