@@ -3,7 +3,10 @@ using NativeLsir.Solvers.Execution;
 
 namespace NativeLsir;
 
-/// <summary>One call of the public API for curves: its checks of the thread, its settings and its trace.</summary>
+/// <summary>
+/// One call of the public API for curves. It checks the options and the thread's floating-point mode, holds the
+/// settings, and reports to telemetry how the call ended: as failed or cancelled, unless it was marked complete.
+/// </summary>
 internal sealed class CurveCall : IDisposable
 {
     private readonly Telemetry.Call trace;
@@ -24,7 +27,7 @@ internal sealed class CurveCall : IDisposable
 
     public void Complete() => hasCompleted = true;
 
-    /// <summary>Marks the call as a success, warns of a fit that fell short, and passes the fit on.</summary>
+    /// <summary>Marks the call as complete, logs a warning if the fit has not converged, and returns the fit.</summary>
     public CurveFit Complete(CurveFit fit)
     {
         if (fit.Status != SolveStatus.Converged)

@@ -12,8 +12,8 @@ namespace NativeLsir;
 /// <see cref="ParameterNames"/>.
 /// </summary>
 /// <remarks>
-/// The statistics treat the model as linear near the fit, as is usual. They count a parameter that is fixed, or that ends on
-/// a bound, as a constant.
+/// The statistics treat the model as linear near the fit, as is usual. They count a parameter that is fixed, or that
+/// ends on a bound, as a constant.
 /// </remarks>
 public sealed class CurveFit
 {
@@ -64,13 +64,15 @@ public sealed class CurveFit
     public double[] Parameters { get; }
 
     /// <summary>
-    /// <see cref="SolveStatus.Converged"/> at a local minimum, <see cref="SolveStatus.RankDeficient"/> at one where the data
-    /// cannot separate the <see cref="DependentParameters"/>, and otherwise <see cref="SolveStatus.NotConverged"/>.
+    /// <see cref="SolveStatus.Converged"/> at a local minimum, <see cref="SolveStatus.RankDeficient"/> at one where the
+    /// data cannot separate the <see cref="DependentParameters"/>, and otherwise
+    /// <see cref="SolveStatus.NotConverged"/>.
     /// </summary>
     /// <remarks>
-    /// For a formula, a converged parameter is within 4u = 4.4e-16 of that of the exact minimum, relative to the larger of its
-    /// size and its standard error. The minimum is local: another start may find a lower one. The error is estimated, and not
-    /// proved. A fit of a delegate is less accurate, and <see cref="ErrorEstimates"/> says by how much.
+    /// For a formula, a converged parameter is within 4u = 4.4e-16 of that of the exact minimum, relative to the larger
+    /// of its size and its standard error. The minimum is local: another start may find a lower one. The error is
+    /// estimated, and not proved. A fit of a delegate is less accurate, and <see cref="ErrorEstimates"/> says by how
+    /// much.
     /// </remarks>
     public SolveStatus Status => outcome.ToStatus();
 
@@ -78,30 +80,34 @@ public sealed class CurveFit
     public string Explanation => outcome.Explain(DependentParameters);
 
     /// <summary>
-    /// For each parameter, an estimate of its distance from the exact minimum. This is the error of the computation, and not
-    /// the uncertainty that the data leave. It is infinite if the fit has not converged.
+    /// For each parameter, an estimate of its distance from the exact minimum. This is the error of the computation,
+    /// and not the uncertainty that the data leave. It is infinite if the fit has not converged.
     /// </summary>
     public double[] ErrorEstimates => solution.Errors;
 
     /// <summary>
-    /// The standard error of each parameter. It is NaN for one that is fixed, on a bound or dependent, and for all if no
-    /// degree of freedom is left and no standard deviations were given.
+    /// The standard error of each parameter. It is NaN for one that is fixed, on a bound or dependent, and for all if
+    /// no degree of freedom is left and no standard deviations were given.
     /// </summary>
     public double[] StandardErrors { get; }
 
     /// <summary>
-    /// The covariance matrix of the parameters, s²(JᵀWJ)⁻¹ for the Jacobian J. Here s² is χ² over the degrees of freedom, or
-    /// 1 with known standard deviations. Its entries are NaN where a standard error is.
+    /// The covariance matrix of the parameters, s²(JᵀWJ)⁻¹ for the Jacobian J. Here s² is χ² over the degrees of
+    /// freedom, or 1 with known standard deviations. Its entries are NaN where a standard error is.
     /// </summary>
     public double[,] Covariance => field ??= FormCovariance();
 
-    /// <summary>y − f for each observation, without weights. It is NaN in a row of weight zero whose data are missing.</summary>
+    /// <summary>
+    /// y − f for each observation, without weights. It is NaN in a row of weight zero whose data are missing.
+    /// </summary>
     public double[] Residuals { get; }
 
     /// <summary>χ², the weighted sum of squares of the residuals: Σ wᵢrᵢ², or Σ (rᵢ/σᵢ)².</summary>
     public double ChiSquared => solution.ChiSquared;
 
-    /// <summary>The number of observations of positive weight, less the number of parameters that the data determine.</summary>
+    /// <summary>
+    /// The number of observations of positive weight, less the number of parameters that the data determine.
+    /// </summary>
     public int DegreesOfFreedom => solution.DegreesOfFreedom;
 
     /// <summary>√(χ² / <see cref="DegreesOfFreedom"/>), or NaN if there are none.</summary>
@@ -124,12 +130,14 @@ public sealed class CurveFit
 
     internal bool IsWeighted { get; init; }
 
-    /// <summary>The degrees of freedom of the t distribution for tests and intervals. They are infinite with known errors.</summary>
+    /// <summary>
+    /// The degrees of freedom of the t distribution for tests and intervals. They are infinite with known errors.
+    /// </summary>
     internal double TestDegreesOfFreedom => solution.HasKnownErrors ? double.PositiveInfinity : DegreesOfFreedom;
 
     /// <summary>
-    /// A two-sided confidence interval for each parameter, from Student's t distribution, or from the normal one with known
-    /// standard deviations. Its ends are NaN where the standard error is.
+    /// A two-sided confidence interval for each parameter, from Student's t distribution, or from the normal one with
+    /// known standard deviations. Its ends are NaN where the standard error is.
     /// </summary>
     /// <param name="level">The confidence level, strictly between 0 and 1.</param>
     public Interval[] ConfidenceIntervals(double level = 0.95)
@@ -142,8 +150,8 @@ public sealed class CurveFit
     /// <param name="x">The new values of the variable. Where the model is not defined, the prediction is NaN.</param>
     /// <param name="level">The confidence level of both bands, strictly between 0 and 1.</param>
     /// <param name="weights">
-    /// The weight of each new observation on the scale of the fit's, which is 1/σ² for known standard deviations. It affects
-    /// only <see cref="Prediction.Observation"/>. After a weighted fit, that interval is NaN without it.
+    /// The weight of each new observation on the scale of the fit's, which is 1/σ² for known standard deviations. It
+    /// affects only <see cref="Prediction.Observation"/>. After a weighted fit, that interval is NaN without it.
     /// </param>
     /// <param name="cancellationToken">Cancels the call.</param>
     /// <exception cref="InvalidOperationException">The fit is of a delegate.</exception>
@@ -154,10 +162,14 @@ public sealed class CurveFit
         CancellationToken cancellationToken = default
     ) => PredictColumns(RequireModel().ColumnsOf(x), x.Length, level, weights, cancellationToken);
 
-    /// <summary>Evaluates a curve of any number of variables at new rows, with confidence and prediction bands.</summary>
+    /// <summary>
+    /// Evaluates a curve of any number of variables at new rows, with confidence and prediction bands.
+    /// </summary>
     /// <param name="x">A row for each new point, with a column for each variable.</param>
     /// <param name="level">The confidence level of both bands, strictly between 0 and 1.</param>
-    /// <param name="weights">The weight of each new observation. After a weighted fit, the prediction band needs it.</param>
+    /// <param name="weights">
+    /// The weight of each new observation. After a weighted fit, the prediction band needs it.
+    /// </param>
     /// <param name="cancellationToken">Cancels the call.</param>
     /// <exception cref="InvalidOperationException">The fit is of a delegate.</exception>
     public Prediction[] Predict(
@@ -188,7 +200,7 @@ public sealed class CurveFit
         Prediction WithBands((double Value, double StandardError) mean, int row)
         {
             double weight = weights?[row] ?? (IsWeighted ? double.NaN : 1);
-            double ofObservation = double.Hypot(
+            double observationError = double.Hypot(
                 mean.StandardError,
                 solution.Deviation / solution.Scale / Math.Sqrt(weight)
             );
@@ -196,7 +208,7 @@ public sealed class CurveFit
                 mean.Value,
                 mean.StandardError,
                 Interval.Around(mean.Value, criticalValue * mean.StandardError),
-                Interval.Around(mean.Value, criticalValue * ofObservation)
+                Interval.Around(mean.Value, criticalValue * observationError)
             );
         }
 
@@ -224,6 +236,7 @@ public sealed class CurveFit
         {
             for (int k = 0; k <= j; k++)
             {
+                // The solution holds a factor U with UUᵀ = (JᵀJ)⁻¹, for the weighted J in scaled units.
                 DoubleDouble sum = 0;
                 for (int i = 0; i < n; i++)
                 {

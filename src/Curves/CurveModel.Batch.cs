@@ -7,28 +7,35 @@ namespace NativeLsir;
 public sealed partial class CurveModel
 {
     /// <summary>
-    /// Fits the model to many curves of one length, such as a peak in each spectrum, on all threads. Each gets the same
-    /// promise as a single fit, and an answer that does not depend on the other curves or on the threads.
+    /// Fits the model to many curves of one length, such as a peak in each spectrum, on all threads. Each gets the
+    /// accuracy of a single fit (see <see cref="CurveFit.Status"/>), and an answer that does not depend on the other
+    /// curves or on the threads.
     /// </summary>
     /// <remarks>
-    /// A curve with NaN or infinity in a row that counts, or at whose start the model is not finite, gets the status
-    /// <see cref="SolveStatus.Invalid"/> and NaN for its outputs, and does not harm the rest.
+    /// A curve with NaN or infinity in a row of positive weight, or at whose start the model is not finite, gets the
+    /// status <see cref="SolveStatus.Invalid"/> and NaN for its outputs, and does not harm the rest.
     /// </remarks>
     /// <param name="x">
-    /// The variables of each curve, one curve after another, or just one set that all share. With several variables, each
-    /// point has its values together.
+    /// The variables of each curve, one curve after another, or just one set that all share. With several variables,
+    /// each point has its values together.
     /// </param>
     /// <param name="points">The number of points in each curve.</param>
     /// <param name="y">The observations of each curve, one curve after another.</param>
-    /// <param name="start">The starts of each curve, or one set for all. It may be empty if the model needs none.</param>
+    /// <param name="start">
+    /// The starts of each curve, or one set for all. It may be empty if the model needs none.
+    /// </param>
     /// <param name="parameters">Receives the parameters of each curve, one curve after another.</param>
     /// <param name="status">Receives the outcome of each curve. Its length is the number of curves.</param>
-    /// <param name="extras">The weights of each curve, and room for residual norms, error estimates and standard errors.</param>
-    /// <param name="options">
-    /// Bounds, fixed parameters and threads. Its weights or standard deviations are for all curves, or for each in turn.
-    /// Its logger and its listener are not used.
+    /// <param name="extras">
+    /// The weights of each curve, and room for residual norms, error estimates and standard errors.
     /// </param>
-    /// <param name="cancellationToken">Ends the call early. Curves that were not reached are then not converged.</param>
+    /// <param name="options">
+    /// Bounds, fixed parameters and threads. Its weights or standard deviations are for all curves, or for each in
+    /// turn. Its <see cref="CurveOptions.Logger"/> and <see cref="CurveOptions.Progress"/> are not used.
+    /// </param>
+    /// <param name="cancellationToken">
+    /// Ends the call early. Curves that were not reached are then not converged.
+    /// </param>
     /// <exception cref="ArgumentException">
     /// The lengths of the spans disagree, a start is missing or an option is impossible. Nothing has then been written.
     /// </exception>
@@ -94,7 +101,8 @@ public sealed partial class CurveModel
                 Status = firstStatus,
             };
 
-            // A start that all curves share is the caller's to get right. One curve's own can only make that curve invalid.
+            // A bad start that all curves share throws here. A bad start of a single curve only makes that curve
+            // invalid.
             string[] names = Compiled.Formula.Parameters;
             double[]? shared = start.Length > n ? null : options.CheckStart(start.IsEmpty ? null : [.. start], names);
             batch.Run(

@@ -7,12 +7,13 @@ namespace NativeLsir;
 public sealed partial class CurveModel
 {
     /// <summary>
-    /// Makes a model from a C# expression, such as <c>(t, a, tau) =&gt; a * Math.Exp(-t / tau)</c>. The expression is read
-    /// and never run, so it may use only arithmetic, the functions of <see cref="Math"/> that formulas have, and values
-    /// that it captures. Those are read once, now.
+    /// Makes a model from a C# expression, such as <c>(t, a, tau) =&gt; a * Math.Exp(-t / tau)</c>. The expression is
+    /// read and never run, so it may use only arithmetic, the functions of <see cref="Math"/> that formulas have, and
+    /// values that it captures. Those are read once, now.
     /// </summary>
     /// <param name="model">
-    /// A lambda whose arguments are the variables, followed by the parameters. With more than 12, write out their types.
+    /// A lambda whose arguments are the variables, followed by the parameters. With more than 12, write out their
+    /// types.
     /// </param>
     /// <param name="variables">How many of the arguments are variables.</param>
     /// <exception cref="ArgumentException">The expression uses something that cannot be differentiated.</exception>

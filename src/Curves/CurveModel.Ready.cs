@@ -71,8 +71,8 @@ public sealed partial class CurveModel
     /// two-exponentials, power-law, michaelis-menten, logistic and damped-sine. Each has the one variable x.
     /// </summary>
     /// <remarks>
-    /// If any start is left to the model, a converged fit comes in the usual form, such as with a positive width,
-    /// unless bounds or fixed parameters forbid that.
+    /// If any start is left to the model, a converged fit has the signs and the order of terms that the model
+    /// describes, such as a positive width, unless bounds or fixed parameters forbid that.
     /// </remarks>
     public static IReadOnlyDictionary<string, CurveModel> ReadyModels => ReadyCatalogue.Instance;
 }

@@ -6,9 +6,9 @@ using NativeLsir.Solvers.Contracts;
 namespace NativeLsir;
 
 /// <summary>
-/// A nonlinear model y = f(x; parameters), which can be fitted to data by least squares. The model differentiates itself,
-/// and a converged fit is right to the last digits of double. A model does not change, so any number of threads may fit
-/// it at once. Make it once and keep it: its first fit also compiles it.
+/// A nonlinear model y = f(x; parameters), which can be fitted to data by least squares. The model differentiates
+/// itself, and a converged fit is right to the last digits of double. A model does not change, so any number of threads
+/// may fit it at once. Make it once and keep it: its first fit also compiles it.
 /// </summary>
 public sealed partial class CurveModel
 {
@@ -37,9 +37,9 @@ public sealed partial class CurveModel
     /// <summary>Reads a model from a formula, such as <c>a*exp(-t/tau) + c</c>.</summary>
     /// <remarks>
     /// A formula has numbers, <c>pi</c>, the operators <c>+ - * / ^</c> (or <c>**</c>), and the functions <c>exp log ln
-    /// log10 log2 sqrt pow abs sin cos tan asin acos atan sinh cosh tanh erf erfc</c>. <c>-x^2</c> is −(x²). A name that is
-    /// not an identifier goes in quotes or backticks. The limits are 10,000 characters, 100 levels of nesting and 128
-    /// parameters.
+    /// log10 log2 sqrt pow abs sin cos tan asin acos atan sinh cosh tanh erf erfc</c>. <c>-x^2</c> is −(x²). A name
+    /// that is not an identifier goes in quotes or backticks. The limits are 10,000 characters, 100 levels of nesting
+    /// and 128 parameters.
     /// </remarks>
     /// <param name="formula">The right side of y = f.</param>
     /// <param name="variables">The names that stand for columns of data.</param>
@@ -50,14 +50,14 @@ public sealed partial class CurveModel
 
     /// <summary>
     /// Fits a model of one variable: finds parameters at which χ² = Σ wᵢ(yᵢ − f(xᵢ))² has a local minimum. Check
-    /// <see cref="CurveFit.Status"/> before using them. A fit that does not converge returns its best point, and does not
-    /// throw.
+    /// <see cref="CurveFit.Status"/> before using them. A fit that does not converge returns its best point, and does
+    /// not throw.
     /// </summary>
     /// <param name="x">The variable, with a value for each observation.</param>
     /// <param name="y">The observations.</param>
     /// <param name="start">
-    /// A first guess at each parameter. NaN leaves one out, and null leaves out all. That is allowed for parameters that
-    /// enter linearly, and for those of a ready model. A start outside its bounds is moved onto them.
+    /// A first guess at each parameter. NaN leaves one out, and null leaves out all. That is allowed for parameters
+    /// that enter linearly, and for those of a ready model. A start outside its bounds is moved onto them.
     /// </param>
     /// <param name="options">Weights, bounds, fixed parameters and so on, or null for the defaults.</param>
     /// <param name="cancellationToken">Cancels the fit, which then throws.</param>

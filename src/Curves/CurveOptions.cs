@@ -9,40 +9,52 @@ using NativeLsir.Solvers.Feasibility;
 
 namespace NativeLsir;
 
-/// <summary>Optional settings for a curve fit. There are no tolerances to set: a fit always aims at the last digit.</summary>
+/// <summary>
+/// Optional settings for a curve fit. There are no tolerances to set: a fit always aims at the last digit.
+/// </summary>
 public sealed record CurveOptions
 {
     /// <summary>
-    /// A weight wᵢ ≥ 0 for each row, in proportion to 1/σᵢ². Only their ratios matter, since the variance is estimated from
-    /// the residuals. A row of weight zero plays no part, and may hold NaN.
+    /// A weight wᵢ ≥ 0 for each row, in proportion to 1/σᵢ². Only their ratios matter, since the variance is estimated
+    /// from the residuals. A row of weight zero plays no part, and may hold NaN.
     /// </summary>
     public double[]? Weights { get; init; }
 
     /// <summary>
-    /// The known standard deviation σᵢ &gt; 0 of each observation, in place of <see cref="Weights"/>. The covariance is then
-    /// not rescaled by the residuals, and intervals come from the normal distribution.
+    /// The known standard deviation σᵢ &gt; 0 of each observation, in place of <see cref="Weights"/>. The covariance is
+    /// then not rescaled by the residuals, and intervals come from the normal distribution.
     /// </summary>
     public double[]? StandardDeviations { get; init; }
 
-    /// <summary>Lower bounds: one for each parameter, or a single one for all. −∞ leaves a parameter unbounded below.</summary>
+    /// <summary>
+    /// Lower bounds: one for each parameter, or a single one for all. −∞ leaves a parameter unbounded below.
+    /// </summary>
     public double[]? Lower { get; init; }
 
-    /// <summary>Upper bounds: one for each parameter, or a single one for all. +∞ leaves a parameter unbounded above.</summary>
+    /// <summary>
+    /// Upper bounds: one for each parameter, or a single one for all. +∞ leaves a parameter unbounded above.
+    /// </summary>
     public double[]? Upper { get; init; }
 
     /// <summary>The names of the parameters that are to stay at their starts.</summary>
     public IReadOnlyList<string>? Fixed { get; init; }
 
-    /// <summary>The number of iterations after which no new search begins. The default is 5000, and most fits take under 30.</summary>
+    /// <summary>
+    /// The number of iterations after which no new search begins. The default is 5000, and most fits take under 30.
+    /// </summary>
     public int MaxIterations { get; init; } = 5000;
 
     /// <summary>The most threads that the call may use. Null means one for each processor.</summary>
     public int? Threads { get; init; }
 
-    /// <summary>A logger, which is warned of a fit that does not converge. At debug level it receives each iteration.</summary>
+    /// <summary>
+    /// A logger, which is warned of a fit that does not converge. At debug level it receives each iteration.
+    /// </summary>
     public ILogger? Logger { get; init; }
 
-    /// <summary>A listener that is told of each iteration. It is called on the caller's thread, which waits for it.</summary>
+    /// <summary>
+    /// A listener that is told of each iteration. It is called on the caller's thread, which waits for it.
+    /// </summary>
     public IProgress<CurveProgress>? Progress { get; init; }
 
     internal static CurveOptions Default { get; } = new();
@@ -96,10 +108,14 @@ public sealed record CurveOptions
         return copy;
     }
 
-    /// <summary>Checks the bounds and the fixed parameters, and chooses which parameters are solved for linearly.</summary>
+    /// <summary>
+    /// Checks the bounds and the fixed parameters, and chooses which parameters are solved for linearly.
+    /// </summary>
     /// <param name="names">The names of the parameters.</param>
-    /// <param name="start">What <see cref="CheckStart"/> returned, or null if each curve has a start of its own.</param>
-    /// <param name="linearity">That of the model, or null if nothing is known of it.</param>
+    /// <param name="start">
+    /// What <see cref="CheckStart"/> returned, or null if each curve has a start of its own.
+    /// </param>
+    /// <param name="linearity">Which parameters enter the model linearly, or null if that is not known.</param>
     /// <param name="hasOwnStarts">Whether the model can find the starts that are missing.</param>
     internal ParameterSpace ToSpace(string[] names, double[]? start, Linearity? linearity, bool hasOwnStarts)
     {
@@ -112,7 +128,8 @@ public sealed record CurveOptions
             );
         }
 
-        // Those without a start have the first claim to be linear.
+        // The linear parameters are chosen greedily from a list of candidates: in a*b*x, either a or b but not both.
+        // Parameters without a start go first in that list, since only a linear one can do without.
         var isFixed = new bool[names.Length];
         List<int> candidates = new(names.Length);
         int missing = 0;
@@ -175,5 +192,7 @@ public sealed record CurveOptions
 
 /// <summary>A report from a running curve fit, which <see cref="CurveOptions.Progress"/> receives.</summary>
 /// <param name="Iterations">The number of iterations so far.</param>
-/// <param name="ChiSquared">The weighted sum of squares at the current parameters. It can rise when a search starts again.</param>
+/// <param name="ChiSquared">
+/// The weighted sum of squares at the current parameters. It can rise when a search starts again.
+/// </param>
 public readonly record struct CurveProgress(int Iterations, double ChiSquared);

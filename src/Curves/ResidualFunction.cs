@@ -1,8 +1,8 @@
 namespace NativeLsir;
 
 /// <summary>
-/// Computes the residuals of a model that is not a formula, for <see cref="CurveModel.FitResiduals"/>. It must write every
-/// entry, and always the same for the same parameters. NaN says that the model is not defined there.
+/// Computes the residuals of a model that is not a formula, for <see cref="CurveModel.FitResiduals"/>. It must write
+/// every entry, and always the same for the same parameters. NaN says that the model is not defined there.
 /// </summary>
 /// <param name="parameters">The parameters to try. They are always within their bounds.</param>
 /// <param name="residuals">Receives one residual for each row, without weights.</param>

@@ -6,14 +6,16 @@ using NativeLsir.Solvers.Execution;
 namespace NativeLsir.Curves.Batches;
 
 /// <summary>
-/// A batch of curves in the caller's pinned memory, and their division among threads. An output is null if it is not wanted.
+/// A batch of curves in the caller's pinned memory, and their division among threads. It has <c>count</c> curves of
+/// <c>points</c> rows each, for a model of <c>n</c> parameters. An output is null if it is not wanted.
 /// </summary>
 internal sealed unsafe class CurveBatch(int n, int points, int count, Weighting weighting)
 {
     // A task takes curves with about this many points in all, which is some tenths of a millisecond.
     private const int PointsInTask = 2048;
 
-    // It is also a whole number of groups for the widest register.
+    // The widest register holds this many doubles. A task takes a multiple of this many curves, so that only the last
+    // task can leave lanes idle.
     private const int MaxLanes = 8;
 
     // A rough count of the operations that a fit spends on each point. It decides how many threads are worth waking.
@@ -41,7 +43,10 @@ internal sealed unsafe class CurveBatch(int n, int points, int count, Weighting 
 
     public Weighting Weighting => weighting;
 
-    /// <summary>Fits all curves. Each thread needs a space of its own, which the function makes.</summary>
+    /// <summary>
+    /// Fits all curves. A <see cref="ParameterSpace"/> holds scratch memory, so <paramref name="newSpace"/> makes one
+    /// for each thread.
+    /// </summary>
     public void Run(CompiledFormula compiled, IStartFinder? starts, Func<ParameterSpace> newSpace, FitSettings settings)
     {
         int curvesInTask = Math.Max(1, PointsInTask / points / MaxLanes) * MaxLanes;
@@ -53,13 +58,13 @@ internal sealed unsafe class CurveBatch(int n, int points, int count, Weighting 
         {
             for (int k = 0; k < workers.Length; k++)
             {
-                var alone = settings with
+                var singleThreaded = settings with
                 {
                     Team = new WorkerTeam(1, settings.Team.Cancellation),
                     Logger = null,
                     Listener = null,
                 };
-                workers[k] = new CurveWorker(this, compiled, starts, newSpace(), alone);
+                workers[k] = new CurveWorker(this, compiled, starts, newSpace(), singleThreaded);
             }
 
             // If the call ends early, a curve that was not reached must not read as fitted.

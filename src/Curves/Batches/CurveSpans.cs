@@ -3,10 +3,13 @@ using static NativeLsir.Solvers.Contracts.Input;
 
 namespace NativeLsir.Curves.Batches;
 
-/// <summary>Checks the pinned spans of a batch of curves: the inputs first, and then the outputs.</summary>
+/// <summary>
+/// Checks the lengths of the pinned spans of a batch of <c>count</c> curves, and that no output overlaps another span.
+/// An output is compared only with the spans before it, so the inputs must be checked first.
+/// </summary>
 internal sealed unsafe class CurveSpans(int count, SolveStatus* status)
 {
-    private readonly List<(string Name, nint First, nint End)> seen =
+    private readonly List<(string Name, nint First, nint End)> checkedSpans =
     [
         ("status", (nint)status, (nint)(status + count)),
     ];
@@ -19,7 +22,7 @@ internal sealed unsafe class CurveSpans(int count, SolveStatus* status)
             $"{name} has {length} entries, but status calls for {count} curves of {lengthOfOne} entries each, "
                 + $"or for {lengthOfOne} entries that all share."
         );
-        seen.Add((name, (nint)first, (nint)(first + length)));
+        checkedSpans.Add((name, (nint)first, (nint)(first + length)));
         return new BatchInput<double>(first, length, (int)Math.Min(lengthOfOne, int.MaxValue));
     }
 
@@ -30,7 +33,7 @@ internal sealed unsafe class CurveSpans(int count, SolveStatus* status)
             length == (long)lengthOfOne * count || (isOptional && length == 0),
             $"{name} has {length} entries, but status calls for {count} curves of {lengthOfOne} entries each."
         );
-        foreach ((string other, nint start, nint end) in seen)
+        foreach ((string other, nint start, nint end) in checkedSpans)
         {
             Require(
                 (nint)first >= end || (nint)(first + length) <= start,
@@ -38,7 +41,7 @@ internal sealed unsafe class CurveSpans(int count, SolveStatus* status)
             );
         }
 
-        seen.Add((name, (nint)first, (nint)(first + length)));
+        checkedSpans.Add((name, (nint)first, (nint)(first + length)));
         return first;
     }
 }

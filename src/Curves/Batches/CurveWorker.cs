@@ -5,13 +5,15 @@ using NativeLsir.Kernels.Simd;
 namespace NativeLsir.Curves.Batches;
 
 /// <summary>
-/// One thread's part in a batch. It copies one curve after another into its own data, and offers short ones to a
-/// <see cref="LaneFitter"/>. Any curve that this cannot take to a verified minimum is fitted by itself, from its own start.
-/// A curve that converges as usual allocates nothing.
+/// One thread's part in a batch. It copies one curve after another into its own <see cref="CurveData"/>. Short curves
+/// go first to a <see cref="LaneFitter"/>, which fits several at once. A curve that is long, or that does not reach a
+/// verified minimum there, is fitted by the general <see cref="FormulaFitter"/>, from its original start. A curve that
+/// converges as usual allocates nothing.
 /// </summary>
 internal sealed unsafe class CurveWorker : IDisposable
 {
-    // A longer curve fills the registers well by itself.
+    // Only curves of up to this many points are fitted with one curve in each lane. A longer curve fills the registers
+    // well with its own rows.
     private const int MaxPointsInLanes = 512;
 
     private readonly CurveBatch batch;
@@ -39,6 +41,8 @@ internal sealed unsafe class CurveWorker : IDisposable
         double[][] columns = [.. compiled.Formula.Variables.Select(_ => new double[batch.Points])];
         data = new CurveData(columns, new double[batch.Points], new double[batch.Points], batch.Weighting);
         fitter = new FormulaFitter(compiled, data, space, starts, settings, residuals: null);
+
+        // The lane fitter has fixed limits on its steps, so it is not used if the caller allows fewer iterations.
         if (batch.Points <= MaxPointsInLanes && settings.MaxIterations >= LaneFitter.MaxIterations)
         {
             lanes = LaneFitter.For(
@@ -60,19 +64,19 @@ internal sealed unsafe class CurveWorker : IDisposable
             int curves = Math.Min(group, count - done);
             for (int lane = 0; lane < group && lanes is not null; lane++)
             {
-                bool isPosed = lane < curves && TryLoad(first + done + lane);
-                if (isPosed && starts is not null && start.Contains(double.NaN))
+                bool isLoaded = lane < curves && TryLoad(first + done + lane);
+                if (isLoaded && starts is not null && start.Contains(double.NaN))
                 {
                     starts.Guess(data, space, start);
                 }
 
-                lanes.Load(lane, isPosed ? start : []);
+                lanes.Load(lane, isLoaded ? start : []);
             }
 
             lanes?.Run();
             for (int lane = 0; lane < curves; lane++)
             {
-                if (!TryDeliverLane(first + done + lane, lane))
+                if (!TryWriteLaneResult(first + done + lane, lane))
                 {
                     FitAlone(first + done + lane);
                 }
@@ -86,8 +90,11 @@ internal sealed unsafe class CurveWorker : IDisposable
         lanes?.Dispose();
     }
 
+    /// <summary>
+    /// Writes the outputs of a lane that has converged. Returns false if its curve must be fitted alone.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
-    private bool TryDeliverLane(int curve, int lane)
+    private bool TryWriteLaneResult(int curve, int lane)
     {
         if (lanes?.HasConverged(lane) != true)
         {
@@ -101,7 +108,8 @@ internal sealed unsafe class CurveWorker : IDisposable
             start[j] = value;
         }
 
-        // A ready model's answer that is not in its usual form is left to the fitter, which knows how to rewrite it.
+        // A ready model has a usual form for its parameters, such as a positive width. An answer in another form is
+        // left to the general fitter, which can rewrite it.
         if (starts?.Normalize(start) == true)
         {
             return false;
@@ -131,7 +139,10 @@ internal sealed unsafe class CurveWorker : IDisposable
         batch.Write(curve, outcome?.ToStatus() ?? SolveStatus.Invalid, norm);
     }
 
-    /// <summary>Copies a curve's start and its rows of positive weight. Returns whether there are any, and all are sound.</summary>
+    /// <summary>
+    /// Copies a curve's start and its rows of positive weight. Returns whether there are such rows, their values are
+    /// finite, and every weight is valid.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private bool TryLoad(int curve)
     {
@@ -146,12 +157,12 @@ internal sealed unsafe class CurveWorker : IDisposable
         double* y = batch.Y[curve];
         double* weights = batch.Weights[curve];
         int rows = 0;
-        bool isSound = true;
+        bool isValid = true;
         for (int i = 0; i < response.Length; i++, x += variables)
         {
             if (weights != null)
             {
-                isSound &= CurveData.IsAllowed(weights[i], data.Weighting);
+                isValid &= CurveData.IsAllowed(weights[i], data.Weighting);
                 columns[variables + CompiledModel.RowWeight][rows] = weights[i];
                 if (weights[i] == 0)
                 {
@@ -162,14 +173,14 @@ internal sealed unsafe class CurveWorker : IDisposable
             for (int k = 0; k < variables; k++)
             {
                 columns[k][rows] = x[k];
-                isSound &= double.IsFinite(x[k]);
+                isValid &= double.IsFinite(x[k]);
             }
 
             response[rows++] = y[i];
-            isSound &= double.IsFinite(y[i]);
+            isValid &= double.IsFinite(y[i]);
         }
 
         data.Rows = rows;
-        return isSound && rows > 0;
+        return isValid && rows > 0;
     }
 }

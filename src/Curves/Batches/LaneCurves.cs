@@ -8,8 +8,8 @@ using static NativeLsir.Solvers.Batches.LaneScratch;
 namespace NativeLsir.Curves.Batches;
 
 /// <summary>
-/// The data of a group of curves, with one curve in each lane, and the passes over them. A register holds the same row of
-/// all the curves, so each lane of a sum is the sum of its own curve.
+/// The data of a group of curves, with one curve in each lane, and the passes over them. A register holds the same row
+/// of all the curves, so each lane of a sum is the sum of its own curve.
 /// </summary>
 internal sealed unsafe class LaneCurves<TLanes> : IDisposable
     where TLanes : unmanaged, ILanes<TLanes, double>
@@ -23,7 +23,10 @@ internal sealed unsafe class LaneCurves<TLanes> : IDisposable
     private readonly TLanes* columns;
     private readonly int columnCount;
 
-    /// <summary>Makes room for curves as long as the one in the data, through which they will all pass.</summary>
+    /// <summary>
+    /// Makes room for curves of as many rows as <paramref name="data"/> has now. The caller copies each curve into that
+    /// same object before it calls <see cref="TryLoad"/>. The model has <paramref name="n"/> parameters.
+    /// </summary>
     public LaneCurves(CompiledModel model, CurveData data, int n, LaneScratch scratch)
     {
         this.data = data;
@@ -44,16 +47,21 @@ internal sealed unsafe class LaneCurves<TLanes> : IDisposable
 
     public bool HasKnownErrors => data.Weighting == Weighting.Deviations;
 
-    /// <summary>The unit of each parameter, and then the scale of the residuals.</summary>
+    /// <summary>
+    /// The powers of two that keep the sums in range: the unit hⱼ of parameter j at index j, and the scale of the
+    /// residuals at index n. <see cref="CompiledModel"/> defines both.
+    /// </summary>
     public TLanes* Settings { get; }
 
     /// <summary>The number of rows of positive weight.</summary>
     public TLanes* Rows { get; }
 
-    /// <summary>What underflow adds to the noise in the residuals.</summary>
+    /// <summary>A bound on the error that underflow causes in the scaled residuals, divided by the roundoff.</summary>
     public TLanes* Underflow { get; }
 
-    /// <summary>The inner products of the last pass, rounded to double, in the order of the <see cref="CompiledModel"/>.</summary>
+    /// <summary>
+    /// The inner products of the last pass, rounded to double, in the order of the <see cref="CompiledModel"/>.
+    /// </summary>
     public TLanes* Sums => accumulator.Totals;
 
     public TLanes ChiSquared => Sums[0];
@@ -63,8 +71,11 @@ internal sealed unsafe class LaneCurves<TLanes> : IDisposable
     /// <summary>JᵀJ, packed as in a <see cref="Linearization"/>.</summary>
     public TLanes* Gram => Sums + 1 + n;
 
-    /// <summary>Copies the curve that is now in the data to a lane. Rows that it lacks repeat its last, with weight zero.</summary>
-    /// <returns>False if its units are too extreme for the model that lanes run.</returns>
+    /// <summary>
+    /// Copies the curve that is now in the data to a lane. A curve that has lost rows of weight zero is padded with
+    /// copies of its last row, again with weight zero, since the model might not be finite at other values.
+    /// </summary>
+    /// <returns>False if it needs <see cref="ModelVariant.HasExtremeUnits"/>, which lanes do not run.</returns>
     [MethodImpl(AggressiveOptimization)]
     public bool TryLoad(int lane, ReadOnlySpan<double> start)
     {
@@ -78,10 +89,12 @@ internal sealed unsafe class LaneCurves<TLanes> : IDisposable
         {
             ReadOnlySpan<double> values = data.Columns[k].AsSpan(0, data.Rows);
             double* entries = (double*)(columns + (k * points)) + lane;
-            double filling = k == columnCount - 1 ? 0 : values[^1];
+
+            // Only a curve with weights can need padding, and then the weights are the last column.
+            double padding = k == columnCount - 1 ? 0 : values[^1];
             for (int row = 0; row < points; row++)
             {
-                entries[row * TLanes.Count] = row < values.Length ? values[row] : filling;
+                entries[row * TLanes.Count] = row < values.Length ? values[row] : padding;
             }
         }
 

@@ -7,12 +7,15 @@ using static NativeLsir.Solvers.Batches.LaneScratch;
 namespace NativeLsir.Curves.Batches;
 
 /// <summary>
-/// Fits a group of short curves at once, with one in each lane of a register. It takes only the easy road: Gauss–Newton
-/// steps that are shortened until they gain, then Newton steps, and then one evaluation in double-double for the
-/// <see cref="LaneVerdict{TLanes}"/>. A curve that meets a bound, changes the sign of a nonlinear parameter or is slow to
-/// converge is given up.
+/// Fits a group of short curves at once, with one in each lane of a register. It handles only the common case:
+/// Gauss–Newton steps with a backtracking line search, then Newton steps, and then one evaluation in double-double,
+/// from which <see cref="LaneVerdict{TLanes}"/> decides on convergence. It gives up on a curve that converges slowly,
+/// ends on or beyond a bound, or ends with a nonlinear parameter of the opposite sign to its start. The caller then
+/// fits that curve alone.
 /// </summary>
-/// <remarks>A lane that has finished a stage stands still while the others go on, so no answer depends on its neighbours.</remarks>
+/// <remarks>
+/// A lane that has finished a stage stands still while the others go on, so no answer depends on its neighbours.
+/// </remarks>
 internal abstract class LaneFitter : IDisposable
 {
     /// <summary>The most Gauss–Newton steps, and the most Newton steps.</summary>
@@ -25,7 +28,10 @@ internal abstract class LaneFitter : IDisposable
     /// <summary>The number of curves in a group.</summary>
     public abstract int Count { get; }
 
-    /// <summary>Makes a fitter for curves as long as the one in the data, through which they will all pass.</summary>
+    /// <summary>
+    /// Makes a fitter for curves of as many rows as <paramref name="data"/> has now. The caller copies each curve into
+    /// that same object before it calls <see cref="Load"/>.
+    /// </summary>
     public static LaneFitter For(CompiledModel model, ParameterSpace space, CurveData data, VectorWidth width) =>
         width switch
         {
@@ -34,13 +40,17 @@ internal abstract class LaneFitter : IDisposable
             _ => new LaneFitter<Lanes128<double>>(model, space, data),
         };
 
-    /// <summary>Puts the curve that is now in the data into a lane. With an empty start, the lane is left idle.</summary>
+    /// <summary>
+    /// Puts the curve that is now in the data into a lane. With an empty start, the lane is left idle.
+    /// </summary>
     public abstract void Load(int lane, ReadOnlySpan<double> given);
 
+    /// <summary>Fits the curves that have been loaded.</summary>
     public abstract void Run();
 
     public abstract bool HasConverged(int lane);
 
+    /// <summary>The results for parameter j. They are meaningful only in a lane that has converged.</summary>
     public abstract (double Value, double Error, double StandardError) Parameter(int lane, int j);
 
     /// <summary>√χ².</summary>
@@ -49,17 +59,21 @@ internal abstract class LaneFitter : IDisposable
     public abstract void Dispose();
 }
 
-/// <summary>The <see cref="LaneFitter"/> for one register width. A <em>mask</em> has all bits set in the lanes that it selects.</summary>
+/// <summary>
+/// The <see cref="LaneFitter"/> for one register width. A <em>mask</em> has all bits set in the lanes that it selects.
+/// </summary>
 internal sealed unsafe class LaneFitter<TLanes> : LaneFitter
     where TLanes : unmanaged, ILanes<TLanes, double>
 {
     // The search hands over to Newton's method when a step would gain less than this fraction of χ².
     private const double SearchTolerance = 1e-4;
 
-    // A step must gain this fraction of what the whole step predicts, times its own length.
-    private const double MinGain = 0.25;
+    // Armijo's condition: a fraction t of the step δ is accepted if it lowers χ² by more than this × t × gᵀδ, where gᵀδ
+    // is the decrease that is predicted for the whole step.
+    private const double SufficientDecrease = 0.25;
 
-    // Newton's method in double ends when the next step is expected to be below this fraction of ‖r‖.
+    // Newton's method in double ends when the energy norm √(δᵀHδ) of the next step is expected to be below this
+    // fraction of ‖r‖. That is a tenth of the step that the test of convergence allows.
     private const double NewtonTolerance = FormulaRounding.ToleranceOfStatistics / 10;
 
     private readonly LaneScratch scratch = new();
@@ -79,7 +93,8 @@ internal sealed unsafe class LaneFitter<TLanes> : LaneFitter
     private readonly TLanes* direction;
     private readonly TLanes* trial;
 
-    // The mask of the lanes that have not been given up, and that of those whose start lacks a linear parameter.
+    // The mask of the lanes that have not been given up, and that of the lanes in which the start of a linear parameter
+    // is NaN or 0. There the linear parameters are first solved for by linear least squares.
     private readonly TLanes* isAlive;
     private readonly TLanes* needsProjection;
 
@@ -165,7 +180,9 @@ internal sealed unsafe class LaneFitter<TLanes> : LaneFitter
     [MethodImpl(AggressiveInlining)]
     private static bool IsNone(TLanes mask) => TLanes.All(TLanes.Equal(mask, default));
 
-    /// <summary>Gauss–Newton with backtracking. Returns the mask of the lanes whose trial point is now near a minimum.</summary>
+    /// <summary>
+    /// Gauss–Newton with backtracking. Returns the mask of the lanes whose trial point is now near a minimum.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private TLanes Search()
     {
@@ -173,32 +190,39 @@ internal sealed unsafe class LaneFitter<TLanes> : LaneFitter
         TLanes isNear = default;
         TLanes cost = TLanes.Broadcast(double.MaxValue);
         TLanes predicted = default;
-        TLanes length = default;
+        TLanes stepFraction = default;
         for (int step = 0; step < MaxSearchSteps && !IsNone(isSearching); step++)
         {
             curves.Evaluate(curves.Model.FirstOrder, trial);
-            TLanes isLower =
+            TLanes isAccepted =
                 isSearching
-                & TLanes.LessThan(curves.ChiSquared, cost - (TLanes.Broadcast(MinGain) * length * predicted));
+                & TLanes.LessThan(
+                    curves.ChiSquared,
+                    cost - (TLanes.Broadcast(SufficientDecrease) * stepFraction * predicted)
+                );
 
-            // A start that is not finite has nowhere to go back to.
-            isSearching = step == 0 ? isLower : isSearching;
+            // The first trial point is the start. If χ² is not finite there, there is no point to backtrack to.
+            isSearching = step == 0 ? isAccepted : isSearching;
             steps.Factor(isFree, curvature: null);
-            predicted = TLanes.Select(isLower, steps.Solve(), predicted);
-            cost = TLanes.Select(isLower, curves.ChiSquared, cost);
+            predicted = TLanes.Select(isAccepted, steps.Solve(), predicted);
+            cost = TLanes.Select(isAccepted, curves.ChiSquared, cost);
             for (int j = 0; j < n; j++)
             {
-                point[j] = TLanes.Select(isLower, trial[j], point[j]);
-                direction[j] = TLanes.Select(isLower, steps.Step[j] * curves.Settings[j], direction[j]);
+                point[j] = TLanes.Select(isAccepted, trial[j], point[j]);
+                direction[j] = TLanes.Select(isAccepted, steps.Step[j] * curves.Settings[j], direction[j]);
             }
 
-            length = TLanes.Select(isLower, LongestStep(), length * TLanes.Broadcast(0.5));
+            stepFraction = TLanes.Select(isAccepted, MaxStepFraction(), stepFraction * TLanes.Broadcast(0.5));
             for (int j = 0; j < n; j++)
             {
-                trial[j] = TLanes.Select(isSearching, TLanes.MultiplyAdd(length, direction[j], point[j]), trial[j]);
+                trial[j] = TLanes.Select(
+                    isSearching,
+                    TLanes.MultiplyAdd(stepFraction, direction[j], point[j]),
+                    trial[j]
+                );
             }
 
-            TLanes hasArrived = isLower & TLanes.LessThan(predicted, TLanes.Broadcast(SearchTolerance) * cost);
+            TLanes hasArrived = isAccepted & TLanes.LessThan(predicted, TLanes.Broadcast(SearchTolerance) * cost);
             isNear |= hasArrived;
             isSearching = (isSearching ^ hasArrived) & TLanes.LessThan(default, predicted);
         }
@@ -207,29 +231,32 @@ internal sealed unsafe class LaneFitter<TLanes> : LaneFitter
     }
 
     /// <summary>
-    /// The largest fraction of the step, up to 1, that moves the nonlinear parameters by no more than half their length. Each
-    /// is weighted by its column of J. That is the first trust region of a single fit, and keeps to the start's valley.
+    /// The largest fraction t ≤ 1 of the step δ with ‖Dtδ‖ ≤ ½‖Dx‖ over the nonlinear parameters x, where the diagonal
+    /// matrix D holds the norms of the columns of J. That is the first radius of <see cref="TrustRegionSearch"/>, and
+    /// keeps the search near the minimum to which the start belongs.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
-    private TLanes LongestStep()
+    private TLanes MaxStepFraction()
     {
-        TLanes ofPoint = default;
-        TLanes ofStep = default;
+        TLanes squaredPointNorm = default;
+        TLanes squaredStepNorm = default;
         foreach (int j in space.Order.AsSpan(space.LinearCount))
         {
             TLanes squaredNorm = curves.Gram[Linearization.PackedIndex(j, j)];
             TLanes value = trial[j] / curves.Settings[j];
-            TLanes.AddProduct(ref ofPoint, squaredNorm, value * value);
-            TLanes.AddProduct(ref ofStep, squaredNorm, steps.Step[j] * steps.Step[j]);
+            TLanes.AddProduct(ref squaredPointNorm, squaredNorm, value * value);
+            TLanes.AddProduct(ref squaredStepNorm, squaredNorm, steps.Step[j] * steps.Step[j]);
         }
 
-        // Parameters that are all zero have no length to go by.
-        TLanes fraction = TLanes.Broadcast(0.5) * TLanes.Sqrt(ofPoint / ofStep);
+        // If the nonlinear parameters are all zero, the fraction is 0 or NaN, and the step is not limited.
+        TLanes fraction = TLanes.Broadcast(0.5) * TLanes.Sqrt(squaredPointNorm / squaredStepNorm);
         TLanes isLimited = TLanes.LessThan(default, fraction) & TLanes.LessThan(fraction, TLanes.Broadcast(1));
         return TLanes.Select(isLimited, fraction, TLanes.Broadcast(1));
     }
 
-    /// <summary>Newton's method in double, with the second derivatives of its first point.</summary>
+    /// <summary>
+    /// Newton's method in double. The second-order term S of the Hessian is formed only at the first point.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private void Polish()
     {
@@ -249,9 +276,11 @@ internal sealed unsafe class LaneFitter<TLanes> : LaneFitter
             TakeStep(isMoving);
             verdict.RecordMove(isMoving, squaredNorm);
 
-            // Each step is shorter than the last by about the same factor. The first has no factor yet, and goes on.
-            TLanes enough = TLanes.Broadcast(NewtonTolerance * NewtonTolerance) * curves.ChiSquared;
-            isMoving &= TLanes.LessThan(enough * lastSquaredNorm, squaredNorm * squaredNorm);
+            // With S held fixed the convergence is linear, so the next step has a norm of about ‖δ‖²/‖previous δ‖. A
+            // lane goes on while that exceeds the tolerance. After the first step the previous norm is 0, so it goes
+            // on.
+            TLanes squaredTolerance = TLanes.Broadcast(NewtonTolerance * NewtonTolerance) * curves.ChiSquared;
+            isMoving &= TLanes.LessThan(squaredTolerance * lastSquaredNorm, squaredNorm * squaredNorm);
             lastSquaredNorm = squaredNorm;
         }
     }
@@ -265,7 +294,10 @@ internal sealed unsafe class LaneFitter<TLanes> : LaneFitter
         }
     }
 
-    /// <summary>The mask of the lanes that lie strictly within their bounds, with the signs of their nonlinear starts.</summary>
+    /// <summary>
+    /// The mask of the lanes whose parameters lie strictly within their bounds, and in which no nonlinear parameter has
+    /// the opposite sign to its start. The steps ignore the bounds, so they are enforced only here.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private TLanes IsAllowed(TLanes* values)
     {

@@ -7,7 +7,8 @@ using static NativeLsir.Solvers.Batches.LaneScratch;
 namespace NativeLsir.Curves.Batches;
 
 /// <summary>
-/// Gauss–Newton and Newton steps for a group of curves, from the sums of their last pass. A lane whose matrix is not
+/// Gauss–Newton steps δ = G⁻¹g and Newton steps δ = (G − S)⁻¹g for a group of curves, from the sums of their last pass.
+/// Here g = Jᵀr, G = JᵀJ, and S is the second-order term of <see cref="Curvature"/>. A lane whose matrix is not
 /// positive definite gets useless steps, and NaN for its <see cref="InverseNorms"/>.
 /// </summary>
 internal sealed unsafe class LaneSteps<TLanes>(LaneCurves<TLanes> curves, int n, LaneScratch scratch)
@@ -16,7 +17,9 @@ internal sealed unsafe class LaneSteps<TLanes>(LaneCurves<TLanes> curves, int n,
     private readonly LaneInverse<TLanes> inverse = new(n, scratch);
     private readonly TwoWords<TLanes>* matrix = scratch.Allocate<TwoWords<TLanes>>(n * n);
 
-    /// <summary>δ, in the units of the parameters.</summary>
+    /// <summary>
+    /// The step δ. Parameter j changes by δⱼ times its unit, which is in <see cref="LaneCurves{TLanes}.Settings"/>.
+    /// </summary>
     public TLanes* Step { get; } = scratch.Allocate<TLanes>(n);
 
     /// <summary>Factors G, or the Hessian G − S, over some parameters.</summary>
@@ -52,7 +55,9 @@ internal sealed unsafe class LaneSteps<TLanes>(LaneCurves<TLanes> curves, int n,
         return Dot(curves.Gradient, Step, n);
     }
 
-    /// <summary>The square roots of the diagonal of the last factored matrix's inverse. The next call overwrites them.</summary>
+    /// <summary>
+    /// The square roots of the diagonal of the last factored matrix's inverse. The next call overwrites them.
+    /// </summary>
     public TLanes* InverseNorms()
     {
         inverse.Invert();

@@ -9,10 +9,15 @@ using static NativeLsir.Curves.Fitting.Linearization;
 namespace NativeLsir.Curves.Batches;
 
 /// <summary>
-/// Takes the last Newton step of a group of curves, and decides for each whether it keeps the promise. The estimate of the
-/// error is that of <see cref="NewtonError"/>, whose symbols it uses, for a gradient in double-double and a Hessian in
-/// double. Every test is written so that NaN fails it.
+/// Takes the last Newton step of a group of curves, and decides for each whether it has converged: whether the error of
+/// each parameter is below <see cref="FormulaRounding.Tolerance"/>, relative to the larger of its size and its standard
+/// error. Every test is written so that NaN fails it.
 /// </summary>
+/// <remarks>
+/// The estimate of the error is that of <see cref="NewtonError"/>, for a gradient in double-double and a Hessian in
+/// double; docs/curves.md derives it. G = JᵀJ, Kⱼₖ is the vector of second derivatives by parameters j and k, Sⱼₖ =
+/// rᵀKⱼₖ, H = G − S, and sⱼ = √(H⁻¹)ⱼⱼ. The energy norm of a vector e is ‖e‖_H = √(eᵀHe).
+/// </remarks>
 internal sealed unsafe class LaneVerdict<TLanes>(
     LaneCurves<TLanes> curves,
     LaneSteps<TLanes> steps,
@@ -24,12 +29,13 @@ internal sealed unsafe class LaneVerdict<TLanes>(
 {
     private const double U = ArithmeticFacts.DoubleRoundoff;
 
-    // ‖Kⱼₖ‖, packed; the norms of the columns of J; and the noise that the terms of the formula add to those and to r.
-    private readonly TLanes* norms = scratch.Allocate<TLanes>(TriangleLength(n));
+    // ‖Kⱼₖ‖, packed; the norms of the columns of J; and the rounding error, divided by the roundoff, that evaluating
+    // the formula causes in column j (at index j) and in r (at index n).
+    private readonly TLanes* secondDerivativeNorms = scratch.Allocate<TLanes>(TriangleLength(n));
     private readonly TLanes* columnNorms = scratch.Allocate<TLanes>(n);
     private readonly TLanes* noise = scratch.Allocate<TLanes>(n + 1);
 
-    // How far each parameter has moved since the curvature was formed, followed by the energy of all those moves.
+    // Σ |δⱼ| over the steps since S was formed, for each parameter j, and at index n the sum of their energy norms.
     private readonly TLanes* drift = scratch.Allocate<TLanes>(n + 1);
 
     /// <summary>S, packed.</summary>
@@ -42,7 +48,10 @@ internal sealed unsafe class LaneVerdict<TLanes>(
 
     public TLanes* StandardErrors { get; } = scratch.Allocate<TLanes>(n);
 
-    /// <summary>Keeps what a pass of second order has just summed.</summary>
+    /// <summary>
+    /// Saves S, ‖Kⱼₖ‖ and the rounding errors from the second-order pass that has just run, since later passes
+    /// overwrite its sums.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public void KeepCurvature()
     {
@@ -52,7 +61,7 @@ internal sealed unsafe class LaneVerdict<TLanes>(
         {
             int index = PackedIndex(entries[entry].J, entries[entry].K);
             Curvature[index] = sums[entry];
-            norms[index] = TLanes.Sqrt(sums[entries.Length + entry]);
+            secondDerivativeNorms[index] = TLanes.Sqrt(sums[entries.Length + entry]);
         }
 
         for (int j = 0; j <= n; j++)
@@ -61,14 +70,14 @@ internal sealed unsafe class LaneVerdict<TLanes>(
             drift[j] = default;
         }
 
-        TLanes* ofTerms = sums + (2 * entries.Length);
+        TLanes* squaredTermNorms = sums + (2 * entries.Length);
         foreach (int owner in curves.Model.OwnersOfRoundingTerms)
         {
-            noise[owner] += Of(RoundingsInTerm) * TLanes.Sqrt(*ofTerms++);
+            noise[owner] += Of(RoundingsInTerm) * TLanes.Sqrt(*squaredTermNorms++);
         }
     }
 
-    /// <summary>Records that some lanes have taken the current step, whose squared energy is given.</summary>
+    /// <summary>Records that the lanes of a mask have taken the current step δ, for which δᵀHδ is given.</summary>
     [MethodImpl(AggressiveOptimization)]
     public void RecordMove(TLanes mask, TLanes squaredNorm)
     {
@@ -80,7 +89,10 @@ internal sealed unsafe class LaneVerdict<TLanes>(
         drift[n] += mask & TLanes.Sqrt(squaredNorm);
     }
 
-    /// <summary>Steps from a point that has just been evaluated precisely. Returns the mask of the converged lanes.</summary>
+    /// <summary>
+    /// Takes a Newton step from a point that has just been evaluated in double-double. Returns the mask of the
+    /// converged lanes.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public TLanes Judge(TLanes* point)
     {
@@ -88,12 +100,12 @@ internal sealed unsafe class LaneVerdict<TLanes>(
         steps.Factor(isFree, Curvature);
         TLanes stepNorm = TLanes.Sqrt(steps.Solve());
         TLanes* s = steps.InverseNorms();
-        isSound &= Estimate(s, stepNorm, out TLanes energy);
+        isSound &= EstimateError(s, stepNorm, out TLanes errorNorm);
         for (int j = 0; j < n; j++)
         {
             TLanes change = steps.Step[j] * curves.Settings[j];
             Values[j] = point[j] + change;
-            TLanes error = s[j] * energy * curves.Settings[j];
+            TLanes error = s[j] * errorNorm * curves.Settings[j];
             TLanes allowed = Of(Tolerance) * TLanes.Max(TLanes.Abs(Values[j]), StandardErrors[j]);
             isSound &= TLanes.LessThan(error, allowed) | TLanes.Equal(isFree[j], default);
             TLanes rounding = TLanes.Abs(TwoWords<TLanes>.SumError(point[j], change, Values[j]));
@@ -106,7 +118,10 @@ internal sealed unsafe class LaneVerdict<TLanes>(
     [MethodImpl(AggressiveInlining)]
     private static TLanes Of(double value) => TLanes.Broadcast(value);
 
-    /// <summary>Returns the mask of the lanes whose G, in double, is good enough for the standard errors.</summary>
+    /// <summary>
+    /// Forms the standard errors from the diagonal of G⁻¹, and the norms of the columns of J. Returns the mask of the
+    /// lanes in which G, in double, is accurate enough for that.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private TLanes FormStandardErrors()
     {
@@ -133,64 +148,73 @@ internal sealed unsafe class LaneVerdict<TLanes>(
             StandardErrors[j] = deviation * s[j] * curves.Settings[j];
         }
 
+        // ν = Σ √(G⁻¹)ⱼⱼ ‖Jⱼ‖ is about the condition number of J with unit columns, so G⁻¹ has a relative error of
+        // about uν². That must be below a tenth of the tolerance.
         return isSound
             & TLanes.LessThan(default, degreesOfFreedom)
             & TLanes.LessThan(nu * nu, Of(ToleranceOfStatistics / 10 / U));
     }
 
     /// <summary>
-    /// Gives the energy of the error that the step leaves. Returns the mask of the lanes in which that can be trusted, and in
-    /// which the step is too small to matter to the statistics.
+    /// Estimates the error e that the step δ leaves: ‖e‖_H ≤ (θ‖δ‖_H + φ)/(1 − θ). Returns the mask of the lanes in
+    /// which θ is small enough to trust that, and in which the step is too small to matter to the statistics.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
-    private TLanes Estimate(TLanes* s, TLanes stepNorm, out TLanes energy)
+    private TLanes EstimateError(TLanes* s, TLanes stepNorm, out TLanes errorNorm)
     {
         TLanes residualNorm = TLanes.Sqrt(curves.ChiSquared);
-        TLanes inSums = Of(RoundingsInSum(curves.Points));
-        TLanes residualNoise = noise[n] + (inSums * residualNorm) + *curves.Underflow;
+        TLanes roundingsInSum = Of(RoundingsInSum(curves.Points));
+        TLanes residualNoise = noise[n] + (roundingsInSum * residualNorm) + *curves.Underflow;
+
+        // ν = Σ sⱼ‖Jⱼ‖ is about the condition number of J. μ = Σ sⱼsₖ‖Kⱼₖ‖ turns a change in r into a relative change
+        // in H. The other two sums are Σ sⱼNⱼ, for the rounding Nⱼ of column j, and Σ sⱼsₖ|Sⱼₖ|.
         TLanes nu = default;
         TLanes mu = default;
         TLanes columnNoise = default;
-        TLanes ofSums = default;
+        TLanes relativeSizeOfS = default;
         for (int j = 0; j < n; j++)
         {
             nu += s[j] * columnNorms[j];
-            columnNoise += s[j] * (noise[j] + (inSums * columnNorms[j]));
+            columnNoise += s[j] * (noise[j] + (roundingsInSum * columnNorms[j]));
             for (int k = 0; k < n; k++)
             {
-                mu += s[j] * s[k] * norms[PackedIndex(j, k)];
-                ofSums += s[j] * s[k] * TLanes.Abs(Curvature[PackedIndex(j, k)]);
+                mu += s[j] * s[k] * secondDerivativeNorms[PackedIndex(j, k)];
+                relativeSizeOfS += s[j] * s[k] * TLanes.Abs(Curvature[PackedIndex(j, k)]);
             }
         }
 
-        TLanes stretch = TLanes.Sqrt(Of(1) + ofSums);
+        // The stretch γ bounds ‖Je‖/‖e‖_H. The floor φ is the error that the rounding of g could hide.
+        TLanes stretch = TLanes.Sqrt(Of(1) + relativeSizeOfS);
         TLanes floor = Of(RoundoffInDoubleDouble) * ((stretch * residualNoise) + (residualNorm * columnNoise));
 
-        // How much the columns change over the step, and relatively over the whole way from the curvature's point.
-        TLanes ofColumns = default;
-        TLanes relative = default;
+        // Column j changes by ‖ΔJⱼ‖ ≤ Σₖ ‖Kⱼₖ‖ × the move in parameter k. The first sum is Σ sⱼ‖ΔJⱼ‖ over this step.
+        // The second is Σ ‖ΔJⱼ‖/‖Jⱼ‖ over the whole way from the point at which S was formed.
+        TLanes columnChange = default;
+        TLanes relativeColumnChange = default;
         for (int j = 0; j < n; j++)
         {
             TLanes overStep = default;
             TLanes overDrift = default;
             for (int k = 0; k < n; k++)
             {
-                overStep += norms[PackedIndex(j, k)] * (TLanes.Abs(steps.Step[k]) + (Of(2) * s[k] * floor));
-                overDrift += norms[PackedIndex(j, k)] * drift[k];
+                overStep +=
+                    secondDerivativeNorms[PackedIndex(j, k)] * (TLanes.Abs(steps.Step[k]) + (Of(2) * s[k] * floor));
+                overDrift += secondDerivativeNorms[PackedIndex(j, k)] * drift[k];
             }
 
-            ofColumns += s[j] * overStep;
-            relative += isFree[j] * (overStep + overDrift) / columnNorms[j];
+            columnChange += s[j] * overStep;
+            relativeColumnChange += isFree[j] * (overStep + overDrift) / columnNorms[j];
         }
 
-        TLanes changeOfGram = Of(2) * stretch * ofColumns;
+        // The contraction θ is the relative error of H: the rounding of G and of S, and the change in each.
+        TLanes changeOfGram = Of(2) * stretch * columnChange;
         TLanes roundingOfGram = Of(2) * columnNoise * ((Of(RoundoffInDoubleDouble) * stretch) + (Of(U) * nu));
-        TLanes roundingOfSums = Of(RoundoffInDouble) * (residualNoise + (residualNorm * columnNoise / nu));
-        TLanes changeOfSums =
+        TLanes roundingOfS = Of(RoundoffInDouble) * (residualNoise + (residualNorm * columnNoise / nu));
+        TLanes changeOfS =
             (stretch * (drift[n] + stepNorm + floor))
-            + (Of(NewtonError.ThirdDerivativeMargin) * residualNorm * relative);
-        TLanes contraction = roundingOfGram + changeOfGram + (mu * (roundingOfSums + changeOfSums));
-        energy = ((contraction * stepNorm) + floor) / (Of(1) - contraction);
+            + (Of(NewtonError.ThirdDerivativeMargin) * residualNorm * relativeColumnChange);
+        TLanes contraction = roundingOfGram + changeOfGram + (mu * (roundingOfS + changeOfS));
+        errorNorm = ((contraction * stepNorm) + floor) / (Of(1) - contraction);
         return TLanes.LessThan(contraction, Of(NewtonError.MaxContraction))
             & TLanes.LessThan(stepNorm, Of(ToleranceOfStatistics) * residualNorm)
             & TLanes.LessThan(changeOfGram, Of(ToleranceOfStatistics));

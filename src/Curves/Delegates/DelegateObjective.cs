@@ -5,24 +5,28 @@ using NativeLsir.Kernels.Vectors;
 namespace NativeLsir.Curves.Delegates;
 
 /// <summary>
-/// The sum of squares of residuals that a delegate computes in double. What a formula knows of itself has to be measured
-/// here: the rounding of the residuals, the error of the Jacobian, and the second derivatives.
+/// The sum of squares of residuals that a delegate computes in double. Three things that can be derived from a formula
+/// must be measured here: the rounding error (noise) of the residuals, the error of the Jacobian, and the second
+/// derivatives.
 /// </summary>
 internal sealed class DelegateObjective : Objective
 {
     private const double U = ArithmeticFacts.DoubleRoundoff;
 
-    // A measurement of noise is one random sample, so it is multiplied by this.
+    // A measurement of noise is one random sample and may come out low, so it is multiplied by this.
     private const double NoiseMargin = 4;
 
-    // The user's Jacobian is taken to be this many times noisier than the residuals, each relative to its terms. It counts as
-    // wrong where it is farther from the differences than this many times their error.
+    // This margin has two uses. The relative rounding error of the user's Jacobian is taken to be this many times that
+    // of the residuals. And a column of it counts as wrong if its distance from the finite differences is more than
+    // this many times their estimated error.
     private const double JacobianMargin = 16;
 
-    // Second derivatives are differences of Jacobians, over this multiple of the step for first ones.
-    private const double CurvatureStep = 30;
+    // Second derivatives are differences of Jacobians, whose step is this multiple of the step for first derivatives. A
+    // Jacobian is noisier than the residuals, so it needs a longer step.
+    private const double CurvatureStepFactor = 30;
 
-    // A unit is changed when the norm of its column leaves the range from the reciprocal of this to this.
+    // The unit of a parameter is chosen again when the norm of its column, in that unit, is outside (1/MaxColumnNorm,
+    // MaxColumnNorm). That keeps JᵀJ far from overflow and underflow.
     private const double MaxColumnNorm = 1e40;
 
     private readonly WeightedResiduals function;
@@ -31,7 +35,9 @@ internal sealed class DelegateObjective : Objective
     private readonly double[] units;
     private readonly double[] x;
 
-    // The residuals at x and their derivatives in the caller's units, with the error of each column; and the same beside x.
+    // The residuals at x, their derivatives, and the norm of the error of each column of finite differences. ApplyUnits
+    // multiplies the columns by their units, but not the errors. The other two arrays are scratch space for residuals
+    // and derivatives at points near x, and for checks.
     private readonly double[] residuals;
     private readonly double[][] columns;
     private readonly double[] errors;
@@ -85,6 +91,7 @@ internal sealed class DelegateObjective : Objective
             at.Point[j] = x[j];
         }
 
+        // If the residuals are not finite, the sums of an earlier point must not pass for those of this one.
         Array.Fill(at.Sums, double.NaN);
         if (!function.Evaluate(x, residuals))
         {
@@ -115,7 +122,7 @@ internal sealed class DelegateObjective : Objective
             }
         }
 
-        return at.IsFinite(space.IsFixed) && (curvature is null || TryMeasure(at, curvature));
+        return at.IsFinite(space.IsFixed) && (curvature is null || TryMeasureCurvature(at, curvature));
     }
 
     public override string DescribeFault(ReadOnlySpan<DoubleDouble> point)
@@ -136,7 +143,7 @@ internal sealed class DelegateObjective : Objective
         point.CopyTo(at.Point, 0);
         return function.HasJacobian
             && TryLinearize(at, Detail.Double)
-            && space.Order.Any(j => Disagreement(j) > Tolerance * at.ColumnNorm(j));
+            && space.Order.Any(j => JacobianDiscrepancy(j) > Tolerance * at.ColumnNorm(j));
     }
 
     private static DoubleDouble Dot(double[] left, double[] right, Detail detail) =>
@@ -157,6 +164,10 @@ internal sealed class DelegateObjective : Objective
         }
     }
 
+    /// <summary>
+    /// Multiplies each column by its parameter's unit, after replacing a unit that would make the column extreme. It
+    /// also updates <see cref="sizeOfTerms"/>.
+    /// </summary>
     private void ApplyUnits()
     {
         double terms = 0;
@@ -172,8 +183,10 @@ internal sealed class DelegateObjective : Objective
         sizeOfTerms = double.IsFinite(terms) ? terms : sizeOfTerms;
     }
 
-    /// <summary>The distance of the user's column j from the differences, or 0 if their own error can explain it.</summary>
-    private double Disagreement(int j)
+    /// <summary>
+    /// The distance of the user's column j from the differences, or 0 if their own error can explain it.
+    /// </summary>
+    private double JacobianDiscrepancy(int j)
     {
         double error = units[j] * differences.Differentiate(x, residuals, j, otherColumns[j]);
         VectorMath.Axpby<double>(1, columns[j], -units[j], otherColumns[j]);
@@ -182,17 +195,19 @@ internal sealed class DelegateObjective : Objective
     }
 
     /// <summary>Fills in the noise and the second derivatives at x. Returns whether they are finite.</summary>
-    private bool TryMeasure(Linearization at, Curvature curvature)
+    private bool TryMeasureCurvature(Linearization at, Curvature curvature)
     {
         double terms = sizeOfTerms + Math.Sqrt(at.ChiSquared);
         double noise = Math.Max(measuredNoise, U * terms);
         curvature.ResidualNoise = noise / U;
+
+        // This sum only detects a value that is not finite.
         double total = 0;
         foreach (int j in space.Order)
         {
             double relative = terms > 0 ? noise / terms : U;
             double error = function.HasJacobian
-                ? (JacobianMargin * relative * at.ColumnNorm(j)) + Disagreement(j)
+                ? (JacobianMargin * relative * at.ColumnNorm(j)) + JacobianDiscrepancy(j)
                 : errors[j] * units[j];
             curvature.ColumnNoise[j] = (error / U) + at.ColumnNorm(j);
             total += error;
@@ -203,7 +218,8 @@ internal sealed class DelegateObjective : Objective
             double step = MoveAndDifferentiate(k);
             foreach (int j in space.Order.Where(j => j <= k))
             {
-                // The change in column j, in the units and with the sign of the model.
+                // Kⱼₖ ≈ −(moved column j − column j)/step, times the units of j and k. The sign turns the derivative of
+                // y − f into that of f. Only the unmoved column is already multiplied by the unit of j.
                 VectorMath.Axpby<double>(units[k] / step, columns[j], -units[j] * (units[k] / step), otherColumns[j]);
                 int index = Linearization.PackedIndex(j, k);
                 curvature.Sums[index] = PreciseDot.Of(residuals, otherColumns[j]);
@@ -215,22 +231,25 @@ internal sealed class DelegateObjective : Objective
         return double.IsFinite(total);
     }
 
-    /// <summary>Differentiates at a point beside x in parameter k. Returns the step there, or NaN if neither side will do.</summary>
+    /// <summary>
+    /// Writes to <see cref="otherColumns"/> the Jacobian at x with parameter k moved a little. Returns the move, or NaN
+    /// if the bounds or the model's domain forbid it in both directions.
+    /// </summary>
     private double MoveAndDifferentiate(int k)
     {
-        double kept = x[k];
-        double step = differences.StepInside(x, k, CurvatureStep);
-        foreach (double moved in (ReadOnlySpan<double>)[kept + step, kept - step])
+        double original = x[k];
+        double step = differences.StepInside(x, k, CurvatureStepFactor);
+        foreach (double moved in (ReadOnlySpan<double>)[original + step, original - step])
         {
             x[k] = Math.Clamp(moved, space.Box.Lower[k], space.Box.Upper[k]);
-            double taken = x[k] - kept;
+            double taken = x[k] - original;
             bool isFinite = taken != 0 && function.Evaluate(x, otherResiduals);
             if (isFinite)
             {
                 Differentiate(otherResiduals, otherColumns, errorsOfColumns: null);
             }
 
-            x[k] = kept;
+            x[k] = original;
             if (isFinite)
             {
                 return taken;

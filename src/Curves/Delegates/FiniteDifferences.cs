@@ -5,34 +5,45 @@ using NativeLsir.Kernels.Vectors;
 namespace NativeLsir.Curves.Delegates;
 
 /// <summary>
-/// Differentiates residuals by differences of second order, with an estimate of the error. Each parameter's step h is adapted
-/// to balance the truncation error against the rounding, since the size of a parameter says little: the centre of a narrow
-/// peak needs a step far below it, and an offset near zero one far above it.
+/// Differentiates residuals by differences of second order, with an estimate of the error. Each parameter's step h is
+/// adapted to balance the truncation error against the rounding, since the size of a parameter says little: the centre
+/// of a narrow peak needs a step far below it, and an offset near zero one far above it.
 /// </summary>
 internal sealed class FiniteDifferences(WeightedResiduals function, ParameterSpace space, double[] start)
 {
-    // About ∛u, the best relative step where a parameter acts on the scale of its own size.
+    // About ∛u, for the unit roundoff u. That is the best relative step of a central difference if the residuals change
+    // on the scale of the parameter's own size.
     private const double FirstStep = 6e-6;
 
     // A step stays between these multiples of the parameter's size. For the upper one, that size is at least 1.
     private const double MinStep = 4 * ArithmeticFacts.DoubleRoundoff;
     private const double MaxStep = 1e-2;
 
-    // A step is kept if the balance asks to change it by less than the first factor, and never changes by more than the
-    // second at once. A relative error below the last value is not worth lowering.
-    private const double Slack = 5;
-    private const double MaxChange = 1e3;
-    private const double GoodEnough = 1e-12;
+    // A step is kept if the best step is within this factor of it.
+    private const double StepSlack = 5;
+
+    // One try changes a step by at most this factor.
+    private const double MaxStepChange = 1e3;
+
+    // A relative error of the derivative below this is not worth lowering.
+    private const double NegligibleRelativeError = 1e-12;
+
+    // The most steps that are tried for one derivative.
     private const int MaxTries = 8;
 
+    // The step h of each parameter, which is kept from one call to the next.
     private readonly double[] steps = Array.ConvertAll(start, value => FirstStep * (value == 0 ? 1 : Math.Abs(value)));
+
+    // Scratch space for the residuals at two other points.
     private readonly double[] first = new double[function.Length];
     private readonly double[] second = new double[function.Length];
 
     /// <summary>The norm of the rounding error in the residuals, as far as it is known.</summary>
     public double Noise { get; set; }
 
-    /// <summary>A signed step in parameter j that is some multiple of its h, and stays within the bounds if it can.</summary>
+    /// <summary>
+    /// A signed step in parameter j that is some multiple of its h, and stays within the bounds if it can.
+    /// </summary>
     public double StepInside(double[] x, int j, double multiple)
     {
         double above = space.Box.Upper[j] - x[j];
@@ -41,7 +52,10 @@ internal sealed class FiniteDifferences(WeightedResiduals function, ParameterSpa
         return wanted <= above || above >= below ? Math.Min(wanted, above) : -Math.Min(wanted, below);
     }
 
-    /// <summary>Writes the derivative by parameter j, and returns the norm of its error. Both are NaN if there is none.</summary>
+    /// <summary>
+    /// Writes the derivative by parameter j, and returns the estimated norm of its error. Both are NaN if no step was
+    /// found that stays within the bounds and the model's domain.
+    /// </summary>
     /// <param name="x">The parameters. They are changed and restored.</param>
     /// <param name="center">The residuals there.</param>
     /// <param name="j">The parameter.</param>
@@ -51,32 +65,40 @@ internal sealed class FiniteDifferences(WeightedResiduals function, ParameterSpa
         for (int tries = 1; ; tries++)
         {
             steps[j] = Math.Clamp(steps[j], MinStep * Math.Abs(x[j]), MaxStep * Math.Max(1, Math.Abs(x[j])));
-            (double h, double slope, double bend) = Difference(x, center, j, column);
+            (double h, double firstDifference, double secondDifference) = Difference(x, center, j, column);
 
-            // The third derivative is taken to be to the second as that is to the first. Noise may pass for some of the bend.
-            double rounding = 2 * Noise / slope;
-            double truncation = Math.Pow(Math.Max(0, bend - (4 * Noise)) / slope, 2);
+            // The relative errors of the derivative r′. Rounding gives about 2 × noise/‖hr′‖. Truncation gives about
+            // ‖h²r‴‖/‖r′‖, which is (‖h²r″‖/‖hr′‖)² if we assume ‖r‴‖/‖r″‖ = ‖r″‖/‖r′‖. Noise can add 4 times its size
+            // to a second difference, whose coefficients are 1, −2 and 1, so that is taken off first.
+            double rounding = 2 * Noise / firstDifference;
+            double truncation = Math.Pow(Math.Max(0, secondDifference - (4 * Noise)) / firstDifference, 2);
+
+            // Rounding goes as 1/h and truncation as h², so multiplying h by the cube root of their ratio balances
+            // them. Outside the domain (NaN) the step shrinks as fast as it may, and if it has no effect it grows so.
             double change =
-                double.IsNaN(slope) ? 0
-                : slope == 0 ? MaxChange
-                : Math.Cbrt(rounding / Math.Max(truncation, GoodEnough));
-            bool isBalanced = (change > 1 / Slack && change < Slack) || rounding + truncation < GoodEnough;
+                double.IsNaN(firstDifference) ? 0
+                : firstDifference == 0 ? MaxStepChange
+                : Math.Cbrt(rounding / Math.Max(truncation, NegligibleRelativeError));
+            bool isBalanced =
+                (change > 1 / StepSlack && change < StepSlack) || rounding + truncation < NegligibleRelativeError;
             bool isAtLimit = change > 1 && steps[j] >= MaxStep * Math.Max(1, Math.Abs(x[j]));
             if (isBalanced || isAtLimit || tries == MaxTries)
             {
-                return slope == 0 ? 0 : (rounding + truncation) * slope / h;
+                return firstDifference == 0 ? 0 : (rounding + truncation) * firstDifference / h;
             }
 
-            steps[j] *= Math.Clamp(double.IsNaN(change) ? 0 : change, 1 / MaxChange, MaxChange);
+            steps[j] *= Math.Clamp(double.IsNaN(change) ? 0 : change, 1 / MaxStepChange, MaxStepChange);
         }
     }
 
     /// <summary>
-    /// Measures the rounding of the residuals from their fourth difference along a line, in which their smooth part cancels
-    /// (Moré and Wild, "Estimating computational noise", SIAM J. Sci. Comput. 33, 2011). It is 0 if that leaves the domain.
+    /// Measures the rounding of the residuals from their fourth difference along a line, in which their smooth part
+    /// cancels (Moré and Wild, "Estimating computational noise", SIAM J. Sci. Comput. 33, 2011). It is 0 if that leaves
+    /// the domain.
     /// </summary>
     public double MeasureNoise(double[] x, double[] center)
     {
+        // The fourth difference has the coefficients 1, −4, 6, −4, 1. The first is for the residuals at x.
         ReadOnlySpan<double> coefficients = [-4, 6, -4, 1];
         double[] moved = [.. x];
         center.CopyTo(second, 0);
@@ -97,15 +119,20 @@ internal sealed class FiniteDifferences(WeightedResiduals function, ParameterSpa
             VectorMath.Axpby<double>(coefficients[k], first, 1, second);
         }
 
-        // The squares of the five coefficients add up to 70.
+        // Independent errors of size σ give a fourth difference of size σ√(1² + 4² + 6² + 4² + 1²) = σ√70.
         return VectorMath.Norm<double>(second) / Math.Sqrt(70);
     }
 
     /// <summary>
-    /// Takes the derivative of the parabola through three points: central ones if the bounds and the domain allow. Returns h,
-    /// and the norms of h times the first derivative and of h² times the second.
+    /// Takes the derivative of the parabola through three points: central ones if the bounds and the domain allow.
+    /// Returns h, and the norms of h times the first derivative and of h² times the second.
     /// </summary>
-    private (double Step, double Slope, double Bend) Difference(double[] x, double[] center, int j, double[] column)
+    private (double Step, double FirstDifference, double SecondDifference) Difference(
+        double[] x,
+        double[] center,
+        int j,
+        double[] column
+    )
     {
         double h = StepInside(x, j, 2) / 2;
         double a = Probe(x, j, h, first);
@@ -119,6 +146,8 @@ internal sealed class FiniteDifferences(WeightedResiduals function, ParameterSpa
             b = Probe(x, j, 2 * h, second);
         }
 
+        // Newton's divided differences on the offsets 0, a and b: r′ = r[0, a] − a r[0, a, b], and r″ = 2r[0, a, b].
+        // The first array is reused for h r[0, a, b].
         for (int i = 0; i < column.Length; i++)
         {
             double towardA = (first[i] - center[i]) / a;
@@ -131,14 +160,16 @@ internal sealed class FiniteDifferences(WeightedResiduals function, ParameterSpa
         return (h, h * VectorMath.Norm<double>(column), 2 * h * VectorMath.Norm<double>(first));
     }
 
-    /// <summary>Evaluates with one parameter moved. Returns the move as it was rounded, or NaN if it leaves the domain.</summary>
+    /// <summary>
+    /// Evaluates with one parameter moved. Returns the move as it was rounded, or NaN if it leaves the domain.
+    /// </summary>
     private double Probe(double[] x, int j, double step, double[] values)
     {
-        double kept = x[j];
+        double original = x[j];
         x[j] += step;
-        double moved = x[j] - kept;
+        double moved = x[j] - original;
         bool isFinite = x[j] >= space.Box.Lower[j] && x[j] <= space.Box.Upper[j] && function.Evaluate(x, values);
-        x[j] = kept;
+        x[j] = original;
         return isFinite ? moved : double.NaN;
     }
 }

@@ -6,31 +6,37 @@ namespace NativeLsir.Curves.Evaluation;
 
 /// <summary>
 /// One thread's memory for the passes of a model: an <see cref="Interpreter{TNumbers, TLanes}"/> in each precision, and
-/// the running sum of each inner product of its results, lane by lane.
+/// the running sum of each inner product of its results, lane by lane. A <em>tile</em> is the block of rows that is
+/// evaluated at once, and its <em>height</em> is the number of vector registers that one value takes for them.
 /// </summary>
 internal sealed unsafe class Accumulator<TLanes> : IDisposable
     where TLanes : unmanaged, ILanes<TLanes, double>
 {
-    // The slots of the most common pass should fill about this much of the first-level cache. The limits on the registers
-    // in a slot keep the cost of decoding small, and the rounding of a tile's sums too.
+    // The height is chosen so that the slots of the first-order pass, the most common one, take about this many bytes
+    // and so stay in the first-level cache.
     private const int TileBytes = 24 << 10;
+
+    // A lower tile would spend too much of its time decoding instructions. A higher one would add more terms in
+    // sequence, and so increase the rounding error of the sums.
     private const int MinHeight = 8;
     private const int MaxHeight = 32;
 
     private readonly NativeBuffer<byte> memory;
 
-    /// <summary>Makes room for tiles, which need be no higher than some number of registers.</summary>
+    /// <summary>Makes room for tiles whose height is at most <paramref name="maxRegisters"/>.</summary>
     public Accumulator(CompiledModel model, int maxRegisters)
     {
         Tape first = model.FirstOrder.Tape;
         Tape second = model.SecondOrder.Tape;
         int slots = Math.Max(first.Slots, second.Slots);
         int uniforms = Math.Max(first.UniformCount, second.UniformCount);
-        int fitting = Math.Clamp(TileBytes / (first.Slots * sizeof(TLanes)), MinHeight, MaxHeight);
-        Height = Math.Min(fitting, maxRegisters);
+        int heightInCache = Math.Clamp(TileBytes / (first.Slots * sizeof(TLanes)), MinHeight, MaxHeight);
+        Height = Math.Min(heightInCache, maxRegisters);
         int products = model.SecondOrder.Count + Pass.ProductsAtOnce;
 
-        // The two interpreters never run at the same time, so they share their memory.
+        // Each product takes three registers: one for its sum in double, and two for that in double-double. Each value
+        // of a tape takes two, as a double-double. The two interpreters never run at the same time, so they share
+        // those.
         memory = new NativeBuffer<byte>(((3L * products) + (2 * (uniforms + ((long)slots * Height)))) * sizeof(TLanes));
         Totals = (TLanes*)memory.First;
         PreciseTotals = (TwoWords<TLanes>*)(Totals + products);
@@ -45,13 +51,16 @@ internal sealed unsafe class Accumulator<TLanes> : IDisposable
 
     public Interpreter<DoubleDoubles<TLanes>, TLanes> InDoubleDouble { get; }
 
-    /// <summary>The sums of the products that are formed in double-double, which are the first.</summary>
+    /// <summary>The sums that are formed in double-double. Those are the first products of a pass.</summary>
     public TwoWords<TLanes>* PreciseTotals { get; }
 
-    /// <summary>The sums of the others, at their own indices.</summary>
+    /// <summary>The sums that are formed in double. Entry k is for product k of the pass.</summary>
     public TLanes* Totals { get; }
 
-    /// <summary>Zeroes the sums of a pass, of which the first few are to be formed in double-double.</summary>
+    /// <summary>
+    /// Zeroes the sums of a pass, of which the first <paramref name="precise"/> are to be formed in double-double. The
+    /// loops work in groups, so the spare sums that fill the last group are zeroed too.
+    /// </summary>
     public void Clear(Pass pass, int precise)
     {
         new Span<TLanes>(Totals, pass.Count + Pass.ProductsAtOnce).Clear();
@@ -76,7 +85,10 @@ internal sealed unsafe class Accumulator<TLanes> : IDisposable
 
     public void Dispose() => memory.Dispose();
 
-    /// <summary>Adds one tile to the sums of some products, in double and from the heads alone.</summary>
+    /// <summary>
+    /// Adds one tile to the sums of the products from <paramref name="first"/> up to <paramref name="end"/>, in double.
+    /// Of a double-double operand it reads only the head.
+    /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private void AddProducts<TNumbers>(
         in Interpreter<TNumbers, TLanes> interpreter,

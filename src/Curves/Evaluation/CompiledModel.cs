@@ -13,12 +13,15 @@ namespace NativeLsir.Curves.Evaluation;
 /// products in range.
 /// </summary>
 /// <remarks>
-/// The columns are the variables, then y, then the weights or deviations, and then the two words of any given y − f.
-/// Setting j is hⱼ, and the last is the scale. A compiled model does not change, so threads may share it.
+/// The columns of data are the variables, then y, then the weights or deviations, and then the head and the tail of y −
+/// f, if that is given as a double-double (<see cref="ModelVariant.IsDifferenceGiven"/>). The <em>settings</em> are the
+/// other inputs: setting j is hⱼ, and the last is the scale. A compiled model does not change, so threads may share it.
 /// </remarks>
 internal sealed class CompiledModel
 {
-    /// <summary>The columns that follow the variables.</summary>
+    /// <summary>
+    /// The columns of data that follow the variables, counted from the first of them, and their number.
+    /// </summary>
     public const int Response = 0,
         RowWeight = 1,
         GivenHead = 2,
@@ -36,7 +39,7 @@ internal sealed class CompiledModel
         Graph graph = formula.Graph;
         int n = formula.Parameters.Length;
         Node Extra(int column) => graph.Column(formula.Variables.Length + column);
-        Node ofRow = variant.Weighting switch
+        Node rowFactor = variant.Weighting switch
         {
             Weighting.Weights => graph.Apply(ElementaryFunction.Sqrt, Extra(RowWeight)),
             Weighting.Deviations => graph.Divide(graph.Constant(1), Extra(RowWeight)),
@@ -45,12 +48,12 @@ internal sealed class CompiledModel
         Node difference = variant.IsDifferenceGiven
             ? graph.Add(Extra(GivenHead), Extra(GivenTail))
             : graph.Subtract(Extra(Response), formula.Root);
-        Node residual = graph.Multiply(difference, graph.Multiply(graph.Setting(n), ofRow));
+        Node residual = graph.Multiply(difference, graph.Multiply(graph.Setting(n), rowFactor));
 
         var differentiator = new Differentiator(graph, groupsFactors: !variant.HasExtremeUnits);
         Dictionary<Node, Product> adjoints = differentiator.Adjoints(
             formula.Root,
-            new Product(graph.Setting(n), ofRow)
+            new Product(graph.Setting(n), rowFactor)
         );
         Node ColumnOfJacobian(int j) =>
             adjoints.TryGetValue(graph.Parameter(j), out Product adjoint)
@@ -68,7 +71,8 @@ internal sealed class CompiledModel
 
         FirstOrder = new Pass(new Tape(graph, results), products);
 
-        // Then come rᵀKⱼₖ and ‖Kⱼₖ‖² for each second derivative, and the squared norm of each term of rounding.
+        // The second-order pass adds rᵀKⱼₖ for each second derivative, then ‖Kⱼₖ‖² for each, and then the squared norm
+        // of each rounding term: a term whose size, times the roundoff, estimates part of the error of J or of r.
         (int J, int K, Node Node)[] second = [.. SecondDerivativesOf(jacobian, graph, differentiator)];
         (int Owner, Node Node)[] rounding =
         [
@@ -88,7 +92,10 @@ internal sealed class CompiledModel
     /// <summary>Gives rᵀr, Jᵀr and JᵀJ, in that order.</summary>
     public Pass FirstOrder { get; }
 
-    /// <summary>Gives those too, and then what <see cref="SecondDerivatives"/> and the terms of rounding add.</summary>
+    /// <summary>
+    /// Gives the sums of <see cref="FirstOrder"/>, then rᵀKⱼₖ for each of the <see cref="SecondDerivatives"/>, then
+    /// ‖Kⱼₖ‖² for each, and then a squared norm for each of the <see cref="OwnersOfRoundingTerms"/>.
+    /// </summary>
     public Pass SecondOrder { get; }
 
     /// <summary>The entries j ≤ k of K that may be other than zero.</summary>

@@ -5,8 +5,9 @@ using NativeLsir.Kernels.Simd;
 namespace NativeLsir.Curves.Evaluation;
 
 /// <summary>
-/// A register of numbers in the precision in which a formula is evaluated. In memory it is a register of heads, followed
-/// by one of tails if the precision has them.
+/// A vector register of numbers in the precision in which a formula is evaluated. A double-double is the unevaluated
+/// sum of a leading double, its <em>head</em>, and a small correction, its <em>tail</em>. In memory a register of heads
+/// comes first, followed by one of tails if the precision has them.
 /// </summary>
 internal unsafe interface INumbers<TSelf, TLanes>
     where TSelf : unmanaged, INumbers<TSelf, TLanes>
@@ -28,8 +29,13 @@ internal unsafe interface INumbers<TSelf, TLanes>
 
     static abstract TSelf Of(TLanes head, TLanes tail);
 
+    /// <summary>Applies a function to <paramref name="count"/> consecutive registers.</summary>
     static abstract void Apply(ElementaryFunction function, TSelf* x, TSelf* result, nint count);
 
+    /// <summary>
+    /// Raises each base (<paramref name="radix"/>) to its exponent, for <paramref name="count"/> registers. An
+    /// operand's step is its stride: 1, or 0 to use one register for all.
+    /// </summary>
     static abstract void Power(
         TSelf* radix,
         nint radixStep,
@@ -87,8 +93,9 @@ internal readonly unsafe struct Doubles<TLanes>(TLanes head) : INumbers<Doubles<
 }
 
 /// <summary>
-/// Double-doubles, by the formulas of <see cref="Emulation.DoubleDouble"/>. A sum errs by a few u² times its operands,
-/// and not times its result, which is no more than the rounding that those operands carry already.
+/// Double-doubles, by the formulas of <see cref="Emulation.DoubleDouble"/>. Addition is the cheap kind: its error is a
+/// few u² times the size of the operands, which after cancellation can be large relative to the result. That is enough
+/// here, since the operands already carry rounding errors of that size.
 /// </summary>
 [method: MethodImpl(AggressiveInlining)]
 internal readonly unsafe struct DoubleDoubles<TLanes>(TLanes head, TLanes tail)
@@ -168,7 +175,9 @@ internal readonly unsafe struct DoubleDoubles<TLanes>(TLanes head, TLanes tail)
             count
         );
 
-    /// <summary>FastTwoSum.</summary>
+    /// <summary>
+    /// FastTwoSum: makes the head the rounded sum, and the tail its error. It is exact if |head| ≥ |tail|.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     private static DoubleDoubles<TLanes> Normalize(TLanes head, TLanes tail)
     {

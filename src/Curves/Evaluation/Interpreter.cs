@@ -6,14 +6,18 @@ using NativeLsir.Kernels.Simd;
 namespace NativeLsir.Curves.Evaluation;
 
 /// <summary>
-/// Runs a <see cref="Tape"/> on one tile of rows at a time. Each step is a short loop over vector registers, so the cost
-/// of decoding it is shared by the rows, and no code is generated at run time.
+/// Runs a <see cref="Tape"/> on one tile (block) of rows at a time. Each instruction is a short loop over vector
+/// registers, so the cost of decoding it is shared by the rows, and no code is generated at run time. A
+/// <em>uniform</em> value is one that is the same for all rows, and is computed only once.
 /// </summary>
 /// <remarks>
 /// An infinite intermediate value need not be a fault: 1/(1 + exp(800)) is 0. But it turns double-double arithmetic and
-/// the chain rule into NaN. A <em>careful</em> run mends such values one by one, and is used only after a plain one fails.
+/// the chain rule into NaN. A <em>careful</em> run recomputes each such value in scalar double arithmetic. That is
+/// slow, so it is used only after a plain run has failed.
 /// </remarks>
-/// <param name="memory">Room for the uniform values, and then for <paramref name="height"/> registers in each slot.</param>
+/// <param name="memory">
+/// Room for the uniform values, and then for <paramref name="height"/> registers in each slot.
+/// </param>
 /// <param name="uniformCount">The most uniform values of any tape that will be run.</param>
 /// <param name="height">The most registers of rows in a tile.</param>
 internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, int uniformCount, int height)
@@ -39,7 +43,7 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
     [MethodImpl(AggressiveInlining)]
     public TNumbers* RowsOf(int slot) => origin + (slot * height);
 
-    /// <summary>The value of one lane of the tile in such a slot.</summary>
+    /// <summary>The value for one row of the tile, in a slot that has a value for each row.</summary>
     [MethodImpl(AggressiveInlining)]
     public DoubleDouble At(int slot, int row)
     {
@@ -47,7 +51,9 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
         return new DoubleDouble(*head, sizeof(TNumbers) == sizeof(TLanes) ? 0 : head[TLanes.Count]);
     }
 
-    /// <summary>Computes the uniform values. The caller must have filled the slots of the <see cref="Tape.UniformInputs"/>.</summary>
+    /// <summary>
+    /// Computes the uniform values. The caller must have filled the slots of the <see cref="Tape.UniformInputs"/>.
+    /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public void Start(Tape tape, bool isCareful)
     {
@@ -58,7 +64,8 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
 
         foreach (ref readonly Instruction step in tape.Prologue.AsSpan())
         {
-            // Most uniform values are products, and a loop for each would take as long as a short tile does.
+            // Most uniform values are products. They are formed inline, since a call of Map for each would take as long
+            // as evaluating a short tile.
             if (step.Operation is Operation.Multiply or Operation.Chain && !isCareful)
             {
                 origin[step.Result] = origin[step.Left] * origin[step.Right];
@@ -70,7 +77,9 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
         }
     }
 
-    /// <summary>Computes the results of a tile. The caller must have filled the slots of the <see cref="Tape.Columns"/>.</summary>
+    /// <summary>
+    /// Computes the results of a tile. The caller must have filled the slots of the <see cref="Tape.Columns"/>.
+    /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     public void Run(Tape tape, int registers, bool isCareful)
     {
@@ -84,21 +93,22 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
     private static double* HeadOf(TNumbers* slot, int row) =>
         (double*)(slot + (row / TLanes.Count)) + (row % TLanes.Count);
 
-    /// <summary>One operation on all registers. A step of 0 repeats a uniform operand.</summary>
+    /// <summary>Applies one operation to all registers of a slot. A stride of 0 repeats a uniform operand.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private static void Map<TBinary>(
         TNumbers* left,
-        nint leftStep,
+        nint leftStride,
         TNumbers* right,
-        nint rightStep,
+        nint rightStride,
         TNumbers* result,
         nint count
     )
         where TBinary : struct, IBinary
     {
-        // In double the loop would cost more than its one operation, so it takes four registers at a time.
+        // In double (where TNumbers is a single register) the loop's overhead would exceed its one operation, so it is
+        // unrolled four times.
         TNumbers* end = result + count;
-        if (sizeof(TNumbers) == sizeof(TLanes) && (leftStep & rightStep) != 0)
+        if (sizeof(TNumbers) == sizeof(TLanes) && (leftStride & rightStride) != 0)
         {
             for (; result + 4 <= end; result += 4, left += 4, right += 4)
             {
@@ -108,7 +118,7 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
                 result[3] = TBinary.Apply(left[3], right[3]);
             }
         }
-        else if (sizeof(TNumbers) == sizeof(TLanes) && leftStep != 0)
+        else if (sizeof(TNumbers) == sizeof(TLanes) && leftStride != 0)
         {
             for (TNumbers uniform = *right; result + 4 <= end; result += 4, left += 4)
             {
@@ -119,7 +129,7 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
             }
         }
 
-        for (; result < end; result++, left += leftStep, right += rightStep)
+        for (; result < end; result++, left += leftStride, right += rightStride)
         {
             *result = TBinary.Apply(*left, *right);
         }
@@ -131,45 +141,47 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
         TNumbers* left = this[step.Left];
         TNumbers* right = this[step.Right];
         TNumbers* result = this[step.Result];
-        nint leftStep = step.Left < 0 ? 0 : 1;
-        nint rightStep = step.Right < 0 ? 0 : 1;
+        nint leftStride = step.Left < 0 ? 0 : 1;
+        nint rightStride = step.Right < 0 ? 0 : 1;
         switch (step.Operation)
         {
             case Operation.Add:
-                Map<Sum>(left, leftStep, right, rightStep, result, count);
+                Map<Addition>(left, leftStride, right, rightStride, result, count);
                 break;
             case Operation.Subtract:
-                Map<Difference>(left, leftStep, right, rightStep, result, count);
+                Map<Subtraction>(left, leftStride, right, rightStride, result, count);
                 break;
             case Operation.Multiply or Operation.Chain:
-                Map<Multiple>(left, leftStep, right, rightStep, result, count);
+                Map<Multiplication>(left, leftStride, right, rightStride, result, count);
                 break;
             case Operation.Divide:
-                Map<Quotient>(left, leftStep, right, rightStep, result, count);
+                Map<Division>(left, leftStride, right, rightStride, result, count);
                 break;
             case Operation.Negate:
-                Map<Negation>(left, leftStep, right, rightStep, result, count);
+                Map<Negation>(left, leftStride, right, rightStride, result, count);
                 break;
             case Operation.Power:
-                TNumbers.Power(left, leftStep, right, rightStep, result, count);
+                TNumbers.Power(left, leftStride, right, rightStride, result, count);
                 return;
             case Operation.Function:
                 TNumbers.Apply((ElementaryFunction)step.Index, left, result, count);
                 return;
             default:
-                Map<Copy>(left, leftStep, right, rightStep, result, count);
+                Map<Copy>(left, leftStride, right, rightStride, result, count);
                 return;
         }
 
         if (isCareful)
         {
-            Mend(step, (int)count * TLanes.Count);
+            RecomputeNonFinite(step, (int)count * TLanes.Count);
         }
     }
 
-    /// <summary>Computes each result that is not finite again, from the heads of its operands alone.</summary>
+    /// <summary>
+    /// Recomputes each result that is not finite, in double and from the heads of its operands alone.
+    /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private void Mend(in Instruction step, int rows)
+    private void RecomputeNonFinite(in Instruction step, int rows)
     {
         for (int row = 0; row < rows; row++)
         {
@@ -189,25 +201,25 @@ internal readonly unsafe struct Interpreter<TNumbers, TLanes>(TNumbers* memory, 
         }
     }
 
-    private struct Sum : IBinary
+    private struct Addition : IBinary
     {
         [MethodImpl(AggressiveInlining)]
         public static TNumbers Apply(TNumbers left, TNumbers right) => left + right;
     }
 
-    private struct Difference : IBinary
+    private struct Subtraction : IBinary
     {
         [MethodImpl(AggressiveInlining)]
         public static TNumbers Apply(TNumbers left, TNumbers right) => left - right;
     }
 
-    private struct Multiple : IBinary
+    private struct Multiplication : IBinary
     {
         [MethodImpl(AggressiveInlining)]
         public static TNumbers Apply(TNumbers left, TNumbers right) => left * right;
     }
 
-    private struct Quotient : IBinary
+    private struct Division : IBinary
     {
         [MethodImpl(AggressiveInlining)]
         public static TNumbers Apply(TNumbers left, TNumbers right) => left / right;

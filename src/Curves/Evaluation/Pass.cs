@@ -1,9 +1,14 @@
 namespace NativeLsir.Curves.Evaluation;
 
-/// <summary>One reading of the rows: a tape, and the inner products to form of its results.</summary>
+/// <summary>
+/// One sweep over the rows of the data: a tape to run on each row, and the inner products over all rows to form of its
+/// results, such as rᵀr and Jᵀr.
+/// </summary>
 internal sealed class Pass
 {
-    /// <summary>Inner products are formed this many at a time, so that their additions overlap.</summary>
+    /// <summary>
+    /// Inner products are formed this many at a time, so that independent sums hide the latency of the additions.
+    /// </summary>
     public const int ProductsAtOnce = 4;
 
     /// <param name="tape">Computes the results.</param>
@@ -21,6 +26,8 @@ internal sealed class Pass
     /// <summary>The number of inner products.</summary>
     public int Count { get; }
 
-    /// <summary>The two slots of each product in turn. The first product is repeated at the end, to fill the last group.</summary>
+    /// <summary>
+    /// The two slots of each product in turn. The first product is repeated at the end, to fill the last group.
+    /// </summary>
     public int[] Slots { get; }
 }

@@ -13,16 +13,18 @@ namespace NativeLsir.Curves.Evaluation;
 /// <param name="Differences">Receives y − f for each row, unless it is null.</param>
 internal readonly record struct SumRequest(Pass Pass, int PreciseProducts, double[]? Differences);
 
-/// <summary>Is shown the results of a tape for one row.</summary>
+/// <summary>Receives the results of a tape for one row.</summary>
 internal delegate void RowVisitor(int row, ReadOnlySpan<DoubleDouble> results);
 
 /// <summary>
-/// One thread's means to evaluate a model on a range of rows. It holds a single tile of them at a time, so the Jacobian is
-/// never stored whole.
+/// Evaluates a model on a range of rows, for one thread. It holds only one tile (block) of rows at a time, so the
+/// Jacobian is never stored whole.
 /// </summary>
 internal abstract class RowEvaluator : IDisposable
 {
-    /// <summary>Makes an evaluator for the passes of a model, on up to some rows at a call.</summary>
+    /// <summary>
+    /// Makes an evaluator for the passes of a model. A tile is made no larger than <paramref name="rows"/> rows need.
+    /// </summary>
     public static RowEvaluator For(CompiledModel model, int rows, VectorWidth width) =>
         width switch
         {
@@ -40,7 +42,9 @@ internal abstract class RowEvaluator : IDisposable
         CancellationToken cancellation
     );
 
-    /// <summary>Runs a tape in double-double, and shows a visitor each row. That is far slower than a sum.</summary>
+    /// <summary>
+    /// Runs a tape in double-double, and calls a visitor for each row. That is far slower than <see cref="Sum"/>.
+    /// </summary>
     public abstract void Visit(
         Tape tape,
         TapeInputs inputs,
@@ -146,7 +150,10 @@ internal sealed unsafe class RowEvaluator<TLanes>(CompiledModel model, int maxRo
         interpreter.Start(tape, inputs.IsCareful);
     }
 
-    /// <summary>Computes the results for some rows, with zeros in the lanes past the last. Returns their registers.</summary>
+    /// <summary>
+    /// Computes the results for one tile, and returns the number of registers that each fills. Lanes past the last row
+    /// are zeroed, so that they add nothing to the sums.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private static int RunTile<TNumbers>(
         in Interpreter<TNumbers, TLanes> interpreter,
@@ -179,7 +186,10 @@ internal sealed unsafe class RowEvaluator<TLanes>(CompiledModel model, int maxRo
         return registers;
     }
 
-    /// <summary>Copies a column. Its last value fills the last register, since a zero might take a function's slow path.</summary>
+    /// <summary>
+    /// Copies a column into a slot. The last register is padded with the last value, since a zero might send a function
+    /// down its slow path.
+    /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private static void Load<TNumbers>(ReadOnlySpan<double> values, TNumbers* slot)
         where TNumbers : unmanaged, INumbers<TNumbers, TLanes>

@@ -5,8 +5,9 @@ using NativeLsir.Solvers.Execution;
 namespace NativeLsir.Curves.Evaluation;
 
 /// <summary>
-/// Runs the passes of a model over all rows, on as many threads as they are worth. Each thread takes one range of rows, and
-/// their sums are added in order, so the result depends only on the number of threads.
+/// Runs the passes of a model over all rows, on as many threads as the amount of work justifies. Each thread takes one
+/// range of rows, and their sums are added in order, so the rounding depends on the number of threads but not on their
+/// timing.
 /// </summary>
 internal sealed class RowSweeper : ITeamWork, IDisposable
 {

@@ -6,6 +6,9 @@ namespace NativeLsir.Curves.Evaluation;
 /// <summary>The operations of a graph on single doubles, for the rare values that are not finite.</summary>
 internal static class ScalarArithmetic
 {
+    /// <summary>
+    /// Computes one operation. The index is read only for a function, where it is the <see cref="ElementaryFunction"/>.
+    /// </summary>
     public static double Compute(Operation operation, int index, double left, double right) =>
         operation switch
         {
@@ -21,8 +24,8 @@ internal static class ScalarArithmetic
         };
 
     /// <summary>
-    /// Finds why a formula is not finite in one row: the innermost term that the user wrote from which the fault spreads.
-    /// Returns null if the formula is finite there.
+    /// Finds why a formula is not finite in one row: the innermost term that the user wrote from which the fault
+    /// spreads. Returns null if the formula is finite there.
     /// </summary>
     public static (string Term, double Value)? FindFault(Formula formula, double[] variables, double[] parameters)
     {
@@ -40,6 +43,8 @@ internal static class ScalarArithmetic
 
         bool IsFaulty(Node? node) => node is not null && !double.IsFinite(values[node]);
         (string, double)? fault = IsFaulty(formula.Root) ? (formula.Text, values[formula.Root]) : null;
+
+        // Follow the operands that are not finite down from the root, and keep the last term that the user wrote.
         for (Node? node = formula.Root; IsFaulty(node); node = IsFaulty(node!.Left) ? node.Left : node.Right)
         {
             fault = node!.Describe is { } describe ? (describe(), values[node]) : fault;

@@ -5,7 +5,7 @@ namespace NativeLsir.Curves.Evaluation;
 
 /// <summary>One step of a <see cref="Tape"/>.</summary>
 /// <param name="Operation">What it computes.</param>
-/// <param name="Index">The number of its column, parameter or setting, or the value of its function.</param>
+/// <param name="Index">The index of its column, parameter or setting, or its elementary function as an integer.</param>
 /// <param name="Result">The slot that it writes.</param>
 /// <param name="Left">The slot of its first operand.</param>
 /// <param name="Right">The slot of its second operand, or of the first again.</param>
@@ -13,7 +13,8 @@ internal readonly record struct Instruction(Operation Operation, int Index, int 
 
 /// <summary>
 /// Some nodes of a graph as straight-line code for an <see cref="Interpreter{TNumbers, TLanes}"/>. Values live in
-/// <em>slots</em>. A slot s ≥ 0 has a value for each row of a tile, and a slot s &lt; 0 is uniform value number ~s.
+/// <em>slots</em>. A slot s ≥ 0 has a value for each row of a tile, the block of rows that is evaluated at once. A slot
+/// s &lt; 0 holds a <em>uniform</em> value, which is the same for all rows; these are numbered −1, −2 and so on.
 /// </summary>
 internal sealed class Tape
 {
@@ -27,7 +28,7 @@ internal sealed class Tape
         int[] lastUse = LastUses(graph, nodes, outputs);
 
         var slots = new int[graph.Nodes.Count];
-        Stack<int> unused = [];
+        Stack<int> freeSlots = [];
         List<Instruction> prologue = [];
         List<Instruction> body = [];
         List<(int, DoubleDouble)> constants = [];
@@ -37,7 +38,7 @@ internal sealed class Tape
         {
             slots[node.Id] =
                 !node.Varies ? ~UniformCount++
-                : unused.Count > 0 ? unused.Pop()
+                : freeSlots.Count > 0 ? freeSlots.Pop()
                 : Slots++;
             int left = slots[(node.Left ?? node).Id];
             int right = slots[(node.Right ?? node.Left ?? node).Id];
@@ -59,7 +60,7 @@ internal sealed class Tape
             {
                 if (operand.Varies && lastUse[operand.Id] == node.Id)
                 {
-                    unused.Push(slots[operand.Id]);
+                    freeSlots.Push(slots[operand.Id]);
                 }
             }
         }
@@ -95,7 +96,10 @@ internal sealed class Tape
     /// <summary>The number of uniform values.</summary>
     public int UniformCount { get; }
 
-    /// <summary>For each node, the last node that reads it. A result is never done with.</summary>
+    /// <summary>
+    /// For each node, the id of the last node that reads it, after which its slot can be reused. A result gets
+    /// <see cref="int.MaxValue"/>, so that it keeps its slot.
+    /// </summary>
     private static int[] LastUses(Graph graph, List<Node> nodes, Node[] outputs)
     {
         var lastUse = new int[graph.Nodes.Count];

@@ -2,7 +2,9 @@ using NativeLsir.Emulation;
 
 namespace NativeLsir.Curves.Evaluation;
 
-/// <summary>The values that a <see cref="Tape"/> reads. <see cref="CompiledModel"/> says what each column and setting is.</summary>
+/// <summary>
+/// The values that a <see cref="Tape"/> reads. <see cref="CompiledModel"/> says what each column and setting is.
+/// </summary>
 internal sealed class TapeInputs(double[][] columns, int parameters)
 {
     public double[][] Columns { get; } = columns;
@@ -11,6 +13,8 @@ internal sealed class TapeInputs(double[][] columns, int parameters)
 
     public double[] Settings { get; } = new double[parameters + 1];
 
-    /// <summary>Whether values that are not finite are mended as they arise, which is slow.</summary>
+    /// <summary>
+    /// Whether the interpreter recomputes each value that is not finite in scalar arithmetic, which is slow.
+    /// </summary>
     public bool IsCareful { get; set; }
 }

@@ -13,12 +13,14 @@ internal sealed class QuadraticModel<T>(int n, double tolerance) : QuadraticMode
     private readonly T[] gradient = new T[n];
     private readonly double[] squaredLengths = new double[n];
 
-    // Row i of L, and entry i of 1/D and of the work vectors, are for parameter basis[i].
+    // The factorisation A = LDLᵀ. The basis lists the free, independent parameters in the order in which they were
+    // factored, and the rank counts them. Row i of L, and entry i of 1/D and of the work vectors, are for parameter
+    // basis[i].
     private readonly int[] basis = new int[n];
     private readonly T[] lower = new T[n * n];
-    private readonly T[] reciprocals = new T[n];
+    private readonly T[] inversePivots = new T[n];
     private readonly T[] work = new T[n];
-    private readonly T[] other = new T[n];
+    private readonly T[] secondWork = new T[n];
     private int rank;
 
     [MethodImpl(AggressiveOptimization)]
@@ -59,14 +61,17 @@ internal sealed class QuadraticModel<T>(int n, double tolerance) : QuadraticMode
             Gather(j, work);
             Forward(work);
             Span<T> row = lower.AsSpan(rank * n, rank);
+
+            // The pivot is Aⱼⱼ + damping − Σ Lⱼᵢ²Dᵢ. IScalar has no addition, so the damping is negated and subtracted.
             T pivot = matrix[(j * n) + j] - T.Of(-Damping[j]);
             for (int i = 0; i < row.Length; i++)
             {
-                row[i] = work[i] * reciprocals[i];
+                row[i] = work[i] * inversePivots[i];
                 pivot -= row[i] * work[i];
             }
 
-            double negligible = tolerance * (T.IsDoubleDouble ? SizeOfDependency(j, row) : squaredLengths[j]);
+            double negligible =
+                tolerance * (T.IsDoubleDouble ? SquaredSizeOfCancellingTerms(j, row) : squaredLengths[j]);
             bool isIndependent = pivot.Head > negligible;
             Roles[j] = isIndependent ? Role.Free : Role.Dependent;
             HasDependent |= !isIndependent;
@@ -74,7 +79,7 @@ internal sealed class QuadraticModel<T>(int n, double tolerance) : QuadraticMode
             if (isIndependent)
             {
                 basis[rank] = j;
-                reciprocals[rank++] = T.Reciprocal(pivot);
+                inversePivots[rank++] = T.Reciprocal(pivot);
             }
         }
     }
@@ -88,6 +93,7 @@ internal sealed class QuadraticModel<T>(int n, double tolerance) : QuadraticMode
             Step[basis[i]] = 0;
         }
 
+        // Move the steps of the held and dependent parameters to the right-hand side. The free ones are now 0.
         for (int j = 0; j < Step.Length; j++)
         {
             for (int i = 0; i < rank && Step[j] != 0; i++)
@@ -106,7 +112,7 @@ internal sealed class QuadraticModel<T>(int n, double tolerance) : QuadraticMode
     [MethodImpl(AggressiveOptimization)]
     public override double Decrease()
     {
-        // q = δᵀ(g + (g − Aδ)), with its sign turned since the scalars only subtract.
+        // q = δᵀ((g − Aδ) + g). IScalar has no addition, so −q is accumulated, and adding g is written as − (0 − g).
         T sum = default;
         for (int j = 0; j < Step.Length; j++)
         {
@@ -166,7 +172,7 @@ internal sealed class QuadraticModel<T>(int n, double tolerance) : QuadraticMode
         factor.Clear();
         for (int k = 0; k < rank; k++)
         {
-            other[k] = T.Of(DoubleDouble.Sqrt(reciprocals[k].Value));
+            secondWork[k] = T.Of(DoubleDouble.Sqrt(inversePivots[k].Value));
         }
 
         for (int i = 0; i < rank; i++)
@@ -174,7 +180,7 @@ internal sealed class QuadraticModel<T>(int n, double tolerance) : QuadraticMode
             ColumnOfInverse(i, work);
             for (int k = i; k < rank; k++)
             {
-                factor[(basis[i] * Step.Length) + k] = (work[k] * other[k]).Value;
+                factor[(basis[i] * Step.Length) + k] = (work[k] * secondWork[k]).Value;
             }
         }
     }
@@ -191,23 +197,26 @@ internal sealed class QuadraticModel<T>(int n, double tolerance) : QuadraticMode
     }
 
     /// <summary>
-    /// The squared size of the terms that cancel in a pivot: column j, and its multiples of the earlier columns. Rounding
-    /// is relative to that, and the pivot over it estimates the squared smallest singular value.
+    /// ‖Jⱼ‖² + Σ cᵢ²‖Jᵢ‖², where Σ cᵢJᵢ is the combination of the earlier columns that is nearest to column j. These
+    /// are the terms that cancel in the pivot, so its rounding error is relative to their size. The pivot divided by
+    /// this estimates the square of the smallest singular value of those columns, scaled to unit length.
     /// </summary>
-    private double SizeOfDependency(int j, ReadOnlySpan<T> row)
+    private double SquaredSizeOfCancellingTerms(int j, ReadOnlySpan<T> row)
     {
-        row.CopyTo(other);
-        Backward(other);
+        row.CopyTo(secondWork);
+        Backward(secondWork);
         double size = squaredLengths[j];
         for (int i = 0; i < rank; i++)
         {
-            size += other[i].Head * other[i].Head * squaredLengths[basis[i]];
+            size += secondWork[i].Head * secondWork[i].Head * squaredLengths[basis[i]];
         }
 
         return size;
     }
 
-    /// <summary>Fixed parameters have no step, and their entries of A, which may be NaN, are not read.</summary>
+    /// <summary>
+    /// Entry j of g − Aδ. Terms with a step of 0 are skipped, since the entries of A for a fixed parameter may be NaN.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     private T UndampedSlope(int j)
     {
@@ -244,13 +253,14 @@ internal sealed class QuadraticModel<T>(int n, double tolerance) : QuadraticMode
         Forward(v);
     }
 
+    /// <summary>vᵀD⁻¹v, which is wᵀA⁻¹w for v = L⁻¹w.</summary>
     [MethodImpl(AggressiveInlining)]
     private double SquaresOverPivots(T[] v)
     {
         double sum = 0;
         for (int i = 0; i < rank; i++)
         {
-            sum += v[i].Head * v[i].Head * reciprocals[i].Head;
+            sum += v[i].Head * v[i].Head * inversePivots[i].Head;
         }
 
         return sum;
@@ -263,7 +273,7 @@ internal sealed class QuadraticModel<T>(int n, double tolerance) : QuadraticMode
         Forward(v);
         for (int i = 0; i < rank; i++)
         {
-            v[i] *= reciprocals[i];
+            v[i] *= inversePivots[i];
         }
 
         Backward(v);
