@@ -141,14 +141,20 @@ internal sealed unsafe class CurveWorker : IDisposable
 
     /// <summary>
     /// Copies a curve's start and its rows of positive weight. Returns whether there are such rows, their values are
-    /// finite, and every weight is valid.
+    /// finite, and the start and every weight are valid.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private bool TryLoad(int curve)
     {
+        bool isValid = true;
         for (int j = 0; j < start.Length; j++)
         {
             start[j] = batch.Start.IsGiven ? batch.Start[curve][j] : double.NaN;
+
+            // A start outside its bounds is moved onto them, but a value that the caller has fixed must not be.
+            bool isInside = start[j] >= space.Box.Lower[j] && start[j] <= space.Box.Upper[j];
+            bool mustStay = space.IsFixed[j] && !space.Box.IsFixed(j);
+            isValid &= !double.IsInfinity(start[j]) && (isInside || !mustStay);
         }
 
         double[][] columns = data.Columns;
@@ -157,7 +163,6 @@ internal sealed unsafe class CurveWorker : IDisposable
         double* y = batch.Y[curve];
         double* weights = batch.Weights[curve];
         int rows = 0;
-        bool isValid = true;
         for (int i = 0; i < response.Length; i++, x += variables)
         {
             if (weights != null)

@@ -74,6 +74,7 @@ internal sealed class WeightedResiduals
         cancellation.ThrowIfCancellationRequested();
         Array.Clear(rowMajorJacobian);
         jacobian!(parameters, rowMajorJacobian);
+        FloatingPointMode.Require();
         for (int j = 0; j < columns.Length; j++)
         {
             for (int i = 0; i < Length; i++)

@@ -22,6 +22,17 @@ public class CurveBatchTests
         yield return Case("a fixed parameter", new() { Fixed = ["w"] });
     }
 
+    [Test]
+    public void AnImpossibleStartMakesOnlyItsOwnCurveInvalid([Values(-1, double.NaN, double.PositiveInfinity)] double offset)
+    {
+        CurveProblem problem = CurveProblem.Decay();
+        var options = new CurveOptions { Fixed = ["c"], Lower = [0], Upper = [10] };
+        var status = new SolveStatus[2];
+        double[] starts = [1, 1, offset, 1, 1, 0.5];
+        problem.Model.FitBatch(problem.X, problem.Y.Length, [.. problem.Y, .. problem.Y], starts, new double[6], status, options: options);
+        Assert.That(status, Is.EqualTo(new[] { SolveStatus.Invalid, SolveStatus.Converged }));
+    }
+
     [TestCaseSource(nameof(Settings))]
     public void EachAnswerIsThatOfASingleFit(CurveOptions options)
     {
