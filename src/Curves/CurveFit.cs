@@ -81,7 +81,8 @@ public sealed class CurveFit
 
     /// <summary>
     /// For each parameter, an estimate of its distance from the exact minimum. This is the error of the computation,
-    /// and not the uncertainty that the data leave. It is infinite if the fit has not converged.
+    /// and not the uncertainty that the data leave. It is infinite if the fit has not converged, unless the fit has
+    /// ended at a minimum whose last digits rounding hides.
     /// </summary>
     public double[] ErrorEstimates => solution.Errors;
 

@@ -74,10 +74,11 @@ internal sealed class FiniteDifferences(WeightedResiduals function, ParameterSpa
             double truncation = Math.Pow(Math.Max(0, secondDifference - (4 * Noise)) / firstDifference, 2);
 
             // Rounding goes as 1/h and truncation as h², so multiplying h by the cube root of their ratio balances
-            // them. Outside the domain (NaN) the step shrinks as fast as it may, and if it has no effect it grows so.
+            // them. The step shrinks as fast as it may outside the domain (NaN), or if it leaps over a whole peak, so
+            // that only the second difference is not 0. If it has no effect at all, it grows as fast.
             double change =
                 double.IsNaN(firstDifference) ? 0
-                : firstDifference == 0 ? MaxStepChange
+                : firstDifference == 0 ? (secondDifference > 4 * Noise ? 0 : MaxStepChange)
                 : Math.Cbrt(rounding / Math.Max(truncation, NegligibleRelativeError));
             bool isBalanced =
                 (change > 1 / StepSlack && change < StepSlack) || rounding + truncation < NegligibleRelativeError;

@@ -11,7 +11,7 @@ namespace NativeLsir.Curves.Fitting;
 /// </summary>
 internal sealed class CurvePredictor(CompiledFormula compiled, Solution solution, VectorWidth width)
 {
-    /// <summary>The value of the model in each row, with its standard error. Either is NaN where it does not exist.</summary>
+    /// <summary>The value of the model in each row, with its standard error. Either is NaN where it does not exist or is not determined.</summary>
     public (double Value, double StandardError)[] Predict(
         double[][] variables,
         int rows,
@@ -23,6 +23,12 @@ internal sealed class CurvePredictor(CompiledFormula compiled, Solution solution
         var whitened = new double[n];
         void PredictRow(int row, ReadOnlySpan<DoubleDouble> results)
         {
+            if (solution.Dependencies.Count > 0 && !IsDetermined(results[CompiledModel.FirstOfJacobian..]))
+            {
+                predictions[row] = (double.NaN, double.NaN);
+                return;
+            }
+
             // The terms cancel as far as the parameters are correlated, so they are summed in double-double.
             for (int k = 0; k < n; k++)
             {
@@ -50,6 +56,29 @@ internal sealed class CurvePredictor(CompiledFormula compiled, Solution solution
         var residuals = new double[y.Length];
         Visit(variables, y, (row, results) => residuals[row] = results[CompiledModel.Difference].Head, cancellation);
         return residuals;
+    }
+
+    /// <summary>Whether all of the equally good fits give one value in a row, where the model has this gradient.</summary>
+    private bool IsDetermined(ReadOnlySpan<DoubleDouble> gradient)
+    {
+        foreach (Dependency dependency in solution.Dependencies)
+        {
+            double change = 0;
+            double size = 0;
+            for (int j = 0; j < dependency.Direction.Length; j++)
+            {
+                double term = solution.IsUndetermined[j] ? dependency.Direction[j] * gradient[j].Head : 0;
+                change += term;
+                size += Math.Abs(term);
+            }
+
+            if (Math.Abs(change) > Dependencies.MinShare * size)
+            {
+                return false;
+            }
+        }
+
+        return true;
     }
 
     private void Visit(double[][] variables, double[] y, RowVisitor visit, CancellationToken cancellation)

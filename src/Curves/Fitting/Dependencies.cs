@@ -1,3 +1,5 @@
+using NativeLsir.Emulation;
+
 namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
@@ -7,7 +9,7 @@ namespace NativeLsir.Curves.Fitting;
 internal sealed class Dependencies(FitState state)
 {
     // A column takes part in a dependency if its share in it is above this fraction. Rounding leaves far less.
-    private const double MinShare = 1e-7;
+    public const double MinShare = 1e-7;
 
     private readonly ParameterSpace space = state.Space;
     private readonly int[] independent = new int[state.Space.Count];
@@ -49,16 +51,17 @@ internal sealed class Dependencies(FitState state)
     /// <param name="at">The point.</param>
     /// <param name="curvature">Its second derivatives.</param>
     /// <param name="isExactFit">Whether the residuals are only rounding, so that no other point can be better.</param>
-    /// <param name="isUndetermined">Is set for each parameter that takes part in a dependency.</param>
-    public Outcome Classify(Linearization at, Curvature curvature, bool isExactFit, bool[] isUndetermined)
+    /// <param name="solution">Receives the dependencies, and the parameters that take part in them.</param>
+    public Outcome Classify(Linearization at, Curvature curvature, bool isExactFit, Solution solution)
     {
-        Array.Clear(isUndetermined);
+        Array.Clear(solution.IsUndetermined);
+        solution.Dependencies.Clear();
         if (!IsRankLost)
         {
             return Outcome.Minimum;
         }
 
-        MarkUndetermined(at, isUndetermined);
+        RecordDependencies(at, solution);
         if (isExactFit)
         {
             return Outcome.Inseparable;
@@ -68,6 +71,7 @@ internal sealed class Dependencies(FitState state)
         bool isOnPlateau = space.Order.Any(j => at.ColumnNorm(j) == 0 && !space.IsLinear[j]);
         return IsSaddle(at, curvature) ? Outcome.Saddle
             : isOnPlateau ? Outcome.Degenerate
+            : solution.Dependencies.Any(dependency => SlopesAlong(dependency, at, curvature)) ? Outcome.Unresolved
             : Outcome.Inseparable;
     }
 
@@ -103,19 +107,45 @@ internal sealed class Dependencies(FitState state)
         return outward > MinShare * at.ColumnNorm(j) * Math.Sqrt(at.ChiSquared);
     }
 
-    private void MarkUndetermined(Linearization at, bool[] isUndetermined)
+    private void RecordDependencies(Linearization at, Solution solution)
     {
         QuadraticModel model = FactorGram(at);
-        Span<double> coefficients = stackalloc double[space.Count];
         foreach (int j in space.Order.Where(j => model.Roles[j] == Role.Dependent))
         {
-            isUndetermined[j] = true;
-            model.GetDependency(j, coefficients);
+            var direction = new double[space.Count];
+            model.GetDependency(j, direction);
+            direction[j] = -1;
             foreach (int k in space.Order)
             {
-                isUndetermined[k] |= Math.Abs(coefficients[k]) * at.ColumnNorm(k) > MinShare * at.ColumnNorm(j);
+                bool takesPart = k == j || Math.Abs(direction[k]) * at.ColumnNorm(k) > MinShare * at.ColumnNorm(j);
+                solution.IsUndetermined[k] |= takesPart;
             }
+
+            solution.Dependencies.Add(new Dependency(j, direction));
         }
+    }
+
+    /// <summary>
+    /// Whether χ² falls along a direction that J almost annihilates, by more than the rounding of the data or of J could
+    /// cause. The columns are then independent after all, but too nearly dependent for the minimum to be found.
+    /// </summary>
+    private bool SlopesAlong(Dependency dependency, Linearization at, Curvature curvature)
+    {
+        const double RoundingOfData = 4 * ArithmeticFacts.DoubleRoundoff;
+
+        double[] direction = dependency.Direction;
+        DoubleDouble slope = 0;
+        double noise = 0;
+        double ofDirection = 0;
+        foreach (int k in space.Order.Where(k => direction[k] != 0))
+        {
+            slope += at.Gradient(k) * direction[k];
+            noise += Math.Abs(direction[k]) * curvature.ColumnNoise[k] * state.Objective.Roundoff(Detail.DoubleDouble);
+            ofDirection += Math.Abs(direction[k] * at.Gradient(k).Head) * RoundingOfData;
+        }
+
+        double ofColumns = noise + (RoundingOfData * at.ColumnNorm(dependency.Column));
+        return Math.Abs(slope.Head) > (ofColumns * Math.Sqrt(at.ChiSquared)) + ofDirection;
     }
 
     private bool IsSaddle(Linearization at, Curvature curvature)
@@ -134,3 +164,8 @@ internal sealed class Dependencies(FitState state)
         return model.IsIndefinite;
     }
 }
+
+/// <summary>A column of J that depends on others.</summary>
+/// <param name="Column">Its parameter.</param>
+/// <param name="Direction">A vector v with Jv ≈ 0 and −1 for that parameter, in the units of the linearisation.</param>
+internal sealed record Dependency(int Column, double[] Direction);

@@ -33,6 +33,7 @@ internal sealed class Fitter
 
     // The lowest of the attempts that have failed.
     private readonly DoubleDouble[] best;
+    private readonly double[] errorsOfBest;
     private double bestCost;
     private Outcome bestOutcome;
 
@@ -50,6 +51,7 @@ internal sealed class Fitter
         first = new DoubleDouble[space.Count];
         next = new DoubleDouble[space.Count];
         best = new DoubleDouble[space.Count];
+        errorsOfBest = new double[space.Count];
     }
 
     public Solution Solution { get; }
@@ -228,7 +230,7 @@ internal sealed class Fitter
                 outcome = Outcome.Degenerate;
             }
 
-            if (IsSuccess(outcome) || outcome is Outcome.Degenerate or Outcome.Imprecise)
+            if (IsSuccess(outcome) || outcome is Outcome.Degenerate or Outcome.Imprecise or Outcome.Unresolved)
             {
                 break;
             }
@@ -248,6 +250,11 @@ internal sealed class Fitter
         {
             state.Current.Point.CopyTo(best, 0);
             (bestCost, bestOutcome) = (state.Current.ChiSquared, outcome);
+            if (outcome == Outcome.Imprecise)
+            {
+                Solution.Point.CopyTo(best, 0);
+                Solution.Errors.CopyTo(errorsOfBest, 0);
+            }
         }
 
         return null;
@@ -289,7 +296,7 @@ internal sealed class Fitter
         return null;
     }
 
-    /// <summary>Records the lowest point that was found, with its statistics and with unknown errors.</summary>
+    /// <summary>Records the lowest point that was found, with its statistics. Its errors are known only if it is a minimum.</summary>
     private Outcome GiveUp()
     {
         Detail detail = state.TryMoveTo(best, Detail.DoubleDouble) ? Detail.DoubleDouble : Detail.Double;
@@ -302,10 +309,13 @@ internal sealed class Fitter
         dependencies.Find(state.Current);
         state.Current.Point.CopyTo(state.Trial.Point, 0);
         Solution.Record(state, Detail.DoubleDouble, dependencies);
-        dependencies.Classify(state.Current, new Curvature(space.Count), isExactFit: true, Solution.IsUndetermined);
+        dependencies.Classify(state.Current, new Curvature(space.Count), isExactFit: true, Solution);
         for (int j = 0; j < space.Count; j++)
         {
-            Solution.Errors[j] = space.IsFixed[j] ? 0 : double.PositiveInfinity;
+            Solution.Errors[j] =
+                space.IsFixed[j] ? 0
+                : bestOutcome == Outcome.Imprecise ? errorsOfBest[j]
+                : double.PositiveInfinity;
         }
 
         return dependencies.IsRankLost && bestOutcome == Outcome.Stall ? Outcome.Degenerate : bestOutcome;

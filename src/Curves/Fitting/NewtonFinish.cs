@@ -79,7 +79,8 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
             bool isSlow = error.StepNorm > lastNorm / 2 && error.EnergyOfDrift == 0;
             lastNorm = error.StepNorm;
             RecordMove(model.Step);
-            error.PreviousStepNorm = detail == Detail.Double || MovesOntoBound(model) ? double.PositiveInfinity : lastNorm;
+            error.PreviousStepNorm =
+                detail == Detail.Double || MovesOntoBound(model) ? double.PositiveInfinity : lastNorm;
             if (detail == Detail.Double)
             {
                 double enough = objective.ToleranceOfStatistics * Math.Sqrt(at.ChiSquared);
@@ -259,7 +260,7 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
             }
 
             bool isExactFit = objective.IsExactFit(at, space.IsFixed);
-            return dependencies.Classify(at, curvature, isExactFit, solution.IsUndetermined);
+            return dependencies.Classify(at, curvature, isExactFit, solution);
         }
 
         needsSharpResiduals |= hasSettled && canSharpen;

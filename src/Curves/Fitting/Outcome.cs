@@ -12,6 +12,9 @@ internal enum Outcome
     /// <summary>The model has lost its dependence on some parameters, or on their difference, on the way.</summary>
     Degenerate,
 
+    /// <summary>Some columns of J are independent, but too nearly dependent for the minimum to be found.</summary>
+    Unresolved,
+
     /// <summary>The Hessian is not positive definite.</summary>
     Saddle,
 
@@ -57,6 +60,9 @@ internal static class Outcomes
             Outcome.Degenerate =>
                 $"The search has run to where the data {loss}. That is a plateau, or the minimum may be at infinity. "
                     + "Try another start, bounds, or a simpler model.",
+            Outcome.Unresolved =>
+                $"To within rounding the data {loss}, although a better fit exists. Measure each variable from near its "
+                    + "values, as in (x - 2000), or make the weights less extreme.",
             Outcome.Saddle => "The search has ended where the sum of squares does not curve upward in every direction, "
                 + "as on a saddle or on the way to a minimum at infinity. Try another start, or bounds.",
             Outcome.Singular =>
@@ -65,7 +71,8 @@ internal static class Outcomes
             Outcome.WrongJacobian =>
                 "The Jacobian does not agree with differences of the residuals. Check it, or leave it out.",
             Outcome.Imprecise =>
-                "The fit is near a minimum, but rounding in the model hides its last digits. Try to write the model with less cancellation.",
+                "The search has ended where rounding in the model hides any better fit, but that leaves fewer digits than were promised. "
+                    + "See the error estimates, and try to write the model with less cancellation.",
             _ => "The search has stalled without reaching a minimum, or has run out of iterations. "
                 + "It may be on a plateau, or the minimum may be at infinity. Try another start, or bounds.",
         };

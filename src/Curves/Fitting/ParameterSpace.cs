@@ -78,7 +78,9 @@ internal sealed class ParameterSpace
         {
             model.Factor(moving);
             model.Solve();
-        } while (hasBounds && (TryHoldAtFirstBound(model, at, moving) || (mayFree-- > 0 && TryFree(model, at, moving))));
+        } while (
+            hasBounds && (TryHoldAtFirstBound(model, at, moving) || (mayFree-- > 0 && TryFree(model, at, moving)))
+        );
     }
 
     /// <summary>Writes the point to which a step leads. A parameter that reaches a bound gets it exactly.</summary>

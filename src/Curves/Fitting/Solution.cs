@@ -17,6 +17,8 @@ internal sealed class Solution(int n, bool hasKnownErrors)
     /// <summary>Which parameters take part in a dependency.</summary>
     public bool[] IsUndetermined { get; } = new bool[n];
 
+    public List<Dependency> Dependencies { get; } = [];
+
     /// <summary>Which parameters are fixed or lie on a bound. The statistics count them as constants.</summary>
     public bool[] IsConstant { get; } = new bool[n];
 
@@ -96,7 +98,10 @@ internal sealed class Solution(int n, bool hasKnownErrors)
     public bool TrySetErrors(FitState state, double[] sensitivities, double energy, bool isFinal)
     {
         double deviation = double.IsNaN(Deviation) ? 0 : Deviation;
-        bool isNegligible = isFinal && energy <= state.Objective.NegligibleError;
+        bool isNegligible =
+            isFinal
+            && energy <= state.Objective.NegligibleError
+            && state.Objective.IsExactFit(state.Current, state.Space.IsFixed);
         bool isAccurate = true;
         for (int j = 0; j < n; j++)
         {

@@ -6,6 +6,32 @@ namespace NativeLsir.Tests;
 public class DelegateFitTests
 {
     [Test]
+    public void APeakFarFromZeroIsFoundAndItsErrorIsNotHidden([Values(1e6, 1e8, 1.7e9)] double origin)
+    {
+        double[] x = CurveProblem.Grid(origin, origin + 8, 9);
+        double[] y = [.3, .5, 1.1, 2.9, 4.9, 2.1, .9, .4, .3];
+        double[] start = [4, origin + 4, 1.2, .1];
+        void Misfit(ReadOnlySpan<double> p, Span<double> residuals)
+        {
+            for (int i = 0; i < x.Length; i++)
+            {
+                residuals[i] = y[i] - (p[0] * Math.Exp(-Math.Pow((x[i] - p[1]) / p[2], 2))) - p[3];
+            }
+        }
+
+        CurveFit fit = CurveModel.FitResiduals(Misfit, x.Length, start);
+        var problem = CurveProblem.Of("h*exp(-((x - m)/w)^2) + c", "h m w c", x, y, start);
+        ExactCurve exact = CurveOracle.Minimize(problem, problem.Fit().Parameters)!;
+        for (int j = 0; j < start.Length; j++)
+        {
+            double error = (fit.Parameters[j] - exact.Parameters[j]).Abs.ToDouble();
+            double allowed = fit.Status == SolveStatus.Converged ? 1e-6 : 1e-3;
+            Assert.That(error, Is.LessThanOrEqualTo(fit.ErrorEstimates[j]));
+            Assert.That(error, Is.LessThan(allowed * Math.Max(Math.Abs(fit.Parameters[j]), fit.StandardErrors[j])));
+        }
+    }
+
+    [Test]
     public void TheEstimatesCoverTheTrueErrors([Range(1, 12)] int seed, [Values] bool hasJacobian)
     {
         var random = new Random(seed);

@@ -30,6 +30,27 @@ public class CurveRankTests
     }
 
     [Test]
+    public void NearlyDependentTermsThatHideABetterFitAreNotConverged()
+    {
+        double[] years = CurveProblem.Grid(2000, 2020, 21);
+        double[] y = CurveProblem.Sample(years, year => Math.Pow((year - 2010) / 5, 5), noise: 0.05);
+        CurveFit fit = CurveProblem.Of("a + b*x + c*x^2 + d*x^3 + f*x^4 + g*x^5", "a b c d f g", years, y, new double[6]).Fit();
+        Assert.That(fit.Status, Is.EqualTo(SolveStatus.NotConverged));
+        Assert.That(fit.Explanation, Does.Contain("a better fit exists"));
+    }
+
+    [Test]
+    public void APredictionOnWhichEquallyGoodFitsDifferIsNaN()
+    {
+        var model = CurveModel.Parse("a*x + b*z + c", ["x", "z"], ["a", "b", "c"]);
+        CurveFit fit = model.Fit(Matrices.Build(5, 2, (i, k) => (i + 1.0) * (k + 1)), [1, 2.1, 2.9, 4.2, 5], [0, 0, 0]);
+        Prediction[] predictions = fit.Predict(new double[,] { { 3, 6 }, { 3, 0 } });
+        Assert.That(fit.Status, Is.EqualTo(SolveStatus.RankDeficient));
+        Assert.That(predictions[0].Fit, Is.EqualTo(3.04).Within(1e-14));
+        Assert.That(predictions[1].Fit, Is.NaN);
+    }
+
+    [Test]
     public void AnExactFitThatIsOnlyALimitIsNotConverged([Values("a*(1 - exp(-k*x))", "a*x/(k + x)")] string formula, [Values(0.3, 3)] double k)
     {
         double[] x = Grid(1, 8, 8);
