@@ -1,7 +1,3 @@
-using System.ComponentModel;
-using System.Globalization;
-using System.Runtime.InteropServices;
-
 namespace NativeLsir.Benchmarks;
 
 /// <summary>
@@ -38,27 +34,18 @@ internal static class Deblurring
         (double[] a, double[] b) = Make(n);
         MatrixView<double> view = MatrixView.RowMajor(a, n, n);
         LeastSquaresResult<double> result = LeastSquares.Solve(view, b, options);
-        string path = Path.GetTempFileName();
-        try
-        {
-            File.WriteAllBytes(path, MemoryMarshal.AsBytes<double>([.. a, .. b]));
-            string[]? peer = RunPeer(python, path, n);
-            double PeerTime() => peer is null ? 0 : double.Parse(RunPeer(python, path, n)![0], CultureInfo.InvariantCulture);
-            double[] times = Timing.InTurns(PeerTime, () => Timing.Of(() => LeastSquares.Solve(view, b, options)));
-            return
-            [
-                $"{n}",
-                peer is null ? "" : $"{Timing.Show(times[0])}, SciPy {peer[2]}",
-                Timing.Show(times[1]),
-                peer is null ? "" : $"{times[0] / times[1]:0.00}×",
-                $"{result.Status}, {n - result.ActiveBounds.Count} positive",
-                $"{peer?[1]}, {result.ResidualNorm}",
-            ];
-        }
-        finally
-        {
-            File.Delete(path);
-        }
+        using var nnls = new PythonPeer(python, PeerScript, [.. a, .. b], $"{n}");
+        string[]? peer = nnls.Run();
+        double[] times = Timing.InTurns(() => peer is null ? 0 : nnls.Time(), () => Timing.Of(() => LeastSquares.Solve(view, b, options)));
+        return
+        [
+            $"{n}",
+            peer is null ? "" : $"{Timing.Show(times[0])}, SciPy {peer[2]}",
+            Timing.Show(times[1]),
+            peer is null ? "" : $"{times[0] / times[1]:0.00}×",
+            $"{result.Status}, {n - result.ActiveBounds.Count} positive",
+            $"{peer?[1]}, {result.ResidualNorm}",
+        ];
     }
 
     private static (double[] A, double[] B) Make(int n)
@@ -78,22 +65,5 @@ internal static class Deblurring
         }
 
         return (a, b);
-    }
-
-    /// <summary>The words that the script prints, or null if it cannot be run.</summary>
-    private static string[]? RunPeer(string python, string path, int n)
-    {
-        try
-        {
-            var start = new ProcessStartInfo(python, ["-c", PeerScript, path, $"{n}"]) { RedirectStandardOutput = true };
-            using Process process = Process.Start(start)!;
-            string output = process.StandardOutput.ReadToEnd();
-            process.WaitForExit();
-            return process.ExitCode == 0 ? output.Trim().Split(' ') : null;
-        }
-        catch (Win32Exception)
-        {
-            return null;
-        }
     }
 }

@@ -12,21 +12,21 @@ if (Child.IsOpenBlasPinned)
     return Child.Run(args);
 }
 
-var parts = new Argument<string[]>("parts") { Description = "Any of compare, map, thin, jobs, tricks, sparse, grids, batches, curves, deblurring, small, scaling and kernels. Default: all, or compare alone with --quick or --case." };
+var parts = new Argument<string[]>("parts") { Description = "Any of compare, map, thin, jobs, tricks, sparse, grids, batches, curves, deblurring, measurements, small, scaling and kernels. Default: all, or compare alone with --quick or --case." };
 var quick = new Option<bool>("--quick") { Description = "Three smaller problems, beside LAPACK alone: under a minute." };
 var chosen = new Option<string[]>("--case") { Description = "A problem of your own, such as 100000x1000x1e3 or 100000x1000x1e3xsingle. May be repeated." };
 var job = new Option<string[]>("--job") { Description = "One row of the jobs table. May be repeated." };
 job.AcceptOnlyFromAmong([.. Scenario.All.Select(scenario => scenario.Name)]);
 var alone = new Option<bool>("--alone") { Description = "Time jobs without their peers, as for a profile." };
 var mkl = new Option<string>("--mkl") { Description = "The path of an MKL to time as well. Default: one beside the program or on the system." };
-var python = new Option<string>("--python") { Description = "A Python with SciPy, the peer for deblurring.", DefaultValueFactory = _ => "python3" };
+var python = new Option<string>("--python") { Description = "A Python with SciPy, the peer for deblurring and smoothing.", DefaultValueFactory = _ => "python3" };
 var nist = new Option<string>("--nist") { Description = "For curves: a folder with NIST's files for nonlinear regression." };
 var backend = new Option<string>("--backend") { Description = "What Solve runs on.", DefaultValueFactory = _ => "auto" };
 var between = new Option<bool>("--between") { Description = "For the map: the shapes between the usual ones, to which the planner's costs were fitted." };
 var tiny = new Option<bool>("--tiny") { Description = "For the map: only the cells with 12 columns or fewer." };
 var rowMajor = new Option<bool>("--row-major") { Description = "For the map: store A by rows. dgels still gets it by columns." };
 var plot = new Option<string>("--plot") { Description = "Write an SVG of the map to this file, or else of the speeds of compare." };
-parts.AcceptOnlyFromAmong("compare", "map", "thin", "jobs", "tricks", "sparse", "grids", "batches", "curves", "deblurring", "small", "scaling", "kernels", "first-call", "one-grid");
+parts.AcceptOnlyFromAmong("compare", "map", "thin", "jobs", "tricks", "sparse", "grids", "batches", "curves", "deblurring", "measurements", "small", "scaling", "kernels", "first-call", "one-grid");
 var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, job, alone, mkl, python, nist, backend, between, tiny, rowMajor, plot };
 command.SetAction(Run);
 try
@@ -42,7 +42,7 @@ catch (Exception error) when (error is FormatException or DllNotFoundException)
 void Run(ParseResult parsed)
 {
     Case[] cases = parsed.GetValue(chosen) is { Length: > 0 } given ? [.. given.Select(Case.Parse)] : parsed.GetValue(quick) ? Case.Quick : Case.Full;
-    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "map", "thin", "jobs", "tricks", "sparse", "grids", "batches", "curves", "deblurring", "small", "scaling", "kernels"] : ["compare"];
+    string[] wanted = parsed.GetValue(parts) is { Length: > 0 } named ? named : cases == Case.Full ? ["compare", "map", "thin", "jobs", "tricks", "sparse", "grids", "batches", "curves", "deblurring", "measurements", "small", "scaling", "kernels"] : ["compare"];
     var options = new SolveOptions { Backend = parsed.GetRequiredValue(backend) };
     if (wanted is ["first-call"])
     {
@@ -119,6 +119,11 @@ void Run(ParseResult parsed)
     if (wanted.Contains("deblurring"))
     {
         Deblurring.Run(parsed.GetRequiredValue(python), options);
+    }
+
+    if (wanted.Contains("measurements"))
+    {
+        Measurements.Run(parsed.GetRequiredValue(python), options);
     }
 
     if (wanted.Contains("small"))

@@ -15,6 +15,7 @@ public class ChargedAllocationTests
     private static readonly string[] WithoutLimit =
     [
         "RowAccumulator", "RowSums", "BatchSums", "SavedSums", "SumsSolver", "RandSvd", "RegressionResult", "ModelEvaluator",
+        "Calibration", "ReportText", "MatrixJsonConverter", "LeastSquaresResult`1", "AccumulatedResult", "RobustResult",
     ];
 
     // These make arrays for each thread, plan or process, and none that grows with the matrix.

@@ -12,7 +12,7 @@ public partial class LayerTests
         "Interop", "Emulation",
         "Kernels/Simd", "Kernels/Precisions", "Kernels/Products", "Kernels/Vectors", "Kernels/Backends",
         "Solvers/Contracts", "Solvers/Execution", "Solvers/Dense", "Solvers/Sketching", "Solvers/Matrices", "Solvers/Storage", "Solvers/Systems",
-        "Solvers/Krylov", "Solvers/Preconditioning", "Solvers/Planning", "Solvers/Refinement", "Solvers/Exact", "Solvers/Feasibility", "Solvers/Constraints", "Solvers/Calls", "Solvers/Problems", "Solvers/Tiny", "Solvers/Batches",
+        "Solvers/Krylov", "Solvers/Preconditioning", "Solvers/Planning", "Solvers/Banded", "Solvers/Refinement", "Solvers/Exact", "Solvers/Feasibility", "Solvers/Constraints", "Solvers/Calls", "Solvers/Problems", "Solvers/Robust", "Solvers/Smoothing", "Solvers/Tiny", "Solvers/Batches",
         "Solvers", "Solvers/Streaming", "Solvers/Analysis", "Solvers/Regression",
         "Formats/Files", "Formats/MatrixMarket", "Formats/Npy", "Formats/Tables", "Formats/Models", "Formats",
         "Curves/Functions", "Curves/Formulas", "Curves/Precise", "Curves/Evaluation", "Curves/Fitting", "Curves/Ready", "Curves/Delegates", "Curves/Batches", "Curves",

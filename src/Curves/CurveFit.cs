@@ -1,8 +1,8 @@
+using System.Text.Json.Serialization;
 using NativeLsir.Curves.Fitting;
 using NativeLsir.Emulation;
-using NativeLsir.Solvers.Contracts;
-using NativeLsir.Solvers.Execution;
 using NativeLsir.Solvers.Regression;
+using static NativeLsir.Solvers.Contracts.ReportText;
 
 namespace NativeLsir;
 
@@ -15,7 +15,8 @@ namespace NativeLsir;
 /// The statistics treat the model as linear near the fit, as is usual. They count a parameter that is fixed, or that
 /// ends on a bound, as a constant.
 /// </remarks>
-public sealed class CurveFit
+[JsonNumberHandling(JsonNumberHandling.AllowNamedFloatingPointLiterals)]
+public sealed partial class CurveFit
 {
     private readonly Outcome outcome;
     private readonly Solution solution;
@@ -94,8 +95,9 @@ public sealed class CurveFit
 
     /// <summary>
     /// The covariance matrix of the parameters, s²(JᵀWJ)⁻¹ for the Jacobian J. Here s² is χ² over the degrees of
-    /// freedom, or 1 with known standard deviations. Its entries are NaN where a standard error is.
+    /// freedom, or 1 with known errors. A robust fit takes Huber's estimate of s. Its entries are NaN where a standard error is.
     /// </summary>
+    [JsonConverter(typeof(MatrixJsonConverter))]
     public double[,] Covariance => field ??= FormCovariance();
 
     /// <summary>
@@ -103,8 +105,18 @@ public sealed class CurveFit
     /// </summary>
     public double[] Residuals { get; }
 
-    /// <summary>χ², the weighted sum of squares of the residuals: Σ wᵢrᵢ², or Σ (rᵢ/σᵢ)².</summary>
+    /// <summary>χ², the weighted sum of squares of the residuals: Σ wᵢrᵢ², Σ (rᵢ/σᵢ)² or rᵀC⁻¹r.</summary>
     public double ChiSquared => solution.ChiSquared;
+
+    /// <summary>√χ², under the name that it has in every result.</summary>
+    public double WeightedResidualNorm => solution.ResidualNorm / solution.Scale;
+
+    /// <summary>
+    /// With known errors, the probability of a χ² at least this large if the model and the errors are right. A tiny value
+    /// says that one of them is not. It is NaN if the errors are not known, or if no degree of freedom is left.
+    /// </summary>
+    public double ChiSquaredPValue =>
+        solution.HasKnownErrors ? Distributions.UpperTailOfChiSquared(ChiSquared, DegreesOfFreedom) : double.NaN;
 
     /// <summary>
     /// The number of observations of positive weight, less the number of parameters that the data determine.
@@ -113,7 +125,7 @@ public sealed class CurveFit
 
     /// <summary>√(χ² / <see cref="DegreesOfFreedom"/>), or NaN if there are none.</summary>
     public double ResidualStandardDeviation =>
-        DegreesOfFreedom > 0 ? solution.ResidualNorm / solution.Scale / Math.Sqrt(DegreesOfFreedom) : double.NaN;
+        DegreesOfFreedom > 0 ? WeightedResidualNorm / Math.Sqrt(DegreesOfFreedom) : double.NaN;
 
     /// <summary>The indices of the parameters that equal one of their bounds, counting from 0.</summary>
     public IReadOnlyList<int> ActiveBounds { get; }
@@ -124,109 +136,42 @@ public sealed class CurveFit
     /// <summary>The number of iterations, over all stages of the fit.</summary>
     public int Iterations { get; }
 
-    /// <summary>The model and its evaluator. They are null for the fit of a delegate, which cannot predict.</summary>
-    internal CurveModel? Model { get; init; }
+    /// <summary>The threshold of a robust loss, and the rows that it has weighted down. It is null for least squares.</summary>
+    public RobustResult? Robust => solution.Robust;
 
-    internal CurvePredictor? Predictor { get; init; }
-
-    internal bool IsWeighted { get; init; }
+    /// <summary>
+    /// The leverage, the studentised residual and Cook's distance of each observation, or null unless
+    /// <see cref="CurveOptions.Leverages"/> was set.
+    /// </summary>
+    public ResidualDiagnostics? Diagnostics { get; internal init; }
 
     /// <summary>
     /// The degrees of freedom of the t distribution for tests and intervals. They are infinite with known errors.
     /// </summary>
     internal double TestDegreesOfFreedom => solution.HasKnownErrors ? double.PositiveInfinity : DegreesOfFreedom;
 
-    /// <summary>
-    /// A two-sided confidence interval for each parameter, from Student's t distribution, or from the normal one with
-    /// known standard deviations. Its ends are NaN where the standard error is.
-    /// </summary>
-    /// <param name="level">The confidence level, strictly between 0 and 1.</param>
-    public Interval[] ConfidenceIntervals(double level = 0.95)
+    /// <summary>A report for people to read: the parameters with their standard errors, and the status. Its layout may change.</summary>
+    public override string ToString()
     {
-        double criticalValue = CriticalValue(level);
-        return [.. Parameters.Select((value, j) => Interval.Around(value, criticalValue * StandardErrors[j]))];
-    }
-
-    /// <summary>Evaluates a curve of one variable at new points, with confidence and prediction bands.</summary>
-    /// <param name="x">The new values of the variable. Where the model is not defined, the prediction is NaN.</param>
-    /// <param name="level">The confidence level of both bands, strictly between 0 and 1.</param>
-    /// <param name="weights">
-    /// The weight of each new observation on the scale of the fit's, which is 1/σ² for known standard deviations. It
-    /// affects only <see cref="Prediction.Observation"/>. After a weighted fit, that interval is NaN without it.
-    /// </param>
-    /// <param name="cancellationToken">Cancels the call.</param>
-    /// <exception cref="InvalidOperationException">The fit is of a delegate.</exception>
-    public Prediction[] Predict(
-        double[] x,
-        double level = 0.95,
-        double[]? weights = null,
-        CancellationToken cancellationToken = default
-    ) => PredictColumns(RequireModel().ColumnsOf(x), x.Length, level, weights, cancellationToken);
-
-    /// <summary>
-    /// Evaluates a curve of any number of variables at new rows, with confidence and prediction bands.
-    /// </summary>
-    /// <param name="x">A row for each new point, with a column for each variable.</param>
-    /// <param name="level">The confidence level of both bands, strictly between 0 and 1.</param>
-    /// <param name="weights">
-    /// The weight of each new observation. After a weighted fit, the prediction band needs it.
-    /// </param>
-    /// <param name="cancellationToken">Cancels the call.</param>
-    /// <exception cref="InvalidOperationException">The fit is of a delegate.</exception>
-    public Prediction[] Predict(
-        double[,] x,
-        double level = 0.95,
-        double[]? weights = null,
-        CancellationToken cancellationToken = default
-    ) => PredictColumns(RequireModel().ColumnsOf(x), x.GetLength(0), level, weights, cancellationToken);
-
-    internal Prediction[] PredictColumns(
-        double[][] variables,
-        int rows,
-        double level,
-        double[]? weights,
-        CancellationToken cancellation
-    )
-    {
-        FloatingPointMode.Require();
-        double criticalValue = CriticalValue(level);
-        Input.Require(
-            weights is null || weights.Length == rows,
-            $"There are {weights?.Length} weights, but {rows} new rows."
-        );
-        Input.Require(
-            weights?.All(weight => weight >= 0) != false,
-            $"The weight of a new row cannot be negative or NaN."
-        );
-        Prediction WithBands((double Value, double StandardError) mean, int row)
-        {
-            double weight = weights?[row] ?? (IsWeighted ? double.NaN : 1);
-            double observationError = double.Hypot(
-                mean.StandardError,
-                solution.Deviation / solution.Scale / Math.Sqrt(weight)
-            );
-            return new Prediction(
-                mean.Value,
-                mean.StandardError,
-                Interval.Around(mean.Value, criticalValue * mean.StandardError),
-                Interval.Around(mean.Value, criticalValue * observationError)
-            );
-        }
-
-        return [.. Predictor!.Predict(variables, rows, cancellation).Select(WithBands)];
-    }
-
-    private CurveModel RequireModel() =>
-        Model
-        ?? throw new InvalidOperationException("The fit of a delegate cannot predict, since it knows only residuals.");
-
-    private double CriticalValue(double level)
-    {
-        Input.Require(
-            level is > 0 and < 1,
-            $"The confidence level must be between 0 and 1, such as 0.95, but is {level}."
-        );
-        return Distributions.CriticalValueOfT(level, TestDegreesOfFreedom);
+        string[] Cells(int j) =>
+            [
+                ParameterNames[j],
+                FormatCorrectDigits(Parameters[j], double.IsFinite(ErrorEstimates[j]) ? ErrorEstimates[j] : 0),
+                FormatDigits(StandardErrors[j], 6),
+            ];
+        return Join([
+            Model is null ? null : Line("Model", $"{Model.Formula}") + Environment.NewLine,
+            .. Table(["", "Estimate", "Std. Error"], Parameters.Length, Cells),
+            "",
+            solution.HasKnownErrors
+                ? ChiSquaredLine(ChiSquared, DegreesOfFreedom, ChiSquaredPValue)
+                : Line(
+                    "Residual SD",
+                    $"{FormatDigits(ResidualStandardDeviation, 8)} on {DegreesOfFreedom} degrees of freedom"
+                ),
+            Robust?.ToString(),
+            Line("Status", $"{Status}. {Explanation}"),
+        ]);
     }
 
     private double[,] FormCovariance()

@@ -52,6 +52,7 @@ public sealed partial class CurveModel
     )
     {
         options ??= CurveOptions.Default;
+        options.RequireOrdinary("in a batch");
         using var call = new CurveCall("FitCurves", options, cancellationToken);
         Input.Require(
             extras.Weights.IsEmpty || options.RowWeights is null,

@@ -50,6 +50,7 @@ public sealed partial class CurveModel
             $"A Jacobian of {rows} × {start.Length} is too large to store."
         );
         options ??= CurveOptions.Default;
+        options.RequireOrdinary("for a delegate, but only for a formula");
         using var call = new CurveCall("FitResiduals", options, cancellationToken);
         string[] names = [.. start.Select((_, j) => FormattableString.Invariant($"p{j}"))];
         double[] feasibleStart = options.CheckStart(start, names);

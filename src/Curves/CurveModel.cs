@@ -1,6 +1,7 @@
 using NativeLsir.Curves.Evaluation;
 using NativeLsir.Curves.Fitting;
 using NativeLsir.Curves.Formulas;
+using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Contracts;
 
 namespace NativeLsir;
@@ -105,6 +106,7 @@ public sealed partial class CurveModel
         options ??= CurveOptions.Default;
         using var call = new CurveCall("FitCurve", options, cancellation);
         Formula formula = Compiled.Formula;
+        options.Covariance?.RequireRows(y.Length);
         var data = CurveData.Of(variables, formula.Variables, y, options.RowWeights, options.Weighting);
         double[] given = options.CheckStart(start, formula.Parameters);
         ParameterSpace space = options.ToSpace(
@@ -114,21 +116,26 @@ public sealed partial class CurveModel
             hasOwnStarts: Starts is not null
         );
 
-        var residuals = new double[data.Rows];
-        using var fitter = new FormulaFitter(Compiled, data, space, Starts, call.Settings, residuals);
-        Outcome outcome = fitter.Fit(given) ?? throw new ArgumentException(fitter.DescribeBadStart());
-        var predictor = new CurvePredictor(Compiled, fitter.Solution, options.Width);
-        if (data.HasDroppedRows)
+        double[] residuals = new double[data.Rows];
+        (Outcome outcome, Solution solution, int iterations) =
+            options.Loss == RobustLoss.Squared
+                ? FitSquares(data, space, given, options, call.Settings, residuals)
+                : FitRobustly(data, space, given, options, call.Settings, y.Length);
+        var predictor = new CurvePredictor(Compiled, solution, options.Width);
+        if (data.HasDroppedRows || options is not { Covariance: null, Loss: RobustLoss.Squared })
         {
             residuals = predictor.ResidualsOf(variables, y, cancellation);
         }
 
         return call.Complete(
-            new CurveFit(outcome, fitter.Solution, space, Parameters, residuals, fitter.Iterations)
+            new CurveFit(outcome, solution, space, Parameters, residuals, iterations)
             {
                 Model = this,
                 Predictor = predictor,
-                IsWeighted = options.Weighting != Weighting.None,
+                
+                Ranges = Array.ConvertAll(data.Variables, column => VectorMath.Range(column)),
+                Logger = options.Logger,
+                Diagnostics = options.Leverages ? predictor.Diagnose(data, residuals, cancellation) : null,
             }
         );
     }
@@ -162,5 +169,37 @@ public sealed partial class CurveModel
         }
 
         return columns;
+    }
+
+    /// <summary>Minimises χ². Without a covariance, it leaves the residuals of the rows that count.</summary>
+    private (Outcome, Solution, int Iterations) FitSquares(
+        CurveData data,
+        ParameterSpace space,
+        double[] start,
+        CurveOptions options,
+        FitSettings settings,
+        double[] residuals
+    )
+    {
+        using var fitter = new FormulaFitter(Compiled, data, space, Starts, settings, residuals);
+        fitter.Transform = options.Covariance is { } known
+            ? new CorrelatedRows(known.Correlation, settings.Team)
+            : null;
+        Outcome outcome = fitter.Fit(start) ?? throw new ArgumentException(fitter.DescribeBadStart());
+        return (outcome, fitter.Solution, fitter.Iterations);
+    }
+
+    private (Outcome, Solution, int Iterations) FitRobustly(
+        CurveData data,
+        ParameterSpace space,
+        double[] start,
+        CurveOptions options,
+        FitSettings settings,
+        int callersRows
+    )
+    {
+        using var robust = new RobustCurve(Compiled, data, space, Starts, settings);
+        Outcome outcome = robust.Fit(start, options.Loss, options.LossThreshold, callersRows);
+        return (outcome, robust.Solution, robust.Iterations);
     }
 }

@@ -27,6 +27,24 @@ public sealed record CurveOptions
     public double[]? StandardDeviations { get; init; }
 
     /// <summary>
+    /// The known covariance C of the observations, in place of <see cref="StandardDeviations"/>, so that χ² = rᵀC⁻¹r is
+    /// minimised. The fit then stores its Jacobian and second derivatives whole.
+    /// </summary>
+    public RowCovariance? Covariance { get; init; }
+
+    /// <summary>
+    /// A loss that keeps wild points from dragging the fit. It applies to each residual times √w, or over σ. The default
+    /// is the square. <see cref="CurveFit.Robust"/> says which rows were weighted down.
+    /// </summary>
+    public RobustLoss Loss { get; init; }
+
+    /// <inheritdoc cref="SolveOptions.LossThreshold"/>
+    public double? LossThreshold { get; init; }
+
+    /// <summary>Whether to compute each observation's leverage, and with it the other <see cref="CurveFit.Diagnostics"/>.</summary>
+    public bool Leverages { get; init; }
+
+    /// <summary>
     /// Lower bounds: one for each parameter, or a single one for all. −∞ leaves a parameter unbounded below.
     /// </summary>
     public double[]? Lower { get; init; }
@@ -62,11 +80,12 @@ public sealed record CurveOptions
     /// <summary>The width of the vector registers. Tests choose others.</summary>
     internal VectorWidth Width { get; init; } = Hardware.Widest;
 
-    internal double[]? RowWeights => Weights ?? StandardDeviations;
+    internal double[]? RowWeights =>
+        Weights ?? StandardDeviations ?? (Covariance is null ? null : CorrelatedRows.ScalesOf(Covariance.Correlation));
 
     internal Weighting Weighting =>
         Weights is not null ? Weighting.Weights
-        : StandardDeviations is not null ? Weighting.Deviations
+        : StandardDeviations is not null || Covariance is not null ? Weighting.Deviations
         : Weighting.None;
 
     internal void Validate()
@@ -75,8 +94,26 @@ public sealed record CurveOptions
             Weights is null || StandardDeviations is null,
             $"Both weights and standard deviations were given. Give one of the two: a weight is 1/σ²."
         );
+        Input.Require(
+            Covariance is null || (Weights is null && StandardDeviations is null),
+            $"Give only one of weights, standard deviations and a covariance. A weight is 1/σ²."
+        );
+        SolveOptions.ValidateLoss(Loss, LossThreshold, Covariance);
+        Input.Require(
+            !Leverages || Covariance is null,
+            $"Leverages and studentised residuals are not offered with a covariance of the rows."
+        );
         Input.Require(Threads is null or > 0, $"The number of threads must be at least 1, but is {Threads}.");
         Input.Require(MaxIterations > 0, $"MaxIterations must be at least 1, but is {MaxIterations}.");
+    }
+
+    /// <summary>Refuses the options that only a single fit of a formula has.</summary>
+    /// <param name="place">Completes the sentence "… not offered", as "in a batch" does.</param>
+    internal void RequireOrdinary(string place)
+    {
+        Input.Require(Covariance is null, $"A covariance of the rows is not offered {place}.");
+        Input.Require(Loss == RobustLoss.Squared, $"A robust loss is not offered {place}.");
+        Input.Require(!Leverages, $"Leverages are not offered {place}.");
     }
 
     internal FitSettings ToSettings(CancellationToken cancellation) =>

@@ -81,6 +81,7 @@ public sealed class MpiSession : IDisposable
         SolveOptions given = options ?? SolveOptions.Default;
         return Peers.RunOnAllRanks(() =>
         {
+            given.RequireNoExtension("with MPI");
             RankSettings[] ranks = GatherSettings(a?.Columns ?? 0, given);
             int columns = CommonColumnCount(ranks);
             SolveOptions agreed = Reconcile(given, ranks, observations.Length);

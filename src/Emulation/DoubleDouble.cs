@@ -138,6 +138,16 @@ internal readonly record struct DoubleDouble(double Head, double Tail)
         return FastTwoSum(heads.Head, heads.Tail + (tails + sum.Tail));
     }
 
+    /// <summary>
+    /// log x for a positive x. Its absolute error is about u however large the result is, since the exponent's share is
+    /// kept apart. That is enough for sums of logarithms, but it is not accurate to double-double.
+    /// </summary>
+    public static DoubleDouble RoughLog(DoubleDouble x)
+    {
+        int exponent = Math.ILogB(x.Head);
+        return TwoProduct(exponent, Math.Log(2)) + (Math.Log(Math.ScaleB(x.Head, -exponent)) + (x.Tail / x.Head));
+    }
+
     /// <summary>x × 2^exponent.</summary>
     public static DoubleDouble ScaleB(DoubleDouble x, int exponent) =>
         new(Math.ScaleB(x.Head, exponent), Math.ScaleB(x.Tail, exponent));

@@ -120,7 +120,7 @@ public static partial class LeastSquares
     {
         ArgumentNullException.ThrowIfNull(a);
         ComplexConversions.RequireRightSides(rightSides, a.Rows, options?.Weights);
-        ComplexConversions.RequireUnconstrained(options);
+        ComplexConversions.RequireOffered(options);
         using MemoryScope? scope = ComplexConversions.OpenMemoryScope(options, a.Rows, a.Columns, rightSides.Count);
 
         // Each b becomes two real right-hand sides: its real part, and then its imaginary part.

@@ -1,3 +1,4 @@
+using NativeLsir.Solvers;
 using NativeLsir.Solvers.Calls;
 using NativeLsir.Solvers.Contracts;
 using NativeLsir.Solvers.Dense;
@@ -49,6 +50,16 @@ public static partial class LeastSquares
         return TinyCall.TrySolve(entries, entries.Stride, b, options, cancellationToken)
             ?? SolveInGeneral(MatrixView.Of(a!), b, options, cancellationToken);
     }
+
+    /// <inheritdoc cref="Solve{T}(MatrixView{T}, ReadOnlySpan{T}, SolveOptions?, CancellationToken)"/>
+    public static LeastSquaresResult<T> Solve<T>(
+        T[][] a,
+        ReadOnlySpan<T> b,
+        SolveOptions? options = null,
+        CancellationToken cancellationToken = default
+    )
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
+        Solve(MatrixView.FromRows(a), b, options, cancellationToken);
 
     /// <summary>
     /// Finds the x that minimises ‖b − Ax‖₂, and its residual r = b − Ax. Check
@@ -187,6 +198,23 @@ public static partial class LeastSquares
         where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
         new(a, options, ExpectedRightHandSides, cancellationToken);
 
+    /// <inheritdoc cref="Prepare{T}(MatrixView{T}, SolveOptions?, CancellationToken)"/>
+    public static PreparedMatrix<T> Prepare<T>(
+        T[,] a,
+        SolveOptions? options = null,
+        CancellationToken cancellationToken = default
+    )
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> => Prepare(MatrixView.Of(a), options, cancellationToken);
+
+    /// <inheritdoc cref="Prepare{T}(MatrixView{T}, SolveOptions?, CancellationToken)"/>
+    public static PreparedMatrix<T> Prepare<T>(
+        T[][] a,
+        SolveOptions? options = null,
+        CancellationToken cancellationToken = default
+    )
+        where T : unmanaged, IBinaryFloatingPointIeee754<T> =>
+        Prepare(MatrixView.FromRows(a), options, cancellationToken);
+
     /// <summary>Solves a problem of any size, shape and rank, by the plan that is cheapest for it.</summary>
     private static unsafe LeastSquaresResult<T> SolveInGeneral<T>(
         MatrixView<T> a,
@@ -200,7 +228,7 @@ public static partial class LeastSquares
         fixed (T* observations = b)
         {
             RightHandSideJob job = a.CreateJob(new CallerVector<T>(observations, b.Length));
-            Problem problem = Problem.Prepare(a, new ExpectedWorkload(1, job), context);
+            Problem problem = ProblemFactory.Prepare(a, new ExpectedWorkload(1, job), context);
             return problem.Solve<T>([job], context)[0];
         }
     }

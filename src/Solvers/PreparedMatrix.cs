@@ -1,4 +1,5 @@
 using NativeLsir.Interop;
+using NativeLsir.Solvers;
 using NativeLsir.Solvers.Batches;
 using NativeLsir.Solvers.Calls;
 using NativeLsir.Solvers.Dense;
@@ -9,7 +10,7 @@ using NativeLsir.Solvers.Problems;
 namespace NativeLsir;
 
 /// <summary>
-/// A matrix A that <see cref="LeastSquares.Prepare"/> has checked and factored, ready to solve min ‖b − Ax‖₂ for any
+/// A matrix A that <see cref="LeastSquares.Prepare{T}(MatrixView{T}, SolveOptions?, CancellationToken)"/> has checked and factored, ready to solve min ‖b − Ax‖₂ for any
 /// number of right-hand sides b. Several threads may solve with it at once. A must not change until this is disposed
 /// of.
 /// </summary>
@@ -53,7 +54,7 @@ public sealed class PreparedMatrix<T> : IDisposable
         lifetime = new SharedLifetime(context);
         try
         {
-            problem = context.Complete(Problem.Prepare(a, new ExpectedWorkload(rightSides), context));
+            problem = context.Complete(ProblemFactory.Prepare(a, new ExpectedWorkload(rightSides), context));
             context.EndCall();
         }
         catch
@@ -72,7 +73,7 @@ public sealed class PreparedMatrix<T> : IDisposable
     private bool IsSmall => (long)a.Rows * a.Columns <= MaxEntriesOfSmallMatrix;
 
     /// <summary>
-    /// Finds the x that minimises ‖b − Ax‖₂, with the options that were given to <see cref="LeastSquares.Prepare"/>.
+    /// Finds the x that minimises ‖b − Ax‖₂, with the options that the matrix was prepared with.
     /// Check <see cref="LeastSquaresResult{T}.Status"/> before using the result.
     /// </summary>
     /// <param name="b">The right-hand side: one observation for each row of A.</param>

@@ -1,4 +1,5 @@
 using NativeLsir.Emulation;
+using NativeLsir.Solvers.Dense;
 using NativeLsir.Solvers.Execution;
 using NativeLsir.Solvers.Planning;
 using NativeLsir.Solvers.Preconditioning;
@@ -28,13 +29,6 @@ internal sealed record FillPlanner : ISparsePlanner
     // With fewer neighbours for each column, the graph of a sample falls apart, and shows no fill.
     private const double MinNeighbours = 3;
 
-    // The smallest pivot that each step accepts. A pivot is the squared distance of a column of Â, of norm near 1, from
-    // the span of those before it. The first two are safety margins, far above the unit roundoff of their arithmetic.
-    // The last is about the square of the default rank tolerance, 1e-14.
-    private const double MinPivotInDouble = 1e-9;
-    private const double MinPivotInDoubleDouble = 1e-22;
-    private const double MinPivotInLastStep = 1e-29;
-
     /// <summary>Whether to plan a sparse R whatever the size and the fill. It is for tests.</summary>
     public bool IsForced { get; init; }
 
@@ -63,12 +57,9 @@ internal sealed record FillPlanner : ISparsePlanner
 
         return
         [
-            new SparseCholeskyStep<double, DoubleScalars>(rows, shape, MinPivotInDouble),
-            new SparseCholeskyStep<DoubleDouble, DoubleDoubleScalars>(rows, shape, MinPivotInDoubleDouble),
-            new SparseCholeskyStep<DoubleDouble, DoubleDoubleScalars>(rows, shape, MinPivotInLastStep)
-            {
-                IsLast = true,
-            },
+            new SparseCholeskyStep<double, DoubleScalars>(rows, shape),
+            new SparseCholeskyStep<DoubleDouble, DoubleDoubleScalars>(rows, shape),
+            new SparseCholeskyStep<DoubleDouble, DoubleDoubleScalars>(rows, shape) { IsLast = true },
         ];
     }
 

@@ -24,7 +24,27 @@ internal sealed unsafe class SparseFactor<T, TScalars>(SymbolicFactor shape, Sol
     // The z and c of M₁ to Mₖ.
     private readonly List<(T[] Z, T Coefficient)> updates = [];
 
+    // log det(Mₖ ⋯ M₁).
+    private DoubleDouble logOfUpdates;
+
     public int Order => shape.Order.Length;
+
+    public DoubleDouble? LogDeterminant
+    {
+        get
+        {
+            DoubleDouble sum = logOfUpdates;
+            foreach (Supernode node in shape.Nodes)
+            {
+                for (int i = 0; i < node.Pivots; i++)
+                {
+                    sum += DoubleDouble.RoughLog(TScalars.ToDoubleDouble(entries.First[node.RowOrigin(i) + i]));
+                }
+            }
+
+            return sum;
+        }
+    }
 
     /// <summary>The entries of U, laid out as <see cref="Supernode"/> describes. They start as zeros.</summary>
     public T* Entries => entries.First;
@@ -52,6 +72,7 @@ internal sealed unsafe class SparseFactor<T, TScalars>(SymbolicFactor shape, Sol
             }
 
             DoubleDouble coefficient = sign / (eigenvalue + DoubleDouble.Sqrt(eigenvalue));
+            logOfUpdates += DoubleDouble.RoughLog(eigenvalue) / 2;
             updates.Add((z, TScalars.FromDoubleDouble(coefficient)));
             return true;
         }

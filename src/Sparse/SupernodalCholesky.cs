@@ -1,4 +1,5 @@
 using NativeLsir.Interop;
+using NativeLsir.Solvers.Dense;
 using NativeLsir.Solvers.Execution;
 
 namespace NativeLsir.Sparse;

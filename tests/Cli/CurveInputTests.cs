@@ -74,7 +74,7 @@ public class CurveInputTests
         ToolRun.Fit(Decay, [.. DecayModel, .. Split(flag)]).AssertRefused($"{Split(flag)[0]} cannot be used with --model");
 
     [Test]
-    public void AFlagOfACurveNeedsAModel([Values("--start t=1", "--fix t=1", "--sigma s")] string flag) =>
+    public void AFlagOfACurveNeedsAModel([Values("--start t=1", "--fix t=1")] string flag) =>
         ToolRun.Fit(Decay, ["--target", "y", .. Split(flag)]).AssertRefused($"{Split(flag)[0]} cannot be used without --model");
 
     // A comment, a dropped row and a row of weight zero all come before the row at fault.

@@ -60,8 +60,15 @@ internal sealed class ExactFit
             return Math.Sqrt(sums.Sum() * sums.Length / (sums.Length - 1) * (design.Length - 1) / Freedom);
         }
 
+        // Bartlett's weights, for the default number of lags.
+        int lags = (int)(4 * Math.Pow(design.Length / 100.0, 2.0 / 9));
+        IEnumerable<Dyadic> pairs =
+            from i in Enumerable.Range(0, scores.Length)
+            from lag in Enumerable.Range(0, Math.Min(lags, i) + 1)
+            select scores[i] * scores[i - lag] * (lag == 0 ? lags + 1.0 : 2.0 * (lags + 1 - lag));
         return Math.Sqrt(kind switch
         {
+            StandardErrorKind.NeweyWest => Ratio(Dyadic.Sum(pairs), over * over * denominator * denominator) / (lags + 1) * design.Length / Freedom,
             StandardErrorKind.Hc1 => scores.Sum(Square) * design.Length / Freedom,
             StandardErrorKind.Hc3 => scores.Select((score, i) => Square(score) / Math.Pow(OneMinusLeverage(design[i]), 2)).Sum(),
             _ => Ratio(Dot(residuals, residuals) * Dot(combination, v), denominator * denominator * over) / Freedom,

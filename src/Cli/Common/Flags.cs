@@ -11,8 +11,53 @@ internal static class Flags
 {
     public static Option<bool> Json() => new("--json") { Description = "Print one JSON object instead of the report." };
 
-    public static Option<double?> Ridge() =>
-        Number<double>("--ridge", "LAMBDA", "Add the ridge penalty λ‖x‖² to the sum of squares. Default: 0.");
+    /// <summary>Makes the flag --ridge, which takes a number or the word gcv.</summary>
+    public static Option<RidgeChoice?> Ridge()
+    {
+        const string Name = "--ridge";
+        static RidgeChoice? Parse(ArgumentResult result) =>
+            result.Tokens[0].Value.Equals("gcv", StringComparison.OrdinalIgnoreCase)
+                ? new RidgeChoice(0, IsCrossValidated: true)
+            : double.TryParse(
+                result.Tokens[0].Value,
+                NumberStyles.Float,
+                CultureInfo.InvariantCulture,
+                out double value
+            )
+                ? new RidgeChoice(value, IsCrossValidated: false)
+            : Reject<RidgeChoice>(result, Name, "a number, with a point for decimals, or gcv");
+
+        return new Option<RidgeChoice?>(Name)
+        {
+            Description =
+                "Add the ridge penalty λ‖x‖² to the sum of squares. gcv chooses λ by generalised cross-validation. Default: 0.",
+            HelpName = "LAMBDA|gcv",
+            CustomParser = Parse,
+        };
+    }
+
+    /// <summary>The names of the flags that were given to a command.</summary>
+    public static string[] Given(this ParseResult parsed) =>
+        [
+            .. parsed
+                .CommandResult.Children.OfType<OptionResult>()
+                .Where(result => !result.Implicit)
+                .Select(result => result.Option.Name),
+        ];
+
+    /// <summary>Refuses a command line that has any of some flags together with any of some others, and names them.</summary>
+    /// <param name="parsed">The command line.</param>
+    /// <param name="flags">The first set of flags.</param>
+    /// <param name="others">The second.</param>
+    /// <param name="advice">A sentence to add to the message.</param>
+    public static void RefuseTogether(this ParseResult parsed, string[] flags, string[] others, string advice = "")
+    {
+        string[] given = parsed.Given();
+        if (flags.FirstOrDefault(given.Contains) is { } flag && others.FirstOrDefault(given.Contains) is { } other)
+        {
+            throw new ArgumentException($"{flag} is not offered with {other}. {advice}".TrimEnd());
+        }
+    }
 
     /// <summary>Makes a flag that takes one of some words, in any case.</summary>
     public static Option<T?> Choice<T>(string name, string description, params (string Word, T Value)[] choices)
@@ -78,4 +123,15 @@ internal static class Flags
         result.AddError($"{name} is {BadFileException.Quote(result.Tokens[0].Value)}, but must be {expected}.");
         return null;
     }
+}
+
+/// <summary>The value of <c>--ridge</c>: a given λ, or the request to choose one.</summary>
+internal readonly record struct RidgeChoice(double Value, bool IsCrossValidated)
+{
+    public SolveOptions Apply(SolveOptions options) =>
+        options with
+        {
+            Ridge = Value,
+            CrossValidateRidge = IsCrossValidated,
+        };
 }

@@ -52,10 +52,28 @@ internal static class JsonOutput
         json.WriteEndArray();
     }
 
-    public static void WriteStrings(this Utf8JsonWriter json, string name, IEnumerable<string> values)
+    /// <summary>Writes a matrix as an array of its rows.</summary>
+    public static void WriteMatrix(this Utf8JsonWriter json, string name, double[,] matrix)
     {
         json.WriteStartArray(name);
-        foreach (string value in values)
+        for (int i = 0; i < matrix.GetLength(0); i++)
+        {
+            json.WriteStartArray();
+            for (int j = 0; j < matrix.GetLength(1); j++)
+            {
+                json.WriteValue(matrix[i, j]);
+            }
+
+            json.WriteEndArray();
+        }
+
+        json.WriteEndArray();
+    }
+
+    public static void WriteStrings(this Utf8JsonWriter json, string name, IEnumerable<string?> values)
+    {
+        json.WriteStartArray(name);
+        foreach (string? value in values)
         {
             json.WriteStringValue(value);
         }

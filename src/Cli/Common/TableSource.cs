@@ -36,18 +36,22 @@ internal sealed record TableSource(Terminal Terminal, TableOptions Options, stri
 
     /// <summary>Opens a matrix in any format, a table of numbers included. The reader owns the file.</summary>
     public MatrixReader OpenMatrix(string path, CancellationToken cancellation) =>
-        OpenArray(path, allowsStack: false, cancellation);
+        OpenArray(path, Options, allowsStack: false, cancellation);
+
+    /// <summary>Opens a matrix with <paramref name="options"/> in the place of <see cref="Options"/>.</summary>
+    public MatrixReader OpenMatrix(string path, TableOptions options, CancellationToken cancellation) =>
+        OpenArray(path, options, allowsStack: false, cancellation);
 
     /// <summary>Opens a matrix, or a .npy array of three dimensions, which is a stack of matrices.</summary>
     public MatrixReader OpenMatrixOrStack(string path, CancellationToken cancellation) =>
-        OpenArray(path, allowsStack: true, cancellation);
+        OpenArray(path, Options, allowsStack: true, cancellation);
 
-    private MatrixReader OpenArray(string path, bool allowsStack, CancellationToken cancellation)
+    private MatrixReader OpenArray(string path, TableOptions options, bool allowsStack, CancellationToken cancellation)
     {
         InputFile file = Terminal.Open(path, cancellation);
         try
         {
-            TableOptions options = WithProgress(Options, cancellation);
+            options = WithProgress(options, cancellation);
             return Workbook.IsWorkbook(file)
                 ? new TableMatrixReader(file, Workbook.Read(file, NextSheet(), options))
                 : MatrixFile.Open(file, options, allowsStack);

@@ -2,6 +2,7 @@ using System.Diagnostics;
 using Microsoft.Extensions.Logging;
 using NativeLsir.Distributed;
 using NativeLsir.Formats.Files;
+using static NativeLsir.Solvers.Contracts.ReportText;
 
 namespace NativeLsir.Cli.Common;
 
@@ -116,13 +117,13 @@ internal sealed class Terminal(TextWriter output, TextWriter messages, bool show
     {
         int iterations = value.Iterations.Lsqr + value.Iterations.Inner;
         string count = iterations > 0 ? $", iteration {iterations}" : "";
-        string error = value.ErrorEstimate < 1 ? $", error below {Numbers.FormatEstimate(value.ErrorEstimate)}" : "";
+        string error = value.ErrorEstimate < 1 ? $", error below {FormatEstimate(value.ErrorEstimate)}" : "";
         string stage = value.Stage == SolveStage.Lsqr ? "LSQR" : value.Stage.ToString();
         ShowProgress(stage, count + error);
     }
 
     public void Report(CurveProgress value) =>
-        ShowProgress("Fitting", $", iteration {value.Iterations}, χ² = {Numbers.FormatDigits(value.ChiSquared, 6)}");
+        ShowProgress("Fitting", $", iteration {value.Iterations}, χ² = {FormatDigits(value.ChiSquared, 6)}");
 
     /// <summary>
     /// Opens a file, or standard input if the path is "-". Reading it shows progress, and checks for cancellation.

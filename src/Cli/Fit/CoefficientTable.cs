@@ -1,8 +1,9 @@
 using System.Text.Json;
 using NativeLsir.Cli.Common;
 using NativeLsir.Formats.Tables;
-using static NativeLsir.Cli.Common.Numbers;
+using NativeLsir.Solvers.Regression;
 using static NativeLsir.Formats.Files.BadFileException;
+using static NativeLsir.Solvers.Contracts.ReportText;
 
 namespace NativeLsir.Cli.Fit;
 
@@ -43,37 +44,48 @@ internal sealed class CoefficientTable(string[] terms, double[] estimates, doubl
     /// <summary>The lines of the table, with the terms whose indices meet a condition.</summary>
     public IEnumerable<string> AsText(Func<int, bool> isListed)
     {
-        // The columns after the estimate, each with the number of significant digits to print.
-        List<(string Heading, double[] Values, int Digits)> columns = [];
+        // The columns after the estimate, each with the way to print a value.
+        List<(string Heading, double[] Values, Func<double, string> Format)> columns = [];
+        static Func<double, string> Digits(int count) => value => FormatDigits(value, count);
         if (StandardErrors is { } errors)
         {
-            columns.Add(("Std. Error", errors, 6));
+            columns.Add(("Std. Error", errors, Digits(6)));
         }
 
         if (ShowsTests)
         {
-            columns.AddRange(($"{Statistic} value", TValues!, 4), ($"Pr(>|{Statistic}|)", PValues!, 3));
+            columns.AddRange(
+                ($"{Statistic} value", TValues!, Digits(4)),
+                ($"Pr(>|{Statistic}|)", PValues!, FormatProbability)
+            );
         }
 
         if (confidence.ShowsIntervals)
         {
             // The ends are headed by their percentiles, such as 2.5 % and 97.5 % at the level 0.95.
             double[][] ends = IntervalEnds();
-            columns.Add(($"{FormatDigits(50 * (1 - confidence.Level), 6)} %", ends[0], 6));
-            columns.Add(($"{FormatDigits(50 * (1 + confidence.Level), 6)} %", ends[1], 6));
+            columns.Add(($"{FormatDigits(50 * (1 - confidence.Level), 6)} %", ends[0], Digits(6)));
+            columns.Add(($"{FormatDigits(50 * (1 + confidence.Level), 6)} %", ends[1], Digits(6)));
         }
 
         string[] Row(string term, int j) =>
             [
                 Printable(term),
                 FormatCorrectDigits(estimates[j], errorBounds[j]),
-                .. columns.Select(column => FormatDigits(column.Values[j], column.Digits)),
+                .. columns.Select(column => column.Format(column.Values[j])),
             ];
-        return AlignColumns([
+        IEnumerable<string> table = AlignColumns([
             ["", "Estimate", .. columns.Select(column => column.Heading)],
             .. terms.Select(Row).Where((_, j) => isListed(j)),
         ]);
+        return confidence.ShowsIntervals ? table.Concat(MissingIntervals(isListed)) : table;
     }
+
+    /// <summary>Why an interval is missing, with advice that suits the tool, or null if it is not.</summary>
+    public static string? ReasonOf(Interval interval) =>
+        interval.Reason == IntervalReasons.NotAsked
+            ? "Standard errors were not computed. Drop --no-standard-errors."
+            : interval.Reason;
 
     /// <summary>Writes all but the estimates. <paramref name="errorKind"/> names the kind of standard errors.</summary>
     public void WriteJson(Utf8JsonWriter json, string errorKind)
@@ -91,6 +103,7 @@ internal sealed class CoefficientTable(string[] terms, double[] estimates, doubl
         }
 
         json.WriteEndArray();
+        json.WriteStrings("confidenceIntervalReasons", Intervals.Select(ReasonOf));
     }
 
     public void WriteCsv(Stream stream)
@@ -110,6 +123,14 @@ internal sealed class CoefficientTable(string[] terms, double[] estimates, doubl
             terms.Select((term, j) => (term, Array.ConvertAll(columns, column => column[j])))
         );
     }
+
+    /// <summary>A line for each reason why some of the listed terms have no interval.</summary>
+    private IEnumerable<string> MissingIntervals(Func<int, bool> isListed) =>
+        Enumerable
+            .Range(0, terms.Length)
+            .Where(j => isListed(j) && Intervals[j].Reason is not null)
+            .GroupBy(j => ReasonOf(Intervals[j]), j => Printable(terms[j]))
+            .Select(group => $"No interval for {List([.. group])}. {group.Key}");
 
     /// <summary>A statistic for each term, or NaN for each if it was not computed.</summary>
     private double[] ValuesOrNaN(double[]? values) => values ?? [.. terms.Select(_ => double.NaN)];

@@ -1,4 +1,3 @@
-using System.CommandLine.Parsing;
 using NativeLsir.Cli.Common;
 using NativeLsir.Curves.Formulas;
 using NativeLsir.Formats.Models;
@@ -12,16 +11,14 @@ namespace NativeLsir.Cli.Fit;
 /// <param name="Ready">The ready model, or null for a formula.</param>
 /// <param name="Values">The value that <c>--start</c> or <c>--fix</c> gives to each name that has one.</param>
 /// <param name="Fixed">The names that <c>--fix</c> was given.</param>
-/// <param name="Sigma">The column of known standard deviations, if there is one.</param>
 internal sealed record CurveRequest(
     string Text,
     CurveModel? Ready,
     IReadOnlyDictionary<string, double> Values,
-    string[] Fixed,
-    string? Sigma
+    string[] Fixed
 );
 
-/// <summary>The flags of <c>lsir fit</c> for a curve: its model, starts, fixed values and known errors.</summary>
+/// <summary>The flags of <c>lsir fit</c> for a curve: its model, starts and fixed values.</summary>
 internal sealed class CurveFlags
 {
     // The flags that describe a linear model, or how the linear solver is to work.
@@ -33,7 +30,11 @@ internal sealed class CurveFlags
         "--no-intercept",
         "--ridge",
         "--errors",
+        "--lags",
         "--cluster",
+        "--error-terms",
+        "--constraints",
+        "--constraint-values",
         "--no-standard-errors",
         "--sketch",
         "--sketch-rows",
@@ -57,13 +58,8 @@ internal sealed class CurveFlags
         HelpName = "NAME=VALUE",
         Description = "Hold a parameter of --model at a value. May be repeated.",
     };
-    private readonly Option<string> sigma = new("--sigma")
-    {
-        HelpName = "NAME",
-        Description = "The column that holds the known standard deviation of each row's target, for --model.",
-    };
 
-    public CurveFlags(Command command) => command.AddAll(model, start, fix, sigma);
+    public CurveFlags(Command command) => command.AddAll(model, start, fix);
 
     /// <summary>The names of the ready models, as a list for a message.</summary>
     public static string ReadyNames => string.Join(", ", CurveModel.ReadyModels.Keys);
@@ -71,11 +67,10 @@ internal sealed class CurveFlags
     /// <summary>Refuses the flags of a curve in a linear fit, and the reverse.</summary>
     public void RequireCompatible(ParseResult parsed)
     {
-        IEnumerable<OptionResult> results = parsed.CommandResult.Children.OfType<OptionResult>();
-        string[] given = [.. results.Where(result => !result.Implicit).Select(result => result.Option.Name)];
+        string[] given = parsed.Given();
         if (parsed.GetValue(model) is not { } text)
         {
-            Refuse(given.Intersect([start.Name, fix.Name, sigma.Name]), "cannot be used without --model.");
+            Refuse(given.Intersect([start.Name, fix.Name]), "cannot be used without --model.");
             return;
         }
 
@@ -83,14 +78,6 @@ internal sealed class CurveFlags
         if (FindReady(text) is null)
         {
             Refuse(given.Intersect(["--columns"]), "cannot be used with a formula, which names its own columns.");
-        }
-
-        if (given.Contains(sigma.Name))
-        {
-            Refuse(
-                given.Intersect(["--weights"]),
-                "cannot be used with --sigma, which gives each row the weight 1/σ²."
-            );
         }
     }
 
@@ -126,8 +113,7 @@ internal sealed class CurveFlags
             text,
             ready,
             given.ToDictionary(entry => entry.Key, entry => entry.Value.Value),
-            [.. given.Keys.Where(name => given[name].Flag == fix.Name)],
-            parsed.GetValue(sigma)
+            [.. given.Keys.Where(name => given[name].Flag == fix.Name)]
         );
     }
 

@@ -3,6 +3,7 @@ using System.Text.RegularExpressions;
 using NativeLsir.Cli.Common;
 using NativeLsir.Formats.Models;
 using NativeLsir.Formats.Tables;
+using NativeLsir.Solvers.Regression;
 
 namespace NativeLsir.Cli.Fit;
 
@@ -12,6 +13,7 @@ internal sealed partial class CurveJob(
     ModelFlags flags,
     TermBoundFlags bounds,
     CurveRequest request,
+    FitExtras extras,
     Terminal terminal,
     int? threads,
     CancellationToken cancellation
@@ -25,12 +27,18 @@ internal sealed partial class CurveJob(
     {
         (CurveModel model, CurveFrame frame) = Bind(tables.Open(named.Target));
         Observations observations = frame.Observations;
-        NewRows? newRows = tables.ReadNewRows(observations, frame.Variables, observations.Weighting);
+        InverseReport.RequireOffered(extras.Inverse, frame.Variables);
+        tables.ReadCovariance(observations);
+        NewRows? newRows = tables.ReadNewRows(observations, frame.Variables);
         string[] parameters = [.. model.Parameters];
         CurveOptions options = machine with
         {
             Weights = observations.Weights,
             StandardDeviations = observations.Deviations,
+            Covariance = observations.Covariance,
+            Loss = extras.Loss,
+            LossThreshold = extras.LossThreshold,
+            Leverages = extras.WantsDiagnostics,
             Lower = bounds.Lower(parsed, parameters),
             Upper = bounds.Upper(parsed, parameters),
             Fixed = request.Fixed,
@@ -45,6 +53,9 @@ internal sealed partial class CurveJob(
             Seconds = seconds,
             Confidence = confidence,
             Predictions = newRows is null ? null : new PredictionReport(newRows, Predict(fit, observations, newRows)),
+            Inverses = InverseReport.Of(extras.Inverse, frame.Variables, y =>
+                fit.InversePredict(y, confidence.Level, extras.Inverse.Weight)
+            ),
         };
     }
 
@@ -66,7 +77,7 @@ internal sealed partial class CurveJob(
 
     private (CurveModel Model, CurveFrame Frame) Bind(Table table)
     {
-        var columns = CurveColumns.Find(table, named.Target, named.Weights, request.Sigma);
+        var columns = CurveColumns.Find(table, named.Target, named.Weights, extras.Sigma);
         (CurveModel model, int[] variables) = request.Ready is { } ready
             ? (ready, [columns.OnlyVariable(table, named.Predictors)])
             : new FormulaBinder(request, table, columns).Bind();
@@ -95,20 +106,8 @@ internal sealed partial class CurveJob(
         Prediction[] made =
             count == 0 ? [] : fit.PredictColumns(rows.Values(), count, confidence.Level, null, cancellation);
         rows.Note(k => !double.IsFinite(made[k].Fit), "the model is not finite, so there is no prediction.");
-        if (rows.Weights is not { } weights)
-        {
-            return made;
-        }
-
-        // The library would take 1/σ², which can overflow, and it has no way to leave out the weight of a single row.
-        double criticalValue = StudentT.CriticalValue(confidence.Level, fit.TestDegreesOfFreedom);
-        Prediction WithObservation(Prediction mean, double weight)
-        {
-            double deviation = fitted.Deviations is null ? fit.ResidualStandardDeviation / Math.Sqrt(weight) : weight;
-            double reach = criticalValue * double.Hypot(mean.StandardError, deviation);
-            return mean with { Observation = new Interval(mean.Fit - reach, mean.Fit + reach) };
-        }
-
-        return [.. made.Zip(weights, WithObservation)];
+        double? deviation = fitted.Deviations is null ? fit.Robust?.Scale ?? fit.ResidualStandardDeviation : null;
+        double criticalValue = Distributions.CriticalValueOfT(confidence.Level, fit.TestDegreesOfFreedom);
+        return PredictionReport.ForOwnWeights(made, rows.Weights, deviation, criticalValue);
     }
 }

@@ -3,6 +3,7 @@ using NativeLsir.Cli.Common;
 using NativeLsir.Formats.Models;
 using static NativeLsir.Cli.Common.Numbers;
 using static NativeLsir.Formats.Files.BadFileException;
+using static NativeLsir.Solvers.Contracts.ReportText;
 
 namespace NativeLsir.Cli.Fit;
 
@@ -27,6 +28,13 @@ internal sealed class CurveReport(
 
     public PredictionReport? Predictions { get; init; }
 
+    public InverseReport? Inverses { get; init; }
+
+    public ResidualTable? Residuals =>
+        fit.Diagnostics is { } diagnostics
+            ? new ResidualTable(frame.Observations, fit.Residuals, diagnostics, fit.Robust)
+            : null;
+
     public ExitCode ExitCode => HasFailed ? ExitCode.NotConverged : ExitCode.Solved;
 
     public bool HasOnlyRoundingErrors => statistics.IsExactFit && fit.DegreesOfFreedom > 0 && !HasFailed;
@@ -44,7 +52,9 @@ internal sealed class CurveReport(
 
     private bool HasFailed => fit.Status == SolveStatus.NotConverged;
 
-    private bool AreErrorsKnown => frame.Observations.Deviations is not null;
+    private bool AreErrorsKnown => frame.Observations.ErrorBars is not null;
+
+    private RobustReport Robust => new(fit.Robust, frame.Observations.Lines);
 
     public string AsText()
     {
@@ -57,8 +67,10 @@ internal sealed class CurveReport(
             .. Coefficients.AsText(_ => true),
             "",
             .. StatisticLines(),
+            .. Robust.AsText(),
             .. StatusLines(),
             .. predictions,
+            .. Inverses?.AsText().Prepend("") ?? [],
         ];
         return string.Join(Environment.NewLine, lines);
     }
@@ -88,8 +100,16 @@ internal sealed class CurveReport(
         json.WriteStrings("variables", frame.Variables.Select(variable => variable.Name));
         json.WriteString("target", frame.Observations.TargetName);
         Coefficients.WriteJson(json, AreErrorsKnown ? "known" : "classical");
-        WriteCovariance(json);
+        json.WriteStrings("covarianceTerms", terms);
+        json.WriteMatrix("covariance", fit.Covariance);
+        json.WriteBound("weightedResidualNorm", statistics.ResidualNorm);
         json.WriteFinite("chiSquared", fit.ChiSquared);
+        if (AreErrorsKnown)
+        {
+            json.WriteFinite("chiSquaredPValue", fit.ChiSquaredPValue);
+        }
+
+        Robust.WriteJson(json);
         json.WriteFinite("residualStandardDeviation", fit.ResidualStandardDeviation);
         json.WriteFinite("rSquared", statistics.RSquared);
         json.WriteFinite("adjustedRSquared", statistics.AdjustedRSquared);
@@ -97,12 +117,13 @@ internal sealed class CurveReport(
         json.WriteNumber("effectiveDegreesOfFreedom", fit.DegreesOfFreedom);
         RowCounts.WriteJson(json, frame.Observations);
         Predictions?.WriteJson(json);
+        Inverses?.WriteJson(json);
     }
 
     public PlotPanel[] Panels()
     {
         // Residuals that are divided by their true standard deviations have the deviation 1.
-        double deviation = AreErrorsKnown ? 1 : fit.ResidualStandardDeviation;
+        double deviation = AreErrorsKnown ? 1 : fit.Robust?.Scale ?? fit.ResidualStandardDeviation;
         var panels = new FitPanels(frame.Observations, fit.Residuals, deviation);
         Prediction[] Predict(double[] grid) =>
             fit.PredictColumns([grid], grid.Length, Confidence.Level, null, cancellation);
@@ -141,10 +162,8 @@ internal sealed class CurveReport(
         string freedom = $"on {fit.DegreesOfFreedom} degrees of freedom";
         if (AreErrorsKnown)
         {
-            string column = Printable(frame.Observations.Weighting!.Name);
-            double reduced = fit.DegreesOfFreedom > 0 ? fit.ChiSquared / fit.DegreesOfFreedom : double.NaN;
-            yield return $"Std. errors     from the known deviations in {column}, and the normal distribution";
-            yield return $"χ²              {chiSquared} {freedom}, reduced {FormatDigits(reduced, 4)}";
+            yield return RowCounts.KnownErrorsLine(frame.Observations);
+            yield return ChiSquaredLine(fit.ChiSquared, fit.DegreesOfFreedom, fit.ChiSquaredPValue);
         }
         else
         {
@@ -192,21 +211,4 @@ internal sealed class CurveReport(
     }
 
     private static string List(IEnumerable<string> names) => Printable(string.Join(", ", names));
-
-    private void WriteCovariance(Utf8JsonWriter json)
-    {
-        json.WriteStartArray("covariance");
-        for (int j = 0; j < terms.Length; j++)
-        {
-            json.WriteStartArray();
-            for (int k = 0; k < terms.Length; k++)
-            {
-                json.WriteValue(fit.Covariance[j, k]);
-            }
-
-            json.WriteEndArray();
-        }
-
-        json.WriteEndArray();
-    }
 }

@@ -1,5 +1,6 @@
-using MathNet.Numerics;
 using NativeLsir.Formats.Models;
+using NativeLsir.Solvers.Calls;
+using NativeLsir.Solvers.Regression;
 
 namespace NativeLsir.Cli.Fit;
 
@@ -12,33 +13,30 @@ internal sealed class CurveStatistics
 
     public CurveStatistics(CurveFit fit, Observations observations)
     {
-        int[] rows = observations.Counted();
         double[] y = observations.Response;
-        double WeightedNorm(Func<int, double> value) =>
-            Norm(Array.ConvertAll(rows, i => observations.Weigh(i, value(i))));
-
-        // Measuring from one of the observations keeps the digits of a response that has a large offset.
-        double origin = y[rows[0]];
-        double mean = WeightedMean(observations, rows, i => y[i] - origin);
-        ResidualNorm = WeightedNorm(i => fit.Residuals[i]);
+        var known = new SolveOptions
+        {
+            StandardDeviations = observations.Deviations,
+            Covariance = observations.Covariance,
+        };
+        var sums = new SumsOfSquares(observations.Weights, known.ToKnownErrors(y.Length));
+        ResidualNorm = sums.Norm(fit.Residuals);
 
         // √(χ²/TSS), for the total sum of squares about the weighted mean.
-        double ratio = ResidualNorm / WeightedNorm(i => y[i] - origin - mean);
+        double ratio = ResidualNorm / sums.CenteredNorm(y);
         ratio = double.IsFinite(ratio) ? ratio : double.NaN;
         RSquared = (1 - ratio) * (1 + ratio);
         AdjustedRSquared =
-            fit.DegreesOfFreedom > 0 ? 1 - (ratio * ratio * (rows.Length - 1) / fit.DegreesOfFreedom) : double.NaN;
+            fit.DegreesOfFreedom > 0
+                ? 1 - (ratio * ratio * (sums.Observations(y.Length) - 1) / fit.DegreesOfFreedom)
+                : double.NaN;
 
-        // With known standard deviations, the tests do not depend on the residuals.
-        bool areErrorsKnown = observations.Deviations is not null;
-        IsExactFit = !areErrorsKnown && ResidualNorm <= ExactFitTolerance * WeightedNorm(i => y[i]);
+        // With known errors, the tests do not depend on the residuals.
+        bool isRounding = ResidualNorm <= ExactFitTolerance * sums.Norm(y) || fit.Robust?.IsExactFit == true;
+        IsExactFit = isRounding && !known.HasKnownErrors;
         HasTests = !IsExactFit && fit.TestDegreesOfFreedom > 0 && fit.Status != SolveStatus.NotConverged;
         TValues = [.. fit.Parameters.Zip(fit.StandardErrors, (value, error) => HasTests ? value / error : double.NaN)];
-        double PValue(double t) =>
-            double.IsNaN(t) ? double.NaN
-            : areErrorsKnown ? SpecialFunctions.Erfc(Math.Abs(t) / Math.Sqrt(2))
-            : StudentT.TwoSidedTail(t, fit.TestDegreesOfFreedom);
-        PValues = Array.ConvertAll(TValues, PValue);
+        PValues = Array.ConvertAll(TValues, t => Distributions.TwoSidedTailOfT(t, fit.TestDegreesOfFreedom));
         ErrorEstimate = Enumerable.Range(0, fit.Parameters.Length).Max(j => RelativeError(fit, j));
     }
 
@@ -74,19 +72,5 @@ internal sealed class CurveStatistics
 
         // A zero without a standard error has nothing to be measured against, so its error stays absolute.
         return size > 0 && double.IsFinite(error) ? error / size : error;
-    }
-
-    private static double WeightedMean(Observations observations, int[] rows, Func<int, double> value)
-    {
-        // The weights are scaled to sum to 1, so that no product overflows.
-        double norm = Norm(Array.ConvertAll(rows, i => observations.Weigh(i, 1)));
-        return rows.Sum(i => Math.Pow(observations.Weigh(i, 1) / norm, 2) * value(i));
-    }
-
-    /// <summary>The Euclidean norm, without overflow or underflow in the squares.</summary>
-    private static double Norm(double[] values)
-    {
-        double largest = values.Max(Math.Abs);
-        return largest == 0 ? 0 : largest * Math.Sqrt(values.Sum(value => value / largest * (value / largest)));
     }
 }

@@ -28,7 +28,14 @@ internal sealed class FitCommand : Command
         HelpName = "FILE",
         Description = "Write the coefficient table to a .csv file.",
     };
+    private readonly Option<string> residuals = new("--residuals")
+    {
+        HelpName = "FILE",
+        Description = "Write each row's residual, studentised residual, leverage and Cook's distance to a .csv file.",
+    };
     private readonly Option<bool> json = Flags.Json();
+    private readonly ErrorFlags errors;
+    private readonly EqualityFlags equalities;
     private readonly Terminal terminal;
     private readonly CancellationToken cancellation;
 
@@ -43,8 +50,11 @@ internal sealed class FitCommand : Command
         Add(table);
         var model = new ModelFlags(this);
         var curve = new CurveFlags(this);
+        errors = new ErrorFlags(this, "NAME", "The column that holds");
         var bounds = new TermBoundFlags(this);
-        this.AddAll(predict, plot, output, json);
+        equalities = new EqualityFlags(this);
+        var inverse = new InverseFlags(this);
+        this.AddAll(predict, plot, output, residuals, json);
         var tables = new TableFlags(this);
         var sketch = new SketchFlags(this);
         var machine = new MachineFlags(this);
@@ -53,11 +63,29 @@ internal sealed class FitCommand : Command
             TableSource source = tables.Read(parsed, terminal);
             SolveOptions options = sketch.Apply(parsed, machine.Read(parsed, terminal));
             curve.RequireCompatible(parsed);
+            errors.Validate(parsed);
+            parsed.RefuseTogether([residuals.Name], ["--covariance", "--error-terms"]);
+            bool wantsDiagnostics = parsed.GetValue(residuals) is not null;
+            var extras = new FitExtras(
+                errors.Sigma(parsed),
+                errors.Loss(parsed),
+                errors.Threshold(parsed),
+                wantsDiagnostics,
+                inverse.Read(parsed)
+            );
 
             // A job checks its flags when it is made, so bad ones are refused before the table is read.
             Func<FitTables, IFitReport> job = curve.Read(parsed) is { } request
-                ? new CurveJob(parsed, model, bounds, request, terminal, options.Threads, cancellation).Run
-                : new LinearJob(parsed, model, bounds, options, cancellation).Run;
+                ? new CurveJob(parsed, model, bounds, request, extras, terminal, options.Threads, cancellation).Run
+                : new LinearJob(
+                    parsed,
+                    model,
+                    bounds,
+                    equalities,
+                    extras,
+                    errors.Apply(parsed, model.WithRidge(parsed, options)),
+                    cancellation
+                ).Run;
             return (int)Run(parsed, source, options.Threads, job);
         });
     }
@@ -68,11 +96,16 @@ internal sealed class FitCommand : Command
         string path = parsed.GetRequiredValue(table);
         string? newRowsPath = parsed.GetValue(predict);
         string? plotPath = parsed.GetValue(plot);
-        var guard = new OutputGuard(newRowsPath is null ? [path] : [path, newRowsPath]);
+        var guard = new OutputGuard(
+            new[] { path, newRowsPath, errors.CovariancePath(parsed) }.OfType<string>().Concat(equalities.Paths(parsed))
+        );
         using OutputFile? coefficients = parsed.GetValue(output) is { } name ? guard.Prepare(name, ".csv") : null;
         using OutputFile? picture = plotPath is null ? null : guard.Prepare(plotPath, ".png", ".svg");
+        using OutputFile? rows = parsed.GetValue(residuals) is { } rowsName ? guard.Prepare(rowsName, ".csv") : null;
 
-        IFitReport report = job(new FitTables(source, path, newRowsPath, threads, cancellation));
+        IFitReport report = job(
+            new FitTables(source, path, newRowsPath, errors.CovariancePath(parsed), threads, cancellation)
+        );
         if (report.HasOnlyRoundingErrors)
         {
             terminal.WriteMessage(
@@ -81,12 +114,19 @@ internal sealed class FitCommand : Command
             );
         }
 
-        // Neither file appears under its name until both are written in full.
+        foreach (string warning in new[] { report.Predictions?.Warning, report.Inverses?.Warning }.OfType<string>())
+        {
+            terminal.WriteMessage($"warning: {warning}");
+        }
+
+        // No file appears under its name until all are written in full.
+        rows?.Write(report.Residuals!.WriteCsv);
         coefficients?.Write(report.Coefficients.WriteCsv);
         picture?.Write(stream => FitPlot.Write(stream, plotPath!, report.Panels, terminal));
         cancellation.ThrowIfCancellationRequested();
         coefficients?.Commit();
         picture?.Commit();
+        rows?.Commit();
         terminal.Output.WriteLine(parsed.GetValue(json) ? JsonOutput.Format(report.WriteJson) : report.AsText());
         return report.ExitCode;
     }

@@ -1,9 +1,9 @@
 using MathNet.Numerics.Distributions;
-using NativeLsir.Cli.Common;
 using NativeLsir.Formats.Models;
 using NativeLsir.Formats.Tables;
 using OxyPlot;
 using static NativeLsir.Formats.Files.BadFileException;
+using static NativeLsir.Solvers.Contracts.ReportText;
 
 namespace NativeLsir.Cli.Fit;
 
@@ -49,7 +49,7 @@ internal sealed class FitPanels(Observations observations, double[] residuals, d
     private string FittedLabel => $"fitted {Target}";
 
     private string ResidualLabel =>
-        observations.Deviations is not null ? "residual / sigma"
+        observations.ErrorBars is not null ? "residual / sigma"
         : observations.Weights is not null ? "weighted residual"
         : "residual";
 
@@ -66,7 +66,7 @@ internal sealed class FitPanels(Observations observations, double[] residuals, d
             diagonal
         )
         {
-            Deviations = observations.Deviations,
+            Deviations = observations.ErrorBars,
             AreBarsHorizontal = true,
         };
         return [fit, Residuals(FittedLabel, Fitted), QuantileQuantile()];
@@ -92,7 +92,7 @@ internal sealed class FitPanels(Observations observations, double[] residuals, d
         bool isLogarithmic = curve.Variable.Type.Kind == ColumnKind.Numbers && CurveGrid.IsLogarithmic(sorted);
         PlotPanel fit = Curve(curve, x, CurveGrid.Fine(sorted, isLogarithmic));
         AxisScale scale = isLogarithmic ? AxisScale.Logarithmic : fit.Scale;
-        fit = KeepDataVisible(fit with { Scale = scale, Deviations = observations.Deviations });
+        fit = KeepDataVisible(fit with { Scale = scale });
         return [fit, Residuals(fit.XLabel, x) with { Scale = scale }, QuantileQuantile()];
     }
 
@@ -118,11 +118,12 @@ internal sealed class FitPanels(Observations observations, double[] residuals, d
         DataPoint[] line = [.. grid.Zip(values, (at, point) => new DataPoint(at, point.Fit))];
         (double X, Interval Range)[] band = [.. grid.Zip(values, (at, point) => (at, point.Mean))];
         band = Array.FindAll(band, point => double.IsFinite(point.Range.Lower));
-        string percent = Numbers.FormatDigits(100 * curve.Level, 6);
+        string percent = FormatDigits(100 * curve.Level, 6);
         string title = band.Length > 0 ? $"Fit, with its {percent}% confidence band" : "Fit";
         return new PlotPanel(title, AxisName(curve.Variable.Name), Target, x, Observed, line)
         {
             Band = band,
+            Deviations = observations.ErrorBars,
             Scale = curve.Variable.Type.Kind == ColumnKind.Dates ? AxisScale.Dates : AxisScale.Linear,
         };
     }

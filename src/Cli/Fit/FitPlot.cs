@@ -4,6 +4,7 @@ using OxyPlot.Axes;
 using OxyPlot.Series;
 using OxyPlot.SkiaSharp;
 using SkiaSharp;
+using static NativeLsir.Solvers.Contracts.ReportText;
 
 namespace NativeLsir.Cli.Fit;
 
@@ -31,13 +32,6 @@ internal static class FitPlot
     // The labels of an axis have a number of significant digits in this range.
     private const int MinLabelDigits = 6;
     private const int MaxLabelDigits = 15;
-
-    // An axis of dates that spans no more days than this shows the time of day in place of the year.
-    private const double MaxDaysWithTimes = 3;
-
-    // Days since 1970-01-01 that are safely within the years 1 to 9999, which DateTime can hold.
-    private const double MinDay = -719_000;
-    private const double MaxDay = 2_900_000;
 
     private static readonly string[] PreferredFonts =
     [
@@ -193,16 +187,19 @@ internal static class FitPlot
 
     private static Axis Axis(AxisPosition position, string title, double[] values, AxisScale scale)
     {
-        bool hasDates = scale == AxisScale.Dates;
         double low = values.Min();
         double high = values.Max();
         int digits = LabelDigits(low, high);
-        string dateFormat = high - low > MaxDaysWithTimes ? "yyyy-MM-dd" : "MM-dd HH:mm";
 
         // The distance between ticks, in pixels. Along the bottom, long labels need more room.
-        int horizontalSpacing = hasDates || digits > MinLabelDigits ? 130 : 80;
+        int horizontalSpacing = digits > MinLabelDigits ? 130 : 80;
         int tickSpacing = position == AxisPosition.Left ? 50 : horizontalSpacing;
-        Axis axis = scale == AxisScale.Logarithmic ? new LogarithmicAxis() : new LinearAxis();
+        Axis axis = scale switch
+        {
+            AxisScale.Logarithmic => new LogarithmicAxis(),
+            AxisScale.Dates => new DateAxis(),
+            _ => new LinearAxis(),
+        };
         axis.Position = position;
         axis.Title = EscapeMarkup(title);
         axis.MinimumPadding = 0.04;
@@ -212,10 +209,7 @@ internal static class FitPlot
         axis.IntervalLength = tickSpacing;
         axis.MajorGridlineStyle = LineStyle.Solid;
         axis.MajorGridlineColor = OxyColor.FromRgb(235, 235, 235);
-        axis.LabelFormatter = value =>
-            hasDates && value is > MinDay and < MaxDay
-                ? DateTime.UnixEpoch.AddDays(value).ToString(dateFormat, CultureInfo.InvariantCulture)
-                : Numbers.FormatDigits(value, digits);
+        axis.LabelFormatter = value => FormatDigits(value, digits);
         return axis;
     }
 

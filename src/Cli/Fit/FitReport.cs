@@ -2,8 +2,8 @@ using System.Text.Json;
 using NativeLsir.Cli.Common;
 using NativeLsir.Cli.Solve;
 using NativeLsir.Formats.Models;
-using static NativeLsir.Cli.Common.Numbers;
 using static NativeLsir.Formats.Files.BadFileException;
+using static NativeLsir.Solvers.Contracts.ReportText;
 
 namespace NativeLsir.Cli.Fit;
 
@@ -17,6 +17,9 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
     // line in place of its coefficients. The JSON and the CSV always have every term.
     private const int MaxListedLevels = 500;
 
+    // The JSON has the whole covariance matrix for up to this many terms. For more, --error-terms chooses some.
+    private const int MaxTermsInCovariance = 200;
+
     private readonly string[] terms = frame.Terms;
 
     private readonly bool isAbridged = frame.Variables.Any(variable => variable.Width > MaxListedLevels);
@@ -27,15 +30,30 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
         frame.Observations.Response.Length,
         seconds,
         settings.Solve!
-    );
+    )
+    {
+        Lines = frame.Observations.Lines,
+        DegreesOfFreedom = fit.EffectiveDegreesOfFreedom,
+    };
 
     public required Confidence Confidence { get; init; }
 
     public PredictionReport? Predictions { get; init; }
 
+    /// <summary>The terms that <c>--error-terms</c> has chosen, which are listed however large the model is.</summary>
+    public HashSet<int> ChosenTerms { get; init; } = [];
+
+    public InverseReport? Inverses { get; init; }
+
+    public ResidualTable? Residuals =>
+        fit.Diagnostics is { } diagnostics
+            ? new ResidualTable(frame.Observations, fit.Solution.Residual, diagnostics, fit.Robust)
+            : null;
+
     public ExitCode ExitCode => solve.ExitCode;
 
-    public bool HasOnlyRoundingErrors => fit.IsExactFit && settings.StandardErrors && fit.DegreesOfFreedom > 0;
+    public bool HasOnlyRoundingErrors =>
+        fit.IsExactFit && !settings.HasKnownErrors && settings.StandardErrors && fit.DegreesOfFreedom > 0;
 
     public CoefficientTable Coefficients =>
         field ??= new CoefficientTable(terms, fit.Coefficients, fit.Solution.ErrorBounds, Confidence)
@@ -46,10 +64,17 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
             Intervals = fit.ConfidenceIntervals(Confidence.Level),
 
             // There are no tests with ridge, whose estimates are biased, or for an exact fit.
-            ShowsTests = fit.TValues is not null && settings.Solve!.Ridge == 0 && !fit.IsExactFit,
+            ShowsTests = fit.TValues is not null && !settings.HasRidge && (!fit.IsExactFit || settings.HasKnownErrors),
+            Statistic = settings.HasKnownErrors ? 'z' : 't',
         };
 
-    private string ErrorKind => settings.Clusters is null ? settings.Errors.ToString().ToLowerInvariant() : "clustered";
+    private string ErrorKind =>
+        settings.HasKnownErrors ? "known"
+        : settings.Clusters is not null ? "clustered"
+        : JsonNamingPolicy.KebabCaseLower.ConvertName(settings.Errors.ToString());
+
+    private int? Lags =>
+        settings.Errors == StandardErrorKind.NeweyWest ? settings.LagsFor(frame.Observations.Response.Length) : null;
 
     /// <summary>The categorical columns in which one label, the baseline, has no indicator.</summary>
     private IEnumerable<Variable> VariablesWithBaselines =>
@@ -62,11 +87,12 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
         [
             $"Target: {Printable(frame.Observations.TargetName)}",
             "",
-            .. Coefficients.AsText(j => IsListed(frame.TermVariables[j])),
+            .. Coefficients.AsText(j => IsListed(frame.TermVariables[j]) || ChosenTerms.Contains(j)),
             "",
             .. StatisticLines(),
             .. solve.Summary(j => Printable(terms[j])),
             .. predictions,
+            .. Inverses?.AsText().Prepend("") ?? [],
         ];
         return string.Join(Environment.NewLine, lines);
     }
@@ -76,6 +102,20 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
         solve.WriteJson(json);
         json.WriteString("target", frame.Observations.TargetName);
         Coefficients.WriteJson(json, ErrorKind);
+        if (Lags is { } lags)
+        {
+            json.WriteNumber("lags", lags);
+        }
+
+        if (
+            (fit.ErrorTermCovariance ?? (terms.Length <= MaxTermsInCovariance ? fit.Covariance : null)) is
+            { } covariance
+        )
+        {
+            json.WriteStrings("covarianceTerms", settings.ErrorTerms?.Select(j => terms[j]) ?? terms);
+            json.WriteMatrix("covariance", covariance);
+        }
+
         json.WriteFinite("residualStandardDeviation", fit.ResidualStandardDeviation);
         json.WriteFinite("rSquared", fit.RSquared);
         json.WriteFinite("adjustedRSquared", fit.AdjustedRSquared);
@@ -95,18 +135,21 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
 
         json.WriteEndArray();
         Predictions?.WriteJson(json);
+        Inverses?.WriteJson(json);
     }
 
     public PlotPanel[] Panels()
     {
-        var panels = new FitPanels(frame.Observations, fit.Solution.Residual, fit.ResidualStandardDeviation);
+        // Residuals that are divided by their true standard deviations have the deviation 1.
+        double deviation = settings.HasKnownErrors ? 1 : fit.Robust?.Scale ?? fit.ResidualStandardDeviation;
+        var panels = new FitPanels(frame.Observations, fit.Solution.Residual, deviation);
         if (frame.OnlyPredictor is not { } x)
         {
             return panels.AgainstObserved();
         }
 
         Prediction[] Predict(double[] grid) =>
-            fit.Predict(MatrixView.ColumnMajor(grid, grid.Length, 1), Confidence.Level);
+            fit.PredictQuietly(MatrixView.ColumnMajor(grid, grid.Length, 1), Confidence.Level, [], default);
         return panels.OfPolynomial(new FittedCurve(frame.Variables[0], x, Predict, Confidence.Level));
     }
 
@@ -129,29 +172,35 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
             yield return $"Not listed      {indicators}; --output and --json have them";
         }
 
-        if (ErrorKind != "classical")
+        if (settings.HasKnownErrors)
+        {
+            yield return RowCounts.KnownErrorsLine(frame.Observations);
+        }
+        else if (ErrorKind != "classical")
         {
             string tests = settings.Clusters is null
                 ? ""
                 : $", with tests on {FormatDigits(fit.TestDegreesOfFreedom, 10)} degrees of freedom";
-            yield return $"Std. errors     {ErrorKind}{tests}";
+            yield return $"Std. errors     {ErrorKind}{(Lags is { } lags ? $", with {lags} lags" : "")}{tests}";
         }
 
-        string freedom =
-            settings.Solve!.Ridge > 0
-                ? $"{FormatDigits(Math.Round(fit.EffectiveDegreesOfFreedom, 2), 15)} effective"
-                : $"{fit.DegreesOfFreedom}";
+        string freedom = settings.HasRidge
+            ? $"{FormatDigits(Math.Round(fit.EffectiveDegreesOfFreedom, 2), 15)} effective"
+            : $"{fit.DegreesOfFreedom}";
         string deviation = FormatDigits(fit.ResidualStandardDeviation, 8);
-        yield return $"Residual SD     {deviation} on {freedom} degrees of freedom";
+        if (!settings.HasKnownErrors)
+        {
+            yield return $"Residual SD     {deviation} on {freedom} degrees of freedom";
+        }
+
         string origin = settings.Intercept ? "" : " (about zero, as there is no intercept)";
         string adjusted = FormatDigits(fit.AdjustedRSquared, 8);
         yield return $"R²              {FormatDigits(fit.RSquared, 8)}, adjusted {adjusted}{origin}";
-        if (!double.IsNaN(fit.FStatistic))
+        if (!double.IsNaN(fit.FStatistic) && !settings.HasKnownErrors)
         {
             string freedoms = $"{fit.ModelDegreesOfFreedom} and {FormatDigits(fit.TestDegreesOfFreedom, 10)}";
             string statistic = FormatDigits(fit.FStatistic, 6);
-            string pValue = FormatDigits(fit.FPValue, 3);
-            yield return $"F test          {statistic} on {freedoms} degrees of freedom, p = {pValue}";
+            yield return $"F test          {statistic} on {freedoms} degrees of freedom, {StateProbability(fit.FPValue)}";
         }
     }
 }

@@ -1,14 +1,16 @@
 using NativeLsir.Cli.Common;
+using NativeLsir.Formats.Files;
 using NativeLsir.Formats.Models;
 using NativeLsir.Formats.Tables;
 
 namespace NativeLsir.Cli.Fit;
 
-/// <summary>The tables that <c>lsir fit</c> reads: the data, and any new rows that it is to predict for.</summary>
+/// <summary>The files that <c>lsir fit</c> reads: the data, any new rows that it is to predict for, and any matrices.</summary>
 internal sealed class FitTables(
     TableSource source,
     string path,
     string? newRowsPath,
+    string? covariancePath,
     int? threads,
     CancellationToken cancellation
 )
@@ -30,7 +32,7 @@ internal sealed class FitTables(
     /// decimal mark, hold for it too. Those about layout, such as the delimiter and the lines to skip, describe the
     /// main table alone.
     /// </summary>
-    public NewRows? ReadNewRows(Observations fitted, Variable[] variables, WeightColumn? weighting = null)
+    public NewRows? ReadNewRows(Observations fitted, Variable[] variables)
     {
         if (newRowsPath is null)
         {
@@ -45,6 +47,34 @@ internal sealed class FitTables(
             HasHeader = fitted.HasHeader,
             ExpectedName = variables.FirstOrDefault()?.Name,
         };
-        return new NewRows(source.OpenTable(newRowsPath, reading, cancellation), variables, weighting);
+        return new NewRows(
+            source.OpenTable(newRowsPath, reading, cancellation),
+            variables,
+            fitted.Weighting
+        );
     }
+
+    /// <summary>Reads the file of <c>--covariance</c> into the observations, if there is one.</summary>
+    public void ReadCovariance(Observations observations)
+    {
+        if (covariancePath is not null)
+        {
+            using MatrixReader file = OpenMatrix(covariancePath);
+            observations.ReadCovariance(file, cancellation);
+        }
+    }
+
+    /// <summary>Opens a matrix that goes with the table. The flags about layout do not hold for it.</summary>
+    public MatrixReader OpenMatrix(string name) =>
+        source.OpenMatrix(
+            name,
+            source.Options with
+            {
+                Delimiter = null,
+                SkipLines = 0,
+                FooterLines = null,
+                HasHeader = null,
+            },
+            cancellation
+        );
 }

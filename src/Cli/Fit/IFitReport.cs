@@ -13,6 +13,13 @@ internal interface IFitReport
 
     CoefficientTable Coefficients { get; }
 
+    /// <summary>The residuals with their diagnostics, or null if those were not asked for.</summary>
+    ResidualTable? Residuals { get; }
+
+    PredictionReport? Predictions { get; }
+
+    InverseReport? Inverses { get; }
+
     string AsText();
 
     void WriteJson(Utf8JsonWriter json);

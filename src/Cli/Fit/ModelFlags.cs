@@ -1,5 +1,7 @@
 using NativeLsir.Cli.Common;
+using NativeLsir.Formats.Files;
 using NativeLsir.Formats.Models;
+using NativeLsir.Formats.Tables;
 
 namespace NativeLsir.Cli.Fit;
 
@@ -39,9 +41,9 @@ internal sealed class ModelFlags
     private readonly Option<string> weights = new("--weights")
     {
         HelpName = "NAME",
-        Description = "The column that holds the weight of each row.",
+        Description = "The column that holds the weight of each row, in proportion to 1/σ².",
     };
-    private readonly Option<double?> ridge = Flags.Ridge();
+    private readonly Option<RidgeChoice?> ridge = Flags.Ridge();
     private readonly Option<bool> noErrors = new("--no-standard-errors")
     {
         Description = "Compute no standard errors, to save time on a large model.",
@@ -59,16 +61,28 @@ internal sealed class ModelFlags
 
     private readonly Option<StandardErrorKind?> errors = Flags.Choice(
         "--errors",
-        "The kind of standard errors. hc1 and hc3 allow the rows to have unequal variances. Default: classical.",
+        "The kind of standard errors. hc1 and hc3 allow the rows to have unequal variances, and newey-west also correlation in time. Default: classical.",
         ("classical", StandardErrorKind.Classical),
         ("hc1", StandardErrorKind.Hc1),
-        ("hc3", StandardErrorKind.Hc3)
+        ("hc3", StandardErrorKind.Hc3),
+        ("newey-west", StandardErrorKind.NeweyWest)
     );
+    private readonly Option<int?> lags = Flags.Number<int>(
+        "--lags",
+        "L",
+        "For newey-west, the most rows apart that errors may be correlated. Default: 4(m/100)^(2/9), for m rows."
+    );
+    private readonly Option<string[]> errorTerms = new("--error-terms")
+    {
+        HelpName = "A,B",
+        Description =
+            "Give standard errors, and the covariance, for just these terms or columns, as a very large model needs.",
+    };
 
     public ModelFlags(Command command)
     {
         command.AddAll(target, columns, categorical, baseline, degree, noIntercept, weights, ridge);
-        command.AddAll(errors, cluster, level, noErrors);
+        command.AddAll(errors, lags, cluster, errorTerms, level, noErrors);
     }
 
     /// <summary>Reads the flags that say which columns of the table the model uses, and how.</summary>
@@ -97,9 +111,26 @@ internal sealed class ModelFlags
             throw new ArgumentException("--no-standard-errors contradicts --errors, --cluster and --level.");
         }
 
-        if (isClustered && kind is StandardErrorKind.Classical or StandardErrorKind.Hc3)
+        if (isClustered && kind is not (null or StandardErrorKind.Hc1))
         {
             throw new ArgumentException("--cluster gives its own kind of standard errors. Drop --errors.");
+        }
+
+        if (parsed.GetValue(lags) is not null && kind != StandardErrorKind.NeweyWest)
+        {
+            throw new ArgumentException("--lags needs --errors newey-west.");
+        }
+
+        parsed.RefuseTogether([errorTerms.Name], [noErrors.Name]);
+        if (isClustered || kind is not (null or StandardErrorKind.Classical))
+        {
+            string[] robust = [cluster.Name, errors.Name];
+            parsed.RefuseTogether(
+                robust,
+                ["--sigma", "--covariance"],
+                "To estimate the errors from the residuals, give --weights of 1/σ²."
+            );
+            parsed.RefuseTogether(robust, options.Loss == RobustLoss.Squared ? [] : ["--loss"]);
         }
 
         return new RegressionOptions
@@ -107,8 +138,42 @@ internal sealed class ModelFlags
             Intercept = !parsed.GetValue(noIntercept),
             StandardErrors = !parsed.GetValue(noErrors),
             Errors = kind ?? StandardErrorKind.Classical,
-            Solve = options with { Ridge = parsed.GetValue(ridge) ?? 0 },
+            Lags = parsed.GetValue(lags),
+            Solve = options,
         };
+    }
+
+    public SolveOptions WithRidge(ParseResult parsed, SolveOptions options) =>
+        parsed.GetValue(ridge)?.Apply(options) ?? options;
+
+    /// <summary>The terms that <c>--error-terms</c> names, by their own names or by their columns', or null without it.</summary>
+    public int[]? ErrorTerms(ParseResult parsed, ModelFrame frame)
+    {
+        int[] Find(string name) =>
+            frame.Terms.Contains(name)
+                ? [Array.IndexOf(frame.Terms, name)]
+                :
+                [
+                    .. Enumerable
+                        .Range(0, frame.Terms.Length)
+                        .Where(j =>
+                            Table.IsSameName(frame.Terms[j], name)
+                            || (frame.TermVariables[j] is { } owner && Table.IsSameName(owner.Name, name))
+                        ),
+                ];
+        int[] Require(string name) =>
+            Find(name) is [_, ..] found
+                ? found
+                : throw new ArgumentException(
+                    $"--error-terms has {BadFileException.Quote(name)}, which is no term. The terms are {Levels.List(frame.Terms)}."
+                );
+
+        // A list is not split if the whole of it is a name.
+        IEnumerable<string> Split(string list) =>
+            Find(list) is [] ? list.Split(',', StringSplitOptions.TrimEntries) : [list];
+        return parsed.GetValue(errorTerms) is [_, ..] lists
+            ? [.. lists.SelectMany(Split).SelectMany(Require).Distinct()]
+            : null;
     }
 
     public Confidence Confidence(ParseResult parsed) => new(Level(parsed));

@@ -1,6 +1,8 @@
 using System.Text.Json;
 using NativeLsir.Cli.Common;
 using NativeLsir.Formats.Models;
+using NativeLsir.Solvers.Regression;
+using static NativeLsir.Solvers.Contracts.ReportText;
 
 namespace NativeLsir.Cli.Fit;
 
@@ -23,16 +25,58 @@ internal sealed class PredictionReport
         {
             predictions[rows.CompleteRows[k]] = made[k];
         }
+
+        string? outside = rows.Place(k => made[k].IsExtrapolated && double.IsFinite(made[k].Fit));
+        Warning = outside is null
+            ? null
+            : $"{outside}: this lies outside the range of the data, so the prediction rests on the model alone.";
+    }
+
+    /// <summary>A warning of the rows that lie outside the range of the data, or null if none does.</summary>
+    public string? Warning { get; }
+
+    /// <summary>
+    /// Gives each prediction the interval for an observation with its row's own weight or standard deviation. The library
+    /// would take 1/σ², which can overflow, and it has no way to leave out the weight of a single row.
+    /// </summary>
+    /// <param name="made">The predictions.</param>
+    /// <param name="weights">The weight or the standard deviation of each, or null to leave them as they are.</param>
+    /// <param name="deviation">The standard deviation of an observation of weight 1, or null if those are deviations.</param>
+    /// <param name="criticalValue">How many standard errors an interval reaches to each side.</param>
+    public static Prediction[] ForOwnWeights(
+        Prediction[] made,
+        double[]? weights,
+        double? deviation,
+        double criticalValue
+    )
+    {
+        Prediction WithObservation(Prediction mean, double weight)
+        {
+            double reach = criticalValue * double.Hypot(mean.StandardError, deviation / Math.Sqrt(weight) ?? weight);
+            return mean with
+            {
+                Observation = Interval.Around(mean.Fit, reach, mean.Mean.Reason ?? IntervalReasons.NoWeight),
+            };
+        }
+
+        return weights is null ? made : [.. made.Zip(weights, WithObservation)];
     }
 
     public IEnumerable<string> AsText()
     {
         const int SignificantDigits = 10;
         static string[] Cells(Prediction? prediction, int row) =>
-            [$"{row + 1}", .. Values(prediction).Select(value => Numbers.FormatDigits(value, SignificantDigits))];
+            [$"{row + 1}", .. Values(prediction).Select(value => FormatDigits(value, SignificantDigits))];
 
         string[] headings = ["Row", "Prediction", "Lower", "Upper", "Mean lower", "Mean upper"];
-        return Numbers.AlignColumns([headings, .. predictions.Select(Cells)]);
+        IEnumerable<string> reasons = Enumerable
+            .Range(0, predictions.Length)
+            .Where(row => ReasonOf(predictions[row]) is not null)
+            .GroupBy(row => ReasonOf(predictions[row]), row => row + 1)
+            .Select(group =>
+                $"An interval is missing in row{(group.Count() > 1 ? "s" : "")} {List([.. group])}. {group.Key}"
+            );
+        return AlignColumns([headings, .. predictions.Select(Cells)]).Concat(reasons);
     }
 
     public void WriteJson(Utf8JsonWriter json)
@@ -46,11 +90,16 @@ internal sealed class PredictionReport
                 json.WriteFinite(name, value);
             }
 
+            json.WriteBoolean("extrapolated", prediction?.IsExtrapolated == true);
+            json.WriteString("reason", prediction is null ? "A value is missing." : ReasonOf(prediction));
             json.WriteEndObject();
         }
 
         json.WriteEndArray();
     }
+
+    private static string? ReasonOf(Prediction? prediction) =>
+        prediction is { } made ? CoefficientTable.ReasonOf(made.Observation) : null;
 
     /// <summary>
     /// The numbers of one prediction in the order of <see cref="JsonFields"/>, or NaN for each if there is none.

@@ -1,15 +1,25 @@
 using System.Text.Json;
+using NativeLsir.Formats.Files;
 using NativeLsir.Formats.Models;
 
 namespace NativeLsir.Cli.Fit;
 
-/// <summary>The part of a report that counts the rows that were used and those that were dropped.</summary>
+/// <summary>The part of a report that counts the rows that were used and those that were dropped, and says what is known of them.</summary>
 internal static class RowCounts
 {
     public static string AsText(Observations observations)
     {
         string dropped = $"{observations.DroppedRows} dropped for missing values{DescribeDroppedLines(observations)}";
         return $"Rows            {observations.Response.Length} used, {dropped}";
+    }
+
+    /// <summary>The line that says where known errors come from.</summary>
+    public static string KnownErrorsLine(Observations observations)
+    {
+        string source = observations.Weighting is { } column
+            ? $"deviations in {BadFileException.Printable(column.Name)}"
+            : "covariance of the rows";
+        return $"Std. errors     from the known {source}, and the normal distribution";
     }
 
     public static void WriteJson(Utf8JsonWriter json, Observations observations)

@@ -1,5 +1,6 @@
 using System.Text.Json;
 using NativeLsir.Cli.Common;
+using static NativeLsir.Solvers.Contracts.ReportText;
 
 namespace NativeLsir.Cli.Solve;
 
@@ -114,7 +115,7 @@ internal sealed class BatchReport<T>(T[] x, SolveStatus[] statuses, int rows, do
             table.Add([$"{problem + 1}", JsonOutput.NameOf(statuses[problem]), .. entries]);
         }
 
-        IEnumerable<string> lines = Numbers.AlignColumns(table);
+        IEnumerable<string> lines = AlignColumns(table);
         bool isCut = statuses.Length > MaxProblemsShown || Columns > MaxEntriesShown;
         return isCut ? lines.Append($"… of {statuses.Length} × {Columns}; --output or --json gives them all.") : lines;
     }

@@ -17,11 +17,16 @@ internal sealed class BatchSolve(
     /// Refuses <c>--residual</c>. A batch returns only the rounded x, and b − Ax formed from that would lack the
     /// accuracy that the flag promises wherever the fit is close.
     /// </summary>
-    public static void RefuseResidual(ResultFiles outputs)
+    public static void RefuseOutputs(ResultFiles outputs, bool wantsErrors)
     {
         if (outputs.WantsResidual)
         {
             throw new ArgumentException("--residual is not offered for a batch (a 3-D A).");
+        }
+
+        if (wantsErrors)
+        {
+            throw new ArgumentException("--standard-errors and --error-terms are not offered for a batch (a 3-D A).");
         }
     }
 

@@ -80,6 +80,11 @@ internal sealed class ProblemFiles : IDisposable
     /// <summary>The number of rows in the whole of A, and not just in this share.</summary>
     public int Rows => a.Rows;
 
+    public int Columns => a.Columns;
+
+    /// <summary>The number of columns of b.</summary>
+    public int RightHandSides => complexRightHandSides?.Length ?? rightHandSides.Length;
+
     public static Option<Precision?> PrecisionFlag() =>
         Flags.Choice(
             "--precision",

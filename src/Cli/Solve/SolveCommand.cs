@@ -38,13 +38,14 @@ internal sealed class SolveCommand : Command
         HelpName = "FILE",
         Description = "A file with a weight wᵢ ≥ 0 for each row, to minimise Σ wᵢrᵢ², where r = b − Ax.",
     };
-    private readonly Option<double?> ridge = Flags.Ridge();
     private readonly Option<bool> mpi = new("--mpi")
     {
         Description = "Divide the rows among the processes that mpirun started. Rank 0 prints and writes the results.",
     };
     private readonly Option<bool> json = Flags.Json();
     private readonly Option<Precision?> precision = ProblemFiles.PrecisionFlag();
+    private readonly ObjectiveFlags objective;
+    private readonly UncertaintyFlags uncertainty;
     private readonly ConstraintFlags constraints;
     private readonly Terminal terminal;
     private readonly CancellationToken cancellation;
@@ -56,7 +57,10 @@ internal sealed class SolveCommand : Command
         this.cancellation = cancellation;
         Add(matrix);
         Add(vector);
-        this.AddAll(output, residual, weights, ridge, json, precision, mpi);
+        this.AddAll(output, residual, weights);
+        objective = new ObjectiveFlags(this);
+        uncertainty = new UncertaintyFlags(this);
+        this.AddAll(json, precision, mpi);
         constraints = new ConstraintFlags(this);
         var method = new MethodFlags(this);
         var tables = new TableFlags(this);
@@ -65,12 +69,13 @@ internal sealed class SolveCommand : Command
         {
             TableSource source = tables.Read(parsed, terminal);
             SolveOptions options = method.Apply(parsed, machine.Read(parsed, terminal));
-            return (int)Run(parsed, source, options with { Ridge = parsed.GetValue(ridge) ?? 0 });
+            return (int)Run(parsed, source, objective.Apply(parsed, options));
         });
     }
 
     private ExitCode Run(ParseResult parsed, TableSource tables, SolveOptions options)
     {
+        RegressionOptions? statistics = uncertainty.Read(parsed);
         var ranks = new Ranks(parsed.GetValue(mpi) ? terminal.StartMpi() : null);
         string matrixPath = parsed.GetRequiredValue(matrix);
         string vectorPath = parsed.GetRequiredValue(vector);
@@ -81,7 +86,7 @@ internal sealed class SolveCommand : Command
         using ResultFiles outputs = ranks.RunOnAllRanks(() =>
         {
             RuntimeInfo.For(options);
-            IEnumerable<string> allInputs = inputs.Concat(constraints.Paths(parsed));
+            IEnumerable<string> allInputs = inputs.Concat(constraints.Paths(parsed)).Concat(objective.Paths(parsed));
             return new ResultFiles(
                 parsed.GetValue(output),
                 parsed.GetValue(residual),
@@ -95,7 +100,8 @@ internal sealed class SolveCommand : Command
         using MatrixReader? opened = ranks.Session is null ? OpenA() : null;
         if (opened is NpyReader { IsStack: true } stack)
         {
-            BatchSolve.RefuseResidual(outputs);
+            BatchSolve.RefuseOutputs(outputs, wantsErrors: statistics is not null);
+            objective.RefuseIf(parsed, options, true, "for a batch (a 3-D A)");
             var batch = new BatchFiles(stack, vectorPath, weightsPath, tables, cancellation);
             options = constraints.Apply(parsed, options, name => tables.OpenMatrix(name, cancellation));
             var solve = new BatchSolve(batch, outputs, terminal, cancellation);
@@ -111,6 +117,39 @@ internal sealed class SolveCommand : Command
         options = ranks.RunOnAllRanks(() =>
             constraints.Apply(parsed, options, name => tables.OpenMatrix(name, cancellation))
         );
+        objective.RefuseIf(parsed, options, files.IsComplex, "with complex data");
+        if (options.CrossValidateRidge && files.RightHandSides > 1)
+        {
+            throw new ArgumentException(
+                "--ridge gcv is not offered with several columns of b, since each has a ridge of its own."
+            );
+        }
+
+        options = objective.Read(
+            parsed,
+            options,
+            (files.Rows, files.Columns),
+            name => tables.OpenMatrix(name, cancellation),
+            cancellation
+        );
+        if (statistics is not null)
+        {
+            UncertaintyFlags.RequireOffered(statistics, files, parsed.GetValue(precision) == Precision.Single);
+            (MatrixView<double>? a, double[][] b) = files.Read<double>();
+            long begin = Stopwatch.GetTimestamp();
+            RegressionResult fit = Regression.Fit(a!, b[0], statistics with { Solve = options }, cancellation);
+            var report = new SolveReport<double>(
+                fit.Solution,
+                files.Rows,
+                Stopwatch.GetElapsedTime(begin).TotalSeconds,
+                options
+            )
+            {
+                Uncertainty = (fit, statistics.ErrorTerms),
+            };
+            return Deliver(ranks, [report], outputs, parsed.GetValue(json));
+        }
+
         if (files.IsComplex)
         {
             if (parsed.GetValue(mpi) || parsed.GetValue(precision) == Precision.Single)

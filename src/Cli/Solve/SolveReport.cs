@@ -1,5 +1,7 @@
 using System.Text.Json;
 using NativeLsir.Cli.Common;
+using NativeLsir.Solvers.Regression;
+using static NativeLsir.Solvers.Contracts.ReportText;
 
 namespace NativeLsir.Cli.Solve;
 
@@ -21,11 +23,33 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
     /// </summary>
     public (int Ranks, long Messages, long Bytes)? Traffic { get; init; }
 
+    /// <summary>
+    /// The same solve with its standard errors, if they were asked for, and the entries that they are for, unless that is
+    /// all.
+    /// </summary>
+    public (RegressionResult Fit, IReadOnlyList<int>? Terms)? Uncertainty { get; init; }
+
+    /// <summary>The line of the file for each row, if they come from a table.</summary>
+    public int[]? Lines { get; init; }
+
+    /// <summary>The degrees of freedom of χ², if they are not simply the rows less the free parameters.</summary>
+    public double? DegreesOfFreedom { get; init; }
+
     public LeastSquaresResult<T> Result => result;
 
     public ExitCode ExitCode => result.Status == SolveStatus.NotConverged ? ExitCode.NotConverged : ExitCode.Solved;
 
     private static string PrecisionName => typeof(T) == typeof(float) ? "single" : "double";
+
+    private RobustReport Robust => new(result.Robust, Lines);
+
+    private double ChiSquared => result.WeightedResidualNorm * result.WeightedResidualNorm;
+
+    private double Freedom => DegreesOfFreedom ?? (options.HasRidge ? double.NaN : rows - result.FreeParameters);
+
+    /// <summary>The test of χ², which does not hold with ridge.</summary>
+    private double ChiSquaredPValue =>
+        options.HasRidge ? double.NaN : Distributions.UpperTailOfChiSquared(ChiSquared, Freedom);
 
     public void WriteJson(Utf8JsonWriter json)
     {
@@ -37,6 +61,24 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
         json.WriteBoolean("isMinimumNorm", result.IsMinimumNorm);
         json.WriteVector("activeBounds", result.ActiveBounds);
         json.WriteBound("residualNorm", result.ResidualNorm);
+        json.WriteBound("weightedResidualNorm", result.WeightedResidualNorm);
+        json.WriteNumber("ridge", result.Ridge);
+        if (options.HasKnownErrors)
+        {
+            json.WriteFinite("chiSquared", ChiSquared);
+            json.WriteFinite("chiSquaredPValue", ChiSquaredPValue);
+        }
+
+        Robust.WriteJson(json);
+        if (Uncertainty is var (fit, terms))
+        {
+            json.WriteVector("standardErrors", fit.StandardErrors!);
+            json.WriteVector("covarianceTerms", terms ?? Enumerable.Range(0, result.X.Length));
+            json.WriteMatrix("covariance", fit.Covariance ?? fit.ErrorTermCovariance!);
+            json.WriteNumber("degreesOfFreedom", fit.DegreesOfFreedom);
+            json.WriteFinite("residualStandardDeviation", fit.ResidualStandardDeviation);
+        }
+
         json.WriteBound("conditionEstimate", result.ConditionEstimate);
         json.WriteNumber("sweeps", result.Sweeps);
         json.WriteString("precision", PrecisionName);
@@ -69,7 +111,22 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
             yield return $"At a bound      {ListColumns(result.ActiveBounds, columnName)}";
         }
 
-        yield return $"Condition       about {Numbers.FormatEstimate(result.ConditionEstimate)}";
+        if (options.CrossValidateRidge)
+        {
+            yield return $"Ridge           {Numbers.FormatRoundTrip(result.Ridge)}, by generalised cross-validation";
+        }
+
+        foreach (string line in Robust.AsText())
+        {
+            yield return line;
+        }
+
+        if (options.HasKnownErrors)
+        {
+            yield return ChiSquaredLine(ChiSquared, Freedom, ChiSquaredPValue);
+        }
+
+        yield return $"Condition       about {FormatEstimate(result.ConditionEstimate)}";
         yield return $"Residual norm   {result.ResidualNorm.ToString("g8", CultureInfo.InvariantCulture)}";
         yield return $"Iterations      {DescribeIterations()}; {result.Sweeps} sweeps over A";
         yield return $"Time            {Numbers.FormatSeconds(seconds)} on {result.Backend}";
@@ -87,7 +144,7 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
         {
             lines.Add($"Solution        written to {solutionPath}");
         }
-        else
+        else if (Uncertainty is not { Terms: null })
         {
             lines.Add("");
             lines.AddRange(result.X.Take(MaxEntriesShown).Select(EntryLine));
@@ -95,6 +152,19 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
             {
                 lines.Add($"… and {result.X.Length - MaxEntriesShown} more; --output or --json gives them all.");
             }
+        }
+
+        if (Uncertainty is var (fit, terms))
+        {
+            int[] listed = [.. terms ?? Enumerable.Range(0, result.X.Length)];
+            string[] Cells(int k) =>
+                [
+                    EntryName(listed[k]),
+                    FormatDigits(fit.Coefficients[listed[k]], 15),
+                    FormatDigits(fit.StandardErrors![listed[k]], 6),
+                ];
+            lines.Add("");
+            lines.AddRange(Table(["", "Estimate", "Std. Error"], listed.Length, Cells));
         }
 
         return string.Join(Environment.NewLine, lines);
@@ -130,8 +200,10 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
         {
             SolveStatus.Converged when result.Rank < result.X.Length =>
                 "Converged: x is the solution of minimum norm, right to the last digits",
+            SolveStatus.Converged when options.Loss is RobustLoss.Cauchy or RobustLoss.Bisquare =>
+                "Converged: x is a local minimum of the loss, right to the last digits",
             SolveStatus.Converged => "Converged: x and the residual are right to the last digits",
-            SolveStatus.RankDeficient when options is not { Lower: null, Upper: null, Constraints: null } =>
+            SolveStatus.RankDeficient when options is not { IsConstrained: false, Loss: RobustLoss.Squared } =>
                 "Rank-deficient: x is a minimiser, but may not be the only one",
             SolveStatus.RankDeficient when !result.IsMinimumNorm =>
                 "Rank-deficient: x is not the shortest solution, as that would magnify rounding",
@@ -151,7 +223,7 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
         string ofResidual = CorrectDigits(result.ResidualErrorEstimate);
         string digits = ofX == ofResidual ? ofX : $"{ofX} in x, {ofResidual} in the residual";
         string bound = double.IsFinite(result.ErrorEstimate)
-            ? $"relative error at most {Numbers.FormatEstimate(result.ErrorEstimate)}"
+            ? $"relative error at most {FormatEstimate(result.ErrorEstimate)}"
             : "the error could not be bounded";
         return $"{digits} ({bound})";
     }

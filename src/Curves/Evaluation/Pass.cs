@@ -16,15 +16,18 @@ internal sealed class Pass
     public Pass(Tape tape, List<(int Left, int Right)> products)
     {
         Tape = tape;
-        Count = products.Count;
+        Products = [.. products];
         IEnumerable<(int Left, int Right)> padded = products.Concat(Enumerable.Repeat(products[0], ProductsAtOnce));
         Slots = [.. padded.SelectMany(pair => new[] { tape.Results[pair.Left], tape.Results[pair.Right] })];
     }
 
     public Tape Tape { get; }
 
+    /// <summary>The two results of the tape that each inner product is of.</summary>
+    public (int Left, int Right)[] Products { get; }
+
     /// <summary>The number of inner products.</summary>
-    public int Count { get; }
+    public int Count => Products.Length;
 
     /// <summary>
     /// The two slots of each product in turn. The first product is repeated at the end, to fill the last group.

@@ -52,8 +52,11 @@ internal sealed class RowSweeper : ITeamWork, IDisposable
     }
 
     /// <summary>Shows a visitor y − f, r and J for each row, in double-double and on this thread.</summary>
-    public void Visit(TapeInputs inputs, int rows, RowVisitor visit) =>
-        evaluators[0].Visit(Model.FirstOrder.Tape, inputs, rows, visit, team.Cancellation);
+    public void Visit(TapeInputs inputs, int rows, RowVisitor visit) => Visit(Model.FirstOrder, inputs, rows, visit);
+
+    /// <summary>The same for all the results of a pass.</summary>
+    public void Visit(Pass pass, TapeInputs inputs, int rows, RowVisitor visit) =>
+        evaluators[0].Visit(pass.Tape, inputs, rows, visit, team.Cancellation);
 
     void ITeamWork.Run(int task, int worker)
     {

@@ -30,6 +30,9 @@ internal sealed class CurveData
 
     public double[][] Columns { get; }
 
+    /// <summary>The columns of the variables.</summary>
+    public double[][] Variables => Columns[..variables];
+
     public Weighting Weighting { get; }
 
     /// <summary>How many of the entries of each column are in use.</summary>
@@ -92,6 +95,28 @@ internal sealed class CurveData
     /// <summary>Whether a weight, or a standard deviation, is a possible one.</summary>
     public static bool IsAllowed(double weight, Weighting weighting) =>
         double.IsFinite(weight) && (weight > 0 || (weight == 0 && weighting == Weighting.Weights));
+
+    /// <summary>The same rows with other observations.</summary>
+    public CurveData WithResponse(double[] response) =>
+        new(
+            Variables,
+            response,
+            Weighting == Weighting.None ? null : Columns[variables + CompiledModel.RowWeight],
+            Weighting,
+            originalRows
+        );
+
+    /// <summary>A value for each of the caller's rows, from one for each row that counts. The others get a filler.</summary>
+    public double[] ToCallersRows(double[] values, int rows, double filler)
+    {
+        double[] all = [.. Enumerable.Repeat(filler, rows)];
+        for (int row = 0; row < Rows; row++)
+        {
+            all[OriginalRow(row)] = values[row];
+        }
+
+        return all;
+    }
 
     /// <summary>The caller's number for a row.</summary>
     public int OriginalRow(int row) => originalRows?[row] ?? row;

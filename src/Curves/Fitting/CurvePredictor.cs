@@ -11,12 +11,8 @@ namespace NativeLsir.Curves.Fitting;
 /// </summary>
 internal sealed class CurvePredictor(CompiledFormula compiled, Solution solution, VectorWidth width)
 {
-    /// <summary>The value of the model in each row, with its standard error. Either is NaN where it does not exist or is not determined.</summary>
-    public (double Value, double StandardError)[] Predict(
-        double[][] variables,
-        int rows,
-        CancellationToken cancellation
-    )
+    /// <summary>The value of the model in each row, with its <em>sensitivity</em> ‖Uᵀj‖, which is its standard error over that of an observation of weight 1. Either is NaN where it does not exist or is not determined.</summary>
+    public (double Value, double Sensitivity)[] Predict(double[][] variables, int rows, CancellationToken cancellation)
     {
         int n = solution.Point.Length;
         var predictions = new (double, double)[rows];
@@ -42,8 +38,7 @@ internal sealed class CurvePredictor(CompiledFormula compiled, Solution solution
                 whitened[k] = sum.Head;
             }
 
-            double error = solution.Deviation * VectorMath.Norm<double>(whitened) / solution.Scale;
-            predictions[row] = (0 - results[CompiledModel.Difference].Head, error);
+            predictions[row] = (0 - results[CompiledModel.Difference].Head, VectorMath.Norm<double>(whitened));
         }
 
         Visit(variables, new double[rows], PredictRow, cancellation);
@@ -57,6 +52,36 @@ internal sealed class CurvePredictor(CompiledFormula compiled, Solution solution
         Visit(variables, y, (row, results) => residuals[row] = results[CompiledModel.Difference].Head, cancellation);
         return residuals;
     }
+
+    /// <summary>The diagnostics of the fitted rows, for the model as it is linearised at the solution.</summary>
+    /// <param name="data">The rows that count.</param>
+    /// <param name="residuals">y − f for all of the caller's rows.</param>
+    /// <param name="cancellation">Cancels the call.</param>
+    public ResidualDiagnostics Diagnose(CurveData data, double[] residuals, CancellationToken cancellation)
+    {
+        // With known errors, the covariance of a robust fit is for the weights that the loss has left.
+        double[]? ofLoss = solution.HasKnownErrors ? solution.Robust?.Weights : null;
+        (double Value, double Sensitivity)[] fitted = Predict(data.Variables, data.Rows, cancellation);
+        double[] leverages = new double[data.Rows];
+        double[] weighted = new double[data.Rows];
+        for (int row = 0; row < data.Rows; row++)
+        {
+            int original = data.OriginalRow(row);
+            leverages[row] = Math.Pow(data.FactorOf(row) * fitted[row].Sensitivity, 2) * (ofLoss?[original] ?? 1);
+            weighted[row] = data.FactorOf(row) * residuals[original];
+        }
+
+        bool isEstimated = !solution.HasKnownErrors && solution.Robust is null;
+        return new ResidualDiagnostics(
+            data.ToCallersRows(weighted, residuals.Length, double.NaN),
+            data.ToCallersRows(leverages, residuals.Length, 0),
+            solution.DeviationOfRow,
+            isEstimated ? solution.DegreesOfFreedom : double.PositiveInfinity
+        );
+    }
+
+    /// <summary>Whether the parameters have a dependency, so that some predictions may not be determined.</summary>
+    public bool HasDependencies => solution.Dependencies.Count > 0;
 
     /// <summary>Whether all of the equally good fits give one value in a row, where the model has this gradient.</summary>
     private bool IsDetermined(ReadOnlySpan<DoubleDouble> gradient)

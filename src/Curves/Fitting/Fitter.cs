@@ -79,6 +79,19 @@ internal sealed class Fitter
         };
     }
 
+    /// <summary>Records the statistics of the solution's point again, after the objective has changed.</summary>
+    public void RecordAgain()
+    {
+        Solution.Point.CopyTo(next, 0);
+        if (state.TryMoveTo(next, Detail.DoubleDouble))
+        {
+            var dependencies = new Dependencies(state);
+            dependencies.Find(state.Current);
+            next.CopyTo(state.Trial.Point, 0);
+            Solution.Record(state, Detail.DoubleDouble, dependencies);
+        }
+    }
+
     /// <summary>
     /// Inseparable parameters leave a valley of equally good fits. A plateau can look the same from its derivatives, but its
     /// floor slopes. So this moves each such parameter a little either way, fits again, and compares χ².

@@ -65,6 +65,13 @@ internal sealed class FormulaFitter : IDisposable
         start = new double[space.Count];
     }
 
+    /// <inheritdoc cref="FormulaObjective.Transform"/>
+    public RowTransform? Transform
+    {
+        get => objective.Transform;
+        set => objective.Transform = value;
+    }
+
     public Solution Solution => fitter.Solution;
 
     public int Iterations => monitor.Iterations;
@@ -93,6 +100,13 @@ internal sealed class FormulaFitter : IDisposable
         }
 
         return starts!.Normalize(start) && IsStartAllowed() ? FitFromStart() : outcome;
+    }
+
+    /// <summary>Leaves the solution where it is, but takes its covariance from the plain weighted sum of squares.</summary>
+    public void RecordPlainStatistics()
+    {
+        Transform = null;
+        fitter.RecordAgain();
     }
 
     public string DescribeBadStart()

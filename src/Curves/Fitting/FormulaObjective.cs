@@ -51,8 +51,13 @@ internal sealed class FormulaObjective : Objective, IDisposable
         maxRows = data.Rows;
     }
 
-    /// <summary>Receives y − f from each linearisation in extra precision, unless it is null.</summary>
+    /// <summary>Receives y − f from each linearisation in extra precision, unless it is null or there is a transform.</summary>
     public double[]? Differences { get; init; }
+
+    /// <summary>Forms the sums of another objective than the weighted sum of squares, unless it is null.</summary>
+    public RowTransform? Transform { get; set; }
+
+    public override bool NeedsFreshCurvature => Transform?.HasOwnCurvature == true;
 
     public override int Rows => data.Rows;
 
@@ -79,7 +84,7 @@ internal sealed class FormulaObjective : Objective, IDisposable
     /// <summary>Prepares for a fit of the data as they now are, from some parameters. NaN stands for one without a start.</summary>
     public void Begin(ReadOnlySpan<double> start)
     {
-        double norm = data.WeightedNorm();
+        double norm = Transform?.EffectiveNorm(data.WeightedNorm()) ?? data.WeightedNorm();
         inputs.Settings[n] = 1 / PowerOfTwoNear(norm);
         inputs.IsCareful = false;
         dataNorm = Math.Max(norm * Scale, MinDataNorm);
@@ -190,11 +195,9 @@ internal sealed class FormulaObjective : Objective, IDisposable
             Detail.PreciseGradient => 1 + n,
             _ => at.Sums.Length + (curvature is null ? 0 : model.SecondDerivatives.Length),
         };
-        ReadOnlySpan<DoubleDouble> sums = rows.Sum(
-            new SumRequest(pass, precise, precise > 0 ? Differences : null),
-            inputs,
-            Rows
-        );
+        ReadOnlySpan<DoubleDouble> sums = Transform is null
+            ? rows.Sum(new SumRequest(pass, precise, precise > 0 ? Differences : null), inputs, Rows)
+            : Transform.Sum(rows, pass, inputs, Rows);
         sums[..at.Sums.Length].CopyTo(at.Sums);
         inputs.Settings.AsSpan(0, n).CopyTo(at.Units);
         return at.IsFinite(isFixed) && (curvature is null || TryRead(sums[at.Sums.Length..], model, at, curvature));
@@ -205,6 +208,9 @@ internal sealed class FormulaObjective : Objective, IDisposable
     {
         double total = 0;
         int count = model.SecondDerivatives.Length;
+
+        // A transform adds to every entry, and not only to those that the model has.
+        Array.Clear(curvature.Sums);
         for (int entry = 0; entry < count; entry++)
         {
             (int j, int k) = model.SecondDerivatives[entry];
@@ -214,7 +220,12 @@ internal sealed class FormulaObjective : Objective, IDisposable
             total += curvature.Norms[Linearization.PackedIndex(j, k)];
         }
 
-        double ofSums = FormulaRounding.RoundingsInSum(Rows);
+        Transform?.AddCurvature(curvature, isFixed);
+
+        // A transform adds the rows up one after another, and not by tiles.
+        double ofSums = Transform is null
+            ? FormulaRounding.RoundingsInSum(Rows)
+            : FormulaRounding.RoundingsInSum(Rows) + Math.Sqrt(Rows) + Transform.Growth;
         for (int j = 0; j < n; j++)
         {
             curvature.ColumnNoise[j] = isFixed[j] ? 0 : ofSums * at.ColumnNorm(j);

@@ -279,6 +279,10 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
         detail = isTooCoarse ? Detail.DoubleDouble : detail;
 
         // The estimates of the rounding come with the curvature, and those of an earlier point may be far too large.
-        needsCurvature = isTooCoarse || needsSharpResiduals || !(error.Contraction <= MaxErrorOfHessian);
+        needsCurvature =
+            isTooCoarse
+            || needsSharpResiduals
+            || objective.NeedsFreshCurvature
+            || !(error.Contraction <= MaxErrorOfHessian);
     }
 }

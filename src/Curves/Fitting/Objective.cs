@@ -33,6 +33,9 @@ internal abstract class Objective
     /// <summary>Whether the model itself can be evaluated in double-double, or only the sums can be formed in it.</summary>
     public abstract bool HasExtraPrecision { get; }
 
+    /// <summary>Whether the curvature must be formed at every point, since nothing bounds how fast it goes stale.</summary>
+    public virtual bool NeedsFreshCurvature => false;
+
     /// <summary>A column of J depends on others if it lies within this fraction of its length of their span.</summary>
     public abstract double RankTolerance { get; }
 

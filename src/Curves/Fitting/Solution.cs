@@ -37,9 +37,16 @@ internal sealed class Solution(int n, bool hasKnownErrors)
 
     public bool HasKnownErrors => hasKnownErrors;
 
-    /// <summary>The standard deviation of a weighted and scaled residual, or NaN if nothing is left to estimate it from.</summary>
+    /// <summary>What a robust loss has made of the rows, or null for least squares.</summary>
+    public RobustResult? Robust { get; private set; }
+
+    /// <summary>The standard deviation of one observation of weight 1, in the caller's units.</summary>
+    public double DeviationOfRow => hasKnownErrors ? 1 : Robust?.Scale ?? Deviation / Scale;
+
+    /// <summary>The s in the covariance s²UUᵀ, weighted and scaled, or NaN if nothing is left to estimate it from.</summary>
     public double Deviation =>
         hasKnownErrors ? Scale
+        : Robust is not null ? Scale * Robust.DeviationForCovariance(Robust.Observations - DegreesOfFreedom)
         : DegreesOfFreedom > 0 ? ResidualNorm / Math.Sqrt(DegreesOfFreedom)
         : double.NaN;
 
@@ -49,6 +56,13 @@ internal sealed class Solution(int n, bool hasKnownErrors)
         IsConstant[j] || IsUndetermined[j] || inverseNorms[j] == 0
             ? double.NaN
             : Deviation * inverseNorms[j] * Units[j];
+
+    /// <summary>Replaces the loss by the plain χ² of a robust fit, given the norm of its weighted residuals.</summary>
+    public void SetRobust(RobustResult robust, double residualNorm)
+    {
+        Robust = robust;
+        ResidualNorm = residualNorm * Scale;
+    }
 
     /// <summary>
     /// Takes the trial point as the answer, with the statistics of the current one. Returns ν², which is about κ(G), or

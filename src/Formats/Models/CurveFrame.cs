@@ -53,7 +53,6 @@ internal sealed record CurveColumns(int Target, int? Weights, bool AreDeviations
 internal sealed class CurveFrame
 {
     private readonly string fileName;
-    private readonly int[] lines;
 
     /// <param name="table">The table.</param>
     /// <param name="columns">The columns of the response and the weights.</param>
@@ -74,7 +73,6 @@ internal sealed class CurveFrame
         Variables = Array.ConvertAll(converted[..variables.Length], column => new Variable(column.Name, column.Type));
         Values = Array.ConvertAll(converted[..variables.Length], column => PredictorMatrix.Pick(column, rows));
         fileName = table.FileName;
-        lines = Array.ConvertAll(rows, table.Line);
     }
 
     public Observations Observations { get; }
@@ -107,7 +105,7 @@ internal sealed class CurveFrame
 
     /// <summary>Makes an exception that names the file, and the line of an observation.</summary>
     public BadFileException Error(int observation, string cause) =>
-        new(Join($"{fileName}, line {lines[observation]}: {cause}"));
+        new(Join($"{fileName}, line {Observations.Lines[observation]}: {cause}"));
 
     private static TableColumn[] Convert(Table table, int[] variables, int[] others)
     {

@@ -13,6 +13,9 @@ internal sealed record ModelColumns(string Target)
     /// <summary>The column of the rows' weights, if there is one.</summary>
     public string? Weights { get; init; }
 
+    /// <summary>The column of the rows' known standard deviations, in place of weights, if there is one.</summary>
+    public string? Sigma { get; init; }
+
     /// <summary>The column whose labels group the rows for cluster-robust standard errors, if there is one.</summary>
     public string? Cluster { get; init; }
 

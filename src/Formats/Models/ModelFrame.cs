@@ -12,7 +12,9 @@ internal sealed class ModelFrame
     public ModelFrame(Table table, ModelColumns model)
     {
         int target = table.Find(model.Target, "--target");
-        int? weights = model.Weights is null ? null : table.Find(model.Weights, "--weights");
+        int? weights = (model.Sigma ?? model.Weights) is { } name
+            ? table.Find(name, model.Sigma is null ? "--weights" : "--sigma")
+            : null;
         int? cluster = model.Cluster is null ? null : table.Find(model.Cluster, "--cluster");
         int[] categorical = [.. FindColumns(table, model.Categorical, "--categorical")];
         int[] predictors = model.Predictors is null
@@ -22,7 +24,7 @@ internal sealed class ModelFrame
         {
             throw table.Error(
                 $"{Quote(table.Names[target])} is the target,",
-                $"so it cannot also be a predictor, the weights or the clusters."
+                $"so it cannot also be a predictor, the {(model.Sigma is null ? "weights" : "standard deviations")} or the clusters."
             );
         }
 
@@ -36,7 +38,13 @@ internal sealed class ModelFrame
         int[] rows = Observations.CompleteRows(table, converted.Columns, "Leave it out with --columns.");
 
         TableColumn? weighting = weights is null ? null : converted.Columns[predictors.Length + 1];
-        Observations = new Observations(table, rows, converted.Columns[predictors.Length], weighting);
+        Observations = new Observations(
+            table,
+            rows,
+            converted.Columns[predictors.Length],
+            weighting,
+            areDeviations: model.Sigma is not null
+        );
         Clusters = cluster is null
             ? null
             : Array.ConvertAll(PredictorMatrix.Pick(converted.Columns[^1], rows), label => (int)label);

@@ -64,7 +64,9 @@ internal sealed class NewRows
         }
         else if (weighting is not null)
         {
-            note($"{fileName}: there is no column {Quote(weighting.Name)}, {NoInterval}");
+            string consequence =
+                !weighting.HoldsDeviations ? "so a new observation has the weight 1." : NoInterval;
+            note($"{fileName}: there is no column {Quote(weighting.Name)}, {consequence}");
         }
 
         Predictors = CompleteRows.Length == 0 ? null : PredictorMatrix.Of(table, converted, variables, CompleteRows);
@@ -96,6 +98,12 @@ internal sealed class NewRows
     /// <param name="text">What to say after the file and the lines.</param>
     public void Note(Func<int, bool> isConcerned, string text) =>
         NoteLines([.. lines.Where((_, k) => isConcerned(k))], text);
+
+    /// <summary>The file and the lines of the complete rows that meet a condition, or null if none does.</summary>
+    public string? Place(Func<int, bool> isConcerned) =>
+        lines.Where((_, k) => isConcerned(k)).ToArray() is [_, ..] concerned
+            ? $"{fileName}, {TableExtent.Lines(concerned)}"
+            : null;
 
     private void NoteLines(int[] concerned, string text)
     {

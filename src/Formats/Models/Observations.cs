@@ -1,3 +1,4 @@
+using NativeLsir.Formats.Files;
 using NativeLsir.Formats.Tables;
 using static NativeLsir.Formats.Files.BadFileException;
 
@@ -48,6 +49,8 @@ internal sealed class Observations
         HasHeader = table.HasHeader;
         DroppedRows = table.Rows - rows.Length;
         DroppedLines = DroppedRows == 0 ? [] : FirstDroppedLines(table, rows);
+        TableRows = rows;
+        Lines = Array.ConvertAll(rows, table.Line);
         Response = PredictorMatrix.Pick(target, rows);
         if (weights is null)
         {
@@ -72,6 +75,12 @@ internal sealed class Observations
     /// <summary>The response in each complete row.</summary>
     public double[] Response { get; }
 
+    /// <summary>The row of the table that each observation comes from, counting from 0.</summary>
+    public int[] TableRows { get; }
+
+    /// <summary>The line of the file that each observation comes from.</summary>
+    public int[] Lines { get; }
+
     /// <summary>The column that the weights or the standard deviations come from, or null if there are none.</summary>
     public WeightColumn? Weighting { get; }
 
@@ -79,6 +88,15 @@ internal sealed class Observations
 
     /// <summary>The known standard deviation of each response. A fit has these or weights, but not both.</summary>
     public double[]? Deviations { get; }
+
+    /// <summary>The known covariance of the responses, in place of weights or standard deviations.</summary>
+    public RowCovariance? Covariance { get; private set; }
+
+    /// <summary>The standard deviation of each response if the errors are known in either way, and otherwise null.</summary>
+    public double[]? ErrorBars =>
+        field ??= Covariance is { } known
+            ? [.. Enumerable.Range(0, known.Rows).Select(known.Correlation.Deviation)]
+            : Deviations;
 
     /// <summary>The number of rows that were dropped for a missing value.</summary>
     public int DroppedRows { get; }
@@ -102,12 +120,28 @@ internal sealed class Observations
         return rows;
     }
 
+    /// <summary>
+    /// Reads the <see cref="Covariance"/>. The file has a row for each row of the table, and those that were dropped are
+    /// left out of it too. Or else it has one for each row that is used.
+    /// </summary>
+    public void ReadCovariance(MatrixReader file, CancellationToken cancellation)
+    {
+        int total = Response.Length + DroppedRows;
+        if (file.Rows != total && file.Rows != Response.Length)
+        {
+            throw file.File.Error($"the covariance has {file.Rows} rows, but the table has {total}.");
+        }
+
+        int[] kept = file.Rows == total ? TableRows : [.. Enumerable.Range(0, file.Rows)];
+        Covariance = CovarianceFile.Read(file, kept, k => $", which is for line {Lines[k]} of the table", cancellation);
+    }
+
     /// <summary>The indices in <see cref="Response"/> of the observations whose weight is not zero.</summary>
     public int[] Counted() => [.. Enumerable.Range(0, Response.Length).Where(i => Weights?[i] != 0)];
 
     /// <summary>The residual of an observation as the fit weighs it: √w·r, or r/σ.</summary>
     public double Weigh(int index, double residual) =>
-        Deviations is null ? Math.Sqrt(Weights?[index] ?? 1) * residual : residual / Deviations[index];
+        ErrorBars is null ? Math.Sqrt(Weights?[index] ?? 1) * residual : residual / ErrorBars[index];
 
     private static int[] FirstDroppedLines(Table table, int[] completeRows)
     {

@@ -19,6 +19,17 @@ internal static class CsvWriter
         }
     }
 
+    /// <summary>Writes a header, and then rows of numbers alone.</summary>
+    public static void Write(Stream stream, IEnumerable<string> header, IEnumerable<IEnumerable<double>> rows)
+    {
+        using var writer = new StreamWriter(stream, leaveOpen: true) { NewLine = "\n" };
+        writer.WriteLine(string.Join(',', header));
+        foreach (IEnumerable<double> numbers in rows)
+        {
+            writer.WriteLine(string.Join(',', numbers.Select(FormatNumber)));
+        }
+    }
+
     private static string FormatNumber(double value) =>
         double.IsFinite(value) ? value.ToString("R", CultureInfo.InvariantCulture) : "";
 

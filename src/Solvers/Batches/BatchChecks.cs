@@ -23,6 +23,7 @@ internal static class BatchChecks
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         Input.RequireWorkingType<T>();
+        options.RequireNoExtension("in a batch");
         Input.Require(
             rows > 0 && columns > 0,
             $"A is {rows} × {columns}, but it needs at least one row and one column."

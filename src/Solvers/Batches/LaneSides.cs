@@ -55,7 +55,7 @@ internal sealed unsafe class LaneSides<T>(
         bool suits =
             sides.Length >= MinSides
             && n <= Math.Min(m, BatchSolver<T>.MaxLaneColumns)
-            && options is { IsConstrained: true, Weights: null, Overrides: null, MemoryLimit: null };
+            && options is { IsConstrained: true, Weights: null, Overrides: null, MemoryLimit: null, Extension: null };
         if (suits)
         {
             this.RunAtWidth(context.Resources.Width);
@@ -206,6 +206,8 @@ internal sealed unsafe class LaneSides<T>(
                 ResidualErrorEstimate = residualError,
                 ErrorBounds = bounds,
                 ResidualNorm = norm,
+                WeightedResidualNorm = norm,
+                Ridge = owner.Context.Ridge,
                 Rank = x.Length,
                 IsMinimumNorm = true,
                 ActiveBounds = solver.HeldVariables(lane),

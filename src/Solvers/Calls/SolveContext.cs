@@ -43,6 +43,7 @@ internal sealed class SolveContext : IDisposable
     {
         cancellation.ThrowIfCancellationRequested();
         Options = options;
+        Ridge = options.Ridge;
         ResourceSettings settings = options.ToResourceSettings();
 
         // This comes after the back end is found, since loading a library can change the floating-point mode.
@@ -64,6 +65,9 @@ internal sealed class SolveContext : IDisposable
     }
 
     public SolveOptions Options { get; }
+
+    /// <summary>The λ that results report: that of the options, or the one that cross-validation has chosen.</summary>
+    public double Ridge { get; set; }
 
     /// <summary>What the call runs on. It owns all that the call makes.</summary>
     public SolveResources Resources { get; }

@@ -18,7 +18,7 @@ namespace NativeLsir;
 /// is kept for the preconditioner and the iterations even if it is too low, and the status then shows the failure. The
 /// error bound always uses whatever precision it needs.
 /// </remarks>
-public sealed record SolveOptions
+public sealed partial record SolveOptions
 {
     /// <summary>
     /// The algorithm to run. The default is <see cref="SolveMethod.Auto"/>, which underdetermined and rank-deficient
@@ -28,7 +28,8 @@ public sealed record SolveOptions
 
     /// <summary>
     /// A weight wᵢ ≥ 0 for each row aᵢ of A, so that Σ wᵢ(bᵢ − aᵢx)² is minimised. Null gives every row the weight 1. A
-    /// row of weight zero plays no part in x, and may hold NaN or infinity.
+    /// row of weight zero plays no part in x, and may hold NaN or infinity. A weight is 1/σ², up to a common factor,
+    /// and not 1/σ. If the σ are known, give them as <see cref="StandardDeviations"/> instead.
     /// </summary>
     public double[]? Weights { get; init; }
 
@@ -239,6 +240,7 @@ public sealed record SolveOptions
     {
         ValidateAlgorithm();
         ValidateProblem();
+        ValidateObjective();
         ValidateResources();
     }
 

@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using NativeLsir.Emulation;
 using NativeLsir.Kernels.Backends;
+using NativeLsir.Solvers.Banded;
 using NativeLsir.Solvers.Contracts;
 using NativeLsir.Solvers.Execution;
 using NativeLsir.Solvers.Planning;
@@ -26,11 +27,36 @@ internal static class SolveOptionsExtensions
         }
     }
 
-    /// <summary>What is minimised: the weights and the ridge.</summary>
+    /// <summary>What is minimised in ordinary weighted least squares: the weights and the ridge.</summary>
     public static Objective ToObjective(this SolveOptions options) =>
         options is { Weights: null, Ridge: 0 }
             ? Objective.Plain
             : new Objective(options.Weights, options.Ridge) { UnpenalizedColumns = options.UnpenalizedColumns };
+
+    /// <summary>The weights or the known errors of the observations, without any penalty.</summary>
+    public static Objective ToUnpenalizedObjective(this SolveOptions options, int observations)
+    {
+        KnownErrors? errors = options.ToKnownErrors(observations);
+        return new Objective(errors?.Weights ?? options.Weights)
+        {
+            Errors = errors,
+            WeightExponent = errors?.WeightExponent ?? 0,
+            NeedsColumns = errors is not null,
+            UnpenalizedColumns = options.UnpenalizedColumns,
+        };
+    }
+
+    /// <summary>The checked standard deviations or covariance, or null if there is neither.</summary>
+    public static KnownErrors? ToKnownErrors(this SolveOptions options, int observations)
+    {
+        if (options.Covariance is { } covariance)
+        {
+            covariance.RequireRows(observations);
+            return new CorrelatedErrors(covariance.Correlation);
+        }
+
+        return options.StandardDeviations is { } deviations ? new IndependentErrors(deviations, observations) : null;
+    }
 
     /// <summary>How accurate the solution must be, for data in a working precision.</summary>
     public static AccuracySettings ToAccuracy(this SolveOptions options, Arithmetic working)
@@ -61,12 +87,13 @@ internal static class SolveOptionsExtensions
     /// </summary>
     public static PlanningSettings ToPlanningSettings(this SolveOptions options, bool isSparse, bool isOnDisk)
     {
-        bool allowsSparseFactor = isSparse && !options.IsConstrained && options.Peers is null;
+        bool allowsSparseFactor = isSparse && options is { IsConstrained: false, Peers: null, NeedsDenseFactor: false };
         return new PlanningSettings(options.ToAlgorithm(), options.Overrides ?? Overrides.None)
         {
             IsSparse = isSparse,
             IsOnDisk = isOnDisk,
-            OfferedSparsePlanner = allowsSparseFactor ? options.SparsePlanner : null,
+            OfferedSparsePlanner = allowsSparseFactor ? new BandPlanner(options.SparsePlanner) : null,
+            NeedsPreciseFactor = options.NeedsPreciseFactor,
         };
     }
 

@@ -1,3 +1,6 @@
+using System.Text.Json.Serialization;
+using static NativeLsir.Solvers.Contracts.ReportText;
+
 namespace NativeLsir;
 
 /// <summary>
@@ -6,6 +9,7 @@ namespace NativeLsir;
 /// them.
 /// </summary>
 /// <typeparam name="T">The type of the entries: float, double or <see cref="Complex"/>.</typeparam>
+[JsonNumberHandling(JsonNumberHandling.AllowNamedFloatingPointLiterals)]
 public sealed class LeastSquaresResult<T>
 {
     internal LeastSquaresResult(T[] x, T[] residual, string backend)
@@ -29,7 +33,28 @@ public sealed class LeastSquaresResult<T>
     /// <summary>
     /// The 2-norm of <see cref="Residual"/>, without weights. A row of weight zero whose residual is NaN is left out.
     /// </summary>
+    /// <remarks>
+    /// <see cref="AccumulatedResult.ResidualNorm"/> differs: it has the weights. <see cref="WeightedResidualNorm"/>
+    /// means the same in every result.
+    /// </remarks>
     public double ResidualNorm { get; internal init; }
+
+    /// <summary>
+    /// The norm of the residual as the fit weighs it, without any penalty: √(Σ wᵢrᵢ²), or with known errors √χ². Without
+    /// either it equals <see cref="ResidualNorm"/>. A robust loss does not change it.
+    /// </summary>
+    public double WeightedResidualNorm { get; internal init; }
+
+    /// <summary>
+    /// The λ of the ridge penalty: <see cref="SolveOptions.Ridge"/>, or the value that cross-validation has chosen.
+    /// </summary>
+    public double Ridge { get; internal init; }
+
+    /// <summary>
+    /// The threshold of a robust <see cref="SolveOptions.Loss"/>, and the rows that it has weighted down. It is null
+    /// for least squares.
+    /// </summary>
+    public RobustResult? Robust { get; internal init; }
 
     /// <summary>Whether the solution reached full accuracy, and whether A was found to be rank-deficient.</summary>
     public SolveStatus Status { get; internal init; }
@@ -126,4 +151,42 @@ public sealed class LeastSquaresResult<T>
     /// The choices that the solve made, in order, such as its steps and arithmetics. Tests and benchmarks read it.
     /// </summary>
     internal IReadOnlyList<object> Route { get; init; } = [];
+
+    /// <summary>The number of independent equality constraints that x had to meet.</summary>
+    internal int EqualityCount { get; init; }
+
+    /// <summary>The rank, less one for each active bound and each independent equality constraint.</summary>
+    internal int FreeParameters => Rank - ActiveBounds.Count - EqualityCount;
+
+    /// <summary>A report for people to read: the status, the norms, and the first entries of x. Its layout may change.</summary>
+    public override string ToString()
+    {
+        string[] Entry(int j) =>
+            [
+                FormattableString.Invariant($"x[{j}]"),
+                FormattableString.Invariant($"{X[j]}"),
+                FormatEstimate(ErrorBounds[j]),
+            ];
+        return Join(SummaryLines().Append("").Concat(Table(["", "Value", "Error at most"], X.Length, Entry)));
+    }
+
+    /// <summary>The lines of a report that describe the solve. One that does not apply is null.</summary>
+    internal IEnumerable<string?> SummaryLines()
+    {
+        string weighted =
+            WeightedResidualNorm == ResidualNorm ? "" : $", weighted {FormatDigits(WeightedResidualNorm, 8)}";
+        return
+        [
+            StatusLine(Status, ErrorEstimate),
+            Line(
+                "Problem",
+                $"{Residual.Length} × {X.Length}, rank {Rank}, condition about {FormatEstimate(ConditionEstimate)}"
+            ),
+            DependentColumns.Count == 0 ? null : Line("Dependent", $"columns {List(DependentColumns)}"),
+            ActiveBounds.Count == 0 ? null : Line("At a bound", $"entries {List(ActiveBounds)}"),
+            Ridge == 0 ? null : Line("Ridge", $"{FormatDigits(Ridge, 8)}"),
+            Robust?.ToString(),
+            Line("Residual norm", $"{FormatDigits(ResidualNorm, 8)}{weighted}"),
+        ];
+    }
 }

@@ -4,7 +4,8 @@ namespace NativeLsir.Solvers.Dense;
 
 /// <summary>
 /// A vector such as b or r that stays in the caller's memory, precision and units. The solver reads and writes it in
-/// double and divided by 2^<see cref="Exponent"/>, so it needs no scaled copy.
+/// double and divided by 2^<see cref="Exponent"/>, so it needs no scaled copy. Past its end, in the rows of a penalty
+/// matrix, it reads as zero and is not written.
 /// </summary>
 internal abstract record CallerVector : IRowIndexedVector
 {
@@ -56,6 +57,14 @@ internal sealed unsafe record CallerVector<T> : CallerVector
 
     public override void Read(int word, int row, Span<double> values)
     {
+        if (row + values.Length > Length)
+        {
+            int held = Math.Max(0, Length - row);
+            values[held..].Clear();
+            values = values[..held];
+            row = Math.Min(row, Length);
+        }
+
         VectorMath.ScaleByPowerOfTwo<T, double>(Entries.Slice(row, values.Length), -Exponent, values);
         if (Mask is not null)
         {
@@ -63,6 +72,9 @@ internal sealed unsafe record CallerVector<T> : CallerVector
         }
     }
 
-    public override void Write(int word, int row, ReadOnlySpan<double> values) =>
-        VectorMath.ScaleByPowerOfTwo(values, Exponent, Entries.Slice(row, values.Length));
+    public override void Write(int word, int row, ReadOnlySpan<double> values)
+    {
+        int held = Math.Clamp(Length - row, 0, values.Length);
+        VectorMath.ScaleByPowerOfTwo(values[..held], Exponent, Entries.Slice(Math.Min(row, Length), held));
+    }
 }

@@ -13,6 +13,9 @@ internal interface IFactor : IDisposable
     /// <summary>n, the number of rows and of columns.</summary>
     int Order { get; }
 
+    /// <summary>log |det R|, or null if this kind of factor does not offer it.</summary>
+    DoubleDouble? LogDeterminant => null;
+
     /// <summary>x ← R⁻¹x, in at least the given arithmetic.</summary>
     void Solve(MultiwordVector x, Arithmetic arithmetic, ParallelSubstitution? team = null);
 

@@ -20,6 +20,9 @@ internal readonly record struct RightHandSideJob(
     // Entries pass through a buffer of this many doubles on the stack.
     private const int RunLength = 1024;
 
+    /// <summary>A term to add to AᵀWb, or null for none.</summary>
+    public LinearTerm? LinearTerm { get; init; }
+
     /// <summary>r ← b, which is the residual of x = 0.</summary>
     public void CopyObservationsToResidual()
     {

@@ -1,6 +1,7 @@
 using NativeLsir.Interop;
 using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Dense;
+using NativeLsir.Solvers.Systems;
 
 namespace NativeLsir.Solvers.Exact;
 
@@ -28,8 +29,8 @@ internal static class ExactCheck
             return TryConfirmZero(rows, job, canMove: (_, _) => true);
         }
 
-        // Under a ridge, an exact fit is not the minimum.
-        if (!isUnique || rows.Objective.Ridge > 0 || !Array.TrueForAll(guess, double.IsFinite))
+        // Under a ridge or a linear term, an exact fit is not the minimum.
+        if (!isUnique || rows.Objective.Ridge > 0 || HasPull(job) || !Array.TrueForAll(guess, double.IsFinite))
         {
             return null;
         }
@@ -47,7 +48,7 @@ internal static class ExactCheck
     /// <param name="canMove">Given j and a sign, whether xⱼ may leave zero in the direction of that sign.</param>
     /// <returns>‖r‖ over the rows of positive weight, or null if zero was not confirmed.</returns>
     public static double? TryConfirmZero(ExactRows rows, RightHandSideJob job, Func<int, int, bool> canMove) =>
-        IsStationary(rows, job.B, canMove) ? CopyObservations(rows, job) : null;
+        !HasPull(job) && IsStationary(rows, job.B, canMove) ? CopyObservations(rows, job) : null;
 
     /// <summary>
     /// Whether Ax = b in every row of positive weight, in all processes. A null b is zero. It is also false if the
@@ -65,14 +66,59 @@ internal static class ExactCheck
         return rows.HoldsInAllProcesses(Enumerable.Range(0, rows.Count).All(Fits));
     }
 
+    /// <summary>Whether a job has a linear term that is not exactly zero.</summary>
+    private static bool HasPull(RightHandSideJob job) =>
+        job.LinearTerm is { } term
+        && (term.Values.Storage.AsSpan().ContainsAnyExcept(0) || term.Errors.AsSpan().ContainsAnyExcept(0));
+
     /// <summary>
-    /// Whether no entry of x = 0 can move along AᵀWb. Each process tests the sum over its own rows, which is sufficient
-    /// but not necessary. It is false if the matrix is too large to check.
+    /// Whether no entry of x = 0 can move along AᵀWb. The weights of known errors are rounded, so the test must then
+    /// hold whatever they are: for each group of rows that share a standard deviation, or under a covariance for b = 0.
     /// </summary>
-    private static bool IsStationary(ExactRows rows, IRowIndexedVector b, Func<int, int, bool> canMove)
+    private static bool IsStationary(ExactRows rows, CallerVector b, Func<int, int, bool> canMove)
+    {
+        if (rows.Objective.Errors is null)
+        {
+            return IsStationary(rows, Enumerable.Range(0, rows.Count), b, canMove);
+        }
+
+        if (rows.Objective.Errors is not IndependentErrors errors)
+        {
+            return Enumerable.Range(0, b.Length).All(i => ExactRows.Entry(b, i) == 0);
+        }
+
+        int[] order = Enumerable.Range(0, b.Length).ToChargedArray();
+        double[] deviations = Charged.ConvertAll(order, errors.Deviation);
+        Array.Sort(deviations, order);
+        int start = 0;
+        while (start < order.Length)
+        {
+            int count = deviations.AsSpan(start).IndexOfAnyExcept(deviations[start]);
+            count = count < 0 ? order.Length - start : count;
+            if (!IsStationary(rows, new ArraySegment<int>(order, start, count), b, canMove))
+            {
+                return false;
+            }
+
+            start += count;
+        }
+
+        return true;
+    }
+
+    /// <summary>
+    /// The same test on the sum over some rows. Each process tests its own rows, which is sufficient but not necessary.
+    /// It is false if the matrix is too large to check.
+    /// </summary>
+    private static bool IsStationary(
+        ExactRows rows,
+        IEnumerable<int> chosen,
+        IRowIndexedVector b,
+        Func<int, int, bool> canMove
+    )
     {
         ExactSum?[] sums = Charged.Array<ExactSum?>(rows.Columns);
-        for (int i = 0; i < rows.Count; i++)
+        foreach (int i in chosen)
         {
             double observation = rows.Weight(i) == 0 ? 0 : ExactRows.Entry(b, i);
             if (observation == 0)

@@ -64,6 +64,12 @@ internal sealed class ExactRows(StoredMatrix stored, Objective objective, SolveR
         return value;
     }
 
+    /// <summary>
+    /// Whether the weights here state the job's problem exactly. They do not if they stand in for known errors, or if
+    /// the job has a linear term.
+    /// </summary>
+    public bool CanPose(RightHandSideJob job) => objective.Errors is null && job.LinearTerm is null;
+
     public double Weight(int index) => objective.Weights?[index] ?? 1;
 
     /// <summary>
@@ -122,7 +128,7 @@ internal sealed class ExactRows(StoredMatrix stored, Objective objective, SolveR
     {
         ExactTerm[][] terms = Charged.ConvertAll(x, ExactTerm.Split);
         double norm = 0;
-        for (int i = 0; i < Count; i++)
+        for (int i = 0; i < Count - objective.PenaltyRows; i++)
         {
             double entry;
             if (Weight(i) != 0)

@@ -41,6 +41,27 @@ internal static partial class Log
     )]
     public static partial void SelfFitted(this ILogger logger, int count);
 
+    [LoggerMessage(
+        5,
+        LogLevel.Warning,
+        "The rows within the threshold of the loss do not determine x, so it is one of many minima."
+    )]
+    public static partial void RobustMinimumIsNotUnique(this ILogger logger);
+
+    [LoggerMessage(
+        6,
+        LogLevel.Warning,
+        "Cross-validation has no minimum: it improves as the ridge tends to {Limit}. The ridge was set to {Ridge:G3}."
+    )]
+    public static partial void RidgeAtLimit(this ILogger logger, string limit, double ridge);
+
+    [LoggerMessage(
+        7,
+        LogLevel.Warning,
+        "{Count} of the {Rows} predictions lie outside the range of the data, and rest on the model alone."
+    )]
+    public static partial void Extrapolated(this ILogger logger, int count, int rows);
+
     [LoggerMessage(10, LogLevel.Debug, "Building a preconditioner: {Step}.")]
     public static partial void Building(this ILogger logger, object step);
 

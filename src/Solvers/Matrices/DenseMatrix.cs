@@ -26,6 +26,12 @@ internal sealed class DenseMatrix<TStored>(
     public DenseMatrix(Block<TStored> entries, SolveResources resources)
         : this(entries, ColumnScales.Identity(entries.Columns), weights: null, resources) { }
 
+    /// <summary>The low words of the entries, if they are in double-double.</summary>
+    public Block<TStored>? Tails { get; init; }
+
+    public override RowBlockMatrix? Tail =>
+        Tails is { } tails ? field ??= new DenseMatrix<TStored>(tails, Scales, Weights, Resources) : null;
+
     public override bool IsRowMajor => entries.IsRowMajor;
 
     public override MatrixTraits Traits =>
@@ -75,12 +81,12 @@ internal sealed class DenseMatrix<TStored>(
 
     /// <summary>Measures both kinds of norm in one sweep, if there are weights and none is zero.</summary>
     public override (ColumnNorms Plain, ColumnNorms Weighted) Measure(RowWeights? weights, SolveResources resources) =>
-        weights is { HasZeros: false }
+        weights is { HasZeros: false, PenaltyRows: 0 }
             ? DenseColumnScan.MeasureBoth(entries, weights, this, resources)
             : base.Measure(weights, resources);
 
     public override StoredMatrix WithScales(ColumnScales scales, RowWeights? weights, SolveResources resources) =>
-        new DenseMatrix<TStored>(entries, scales, weights, resources);
+        new DenseMatrix<TStored>(entries, scales, weights, resources) { Tails = Tails };
 
     public override StoredMatrix Transpose(SolveResources resources) =>
         new DenseMatrix<TStored>(entries.Transpose(), resources) { IsTransposed = !IsTransposed, FirstRow = FirstRow };
@@ -103,8 +109,13 @@ internal sealed class DenseMatrix<TStored>(
     /// <summary>Makes a sweeper that reads A in place where it can, and otherwise one that copies tiles.</summary>
     protected override ISweeper CreateSweeper(Arithmetic arithmetic)
     {
-        // Rows of weight zero must be cleared, and very short rows are faster once they are copied into columns.
-        if (Weights is { HasZeros: true } || DenseSweeper<double, double>.TransposesTiles(this, arithmetic))
+        // Rows of weight zero must be cleared, tails must be added, and very short rows are faster once they are copied
+        // into columns.
+        if (
+            Weights is { HasZeros: true }
+            || Tails is not null
+            || DenseSweeper<double, double>.TransposesTiles(this, arithmetic)
+        )
         {
             return base.CreateSweeper(arithmetic);
         }

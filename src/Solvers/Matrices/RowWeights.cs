@@ -25,10 +25,19 @@ internal sealed class RowWeights(double[] values)
     public bool HasZeros { get; private init; }
 
     /// <summary>
+    /// How many of the last rows are those of a penalty matrix, and no observations. They count in no norm that is
+    /// taken without weights, since the caller's residual does not have them.
+    /// </summary>
+    public int PenaltyRows { get; private init; }
+
+    /// <summary>The number of rows before any penalty rows.</summary>
+    public int Observations => values.Length - PenaltyRows;
+
+    /// <summary>
     /// Copies the caller's weights, divided by 4 to the power <see cref="WeightRange.Exponent"/>. Positive weights that
     /// would be below <see cref="WeightRange.MinWeight"/> are raised to it.
     /// </summary>
-    public static RowWeights Scaled(double[] weights, WeightRange range, WorkerTeam team)
+    public static RowWeights Scaled(double[] weights, WeightRange range, WorkerTeam team, int penaltyRows = 0)
     {
         int exponent = range.Exponent;
         bool raisesSmallWeights = range.RaisesSmallWeights;
@@ -48,7 +57,12 @@ internal sealed class RowWeights(double[] values)
 
             VectorMath.SquareRoots(piece, roots.AsSpan(start, count));
         });
-        return new RowWeights(copy) { Roots = roots, HasZeros = range.HasZeros };
+        return new RowWeights(copy)
+        {
+            Roots = roots,
+            HasZeros = range.HasZeros,
+            PenaltyRows = penaltyRows,
+        };
     }
 
     /// <summary>Weights that are 1 where these are positive, and 0 where these are 0.</summary>
@@ -57,6 +71,23 @@ internal sealed class RowWeights(double[] values)
         double[] mask = Charged.ConvertAll(values, weight => weight == 0 ? 0 : 1.0);
         return new RowWeights(mask) { Roots = mask, HasZeros = HasZeros };
     }
+
+    /// <summary>Weights that are 1 for each observation of positive weight and otherwise 0, or null if all would be 1.</summary>
+    public RowWeights? ObservationMask()
+    {
+        if (!HasZeros && PenaltyRows == 0)
+        {
+            return null;
+        }
+
+        double[] mask = ToMask().Values;
+        mask.AsSpan(Observations).Clear();
+        return new RowWeights(mask) { Roots = mask, HasZeros = true };
+    }
+
+    /// <summary>A copy of the weights of some consecutive rows.</summary>
+    public RowWeights Slice(int start, int length) =>
+        new(values.AsSpan(start, length).ToChargedArray()) { HasZeros = values.AsSpan(start, length).Contains(0) };
 
     /// <summary>The weights of the even rows: those of a complex matrix, given those of its real form.</summary>
     public RowWeights OfEvenRows() => new(values.Where((_, i) => i % 2 == 0).ToChargedArray()) { HasZeros = HasZeros };

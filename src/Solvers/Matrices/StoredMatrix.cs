@@ -36,8 +36,9 @@ internal abstract class StoredMatrix(int rows, ColumnScales scales, RowWeights? 
     public int FirstRow { get; init; }
 
     /// <summary>
-    /// Measures the column norms of A, leaving out rows of weight zero, and those of √W A. This object's own scales and
-    /// weights play no part. It throws if a row that is measured holds NaN or infinity, so that none can reach LAPACK.
+    /// Measures the column norms of A, leaving out penalty rows and rows of weight zero, and those of √W A. This
+    /// object's own scales and weights play no part. It throws if a row that is measured holds NaN or infinity, so that
+    /// none can reach LAPACK.
     /// </summary>
     public virtual (ColumnNorms Plain, ColumnNorms Weighted) Measure(RowWeights? weights, SolveResources resources)
     {
@@ -47,9 +48,15 @@ internal abstract class StoredMatrix(int rows, ColumnScales scales, RowWeights? 
             return (weighted, weighted);
         }
 
-        RowWeights? mask = weights.HasZeros ? weights.ToMask() : null;
-        return (MeasureWeighted(mask, resources), weighted);
+        return (MeasureWeighted(weights.ObservationMask(), resources), weighted);
     }
+
+    /// <summary>The column norms of √W A alone, with the same checks as <see cref="Measure"/>.</summary>
+    public ColumnNorms MeasureOnce(RowWeights? weights, SolveResources resources) =>
+        MeasureWeighted(weights, resources);
+
+    /// <summary>Throws if any entry is NaN or infinite.</summary>
+    public virtual void RequireFiniteEntries(SolveResources resources) => MeasureWeighted(null, resources);
 
     /// <summary>
     /// A matrix over the same stored entries, with other scales and weights, for one solve. The caller disposes of it.

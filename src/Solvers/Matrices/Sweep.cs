@@ -57,19 +57,20 @@ internal readonly record struct Sweep
 /// <summary>The sums of squares of a sweep's t.</summary>
 internal sealed class SweepSums
 {
-    /// <summary>Σ tᵢ², over the caller's rows of positive weight.</summary>
+    /// <summary>Σ tᵢ², over the observations of positive weight.</summary>
     public double Plain { get; set; }
 
-    /// <summary>Σ wᵢtᵢ², over the caller's rows.</summary>
+    /// <summary>Σ wᵢtᵢ², over the caller's rows, those of a penalty matrix included.</summary>
     public double Weighted { get; set; }
 
-    /// <summary>Σ λⱼtⱼ², over the penalty rows.</summary>
+    /// <summary>Σ λⱼtⱼ², over the rows of a plain ridge penalty.</summary>
     public double Penalty { get; set; }
 
     /// <summary>Σ tᵢ² and Σ wᵢtᵢ² for a run of entries of t that starts at <paramref name="row"/>.</summary>
     public static (double Plain, double Weighted) Of(ReadOnlySpan<double> t, RowWeights? weights, int row)
     {
-        double plain = VectorMath.Dot(t, t);
+        ReadOnlySpan<double> observed = weights is null ? t : t[..Math.Clamp(weights.Observations - row, 0, t.Length)];
+        double plain = VectorMath.Dot(observed, observed);
         return (plain, weights is null ? plain : VectorMath.WeightedSquares(t, weights.Roots.AsSpan(row, t.Length)));
     }
 

@@ -28,7 +28,8 @@ internal static class MemoryModel
     // The vectors of n doubles that the refinement of one right-hand side may hold.
     private const int ShortVectors = 40;
 
-    private const string DenseFactorHint =
+    /// <summary>What a message about the memory of a dense R adds, if A is sparse.</summary>
+    public const string DenseFactorHint =
         " (a sparse one needs WithSparseFactor from the package NativeLsir.Sparse,"
         + " and no bounds, constraints, MPI or chosen method)";
 

@@ -1,3 +1,4 @@
+using NativeLsir.Emulation;
 using NativeLsir.Solvers.Execution;
 using NativeLsir.Solvers.Preconditioning;
 using NativeLsir.Solvers.Systems;
@@ -22,10 +23,14 @@ internal static class Planners
         {
             if (sparse.Plan(problem.System) is { } steps)
             {
+                steps.RemoveAll(step =>
+                    planning.NeedsPreciseFactor && step is SparseStep { Arithmetic: Arithmetic.Double }
+                );
                 return new ListPlanner(planning, rightSides, steps.ConvertAll(step => new Plan(PlanKind.Given, step)));
             }
 
-            resources.Memory.Require(MemoryModel.Factor(problem.Matrix.Columns), "a dense triangular factor");
+            string hint = sparse.TakesAnyPattern ? "" : MemoryModel.DenseFactorHint;
+            resources.Memory.Require(MemoryModel.Factor(problem.Matrix.Columns), "a dense triangular factor" + hint);
         }
 
         var catalog = new PlanCatalog(problem, planning, rightSides);

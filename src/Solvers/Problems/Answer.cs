@@ -51,7 +51,8 @@ internal sealed record Answer(
     public bool IsResidualWithinErrorBound { get; init; }
 
     /// <summary>
-    /// Whether x is a basic solution, with zeros for the dependent columns, and not the one of minimum norm.
+    /// Whether x is one of many solutions, but not the one of minimum norm: usually a basic solution, with zeros for
+    /// the dependent columns.
     /// </summary>
     public bool IsBasic { get; init; }
 
@@ -90,6 +91,9 @@ internal sealed record Answer(
 
     /// <summary>Entry j of x, with its tail if that is known.</summary>
     public DoubleDouble Entry(int j) => new(X[j], Tails?[j] ?? 0);
+
+    /// <summary>What a robust loss has made of the rows, or null for least squares.</summary>
+    public RobustResult? Robust { get; init; }
 
     /// <summary>The indices of the entries of x that lie on a bound.</summary>
     public int[] ActiveBounds { get; init; } = [];

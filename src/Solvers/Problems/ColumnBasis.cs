@@ -113,9 +113,11 @@ internal readonly record struct ColumnBasis(int[]? Basic, FactorBuilder? Builder
         Objective objective = system.Objective with
         {
             Weights = system.Data.Weights is { HasZeros: true } weights ? weights.ToMask().Values : null,
+            Errors = null,
 
             // The ridge keeps its size relative to the largest weight.
-            Ridge = Math.ScaleB(system.Objective.Ridge, -2 * system.WeightExponent),
+            Ridge = Math.ScaleB(system.Objective.Ridge, -2 * (system.WeightExponent - system.Objective.WeightExponent)),
+            PenaltyRows = 0,
         };
         var unweighted = ScaledSystem.Open(system.Data, objective, system.Accuracy, system.Resources);
         if (TryFindLargerBasis(unweighted, planning, ClearGap) is not { } basic)

@@ -20,8 +20,12 @@ internal static class ComplexConversions
     private const int BytesPerRow = 16;
     private const int BytesPerColumn = 16 + 16 + 8;
 
-    public static void RequireUnconstrained(SolveOptions? options) =>
+    /// <summary>Refuses the options that only real data can have.</summary>
+    public static void RequireOffered(SolveOptions? options)
+    {
         Input.Require(options?.IsConstrained != true, $"Bounds and constraints are not offered with complex data.");
+        options?.RequireNoExtension("with complex data");
+    }
 
     /// <summary>
     /// Checks that b has one finite entry for each row; a row of weight zero may hold anything. This is done before the
@@ -69,7 +73,7 @@ internal static class ComplexConversions
     /// </summary>
     public static SolveOptions? ToRealOptions(SolveOptions? options, ComplexMatrixView a)
     {
-        RequireUnconstrained(options);
+        RequireOffered(options);
         if (options is null)
         {
             return null;
@@ -102,6 +106,8 @@ internal static class ComplexConversions
             ResidualErrorEstimate = real.ResidualErrorEstimate,
             ErrorBounds = Charged.ConvertAll(Pair(real.ErrorBounds), Complex.Abs),
             ResidualNorm = real.ResidualNorm,
+            WeightedResidualNorm = real.WeightedResidualNorm,
+            Ridge = real.Ridge,
 
             // The real form has each singular value twice. If the tolerance falls between a pair, it counts as kept.
             Rank = (real.Rank + 1) / 2,
@@ -133,6 +139,8 @@ internal static class ComplexConversions
             ResidualErrorEstimate = Math.Max(real.ResidualErrorEstimate, imaginary.ResidualErrorEstimate),
             ErrorBounds = real.ErrorBounds.Zip(imaginary.ErrorBounds, double.Hypot).ToChargedArray(),
             ResidualNorm = double.Hypot(real.ResidualNorm, imaginary.ResidualNorm),
+            WeightedResidualNorm = double.Hypot(real.WeightedResidualNorm, imaginary.WeightedResidualNorm),
+            Ridge = real.Ridge,
             Rank = real.Rank,
             IsMinimumNorm = real.IsMinimumNorm && imaginary.IsMinimumNorm,
             DependentColumns = real.DependentColumns,

@@ -83,7 +83,7 @@ internal readonly struct ConstrainedAccuracy(
         }
 
         double targetFactor = system.Data.Weights is { HasZeros: true } ? ZeroWeightRows.TargetFactor : 1;
-        double allowedFactor = targetFactor * U / RelativeError;
+        double allowedFactor = system.Accuracy.TargetFactor * targetFactor * U / RelativeError;
         for (int j = 0; j < point.Sides.Length; j++)
         {
             if (point.Sides[j] != 0 || bound.EntryBounds[j] == 0)

@@ -78,6 +78,7 @@ internal sealed class ConstrainedIterate : Iterate
     /// </summary>
     public void Start(Arithmetic arithmetic)
     {
+        AddLinearTerm();
         FormResiduals(arithmetic, faces.Of(point.Roles()));
         Correct();
     }
@@ -200,7 +201,7 @@ internal sealed class ConstrainedIterate : Iterate
 
         // Entries of Â that were rounded as they were computed change r̂ and g too. It matters here, since the powers
         // of a constrained polynomial are not centred, and can be very ill-conditioned.
-        double entryError = System.Data.EntryError;
+        double entryError = System.CallersRows.EntryError;
         double ofEntries = entryError == 0 ? 0 : entryError * System.SizeOfTerms(X.Head);
         weighted += ofEntries;
         plain += ofEntries;
@@ -210,7 +211,7 @@ internal sealed class ConstrainedIterate : Iterate
         // The bound on the norm of the gradient's rounding error also holds for each entry. Multiplying it by √2 times
         // the column's length keeps it valid, since that length is at least 1/√2, and makes it zero for a column of
         // zeros, whose entry is exact.
-        double ofSweep = Math.Sqrt(2) * sweepRounding.OfGradient(arithmetic, Sums);
+        double ofSweep = Math.Sqrt(2) * (sweepRounding.OfGradient(arithmetic, Sums) + B.LinearTermError);
         double errorPerUnitLength = isAllZero ? 0 : ofSweep + (entryError * Math.Sqrt(Sums.Weighted));
         double[] gradientErrors = faces.Hessian.ColumnNorms.ToChargedArray();
         VectorMath.Scale<double>(gradientErrors, errorPerUnitLength);

@@ -87,16 +87,10 @@ internal sealed class ConstrainedProblem : Problem
             .Range(0, whole.Columns)
             .Where(j => Array.BinarySearch(answer.ActiveBounds, j) < 0)
             .ToChargedArray();
-        if (free.Length == 0)
-        {
-            return null;
-        }
-
-        var workload = new ExpectedWorkload(1, WantsCovariance: true);
-        FactorBuilder? builder = ColumnBasis
-            .Choose(new ScaledProblem(whole, null).Subset(free), planning, workload)
-            .Builder;
-        if (builder is null || CovarianceFactor.TryOf(whole, builder) is not { } covarianceFactor)
+        if (
+            free.Length == 0
+            || (EqualityCount > 0 ? FactorOnFace(free) : FactorColumns(free)) is not { } covarianceFactor
+        )
         {
             return null;
         }
@@ -109,7 +103,10 @@ internal sealed class ConstrainedProblem : Problem
     {
         ScaledSystem system = whole.WithResources(context.Resources);
         using var faces = new FaceCache(hessian, set, sharedFaces, context.Resources);
-        RightHandSide[] rightSides = Charged.ConvertAll(RightHandSide.OfAll(jobs, system), InUnitsOfSolution);
+        RightHandSide[] rightSides = RightHandSide
+            .OfAll(jobs, system)
+            .Select((b, k) => InUnitsOfSolution(b).With(jobs[k].LinearTerm, system))
+            .ToChargedArray();
         ConstrainedIterate[] iterates = rightSides
             .Select((b, k) => new ConstrainedIterate(system, faces, new BoundedPoint(set, b.Exponent), jobs[k], b))
             .ToChargedArray();
@@ -130,6 +127,24 @@ internal sealed class ConstrainedProblem : Problem
         var exact = new ExactConstrainedSolver(whole, set, rows);
         bool hasCutRank = answer.Facts!.DependentColumns is not null && MayCutRank(context);
         return exact.TryConfirmZero(answer, job) ?? exact.TrySolve(answer, job, hasCutRank) ?? answer;
+    }
+
+    private CovarianceFactor? FactorColumns(int[] free)
+    {
+        var workload = new ExpectedWorkload(1, WantsCovariance: true);
+        FactorBuilder? builder = ColumnBasis
+            .Choose(new ScaledProblem(whole, null).Subset(free), planning, workload)
+            .Builder;
+        return builder is null ? null : CovarianceFactor.TryOf(whole, builder);
+    }
+
+    /// <summary>The covariance factor along the face on which the equations hold, and only some variables are free.</summary>
+    private CovarianceFactor? FactorOnFace(int[] free)
+    {
+        VariableRole[] roles = Charged.Filled(whole.Columns, VariableRole.Held);
+        Array.ForEach(free, j => roles[j] = VariableRole.Free);
+        using var face = new Face(hessian, set, roles, whole.Resources);
+        return CovarianceFactor.TryOf(whole, face);
     }
 
     /// <summary>

@@ -1,6 +1,7 @@
 using NativeLsir.Emulation;
 using NativeLsir.Interop;
 using NativeLsir.Kernels.Vectors;
+using NativeLsir.Solvers.Constraints;
 using NativeLsir.Solvers.Dense;
 using NativeLsir.Solvers.Execution;
 using NativeLsir.Solvers.Matrices;
@@ -71,20 +72,48 @@ internal sealed record CovarianceFactor(ScaledSystem System, DoubleDoubleMatrix 
         // Only an R from the Gram matrix in double-double has a StartRoundoff. Its RoundingRatio is twice its bound on
         // ‖R⁻ᵀGR⁻¹ − I‖.
         bool isAccurateAlready = factor.StartRoundoff is not null && factor.RoundingRatio <= 2 * VarianceTolerance;
-        if (isAccurateAlready)
-        {
-            return u;
-        }
+        return isAccurateAlready || u.TryCorrect() ? u : null;
+    }
 
-        // ÂU is well conditioned, so forming its Gram matrix loses nothing.
-        using InverseFactor? correction = InverseFactor.TryOf(u.TransformedGram(), basis.Columns, resources);
-        if (correction is null || !(VectorMath.Norm<double>(correction.RowLengths) < MaxCorrectionNorm))
+    /// <summary>
+    /// Returns U for the directions along a face of the feasible set, or null if it has none, or is too ill-conditioned.
+    /// With their basis Z, UUᵀ = Z(ZᵀGZ)⁻¹Zᵀ, which is the covariance of a fit under equality constraints.
+    /// </summary>
+    public static CovarianceFactor? TryOf(ScaledSystem whole, Face face)
+    {
+        int order = face.Factor.Independent.Length;
+        if (order == 0)
         {
             return null;
         }
 
-        u.MultiplyByInverse(correction);
-        return u;
+        SolveResources resources = whole.Resources;
+        resources.Memory.Require(
+            MemoryModel.Covariance(whole.Data.Rows, whole.Columns, resources.Team),
+            "the covariance"
+        );
+        using var inverse = new DoubleDoubleMatrix(order, order, resources);
+        int[] variables = face.Factor.CopyInverseTo(inverse);
+        DoubleDoubleMatrix transposed = resources.Own(new DoubleDoubleMatrix(order, whole.Columns, resources));
+        var direction = new MultiwordVector(whole.Columns, words: 2);
+        for (int k = 0; k < order; k++)
+        {
+            // Column k of U = ZR⁻¹ has column k of R⁻¹ in the variables that move, and the basic ones follow from those.
+            resources.Cancellation.ThrowIfCancellationRequested();
+            for (int i = 0; i < order; i++)
+            {
+                direction[variables[i]] = inverse[i, k];
+            }
+
+            face.Basis.Tableau.SetBasicEntries(direction, variables);
+            for (int j = 0; j < whole.Columns; j++)
+            {
+                transposed[k, j] = direction[j];
+            }
+        }
+
+        var u = new CovarianceFactor(whole, transposed);
+        return u.TryCorrect() ? u : null;
     }
 
     /// <summary>Sets U ← UR⁻¹, by one solve with Rᵀ in double-double for each row of U.</summary>
@@ -129,5 +158,19 @@ internal sealed record CovarianceFactor(ScaledSystem System, DoubleDoubleMatrix 
 
         gram.Add(u.TransposedTimes(penaltiesTimesU, resources));
         return gram;
+    }
+
+    /// <summary>Corrects U against A itself. Returns false if it was too far off for one step to be trusted.</summary>
+    private bool TryCorrect()
+    {
+        // ÂU is well conditioned, so forming its Gram matrix loses nothing.
+        using InverseFactor? correction = InverseFactor.TryOf(TransformedGram(), Rank, System.Resources);
+        if (correction is null || !(VectorMath.Norm<double>(correction.RowLengths) < MaxCorrectionNorm))
+        {
+            return false;
+        }
+
+        MultiplyByInverse(correction);
+        return true;
     }
 }

@@ -357,7 +357,7 @@ internal sealed class Dependencies
             unscaled[system.DataColumn(j)] = BigFloat.ScaleB(rounded[j], -system.Scales.Exponents[j]);
         }
 
-        using var rows = new ExactRows(system.Data, system.Objective, system.Resources);
+        using var rows = new ExactRows(system.CallersRows, system.Objective, system.Resources);
         if (!ExactCheck.FitsExactly(rows, b: null, unscaled))
         {
             return false;

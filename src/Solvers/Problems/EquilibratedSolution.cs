@@ -110,7 +110,7 @@ internal sealed class EquilibratedSolution
         StoredMatrix copy = system.Data.Copy(scales, system.Data.Weights, context.Resources);
         var workload = new ExpectedWorkload(RightSides: 1);
         Problem? byRows = UnderdeterminedProblem.TryPrepare(copy, system.Objective, system.Working, workload, context);
-        return byRows ?? TallProblem.Prepare(copy, system.Objective, system.Working, workload, context);
+        return byRows ?? TallProblem.Of(copy, system.Objective, system.Working, workload, context);
     }
 
     /// <summary>Turns a solution y for AD into the solution x = Dy for A, which has the same residual.</summary>

@@ -64,7 +64,12 @@ internal sealed class ExactConstrainedSolver(ScaledSystem system, FeasibleSet se
     {
         SolveResources resources = rows.Resources;
         double products = rows.GramProducts + ((double)constraints.Equalities.Count * n * n);
-        if (n > ExactActiveSet.MaxColumns || products > ExactSolver.MaxProducts || resources.Peers is not null)
+        if (
+            n > ExactActiveSet.MaxColumns
+            || products > ExactSolver.MaxProducts
+            || resources.Peers is not null
+            || !rows.CanPose(job)
+        )
         {
             return null;
         }

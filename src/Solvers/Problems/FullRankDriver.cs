@@ -32,6 +32,7 @@ internal static class FullRankDriver
             !context.Options.IsConstrained,
             $"Bounds and constraints are offered by LeastSquares and Regression alone."
         );
+        context.Options.RequireNoExtension("by the composed solvers, but by LeastSquares and Regression alone");
         StoredMatrix stored = a.Pin(context.Resources);
         return TallProblem.Open(stored, context.Options.ToObjective(), ArithmeticFacts.Of<T>(), job, context);
     }

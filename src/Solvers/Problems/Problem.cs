@@ -27,6 +27,9 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
     /// <summary>How many independent equalities x has to meet.</summary>
     public virtual int EqualityCount => 0;
 
+    /// <summary>log det(AᵀWA + λLᵀL), if A has full rank and a sparse factor. Otherwise it is null.</summary>
+    public virtual DoubleDouble? LogDeterminant => null;
+
     protected StoredMatrix Stored => stored;
 
     protected Objective Objective => objective;
@@ -38,21 +41,31 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
     public static Problem Prepare<T>(MatrixView<T> a, ExpectedWorkload workload, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        var objective = context.Options.ToObjective();
-        StoredMatrix stored = a.Pin(context.Resources);
-        Arithmetic working = ArithmeticFacts.Of<T>();
+        Objective objective = context.Options.ToObjective();
+        return Prepare(a.Pin(context.Resources), objective, ArithmeticFacts.Of<T>(), workload, context);
+    }
+
+    /// <summary>The same for a matrix that is pinned already, and for any objective.</summary>
+    public static Problem Prepare(
+        StoredMatrix stored,
+        Objective objective,
+        Arithmetic working,
+        ExpectedWorkload workload,
+        SolveContext context
+    )
+    {
         if (context.Options.IsConstrained)
         {
             return new ConstrainedProblem(stored, objective, working, workload, context);
         }
 
         Problem? underdetermined = null;
-        if (a.Rows < a.Columns)
+        if (stored.Rows < stored.Columns && !objective.NeedsColumns)
         {
             underdetermined = UnderdeterminedProblem.TryPrepare(stored, objective, working, workload, context);
         }
 
-        return underdetermined ?? TallProblem.Prepare(stored, objective, working, workload, context);
+        return underdetermined ?? TallProblem.Of(stored, objective, working, workload, context);
     }
 
     /// <summary>
@@ -68,7 +81,7 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
         {
             // Facts is read only if the answer has none: for a constrained problem it would cost a factorisation.
             MatrixFacts facts = answers[k].Facts ?? Facts;
-            results[k] = Verdict.Deliver<T>(answers[k], jobs[k], facts, context);
+            results[k] = Verdict.Deliver<T>(answers[k], jobs[k], facts, context, EqualityCount);
         }
 
         return results;
@@ -145,14 +158,14 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
 
     /// <summary>
     /// Solves the problem afresh with the <see cref="ExactSolver"/>. Returns null if the caller has chosen an
-    /// algorithm, if the rows are spread over processes, or if that solver gives up or finds an unexpected rank.
+    /// algorithm, if the rows are spread over processes, if the problem has no exact Gram matrix, or if that solver gives up or finds an unexpected rank.
     /// </summary>
     private Answer? TrySolveExactly(ExactRows rows, Answer answer, RightHandSideJob job, SolveContext context)
     {
         // If the smallest weights had to be raised into range, the rank that was judged with them may be too low.
         bool isRankInDoubt = !answer.IsBounded && WeightRange.Of(objective.Weights!, stored.Rows).RaisesSmallWeights;
         int[] expectedRanks = isRankInDoubt ? [Facts.Rank, stored.Columns] : [Facts.Rank];
-        bool isAllowed = context.Planning.Algorithm.IsAutomatic && context.Options.Peers is null;
+        bool isAllowed = context.Planning.Algorithm.IsAutomatic && context.Options.Peers is null && rows.CanPose(job);
         if (!isAllowed || ExactSolver.TrySolve(rows, job, expectedRanks) is not { } exact)
         {
             return null;

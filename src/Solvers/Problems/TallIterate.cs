@@ -87,11 +87,13 @@ internal sealed class TallIterate : UnconstrainedIterate
     {
         ErrorModel model = assessor.Model;
 
-        // Such a bound is for the very problem that R was made from: all its columns, and weights that were not raised.
+        // Such a bound is for the very problem that R was made from: all its columns, weights that were neither raised
+        // nor rounded, and no linear term.
         bool applies =
             bound is not null
             && Basic is null
-            && System.WeightError == 0
+            && System is { WeightError: 0, Objective.Errors: null }
+            && B!.LinearTerm is null
             && ReferenceEquals(model.Factor, assessor.Builder.Current);
         KnownGradientBound = applies && 2 * bound < TargetForSolution(model) ? bound : null;
     }
@@ -129,7 +131,14 @@ internal sealed class TallIterate : UnconstrainedIterate
         if (HasZeroWeightRows)
         {
             MultiwordVector unscaled = System.InCallersUnits(X, b);
-            ZeroWeightRows.WriteResidual(System.Data, System.Objective, job, unscaled, Arithmetic, System.Resources);
+            ZeroWeightRows.WriteResidual(
+                System.CallersRows,
+                System.Objective,
+                job,
+                unscaled,
+                Arithmetic,
+                System.Resources
+            );
         }
 
         double residualBound = (Latest.Bound * model.EnergyToResidual) + Latest.ResidualRounding;

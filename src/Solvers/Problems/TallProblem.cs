@@ -41,7 +41,7 @@ internal sealed class TallProblem : Problem
     private readonly SolveMethod method;
 
     private TallProblem(ScaledProblem whole, ColumnBasis basis, PlanningSettings planning)
-        : base(whole.System.Data, whole.System.Objective)
+        : base(whole.System.CallersRows, whole.System.Objective)
     {
         this.whole = whole;
         builder = basis.Builder;
@@ -64,6 +64,22 @@ internal sealed class TallProblem : Problem
 
     public override MatrixFacts Facts { get; }
 
+    public override DoubleDouble? LogDeterminant
+    {
+        get
+        {
+            if (nullSpace is not null || builder?.ForErrorBounds.R.LogDeterminant is not { } ofScaled)
+            {
+                return null;
+            }
+
+            // Undo the scaling of the columns and of the weights.
+            ScaledSystem system = whole.System;
+            double exponents = system.Scales.Exponents.Sum(exponent => (double)exponent + system.WeightExponent);
+            return 2 * (ofScaled + DoubleDouble.TwoProduct(exponents, Math.Log(2)));
+        }
+    }
+
     /// <summary>Reserves the memory for a solve, and checks and scales A, and b if there is one.</summary>
     public static ScaledProblem Open(
         StoredMatrix stored,
@@ -80,7 +96,7 @@ internal sealed class TallProblem : Problem
     }
 
     /// <summary>Checks, scales and factors A, and finds its null space if it is rank-deficient.</summary>
-    public static TallProblem Prepare(
+    public static TallProblem Of(
         StoredMatrix stored,
         Objective objective,
         Arithmetic working,

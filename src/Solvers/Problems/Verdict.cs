@@ -1,7 +1,6 @@
 using NativeLsir.Emulation;
 using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Calls;
-using NativeLsir.Solvers.Contracts;
 using NativeLsir.Solvers.Dense;
 using NativeLsir.Solvers.Execution;
 
@@ -36,11 +35,13 @@ internal static class Verdict
     /// <param name="job">Holds r, which has been written in the working precision.</param>
     /// <param name="facts">The rank and condition of A. The answer's own take precedence.</param>
     /// <param name="context">The options of the solve, and the counts of its work.</param>
+    /// <param name="equalityCount">The number of independent equality constraints.</param>
     public static LeastSquaresResult<T> Deliver<T>(
         Answer answer,
         RightHandSideJob job,
         MatrixFacts facts,
-        SolveContext context
+        SolveContext context,
+        int equalityCount = 0
     )
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -53,13 +54,18 @@ internal static class Verdict
         double residualError = ResidualError(answer, residual, weights, facts, solutionNorm);
         bool keepsPromise = Math.Max(solutionError, residualError) <= Promise * ArithmeticFacts.Of<T>().UnitRoundoff();
         bool isOneOfManyFeasible = context.Options.IsConstrained && facts.DependentColumns is not null;
+        (double plainNorm, double weightedNorm) = ResidualNorms.Of(residual, answer.ResidualNorm, context.Options);
         var result = new LeastSquaresResult<T>(x, residual, context.Resources.Backend.Name)
         {
             Status = StatusOf(answer, facts, keepsPromise),
             SolutionErrorEstimate = solutionError,
             ResidualErrorEstimate = residualError,
             ErrorBounds = AddRoundingToEntries(AddEntriesLostToUnderflow(answer, x), x),
-            ResidualNorm = weights is null ? answer.ResidualNorm : NormOverAllRows(residual, context.Options.Peers),
+            ResidualNorm = plainNorm,
+            WeightedResidualNorm = weightedNorm,
+            Ridge = context.Ridge,
+            Robust = answer.Robust,
+            EqualityCount = equalityCount,
             Rank = facts.Rank,
             DependentColumns = facts.DependentColumns is { } columns ? Array.AsReadOnly(columns) : [],
             IsMinimumNorm = !answer.IsBasic && !isOneOfManyFeasible,
@@ -69,7 +75,7 @@ internal static class Verdict
             Sweeps = context.Resources.Reporter.Sweeps,
             Route = context.Resources.Reporter.Route,
         };
-        if (facts.DependentColumns is not null)
+        if (facts.DependentColumns is not null && (answer.Robust is null || facts.Rank < x.Length))
         {
             // A complex column is solved as two real ones, but the message counts the caller's columns.
             int parts = context.Options.PartsPerEntry;
@@ -154,20 +160,6 @@ internal static class Verdict
     private static bool OverflowsInWeightedRow<T>(T[] residual, double[]? weights)
         where T : IBinaryFloatingPointIeee754<T> =>
         residual.Where((entry, i) => !T.IsFinite(entry) && weights?[i] != 0).Any();
-
-    /// <summary>‖r‖ without weights, over the rows of all processes, including those of weight zero.</summary>
-    private static double NormOverAllRows<T>(T[] residual, IPeers? peers)
-        where T : unmanaged, IBinaryFloatingPointIeee754<T>
-    {
-        double own = VectorMath.Norm<T>(residual);
-        if (double.IsNaN(own))
-        {
-            // Rows of weight zero whose data are missing have no residual.
-            own = VectorMath.Norm<T>(Array.FindAll(residual, entry => !T.IsNaN(entry)));
-        }
-
-        return peers?.Gather([own]).Aggregate(double.Hypot) ?? own;
-    }
 
     /// <summary>
     /// Adds to a relative error that of rounding a vector to <typeparamref name="T"/>: u, and up to the smallest

@@ -110,6 +110,7 @@ internal abstract class Assessor<TIterate>(ScaledSystem system)
         Resources.Reporter.AddToRoute(arithmetic);
         foreach (TIterate iterate in batch)
         {
+            iterate.AddLinearTerm();
             if (!Conclude(iterate, arithmetic))
             {
                 later.Add(iterate);

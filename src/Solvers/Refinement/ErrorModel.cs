@@ -163,7 +163,7 @@ internal sealed class ErrorModel
     )
     {
         (double weightedRounding, double plainRounding) = rounding.OfResidual(arithmetic, x, b);
-        double gradientRounding = rounding.OfGradient(arithmetic, sums);
+        double gradientRounding = rounding.OfGradient(arithmetic, sums) + (b?.LinearTermError ?? 0);
 
         // An error in g can hide ‖(√W Â)†‖ times its norm. An error in √W r̂ can hide only its projection on the range
         // of the matrix. That is at most all of it, and is less under a large ridge, where the data count for little.

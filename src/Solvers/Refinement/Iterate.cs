@@ -97,6 +97,15 @@ internal abstract class Iterate(ScaledSystem system, MultiwordVector x)
             Sums = Sums,
         };
 
+    /// <summary>Completes the gradient of a <see cref="ResidualSweep"/> with the right-hand side's linear term, if any.</summary>
+    public void AddLinearTerm()
+    {
+        if (B?.LinearTerm is { } term)
+        {
+            WholeGradient.Add(term);
+        }
+    }
+
     /// <summary>Notes the error that the next <see cref="Reduction"/> is measured from.</summary>
     public void BeginStep() => errorBeforeStep = Latest.ReducibleError;
 

@@ -88,7 +88,8 @@ internal readonly struct SweepRounding
     /// <summary>ε, the relative error that is assumed of one operation of a sweep.</summary>
     public double Roundoff(Arithmetic arithmetic) =>
         arithmetic.UnitRoundoff()
-        * (arithmetic == Arithmetic.TripleDouble ? TripleDoubleRoundoffs + system.Columns : 1);
+        * (arithmetic == Arithmetic.TripleDouble ? TripleDoubleRoundoffs + system.Columns : 1)
+        * system.ErrorGrowth;
 
     /// <summary>
     /// A bound on the norm of the error made in forming g from the computed r̂. Its main term is a multiple of
@@ -105,7 +106,7 @@ internal readonly struct SweepRounding
             // Processes that share a problem must get the same bound, so it is for all their rows.
             double rows = system.Resources.Peers is null ? system.Data.Rows : system.Matrix.TotalRows;
             double roundoff = DoubleDoubleGram.Roundoff(rows, system.Data.Weights is not null);
-            ofData = (roundoff * WeightedFrobeniusNorm * residualNorm) + CoarseUnderflowLoss;
+            ofData = (roundoff * system.ErrorGrowth * WeightedFrobeniusNorm * residualNorm) + CoarseUnderflowLoss;
         }
         else
         {
@@ -143,7 +144,7 @@ internal readonly struct SweepRounding
 
         // A row-major matrix is summed down its columns only after a tile has been transposed. Processes that
         // share a problem may store their rows differently, but must get the same bound.
-        bool isRowMajor = system.Data.IsRowMajor && system.Resources.Peers is null;
+        bool isRowMajor = system.CallersRows.IsRowMajor && system.Resources.Peers is null;
         double rowsInRun = isRowMajor ? Math.Min(rows, DenseSweeper<double, double>.TransposedTileRows) : rows;
         double termsInLane = rowsInRun / lanes;
         return (rows / RowsForEachRoundoff) + (rows / lanes * termsInLane / TailGrowthDivisor);

@@ -131,9 +131,8 @@ internal sealed class DesignMatrix(
             return (weightedTerms, weightedTerms);
         }
 
-        // The unweighted norms still leave out the rows of weight zero.
-        RowWeights? mask = weights.HasZeros ? weights.ToMask() : null;
-        return (scan.OfTerms(plain, mask, resources), weightedTerms);
+        // The unweighted norms still leave out the penalty rows, and those of weight zero.
+        return (scan.OfTerms(plain, weights.ObservationMask(), resources), weightedTerms);
     }
 
     public override StoredMatrix WithScales(ColumnScales scales, RowWeights? weights, SolveResources resources)

@@ -3,8 +3,8 @@ using NativeLsir.Emulation;
 namespace NativeLsir.Solvers.Regression;
 
 /// <summary>
-/// Tail probabilities of Student's t and Fisher's F distributions, to about 13 significant digits however small they
-/// are. Both come from the regularised incomplete beta function Iₓ(a, b), by its continued fraction: equation 8.17.22
+/// Tail probabilities of Student's t, Fisher's F and the χ² distribution, to about 13 significant digits however small
+/// they are. The first two come from the regularised incomplete beta function Iₓ(a, b), by its continued fraction: equation 8.17.22
 /// of the NIST Digital Library of Mathematical Functions (DLMF).
 /// </summary>
 internal static class Distributions
@@ -18,6 +18,12 @@ internal static class Distributions
         // From here on the probability is taken as 0, and below the reciprocal as 1. That keeps the
         // arithmetic below clear of overflow.
         const double MaxOdds = 1e300;
+
+        // With infinite degrees of freedom the variance is known, and F is χ² over its own degrees of freedom.
+        if (double.IsPositiveInfinity(denominator))
+        {
+            return UpperTailOfChiSquared(numerator * f, numerator);
+        }
 
         // The probability is Iₓ(a, b) for x = 1/(1 + odds).
         double odds = numerator * f / denominator;
@@ -34,6 +40,61 @@ internal static class Distributions
         double a = denominator / 2;
         double b = numerator / 2;
         return SplitAt(odds, a, b, LogBeta(a, b)).Above;
+    }
+
+    /// <summary>
+    /// P(χ² > value), or NaN without degrees of freedom. It is the regularised incomplete gamma function Q(a, x), for
+    /// half of each argument: by the series of DLMF 8.7.1 below the mean, and above it by Legendre's continued fraction.
+    /// </summary>
+    public static double UpperTailOfChiSquared(double value, double degreesOfFreedom)
+    {
+        // Both expansions take a few times √a terms, so the limit only guards against an endless loop.
+        const int MaxTerms = 10_000_000;
+        const double Tolerance = 1e-17;
+
+        (double a, double x) = (degreesOfFreedom / 2, value / 2);
+        if (!(a > 0 && x > 0 && double.IsFinite(x)))
+        {
+            return !(a > 0 && x >= 0) ? double.NaN
+                : x == 0 ? 1
+                : 0;
+        }
+
+        // xᵃe⁻ˣ/Γ(a), with the large terms of Stirling's formula cancelled algebraically.
+        double logOfRatio = x > a / 2 ? LogOfOnePlus((x - a) / a) : Math.Log(x / a);
+        double density = Math.Sqrt(a / Math.Tau) * Math.Exp((a * logOfRatio) - (x - a) - StirlingError(a));
+        if (x < a + 1)
+        {
+            double term = 1 / a;
+            double sum = term;
+            for (int k = 1; k < MaxTerms && term > Tolerance * sum; k++)
+            {
+                term *= x / (a + k);
+                sum += term;
+            }
+
+            return 1 - (density * sum);
+        }
+
+        // The fraction x + 1 − a + 1(a − 1)/(x + 3 − a + 2(a − 2)/(x + 5 − a + …)), by Lentz's method.
+        DoubleDouble convergent = DoubleDouble.TwoSum(x, 1 - a);
+        DoubleDouble numeratorRatio = convergent;
+        DoubleDouble denominatorRatio = 0;
+        for (int k = 1; k < MaxTerms && density > 0; k++)
+        {
+            DoubleDouble top = DoubleDouble.TwoProduct(k, a - k);
+            DoubleDouble bottom = DoubleDouble.TwoSum(x, (2 * k) + 1 - a);
+            denominatorRatio = 1 / (bottom + (top * denominatorRatio));
+            numeratorRatio = bottom + (top / numeratorRatio);
+            DoubleDouble change = numeratorRatio * denominatorRatio;
+            convergent *= change;
+            if (Math.Abs((change - 1).Head) < Tolerance)
+            {
+                break;
+            }
+        }
+
+        return density / convergent.Head;
     }
 
     /// <summary>

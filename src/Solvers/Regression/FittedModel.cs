@@ -19,9 +19,6 @@ internal sealed record FittedModel(
     LeastSquaresResult<double> Solution
 )
 {
-    /// <summary>How many independent equalities the coefficients had to meet.</summary>
-    public int EqualityCount { get; init; }
-
     /// <summary>
     /// The covariance factor U, with UUᵀ = (ÂᵀWÂ)⁻¹ for the scaled columns Â. It lives in the solve's memory, and
     /// serves statistics that read the rows again. It is null if none does.

@@ -38,6 +38,7 @@ internal sealed class Inference
     // Null if no statistic needs it, or if the problem cannot provide U.
     private readonly SandwichSums? sandwich;
 
+    private readonly SumsOfSquares sums;
     private readonly int observations;
 
     // √RSS and √TSS: the roots of the weighted residual and total sums of squares, which could overflow as squares.
@@ -53,7 +54,7 @@ internal sealed class Inference
         solution = model.Solution;
 
         MemoryBudget.SetPurpose("the statistics of the fit");
-        var sums = new SumsOfSquares(options.Solve?.Weights);
+        sums = new SumsOfSquares(options.Solve?.Weights, options.Solve?.ToKnownErrors(response.Length));
         observations = sums.Observations(response.Length);
         residualNorm = centered.IsResidualWithinErrorBound ? 0 : sums.Norm(solution.Residual);
         totalNorm = options.Intercept ? sums.CenteredNorm(response) : sums.Norm(response);
@@ -64,14 +65,16 @@ internal sealed class Inference
         }
     }
 
-    /// <summary>K: the rank, less one for each active bound and each independent equality constraint.</summary>
-    private int FreeParameters => solution.Rank - solution.ActiveBounds.Count - model.EqualityCount;
+    /// <summary>K.</summary>
+    private int FreeParameters => solution.FreeParameters;
 
     private int Intercepts => options.Intercept ? 1 : 0;
 
-    private bool IsExactFit => centered.ResidualNorm <= ExactFitTolerance * centered.SizeOfTerms;
+    /// <summary>Whether the residuals are only rounding. Under a robust loss, that is said of the rows that count.</summary>
+    private bool IsExactFit =>
+        centered.ResidualNorm <= ExactFitTolerance * centered.SizeOfTerms || solution.Robust?.IsExactFit == true;
 
-    public RegressionResult ToResult()
+    public RegressionResult ToResult(PredictorRanges ranges)
     {
         double degreesOfFreedom = EffectiveDegreesOfFreedom();
         double deviation = degreesOfFreedom > 0 ? residualNorm / Math.Sqrt(degreesOfFreedom) : double.NaN;
@@ -83,12 +86,20 @@ internal sealed class Inference
                 ? 1 - (normRatio * normRatio * (observations - Intercepts) / degreesOfFreedom)
                 : double.NaN;
 
-        FactoredCovariance? factored = FactorCovariance(degreesOfFreedom, deviation);
+        FactoredCovariance? factored = FactorCovariance(degreesOfFreedom, DeviationForCovariance(deviation));
         (double[]? errors, double[,]? covariance) = options.WantsCovariance ? StandardErrors(factored) : default;
 
         // Factors that were made for selected terms are right for those alone, so they cannot serve predictions or F.
         FactoredCovariance? ofAllTerms = options.ErrorTerms is null ? factored : null;
-        var evaluator = new ModelEvaluator(model.Terms, centered, ofAllTerms, deviation, context.Options);
+        double ofOneRow = options.HasKnownErrors ? 1 : solution.Robust?.Scale ?? deviation;
+        string? whyNoIntervals = WhyNoIntervals(degreesOfFreedom, factored);
+        var evaluator = new ModelEvaluator(model.Terms, centered, ofAllTerms, ofOneRow, context.Options)
+        {
+            Ranges = ranges,
+            DefaultWeight = options.HasKnownErrors ? double.NaN : 1,
+            WhyNoIntervals = whyNoIntervals
+                ?? (ofAllTerms is null ? IntervalReasons.NotSelected : IntervalReasons.Undetermined),
+        };
         double testDegreesOfFreedom = TestDegreesOfFreedom(degreesOfFreedom);
         return new RegressionResult(solution, evaluator)
         {
@@ -98,8 +109,14 @@ internal sealed class Inference
             RSquared = RSquared(normRatio),
             AdjustedRSquared = adjustedRSquared,
             StandardErrors = errors,
-            Covariance = covariance,
-            Leverages = options.Leverages ? sandwich?.Leverages ?? LeveragesWithoutFactor() : null,
+            Covariance = options.ErrorTerms is null ? covariance : null,
+            ErrorTermCovariance =
+                options.ErrorTerms is { } terms && covariance is not null ? InOrderOf(terms, covariance) : null,
+            Diagnostics = options.Leverages ? Diagnose(ofOneRow, degreesOfFreedom) : null,
+            ChiSquared = residualNorm * residualNorm,
+            HasKnownErrors = options.HasKnownErrors,
+            Terms = model.Terms,
+            WhyNoIntervals = whyNoIntervals,
             IsExactFit = IsExactFit,
             TestDegreesOfFreedom = testDegreesOfFreedom,
             FStatistic = FStatistic(ofAllTerms, normRatio, testDegreesOfFreedom),
@@ -108,6 +125,48 @@ internal sealed class Inference
     }
 
     private static double RSquared(double normRatio) => (1 - normRatio) * (1 + normRatio);
+
+    /// <summary>The s in the covariance s²UMUᵀ, given the residual standard deviation.</summary>
+    private double DeviationForCovariance(double deviation) =>
+        options.HasKnownErrors ? 1 : solution.Robust?.DeviationForCovariance(FreeParameters) ?? deviation;
+
+    /// <summary>Why no coefficient has an interval, or null if some may.</summary>
+    private string? WhyNoIntervals(double degreesOfFreedom, FactoredCovariance? covariance) =>
+        options.HasRidge ? IntervalReasons.Ridge
+        : !options.WantsCovariance ? IntervalReasons.NotAsked
+        : degreesOfFreedom <= 0 && !options.HasKnownErrors ? IntervalReasons.NoFreedom
+        : covariance is null && FreeParameters < solution.Rank ? IntervalReasons.Constant
+        : covariance is null && solution.Rank < solution.X.Length ? IntervalReasons.Undetermined
+        : covariance is null ? IntervalReasons.NoCovariance
+        : null;
+
+    private ResidualDiagnostics Diagnose(double deviation, double degreesOfFreedom)
+    {
+        bool isEstimated = !options.HasKnownErrors && solution.Robust is null;
+        return new ResidualDiagnostics(
+            sums.Weigh(solution.Residual),
+            sandwich?.Leverages ?? LeveragesWithoutFactor(),
+            IsExactFit && !options.HasKnownErrors ? double.NaN : deviation,
+            isEstimated ? degreesOfFreedom : double.PositiveInfinity
+        );
+    }
+
+    /// <summary>Rearranges the covariance of the selected terms, which is in ascending order, as the caller listed them.</summary>
+    private double[,] InOrderOf(IReadOnlyList<int> listed, double[,] covariance)
+    {
+        int[] ascending = options.SelectedTerms()!.Columns;
+        int[] places = listed.Select(term => Array.BinarySearch(ascending, term)).ToChargedArray();
+        var arranged = Charged.Matrix<double>(places.Length, places.Length);
+        for (int i = 0; i < places.Length; i++)
+        {
+            for (int j = 0; j < places.Length; j++)
+            {
+                arranged[i, j] = covariance[places[i], places[j]];
+            }
+        }
+
+        return arranged;
+    }
 
     /// <summary>
     /// The residual degrees of freedom: N − K, or with ridge N − tr(2H − HHᵀ). The nonzero eigenvalues of the hat
@@ -142,6 +201,11 @@ internal sealed class Inference
         if (options.HasRidge)
         {
             return double.NaN;
+        }
+
+        if (options.HasKnownErrors)
+        {
+            return double.PositiveInfinity;
         }
 
         return sandwich?.Clusters > 0 ? sandwich.Clusters - 1 : residualDegreesOfFreedom;
@@ -181,7 +245,7 @@ internal sealed class Inference
         return Charged.ConvertAll(sandwich.ScoreGram, entry => entry * correction * degreesOfFreedom);
     }
 
-    /// <summary>G/(G − 1) × (N − 1)/(N − K) for G clusters, N/(N − K) for HC1, and 1 for HC3.</summary>
+    /// <summary>G/(G − 1) × (N − 1)/(N − K) for G clusters, N/(N − K) for HC1, and 1 for HC3. Newey–West errors have the factor of HC1, over the length of their windows.</summary>
     private double SmallSampleFactor(double clusters, double degreesOfFreedom)
     {
         if (clusters > 0)
@@ -189,18 +253,36 @@ internal sealed class Inference
             return clusters / (clusters - 1) * (observations - 1) / degreesOfFreedom;
         }
 
-        return options.Errors == StandardErrorKind.Hc1 ? observations / degreesOfFreedom : 1;
+        return options.Errors switch
+        {
+            StandardErrorKind.Hc1 => observations / degreesOfFreedom,
+            StandardErrorKind.NeweyWest => observations
+                / degreesOfFreedom
+                / (options.LagsFor(solution.Residual.Length) + 1),
+            _ => 1,
+        };
     }
 
     /// <summary>
     /// The F statistic for the hypothesis that the q coefficients other than the intercept are all zero. It is
-    /// (R²/q) / ((1 − R²)/(N − K)) for classical errors, and Wald's statistic divided by q for robust ones.
+    /// (R²/q) / ((1 − R²)/(N − K)) for classical errors, (TSS − RSS)/q for known ones, and Wald's statistic divided by q
+    /// for robust ones.
     /// </summary>
     private double FStatistic(FactoredCovariance? covariance, double normRatio, double testDegreesOfFreedom)
     {
         int tested = FreeParameters - Intercepts;
         bool isConstrained = FreeParameters < solution.Rank;
-        if (IsExactFit || !(testDegreesOfFreedom > 0) || isConstrained || tested <= 0)
+        if (!(testDegreesOfFreedom > 0) || isConstrained || tested <= 0 || solution.Robust is not null)
+        {
+            return double.NaN;
+        }
+
+        if (options.HasKnownErrors)
+        {
+            return Math.Max(0, (totalNorm - residualNorm) * (totalNorm + residualNorm)) / tested;
+        }
+
+        if (IsExactFit)
         {
             return double.NaN;
         }
@@ -224,7 +306,7 @@ internal sealed class Inference
 
     /// <summary>
     /// The standard error of every term, which is NaN if the term is not identifiable or not selected. The covariance
-    /// matrix comes with them, unless only some terms are selected.
+    /// matrix of the selected terms comes with them.
     /// </summary>
     private (double[] Errors, double[,]? Covariance) StandardErrors(FactoredCovariance? factored)
     {
@@ -244,7 +326,7 @@ internal sealed class Inference
             errors[selected[k]] = ofSelected[k];
         }
 
-        return (errors, options.ErrorTerms is null ? covariance : null);
+        return (errors, covariance);
     }
 
     /// <summary>Standard errors and a covariance matrix that are NaN throughout.</summary>

@@ -1,3 +1,4 @@
+using Microsoft.Extensions.Logging;
 using NativeLsir.Emulation;
 using NativeLsir.Interop;
 using NativeLsir.Kernels.Vectors;
@@ -19,8 +20,8 @@ namespace NativeLsir.Solvers.Regression;
 /// <param name="terms">The model's terms, with the centres that they were fitted about.</param>
 /// <param name="centered">The coefficients of those terms.</param>
 /// <param name="covariance">Their covariance, or null if the fit has none.</param>
-/// <param name="deviation">The residual standard deviation, for an observation of weight 1.</param>
-/// <param name="fitted">The fit's options, of which only the threads and the back end are used.</param>
+/// <param name="deviation">The standard deviation of an observation of weight 1.</param>
+/// <param name="fitted">The fit's options, of which only the threads, the back end and the logger are used.</param>
 internal sealed class ModelEvaluator(
     ModelTerms terms,
     Answer centered,
@@ -40,12 +41,22 @@ internal sealed class ModelEvaluator(
         Width = fitted.Width,
     };
 
+    private readonly ILogger? logger = fitted.Logger;
+
+    public required PredictorRanges Ranges { get; init; }
+
+    /// <summary>The weight of a new row that is given none. It is NaN if no value is natural.</summary>
+    public required double DefaultWeight { get; init; }
+
+    /// <summary>The reason for an interval of the mean that comes out as NaN.</summary>
+    public required string WhyNoIntervals { get; init; }
+
     /// <summary>The number of columns of U, or 0 without a covariance.</summary>
     private int Rank => covariance?.Rank ?? 0;
 
     /// <summary>Predicts the response of each new row, with its confidence and prediction intervals.</summary>
     /// <param name="predictors">The new rows.</param>
-    /// <param name="weights">The weight of each new row, or an empty array for weights of 1.</param>
+    /// <param name="weights">The weight of each new row, or an empty array for the default.</param>
     /// <param name="criticalValue">How many standard errors an interval reaches to each side.</param>
     /// <param name="cancellation">Cancels the call.</param>
     public Prediction[] Predict(
@@ -70,12 +81,13 @@ internal sealed class ModelEvaluator(
 
         // Setting up the matrix product takes many times longer than one row's arithmetic does.
         bool mayRun = !cancellation.IsCancellationRequested && FloatingPointMode.IsDefault;
-        if (mayRun && ModerateTermsOf(predictors) is { } termValues)
+        double[]? onlyRow = mayRun && predictors.Rows == 1 ? new double[predictors.Columns] : null;
+        if (onlyRow is not null && predictors.TryCopyOnlyRow(onlyRow) && ModerateTermsOf(onlyRow) is { } termValues)
         {
             Telemetry.Call call = Telemetry.Begin(nameof(Predict));
-            Prediction only = PredictRow(termValues, weights.Length == 0 ? 1 : weights[0], criticalValue);
+            Prediction only = PredictRow(termValues, weights.Length == 0 ? DefaultWeight : weights[0], criticalValue);
             call.End(Telemetry.Completed);
-            return [only];
+            return [only with { IsExtrapolated = Ranges.IsOutside(onlyRow) }];
         }
 
         using SolveContext context = SolveContext.Begin(predictors, options, cancellation);
@@ -90,36 +102,70 @@ internal sealed class ModelEvaluator(
         DoubleDoubleMatrix multiplier = TransposedMultiplier(a.Scales, exponent, context.Resources);
 
         var predictions = new Prediction[predictors.Rows];
+        bool[] isOutside = Ranges.FindOutside(predictors, context.Resources);
         StreamedProduct.Visit(a, multiplier, (0, a.Rows), StreamedProduct.CountShares(a), (_, row, tile) =>
         {
             double[] variances = RelativeVariances(tile, context.Resources);
             for (int i = 0; i < tile.Rows; i++)
             {
                 double mean = Math.ScaleB(tile[i, 0], exponent);
-                double weight = weights.Length == 0 ? 1 : weights[row + i];
-                predictions[row + i] = WithIntervals(mean, variances[i], weight, criticalValue);
+                double weight = weights.Length == 0 ? DefaultWeight : weights[row + i];
+                predictions[row + i] = WithIntervals(mean, variances[i], weight, criticalValue) with
+                {
+                    IsExtrapolated = isOutside[row + i],
+                };
             }
         });
         return context.Complete(predictions);
+    }
+
+    /// <summary>Predicts for one value of the only predictor. A value whose powers overflow gives an infinite fit.</summary>
+    public Prediction PredictAt(double x, double? weight, double criticalValue)
+    {
+        if (ModerateTermsOf([x]) is { } values)
+        {
+            return PredictRow(values, weight ?? DefaultWeight, criticalValue);
+        }
+
+        try
+        {
+            return Predict(MatrixView.RowMajor([x], 1, 1), weight is { } given ? [given] : [], criticalValue, default)[
+                0
+            ];
+        }
+        catch (ArgumentException)
+        {
+            return WithIntervals(double.PositiveInfinity, double.PositiveInfinity, DefaultWeight, criticalValue);
+        }
+    }
+
+    /// <summary>Warns the fit's logger if any of some predictions is an extrapolation, and returns them.</summary>
+    public Prediction[] WarnOfExtrapolation(Prediction[] predictions)
+    {
+        int count = logger is null ? 0 : predictions.Count(prediction => prediction.IsExtrapolated);
+        if (count > 0)
+        {
+            logger!.Extrapolated(count, predictions.Length);
+        }
+
+        return predictions;
     }
 
     private static bool IsModerate(double value) =>
         value == 0 || Math.ILogB(value) is >= -MaxModerateExponent and <= MaxModerateExponent;
 
     /// <summary>
-    /// The unscaled terms of a single dense row. It is null for any other view, and wherever the numbers are so large
-    /// or so small that they need scaling, or are not finite.
+    /// The unscaled terms of a single dense row. It is null wherever the numbers are so large or so small that they
+    /// need scaling, or are not finite.
     /// </summary>
-    private DoubleDouble[]? ModerateTermsOf(MatrixView<double> predictors)
+    private DoubleDouble[]? ModerateTermsOf(double[] row)
     {
-        if (predictors.Rows != 1 || covariance?.Scales.IsWithin(MaxModerateExponent) == false)
+        if (covariance?.Scales.IsWithin(MaxModerateExponent) == false)
         {
             return null;
         }
 
-        double[] row = new double[predictors.Columns];
-        bool isRead = predictors.TryCopyOnlyRow(row);
-        if (!isRead || !Array.TrueForAll(row, IsModerate) || !Array.TrueForAll(centered.X, IsModerate))
+        if (!Array.TrueForAll(row, IsModerate) || !Array.TrueForAll(centered.X, IsModerate))
         {
             return null;
         }
@@ -165,11 +211,12 @@ internal sealed class ModelEvaluator(
             ? double.NaN
             : covariance.ResidualDeviation * Math.Sqrt(Math.Max(0, relativeVariance));
         double errorOfObservation = double.Hypot(errorOfMean, deviation / Math.Sqrt(weight));
+        Interval ofMean = Interval.Around(mean, criticalValue * errorOfMean, WhyNoIntervals);
         return new Prediction(
             mean,
             errorOfMean,
-            Interval.Around(mean, criticalValue * errorOfMean),
-            Interval.Around(mean, criticalValue * errorOfObservation)
+            ofMean,
+            Interval.Around(mean, criticalValue * errorOfObservation, ofMean.Reason ?? IntervalReasons.NoWeight)
         );
     }
 

@@ -90,6 +90,20 @@ internal sealed record ModelTerms
     /// <summary>Whether the design is the matrix of predictors itself.</summary>
     public bool AreJustPredictors => !HasIntercept && !HasPowers && Count == Predictors;
 
+    /// <summary>A name for a term in a report, such as "x2" or "x0^3". An only predictor is just "x".</summary>
+    public string NameOf(int term)
+    {
+        if (Groups.FindLast(group => group.Column <= term) is not { } owner)
+        {
+            return "(Intercept)";
+        }
+
+        int offset = term - owner.Column;
+        int predictor = owner.Predictor + (owner.IsPolynomial ? 0 : offset);
+        string name = Predictors == 1 ? "x" : FormattableString.Invariant($"x{predictor}");
+        return owner.IsPolynomial && offset > 0 ? FormattableString.Invariant($"{name}^{offset + 1}") : name;
+    }
+
     private static int CountLeadingOnes(ReadOnlySpan<int> degrees)
     {
         int firstOther = degrees.IndexOfAnyExcept(1);

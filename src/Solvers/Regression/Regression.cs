@@ -23,6 +23,36 @@ public static class Regression
         CancellationToken cancellationToken = default
     ) => Fit(MatrixView.Of(predictors), response, options, cancellationToken);
 
+    /// <inheritdoc cref="Fit(MatrixView{double}, ReadOnlySpan{double}, RegressionOptions?, CancellationToken)"/>
+    public static RegressionResult Fit(
+        double[][] predictors,
+        ReadOnlySpan<double> response,
+        RegressionOptions? options = null,
+        CancellationToken cancellationToken = default
+    ) => Fit(MatrixView.FromRows(predictors), response, options, cancellationToken);
+
+    /// <summary>Fits a straight line, or with a <see cref="RegressionOptions.Degree"/> a polynomial, in one predictor.</summary>
+    /// <param name="x">The predictor, with one value for each observation.</param>
+    /// <param name="y">The response.</param>
+    /// <param name="options">The model and its statistics. Null gives an unweighted line with its standard errors.</param>
+    /// <param name="cancellationToken">Cancels the fit.</param>
+    /// <returns>The fitted model, whose coefficients are the intercept and then the slope.</returns>
+    /// <exception cref="ArgumentException">The lengths differ, a value is not finite, or the options are invalid.</exception>
+    public static RegressionResult Fit(
+        double[] x,
+        double[] y,
+        RegressionOptions? options = null,
+        CancellationToken cancellationToken = default
+    )
+    {
+        ArgumentNullException.ThrowIfNull(x);
+        ArgumentNullException.ThrowIfNull(y);
+        Input.Require(x.Length == y.Length, $"x has {x.Length} values, but y has {y.Length}.");
+        Input.Require(x.Length > 0, $"There are no observations to fit.");
+        options ??= new RegressionOptions { StandardErrors = true };
+        return Fit(MatrixView.ColumnMajor(x, x.Length, 1), y, options, cancellationToken);
+    }
+
     /// <summary>
     /// Fits the linear model y = Xβ + ε by minimising Σ wᵢ(yᵢ − xᵢβ)², plus any ridge penalty. The design matrix X has
     /// a column for each term: by default, an intercept and each predictor. Every coefficient is refined until it is
@@ -61,7 +91,11 @@ public static class Regression
             UnpenalizedColumns = options.Intercept ? 1 : 0,
             Componentwise = true,
         };
-        if (options.NeedsWhitening && options.ErrorTerms is null && settings.SparsePlanner is not null)
+        Input.Require(
+            settings.Penalty is null || !terms.HasPowers,
+            $"A penalty matrix is not offered with a degree above 1. Give the powers as predictors of their own."
+        );
+        if (options.NeedsWhitening && options.ErrorTerms is null && predictors.IsSparse)
         {
             // The whole covariance is dense, and comes fastest from a dense R.
             Input.Require(
@@ -69,7 +103,7 @@ public static class Regression
                 $"The covariance matrix of {terms.Count} terms is too large. "
                     + $"List the terms that need standard errors in ErrorTerms."
             );
-            settings = settings with { SparsePlanner = null };
+            settings = settings with { NeedsDenseFactor = true };
         }
 
         var design = new DesignView(predictors, terms, penaltyRows: null, settings.Weights)
@@ -84,7 +118,8 @@ public static class Regression
             FittedModel model = TinyFit.TryFit(predictors, response, terms, options, context)
                 ?? RegressionProblem.Prepare(predictors, pinnedResponse, terms, options, context).Solve(options);
             var inference = new Inference(model, response, options, context);
-            return context.Complete(inference.ToResult());
+            var ranges = PredictorRanges.Of(predictors, terms, settings.Weights, context.Resources);
+            return context.Complete(inference.ToResult(ranges));
         }
     }
 }

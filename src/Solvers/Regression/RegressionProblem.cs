@@ -1,6 +1,4 @@
 using NativeLsir.Emulation;
-using NativeLsir.Interop;
-using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Calls;
 using NativeLsir.Solvers.Dense;
 using NativeLsir.Solvers.Execution;
@@ -21,7 +19,6 @@ internal sealed class RegressionProblem
     // usual target. That asks for nearly all the digits that their double-double tails can hold.
     private const double CenteredTargetFactor = 1e-14;
 
-    private readonly int observations;
     private readonly RightHandSideJob job;
     private readonly SolveContext context;
 
@@ -40,32 +37,29 @@ internal sealed class RegressionProblem
     {
         Terms = terms;
         Basis = new PolynomialBasis(terms);
-        observations = predictors.Rows;
         SolveOptions settings = otherSettings ?? call.Options;
         settings = settings with { TargetFactor = terms.IsCentered ? CenteredTargetFactor : 1 };
         DoubleDouble[,]? penaltyRows = null;
-        if (terms.IsCentered && settings.Ridge > 0)
+        if (terms.IsCentered && settings.HasRidge)
         {
-            // Ridge penalises the ordinary coefficients Tβ, so λ‖Tβ‖² becomes extra rows of the design matrix with a
-            // response of zero. To avoid a rounded √λ, the rows are 2ᵉT and their weight is λ/4ᵉ, which lies in [1, 4).
-            int exponent = Math.ILogB(settings.Ridge) >> 1;
+            // Ridge penalises the ordinary coefficients Tβ, so T is a penalty matrix for the centred ones. A power of
+            // four moves from λ into its rows, to keep their weight near those of the observations.
+            int exponent = settings.Ridge > 0 ? Math.ILogB(settings.Ridge) >> 1 : 0;
             penaltyRows = Basis.PenaltyRows(exponent);
-            int penaltyCount = penaltyRows.GetLength(0);
-            double penaltyWeight = Math.ScaleB(settings.Ridge, -2 * exponent);
-            IEnumerable<double> weights = settings.Weights ?? Enumerable.Repeat(1.0, observations);
-            IEnumerable<double> penaltyWeights = Enumerable.Repeat(penaltyWeight, penaltyCount);
-            settings = settings with { Ridge = 0, Weights = weights.Concat(penaltyWeights).ToChargedArray() };
-            double[] padded = Charged.Array<double>(observations + penaltyCount);
-            response.Read(0, 0, padded.AsSpan(0, observations));
-            response = new CallerVector<double>(padded);
+            settings = settings with
+            {
+                Ridge = Math.ScaleB(settings.Ridge, -2 * exponent),
+                PenaltyRowsInView = penaltyRows.GetLength(0),
+            };
         }
 
         context = terms.IsCentered || otherSettings is not null ? call.Resources.Own(call.ForPart(settings)) : call;
         MatrixView<double> design = terms.AreJustPredictors
             ? predictors
             : new DesignView(predictors, terms, penaltyRows, settings.Weights);
-        job = design.CreateJob(response, "The response");
-        Problem = Problem.Prepare(design, new ExpectedWorkload(1, job, options.NeedsWhitening), context);
+        job = predictors.CreateJob(response, "The response");
+        Problem = ProblemFactory.Prepare(design, new ExpectedWorkload(1, job, options.NeedsWhitening), context);
+        context.Ridge = settings.CrossValidateRidge ? context.Ridge : call.Options.Ridge;
     }
 
     /// <summary>The terms as they are fitted, with the centres of their polynomials.</summary>
@@ -107,10 +101,13 @@ internal sealed class RegressionProblem
     {
         Answer centered = Problem.FindAnswers<double>([job], context)[0];
         Answer ordinary = Basis.ToOrdinary(centered);
-        bool hasPenaltyRows = job.Residual.Length != observations;
-        LeastSquaresResult<double> solution = hasPenaltyRows
-            ? DeliverWithoutPenaltyRows(centered, ordinary)
-            : Verdict.Deliver<double>(ordinary, job, Problem.Facts, context);
+        LeastSquaresResult<double> solution = Verdict.Deliver<double>(
+            ordinary,
+            job,
+            Problem.Facts,
+            context,
+            Problem.EqualityCount
+        );
 
         MemoryBudget.SetPurpose("the statistics of the fit");
         CovarianceFactor? factor = options.NeedsWhitening
@@ -118,7 +115,6 @@ internal sealed class RegressionProblem
             : null;
         return new FittedModel(Terms, Basis, centered, solution)
         {
-            EqualityCount = Problem.EqualityCount,
             Factor = options.NeedsSandwichSums ? factor : null,
             Whitening = options.WantsCovariance && factor is not null ? Whitening.Of(factor) : null,
         };
@@ -183,27 +179,5 @@ internal sealed class RegressionProblem
                 RankTolerance = 0,
             }
         );
-    }
-
-    /// <summary>
-    /// Makes the result with the residuals of the observations alone. Their norm is smaller than that of all rows, so
-    /// the same absolute error is a larger relative one.
-    /// </summary>
-    private LeastSquaresResult<double> DeliverWithoutPenaltyRows(Answer centered, Answer ordinary)
-    {
-        double[] residual = ((CallerVector<double>)job.Residual).Array.AsSpan(0, observations).ToChargedArray();
-        double norm = VectorMath.Norm<double>(residual);
-
-        // A residual below u‖A‖‖x‖ has its error measured against that instead.
-        double minNorm = Problem.Facts.MinResidualScale(Arithmetic.Double, VectorMath.Norm<double>(centered.X));
-        double growth = Math.Max(1, ordinary.ResidualNorm / Math.Max(norm, minNorm));
-        double error = ordinary.ResidualError * growth;
-        Answer answer = ordinary with
-        {
-            ResidualNorm = norm,
-            ResidualError = double.IsNaN(error) ? ordinary.ResidualError : error,
-        };
-        RightHandSideJob ofObservations = job with { Residual = new CallerVector<double>(residual) };
-        return Verdict.Deliver<double>(answer, ofObservations, Problem.Facts, context);
     }
 }

@@ -1,5 +1,6 @@
-using NativeLsir.Solvers.Contracts;
+using System.Text.Json.Serialization;
 using NativeLsir.Solvers.Regression;
+using static NativeLsir.Solvers.Contracts.ReportText;
 
 namespace NativeLsir;
 
@@ -7,12 +8,10 @@ namespace NativeLsir;
 /// A fitted regression model: its coefficients, their statistics, and predictions for new rows. Arrays with an entry
 /// for each term list the intercept first, if there is one, and then the powers of each predictor in ascending order.
 /// </summary>
-public sealed class RegressionResult
+[JsonNumberHandling(JsonNumberHandling.AllowNamedFloatingPointLiterals)]
+public sealed partial class RegressionResult
 {
     private readonly ModelEvaluator evaluator;
-
-    // Callers tend to ask for one level again and again. The pair is replaced as a whole, so threads may share it.
-    private volatile CriticalPoint? lastCriticalPoint;
 
     internal RegressionResult(LeastSquaresResult<double> solution, ModelEvaluator evaluator)
     {
@@ -44,7 +43,35 @@ public sealed class RegressionResult
     /// <see cref="RegressionOptions.ErrorTerms"/> is set. Entries are NaN for terms that are collinear with others or
     /// at a bound. With ridge it is the covariance of the shrunken estimate, and says nothing of its bias.
     /// </summary>
+    [JsonConverter(typeof(MatrixJsonConverter))]
     public double[,]? Covariance { get; internal init; }
+
+    /// <summary>
+    /// The covariance matrix of the terms in <see cref="RegressionOptions.ErrorTerms"/>, in the order in which they are
+    /// listed there. It is null without that list, or if standard errors were not asked for.
+    /// </summary>
+    [JsonConverter(typeof(MatrixJsonConverter))]
+    public double[,]? ErrorTermCovariance { get; internal init; }
+
+    /// <summary>√(Σ wᵢrᵢ²), or with known errors √χ². The solution's <c>ResidualNorm</c> has no weights.</summary>
+    public double WeightedResidualNorm => Solution.WeightedResidualNorm;
+
+    /// <summary>χ², the weighted sum of squares of the residuals: Σ wᵢrᵢ², Σ (rᵢ/σᵢ)² or rᵀC⁻¹r.</summary>
+    public double ChiSquared { get; internal init; }
+
+    /// <summary>
+    /// With known errors, the probability of a χ² at least this large if the model and the errors are right. A tiny
+    /// value says that one of them is not. It is NaN if the errors are not known, with ridge, and if no degree of
+    /// freedom is left.
+    /// </summary>
+    public double ChiSquaredPValue =>
+        double.IsPositiveInfinity(TestDegreesOfFreedom)
+            ? Distributions.UpperTailOfChiSquared(ChiSquared, DegreesOfFreedom)
+            : double.NaN;
+
+    /// <summary>The threshold of a robust loss, and the rows that it has weighted down. It is null for least squares.</summary>
+    [JsonIgnore]
+    public RobustResult? Robust => Solution.Robust;
 
     /// <summary>
     /// The residual degrees of freedom, N − K. N is the number of observations of positive weight. K is the rank of the
@@ -80,23 +107,25 @@ public sealed class RegressionResult
 
     /// <summary>
     /// Whether the residuals are so small that the rounding of the data can account for them. Tests would then measure
-    /// only rounding error, so the t values, the F statistic and their p-values are NaN.
+    /// only rounding error, so the t values, the F statistic and their p-values are NaN, unless the errors are known.
     /// </summary>
     public bool IsExactFit { get; internal init; }
 
     /// <summary>
     /// The degrees of freedom of the t tests and intervals, and of the F test's denominator. They are the residual
-    /// degrees of freedom, or G − 1 for G clusters. With ridge they are NaN, since the tests do not hold for biased
-    /// estimates.
+    /// degrees of freedom, or G − 1 for G clusters. With known errors they are infinite, which makes t normal. With
+    /// ridge they are NaN, since the tests do not hold for biased estimates.
     /// </summary>
     public double TestDegreesOfFreedom { get; internal init; }
 
     /// <summary>
     /// The t statistic of each coefficient: its estimate divided by its standard error. The array is null if standard
-    /// errors were not asked for. Its entries are NaN with ridge, and for an exact fit.
+    /// errors were not asked for. Its entries are NaN with ridge, for an exact fit, and where a standard error is 0.
     /// </summary>
     public double[]? TValues =>
-        field ??= StandardErrors?.Select((error, j) => HasTests ? Coefficients[j] / error : double.NaN).ToArray();
+        field ??= StandardErrors
+            ?.Select((error, j) => HasTests && error > 0 ? Coefficients[j] / error : double.NaN)
+            .ToArray();
 
     /// <summary>
     /// The two-sided p-value of each coefficient's t test, for the hypothesis that the coefficient is zero. It is null
@@ -114,7 +143,7 @@ public sealed class RegressionResult
     /// <summary>
     /// The F statistic for the hypothesis that all coefficients but the intercept are zero. With robust or clustered
     /// standard errors it is Wald's statistic divided by <see cref="ModelDegreesOfFreedom"/>. It is NaN where the test
-    /// does not apply, as with ridge, an exact fit, an active bound or equality constraints.
+    /// does not apply, as with ridge, a robust loss, an exact fit, an active bound or equality constraints.
     /// </summary>
     public double FStatistic { get; internal init; }
 
@@ -128,78 +157,51 @@ public sealed class RegressionResult
     /// The leverage of each observation, which is its diagonal entry of the hat matrix, or null unless
     /// <see cref="RegressionOptions.Leverages"/> was set. A row of weight zero has leverage 0.
     /// </summary>
-    public double[]? Leverages { get; internal init; }
-
-    private bool HasTests => !IsExactFit && TestDegreesOfFreedom > 0;
+    public double[]? Leverages => Diagnostics?.Leverages;
 
     /// <summary>
-    /// Computes a two-sided confidence interval for each coefficient, from Student's t distribution. The ends are NaN
-    /// if standard errors were not asked for, and with ridge.
+    /// The studentised residual and Cook's distance of each observation, or null unless
+    /// <see cref="RegressionOptions.Leverages"/> was set.
     /// </summary>
-    /// <param name="level">The confidence level, strictly between 0 and 1.</param>
-    /// <returns>The intervals, in the order of <see cref="Coefficients"/>.</returns>
-    public Interval[] ConfidenceIntervals(double level = 0.95)
-    {
-        double criticalValue = CriticalValue(level);
-        var intervals = new Interval[Coefficients.Length];
-        for (int j = 0; j < intervals.Length; j++)
-        {
-            double standardError = StandardErrors?[j] ?? double.NaN;
-            intervals[j] = Interval.Around(Coefficients[j], criticalValue * standardError);
-        }
+    public ResidualDiagnostics? Diagnostics { get; internal init; }
 
-        return intervals;
-    }
+    internal bool HasKnownErrors { get; init; }
 
-    /// <inheritdoc cref="Predict(MatrixView{double}, double, ReadOnlySpan{double}, CancellationToken)"/>
-    public Prediction[] Predict(
-        double[,] predictors,
-        double level = 0.95,
-        ReadOnlySpan<double> weights = default,
-        CancellationToken cancellationToken = default
-    ) => Predict(MatrixView.Of(predictors), level, weights, cancellationToken);
+    internal ModelTerms Terms { get; init; } = null!;
+
+    internal bool HasTests => (HasKnownErrors || !IsExactFit) && TestDegreesOfFreedom > 0;
 
     /// <summary>
-    /// Predicts the response at new values of the predictors, with confidence and prediction intervals. The intervals
-    /// are NaN if the fit has no <see cref="Covariance"/>, and with ridge.
+    /// A report for people to read: the first coefficients with their tests, and the statistics of the fit. Predictor j
+    /// is called xj, counting from 0. The layout may change.
     /// </summary>
-    /// <param name="predictors">A row for each new observation, with the columns that the model was fitted to.</param>
-    /// <param name="level">The confidence level of both intervals, strictly between 0 and 1.</param>
-    /// <param name="weights">
-    /// The weight of each new observation, on the scale of the fit's weights. It affects only the prediction interval.
-    /// The default is 1 for each.
-    /// </param>
-    /// <param name="cancellationToken">Cancels the call.</param>
-    /// <returns>A prediction for each row of <paramref name="predictors"/>.</returns>
-    public Prediction[] Predict(
-        MatrixView<double> predictors,
-        double level = 0.95,
-        ReadOnlySpan<double> weights = default,
-        CancellationToken cancellationToken = default
-    )
+    public override string ToString()
     {
-        ArgumentNullException.ThrowIfNull(predictors);
-        return evaluator.Predict(predictors, weights.ToArray(), CriticalValue(level), cancellationToken);
+        string[] headings = ["", "Estimate", "Std. Error", HasKnownErrors ? "z value" : "t value", "p value"];
+        int width =
+            StandardErrors is null ? 2
+            : HasTests ? 5
+            : 3;
+        string[] Cells(int j) =>
+            [
+                Terms.NameOf(j),
+                FormatCorrectDigits(Coefficients[j], Solution.ErrorBounds[j]),
+                FormatDigits(StandardErrors?[j] ?? double.NaN, 6),
+                FormatDigits(TValues?[j] ?? double.NaN, 4),
+                FormatProbability(PValues?[j] ?? double.NaN),
+            ];
+        string freedom = FormatDigits(EffectiveDegreesOfFreedom, 10);
+        return Join([
+            .. Table(headings[..width], Coefficients.Length, j => Cells(j)[..width]),
+            "",
+            HasKnownErrors
+                ? ChiSquaredLine(ChiSquared, EffectiveDegreesOfFreedom, ChiSquaredPValue)
+                : Line("Residual SD", $"{FormatDigits(ResidualStandardDeviation, 8)} on {freedom} degrees of freedom"),
+            Line("R²", $"{FormatDigits(RSquared, 8)}, adjusted {FormatDigits(AdjustedRSquared, 8)}"),
+            double.IsNaN(FStatistic)
+                ? null
+                : Line("F test", $"{FormatDigits(FStatistic, 6)}, {StateProbability(FPValue)}"),
+            .. Solution.SummaryLines(),
+        ]);
     }
-
-    /// <summary>
-    /// The critical value of t: how many standard errors an interval of this level reaches to each side.
-    /// </summary>
-    private double CriticalValue(double level)
-    {
-        Input.Require(
-            level is > 0 and < 1,
-            $"The confidence level must be between 0 and 1, such as 0.95, but is {level}."
-        );
-        CriticalPoint? point = lastCriticalPoint;
-        if (point is null || point.Level != level)
-        {
-            point = new CriticalPoint(level, Distributions.CriticalValueOfT(level, TestDegreesOfFreedom));
-            lastCriticalPoint = point;
-        }
-
-        return point.Value;
-    }
-
-    private sealed record CriticalPoint(double Level, double Value);
 }

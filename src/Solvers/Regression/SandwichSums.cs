@@ -12,7 +12,8 @@ namespace NativeLsir.Solvers.Regression;
 /// </summary>
 /// <remarks>
 /// For classical errors M = ZᵀWZ. For robust ones M is a multiple of Σ gᵢᵀgᵢ, where gᵢ = wᵢrᵢzᵢ is the <em>score</em>
-/// of row i. HC3 divides each score by 1 − hᵢ. With clusters, the scores within each cluster are added up first.
+/// of row i. HC3 divides each score by 1 − hᵢ. With clusters, the scores within each cluster are added up first, and for
+/// Newey–West errors those within each window of time.
 /// <para/>
 /// Where memory cannot hold the scores of all clusters, they are taken in batches. Each further batch reads from its
 /// first row to its last. That adds up to one more sweep if the rows are sorted by cluster, and to one for each batch
@@ -34,6 +35,7 @@ internal sealed unsafe class SandwichSums
     private readonly RegressionOptions options;
     private readonly double[] residual;
     private readonly ClusterNumbers? clusters;
+    private readonly MovingSums? windows;
     private readonly double scoreDivisor;
 
     // Each thread's share of the rows has sums of its own.
@@ -69,6 +71,13 @@ internal sealed unsafe class SandwichSums
         // Each share holds a score for every cluster of a batch. Together they should not outnumber the rows.
         int rowsPerCluster = residual.Length / Math.Max(1, Clusters);
         int shareCount = Math.Clamp(rowsPerCluster, 1, StreamedProduct.CountShares(covarianceFactor.System.Data));
+        if (options.Errors == StandardErrorKind.NeweyWest)
+        {
+            // The windows must see the rows in order.
+            windows = new MovingSums(Rank, options.LagsFor(residual.Length));
+            shareCount = 1;
+        }
+
         int batchSize = ClustersPerBatch(shareCount);
         double bytes = (double)sizeof(double) * shareCount * Rank * ((2 * Rank) + batchSize);
         Resources.Memory.Require(bytes, "the sums for standard errors");
@@ -82,6 +91,7 @@ internal sealed unsafe class SandwichSums
             AddBatch(Partition.Piece(Clusters, batchSize, batch));
         }
 
+        AddLastWindows();
         DataGram = SumOverShares(sums => sums.DataGram);
         ScoreGram = SumOverShares(sums => sums.ScoreGram);
         int[] postponed = IsHc3 ? Enumerable.Range(0, Leverages.Length).Where(IsPostponed).ToChargedArray() : [];
@@ -239,6 +249,7 @@ internal sealed unsafe class SandwichSums
         BlockCopy.ScaleRows<double>(z, factors); // the scores
         if (clusters is null)
         {
+            windows?.Apply(z);
             AddGram(z, shares[share].ScoreGram);
             return;
         }
@@ -256,6 +267,21 @@ internal sealed unsafe class SandwichSums
                     sums[place] += scores[i];
                 }
             }
+        }
+    }
+
+    /// <summary>Adds the windows of Newey–West errors that reach past the last row.</summary>
+    private void AddLastWindows()
+    {
+        int count = windows is null ? 0 : options.LagsFor(residual.Length);
+        for (int tile = 0; tile < Partition.Count(count, StreamedProduct.TileRows); tile++)
+        {
+            Resources.Cancellation.ThrowIfCancellationRequested();
+            int height = Partition.Piece(count, StreamedProduct.TileRows, tile).Length;
+            using var zeros = new NativeBuffer<double>((long)height * Rank);
+            zeros.Clear();
+            windows!.Apply(zeros.AsPanel(height, Rank));
+            AddGram(zeros.AsPanel(height, Rank), shares[0].ScoreGram);
         }
     }
 

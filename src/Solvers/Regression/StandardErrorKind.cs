@@ -22,4 +22,11 @@ public enum StandardErrorKind
     /// each residual divided by 1 − h, where h is its row's leverage. It is a safer choice than HC1 for small samples.
     /// </summary>
     Hc3,
+
+    /// <summary>
+    /// Newey–West standard errors, for rows in the order of time whose errors may have any variances, and may be
+    /// correlated up to <see cref="RegressionOptions.Lags"/> rows apart. The weights of the lags are Bartlett's, and the
+    /// covariance has the factor N/(N − K), for N observations and rank K.
+    /// </summary>
+    NeweyWest,
 }

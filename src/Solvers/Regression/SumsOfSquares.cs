@@ -3,6 +3,7 @@ using NativeLsir.Interop;
 using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Execution;
 using NativeLsir.Solvers.Matrices;
+using NativeLsir.Solvers.Systems;
 
 namespace NativeLsir.Solvers.Regression;
 
@@ -10,7 +11,7 @@ namespace NativeLsir.Solvers.Regression;
 /// The square roots of the weighted sums of squares behind R² and the residual standard deviation. They are summed in
 /// double-double, so that their errors do not grow with the number of rows.
 /// </summary>
-internal sealed class SumsOfSquares(double[]? weights)
+internal sealed class SumsOfSquares(double[]? weights, KnownErrors? errors = null)
 {
     // Rows are taken this many at a time, which keeps the scratch small enough for the stack.
     private const int RunLength = 512;
@@ -27,7 +28,7 @@ internal sealed class SumsOfSquares(double[]? weights)
     /// <summary>‖√W values‖.</summary>
     public double Norm(ReadOnlySpan<double> values)
     {
-        values = WithoutZeroWeightRows(values);
+        values = errors?.Whiten(values) ?? WithoutZeroWeightRows(values);
 
         // A first estimate in double gives a scaling under which the squares do not overflow.
         double estimate = roots is null ? VectorMath.Norm(values) : VectorMath.WeightedNorm(values, roots);
@@ -55,7 +56,9 @@ internal sealed class SumsOfSquares(double[]? weights)
     [MethodImpl(AggressiveOptimization)]
     public double CenteredNorm(ReadOnlySpan<double> values)
     {
-        DoubleDouble mean = WeightedMean(WithoutZeroWeightRows(values));
+        DoubleDouble mean = errors is null
+            ? WeightedMean(WithoutZeroWeightRows(values))
+            : GeneralizedMean(values, errors);
         double[] centered = Charged.Uninitialized<double>(values.Length);
         for (int i = 0; i < centered.Length; i++)
         {
@@ -64,6 +67,21 @@ internal sealed class SumsOfSquares(double[]? weights)
         }
 
         return Norm(centered);
+    }
+
+    /// <summary>√W values, with NaN in each row of weight zero.</summary>
+    public double[] Weigh(double[] values) =>
+        errors?.Whiten(values)
+        ?? values.Select((value, i) => roots?[i] == 0 ? double.NaN : value * (roots?[i] ?? 1)).ToChargedArray();
+
+    /// <summary>1ᵀWv / 1ᵀW1. It is measured from the most precise value, so that a large offset costs no digits.</summary>
+    private static DoubleDouble GeneralizedMean(ReadOnlySpan<double> values, KnownErrors errors)
+    {
+        double[] ones = errors.Whiten(Charged.Filled(values.Length, 1.0));
+        double length = VectorMath.Normalize<double>(ones);
+        double origin = values[Array.IndexOf(errors.Weights, errors.Weights.Max())];
+        double[] shifted = Charged.ConvertAll(values.ToChargedArray(), value => value - origin);
+        return (PreciseDot.Of(ones, errors.Whiten(shifted)) / length) + origin;
     }
 
     /// <summary>The values with 0 in each row of weight zero, since such a row may hold anything, even NaN.</summary>

@@ -109,7 +109,7 @@ public abstract class MatrixView<T>
 /// <see cref="FromRows"/> and <see cref="SparseColumns"/> to another layout. It may also make working copies, such as
 /// one in lower precision. All indices count from 0.
 /// </remarks>
-public static class MatrixView
+public static partial class MatrixView
 {
     /// <summary>
     /// Views a dense matrix that is stored column after column, as in Fortran and Math.NET. Entry (i, j) is

@@ -37,6 +37,16 @@ internal sealed class SparseMatrix<TStored>(
 
     public SparseRows<TStored> Entries => entries;
 
+    /// <summary>
+    /// The low word of each stored value, if they are in double-double. Matrix products add them, but sweeps do not.
+    /// </summary>
+    public TStored[]? Tails { get; init; }
+
+    public override RowBlockMatrix? Tail =>
+        Tails is null
+            ? null
+            : field ??= new SparseMatrix<TStored>(entries with { Values = Tails }, Scales, Weights, Resources);
+
     public override bool IsSparse => true;
 
     public override bool IsRowMajor => true;
@@ -64,7 +74,17 @@ internal sealed class SparseMatrix<TStored>(
             : Math.ScaleB(double.CreateTruncating(value), -Scales.Exponents[column]);
 
     public override StoredMatrix WithScales(ColumnScales scales, RowWeights? weights, SolveResources resources) =>
-        new SparseMatrix<TStored>(entries, scales, weights, resources);
+        new SparseMatrix<TStored>(entries, scales, weights, resources) { Tails = Tails };
+
+    public override void RequireFiniteEntries(SolveResources resources)
+    {
+        // A finite sum of squares shows quickly that all values are finite.
+        ReadOnlySpan<TStored> values = entries.Values.Span[..entries.Count];
+        if (!TStored.IsFinite(VectorMath.Dot(values, values)))
+        {
+            base.RequireFiniteEntries(resources);
+        }
+    }
 
     public override StoredMatrix Transpose(SolveResources resources) => OfTranspose(entries, !IsTransposed, resources);
 
@@ -128,7 +148,8 @@ internal sealed class SparseMatrix<TStored>(
             for (int k = 0; k < count; k++)
             {
                 columns[k] = indices[starts[row] + k];
-                scaled[k] = Scaled(values[starts[row] + k], columns[k]);
+                double tail = Tails is null ? 0 : Scaled(Tails[starts[row] + k], columns[k]);
+                scaled[k] = new DoubleDouble(Scaled(values[starts[row] + k], columns[k]), tail);
             }
 
             visitor.Visit(row, columns, scaled, count);

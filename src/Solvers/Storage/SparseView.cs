@@ -21,9 +21,15 @@ internal sealed class SparseView<T>(
 {
     internal override bool IsSparse => true;
 
+    /// <summary>Whether the library has built the arrays, so that nobody can have changed them.</summary>
+    public bool IsTrusted { get; init; }
+
     internal override StoredMatrix Pin(SolveResources resources)
     {
-        Validate(resources.Cancellation);
+        if (!IsTrusted)
+        {
+            Validate(resources.Cancellation);
+        }
 
         // The compressed columns of A are the compressed rows of Aᵀ.
         var lines = new SparseRows<T>(starts, indices, values, isByRows ? Columns : Rows);

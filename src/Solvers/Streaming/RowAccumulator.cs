@@ -1,8 +1,11 @@
+using NativeLsir.Emulation;
 using NativeLsir.Solvers.Calls;
 using NativeLsir.Solvers.Contracts;
 using NativeLsir.Solvers.Dense;
 using NativeLsir.Solvers.Execution;
+using NativeLsir.Solvers.Matrices;
 using NativeLsir.Solvers.Streaming;
+using NativeLsir.Solvers.Systems;
 
 namespace NativeLsir;
 
@@ -21,10 +24,13 @@ public sealed class RowAccumulator
     // At this size the two sets of sums take 2.4 GB, and the saved form, of 1.2 GB, still fits in one array.
     internal const int MaxColumns = 10_000;
 
+    // Below this, one step could fade the sums by more than their exponents can follow.
+    internal const double MinForgetting = 1e-30;
+
     // The accumulator calls no BLAS, so it need not look for one.
     private static readonly SolveOptions Settings = new() { Backend = "managed" };
 
-    // Guards the fields below. Only work of order n² is done under it: batches are summed, and solves made, outside.
+    // Guards the fields below. Batches are summed, and solves made, outside it, unless rows must be added in order.
     private readonly Lock gate = new();
 
     // Room for one row of [A b].
@@ -37,17 +43,36 @@ public sealed class RowAccumulator
     /// <summary>Creates an accumulator that holds no rows.</summary>
     /// <param name="columns">The number of columns of A, which is the number of unknowns: from 1 to 10,000.</param>
     public RowAccumulator(int columns)
-        : this(EmptySums(columns)) { }
+        : this(EmptySums(columns, forgettingFactor: 1)) { }
+
+    /// <summary>
+    /// Creates an accumulator that forgets: each row that is added multiplies the weights of all earlier rows by a
+    /// factor f. The fit then follows a drifting system, with a memory of about 1/(1 − f) rows, as recursive least
+    /// squares does.
+    /// </summary>
+    /// <remarks>
+    /// A batch has the same effect as its rows one by one, and takes as long. A row of weight zero fades nothing. Such
+    /// an accumulator cannot <see cref="Remove(MatrixView{double}, ReadOnlySpan{double}, ReadOnlySpan{double}, CancellationToken)"/>
+    /// or <see cref="Merge"/>.
+    /// </remarks>
+    /// <param name="columns">The number of columns of A, which is the number of unknowns: from 1 to 10,000.</param>
+    /// <param name="forgettingFactor">f, which is positive and at most 1, such as 0.99. With 1, nothing is forgotten.</param>
+    public RowAccumulator(int columns, double forgettingFactor)
+        : this(EmptySums(columns, forgettingFactor)) { }
 
     private RowAccumulator(RowSums sums)
     {
         this.sums = sums;
-        spare = new RowSums(sums.Order);
+        ForgettingFactor = sums.Forgetting;
+        spare = new RowSums(sums.Order) { Forgetting = sums.Forgetting };
         row = new double[sums.Order];
     }
 
     /// <summary>The number of columns of A, which every batch must have.</summary>
     public int Columns => row.Length - 1;
+
+    /// <summary>The factor by which each new row multiplies the weights of the earlier ones. It is 1 unless one was given.</summary>
+    public double ForgettingFactor { get; }
 
     /// <summary>
     /// The number of rows that the accumulator holds: those added, less those removed. Rows of weight zero do not
@@ -100,12 +125,23 @@ public sealed class RowAccumulator
         CancellationToken cancellationToken = default
     ) => Update(a, b, weights, sign: 1, cancellationToken);
 
+    /// <summary>Adds one row to the problem. It allocates nothing.</summary>
+    /// <param name="row">The row of A, with <see cref="Columns"/> entries.</param>
+    /// <param name="y">Its entry of the right-hand side b.</param>
+    /// <param name="weight">Its weight, which must not be negative. A row of weight zero is ignored.</param>
+    public void Add(ReadOnlySpan<double> row, double y, double weight = 1) => Update(row, y, weight, sign: 1);
+
+    /// <summary>Removes one row that was added earlier. Pass the same values and weight as then.</summary>
+    /// <inheritdoc cref="Add(ReadOnlySpan{double}, double, double)" path="/param"/>
+    /// <exception cref="ArgumentException">The sums show that this row was never added.</exception>
+    public void Remove(ReadOnlySpan<double> row, double y, double weight = 1) => Update(row, y, weight, sign: -1);
+
     /// <summary>
     /// Removes rows that were added earlier. Pass the same values and weights as then; the batches need not be the
     /// same. After a removal, batches are summed in triple-double. That is slower, but keeps rounding errors from
     /// building up in a sliding window.
     /// </summary>
-    /// <inheritdoc cref="Add" path="/param"/>
+    /// <inheritdoc cref="Add(MatrixView{double}, ReadOnlySpan{double}, ReadOnlySpan{double}, CancellationToken)" path="/param"/>
     /// <exception cref="ArgumentException">
     /// The sums show that these rows were never added. Not every such mistake can be detected.
     /// </exception>
@@ -126,6 +162,10 @@ public sealed class RowAccumulator
         Input.Require(
             other.Columns == Columns,
             $"The other accumulator has {other.Columns} columns, but this one has {Columns}."
+        );
+        Input.Require(
+            ForgettingFactor == 1 && other.ForgettingFactor == 1,
+            $"Merging is not offered with a forgetting factor, since the two sets of rows have no common order."
         );
         Include(other.Snapshot(), sign: 1, CancellationToken.None);
     }
@@ -172,13 +212,17 @@ public sealed class RowAccumulator
         SavedSums.Write(Snapshot(), stream);
     }
 
-    private static RowSums EmptySums(int columns)
+    private static RowSums EmptySums(int columns, double forgettingFactor)
     {
         Input.Require(
             columns is > 0 and <= MaxColumns,
             $"An accumulator has 1 to {MaxColumns} columns, but {columns} were asked for."
         );
-        return new RowSums(columns + 1);
+        Input.Require(
+            forgettingFactor is >= MinForgetting and <= 1,
+            $"The forgetting factor must be positive and at most 1, such as 0.99, but is {forgettingFactor}."
+        );
+        return new RowSums(columns + 1) { Forgetting = forgettingFactor };
     }
 
     /// <summary>A copy of the sums, so that no thread holds the lock while it waits for a stream or a lock.</summary>
@@ -187,6 +231,48 @@ public sealed class RowAccumulator
         lock (gate)
         {
             return sums.Copy();
+        }
+    }
+
+    private void RequireOffered(int sign) =>
+        Input.Require(
+            sign > 0 || ForgettingFactor == 1,
+            $"Removing rows is not offered with a forgetting factor, which fades them instead."
+        );
+
+    /// <summary>Adds one row for a sign of 1, or removes it for a sign of −1.</summary>
+    private void Update(ReadOnlySpan<double> entries, double y, double weight, int sign)
+    {
+        RequireOffered(sign);
+        Input.Require(
+            entries.Length == Columns,
+            $"The row has {entries.Length} entries, but the accumulator has {Columns} columns."
+        );
+        Input.Require(
+            weight is >= 0 and <= double.MaxValue,
+            $"The weight is {weight}, but must be finite and not negative."
+        );
+        FloatingPointMode.Require();
+        if (weight == 0)
+        {
+            return;
+        }
+
+        Input.Require(double.IsFinite(y), $"y is {y}, but must be finite.");
+        for (int j = 0; j < entries.Length; j++)
+        {
+            Input.Require(
+                double.IsFinite(entries[j]),
+                $"The row has {entries[j]} in column {j} (counting from 0). Every entry must be finite."
+            );
+        }
+
+        lock (gate)
+        {
+            entries.CopyTo(row);
+            row[^1] = y;
+            spare.SetToSum(sums, row, weight, sign, CancellationToken.None);
+            Commit(sign, CancellationToken.None);
         }
     }
 
@@ -202,6 +288,7 @@ public sealed class RowAccumulator
         ArgumentNullException.ThrowIfNull(a);
         Input.Require(a.Columns == Columns, $"The batch has {a.Columns} columns, but the accumulator has {Columns}.");
         a.RequireRows(b.Length, "b");
+        RequireOffered(sign);
         cancellation.ThrowIfCancellationRequested();
         FloatingPointMode.Require();
         bool hasNoWeight = weights.Length == a.Rows && !weights.ContainsAnyExcept(0);
@@ -213,6 +300,12 @@ public sealed class RowAccumulator
         bool isOneRow = a.Rows == 1 && weights.Length <= 1;
         if (isOneRow && TryIncludeRow(a, b[0], weights.IsEmpty ? 1 : weights[0], sign, cancellation))
         {
+            return;
+        }
+
+        if (ForgettingFactor != 1)
+        {
+            AddInOrder(a, b, weights, cancellation);
             return;
         }
 
@@ -238,6 +331,44 @@ public sealed class RowAccumulator
             spare.SetToSum(sums, row, weight, sign, cancellation);
             Commit(sign, cancellation);
             return true;
+        }
+    }
+
+    /// <summary>
+    /// Adds the rows of a batch one after another, since the powers of the forgetting factor would have to be rounded to
+    /// serve as weights. It works on a copy, so that a cancellation changes nothing.
+    /// </summary>
+    private void AddInOrder(
+        MatrixView<double> a,
+        ReadOnlySpan<double> b,
+        ReadOnlySpan<double> weights,
+        CancellationToken cancellation
+    )
+    {
+        SolveOptions options = weights.IsEmpty ? Settings : Settings with { Weights = weights.ToArray() };
+        using var context = new SolveContext(options, cancellation);
+        StoredMatrix stored = a.Pin(context.Resources);
+
+        // This is called for its checks of A and of the weights.
+        ScaledSystem.Open(stored, options.ToObjective(), options.ToAccuracy(Arithmetic.Double), context.Resources);
+        new RightHandSideJob(new CallerVector<double>(b.ToArray()), new CallerVector<double>([])).RequireFinite(
+            options.Weights
+        );
+        lock (gate)
+        {
+            (RowSums current, RowSums next) = (sums.Copy(), spare);
+            for (int i = 0; i < a.Rows; i++)
+            {
+                if (options.Weights?[i] != 0)
+                {
+                    stored.CopyExactRow(i, row);
+                    row[^1] = b[i];
+                    next.SetToSum(current, row, options.Weights?[i] ?? 1, sign: 1, cancellation);
+                    (current, next) = (next, current);
+                }
+            }
+
+            (sums, spare) = (current, next);
         }
     }
 

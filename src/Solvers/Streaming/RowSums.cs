@@ -72,13 +72,28 @@ internal sealed class RowSums
     /// <summary>Whether any rows have been subtracted.</summary>
     public bool HasRemovals { get; set; }
 
+    /// <summary>The factor by which each new row multiplies the weights of all earlier ones. With 1, nothing fades.</summary>
+    public double Forgetting { get; init; } = 1;
+
+    /// <summary>The sum of the factors that the rows have faded to, which is their number if nothing fades.</summary>
+    public double EffectiveRows =>
+        Forgetting == 1 ? Rows : 2 * Math.Exp(HalfLogOfFading) * Math.Sinh(-HalfLogOfFading) / (1 - Forgetting);
+
+    // The sum is (1 − fᵐ)/(1 − f). Its numerator is formed from half of log fᵐ, so that it does not cancel for f near 1.
+    private double HalfLogOfFading => Math.Max(-100, Rows * Math.Log(Forgetting) / 2);
+
     /// <summary>The order of G: one more than the number of columns of A.</summary>
     public int Order => Exponents.Length;
 
     /// <summary>A copy that shares no memory with these sums.</summary>
     public RowSums Copy()
     {
-        var copy = new RowSums(Order) { Rows = Rows, HasRemovals = HasRemovals };
+        var copy = new RowSums(Order)
+        {
+            Rows = Rows,
+            HasRemovals = HasRemovals,
+            Forgetting = Forgetting,
+        };
         Exponents.CopyTo(copy.Exponents, 0);
         ErrorBounds.CopyTo(copy.ErrorBounds, 0);
         for (int j = 0; j < Order; j++)
@@ -123,8 +138,8 @@ internal sealed class RowSums
     }
 
     /// <summary>
-    /// Sets these sums to held + sign × weight × vvᵀ, for one row v of [A b] and a sign of 1 or −1. The row must be
-    /// finite, and the weight finite and positive.
+    /// Sets these sums to forgetting × held + sign × weight × vvᵀ, for one row v of [A b] and a sign of 1 or −1. The row
+    /// must be finite, and the weight finite and positive.
     /// </summary>
     public void SetToSum(
         RowSums held,
@@ -143,7 +158,7 @@ internal sealed class RowSums
 
             // The exponent rises if it must, to keep the scaled entry below 1.
             int ofRow = row[j] == 0 ? NoExponent : Math.ILogB(row[j]) + 1 + weightExponent;
-            Exponents[j] = Math.Max(held.Exponents[j], ofRow);
+            Exponents[j] = Math.Max(Forgetting == 1 ? held.Exponents[j] : held.FadedExponent(j), ofRow);
             double factor = VectorMath.PowerOfTwo(held.Exponents[j] - Exponents[j]);
             double entry = Math.ScaleB(row[j], weightExponent - Exponents[j]);
             factors.Storage[j] = factor;
@@ -152,7 +167,7 @@ internal sealed class RowSums
 
             // The diagonals of the two terms bound their other entries. A column of zeros stays free of error.
             double heldDiagonal = Math.Abs(held.Gram[j].Head[j]);
-            double ofHeld = held.ErrorBounds[j] + (AdditionRoundoff * heldDiagonal);
+            double ofHeld = Forgetting * (held.ErrorBounds[j] + (AdditionRoundoff * heldDiagonal));
             double ofProduct = AdditionRoundoff * scaledWeight * entry * entry;
             bool isZero = ofHeld == 0 && row[j] == 0;
             ErrorBounds[j] = isZero ? 0 : (ofHeld * factor * factor) + ofProduct + UnderflowLoss;
@@ -193,7 +208,18 @@ internal sealed class RowSums
     }
 
     /// <summary>
-    /// Sets column j to the held one, converted to the new units, plus the scaled row times a multiplier. Entries 0 to
+    /// An exponent that suits a column whose sums are fading. It falls with them, so that they do not underflow when the
+    /// data shrink, or a column stays zero for long.
+    /// </summary>
+    private int FadedExponent(int j)
+    {
+        double size = Math.Max(Gram[j].Head[j], ErrorBounds[j]);
+        int fall = size > 0 ? Math.Min(0, Math.ILogB(size) / 2) : 0;
+        return Math.Max(NoExponent, Exponents[j] + fall);
+    }
+
+    /// <summary>
+    /// Sets column j to the held one, faded and converted to the new units, plus the scaled row times a multiplier. Entries 0 to
     /// j of the factors and of the scaled row must be in place.
     /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
@@ -201,6 +227,8 @@ internal sealed class RowSums
     {
         var times = new ThreeWords<Lanes>(Lanes.Broadcast(multiplier.Head), Lanes.Broadcast(multiplier.Tail), default);
         Lanes ofColumn = Lanes.Broadcast(factors.Storage[j]);
+        Lanes forgetting = Lanes.Broadcast(Forgetting);
+        bool fades = Forgetting != 1;
         nint stride = held.Stride;
         fixed (double* from = held.Storage)
         fixed (double* to = Gram[j].Storage)
@@ -214,7 +242,9 @@ internal sealed class RowSums
                 Lanes first = Lanes.Load(from + i) * factor;
                 Lanes second = Lanes.Load(from + stride + i) * factor;
                 Lanes third = Lanes.Load(from + (2 * stride) + i) * factor;
-                var sum = ThreeWords<Lanes>.MultiplyAdd(Lanes.Load(row + i), times, new(first, second, third));
+                var earlier = new ThreeWords<Lanes>(first, second, third);
+                earlier = fades ? ThreeWords<Lanes>.MultiplyAdd(forgetting, earlier, default).Normalize() : earlier;
+                var sum = ThreeWords<Lanes>.MultiplyAdd(Lanes.Load(row + i), times, earlier);
                 sum.Normalize().Store(new(to, stride), i);
             }
         }

@@ -4,18 +4,22 @@ using NativeLsir.Kernels.Vectors;
 namespace NativeLsir.Solvers.Streaming;
 
 /// <summary>
-/// Writes and reads the saved form of <see cref="RowSums"/>. Later releases must load it, so version 1 of the format
-/// can never change.
+/// Writes and reads the saved form of <see cref="RowSums"/>. Later releases must load it, so no version of the format
+/// can ever change.
 /// </summary>
 /// <remarks>
 /// There are two sections, each followed by its CRC-32C (uint32). The header has the magic bytes, the version and n
 /// (int32), the number of rows (int64), and 1 if any rows were removed or else 0 (int32). The body has, for each column
 /// j of [A b], its exponent (int32), its error bound (double), and entries 0 to j of the Gram matrix as three doubles
 /// each. Numbers are little-endian on every machine.
+/// <para/>
+/// That is version 1. Version 2 ends the header with the forgetting factor (double). It is written only if that is not 1,
+/// so that releases which know only version 1 can read all other sums.
 /// </remarks>
 internal static class SavedSums
 {
-    private const int Version = 1;
+    private const int PlainVersion = 1;
+    private const int ForgettingVersion = 2;
     private const int MagicBytes = 8;
     private const int HeaderBytes = MagicBytes + sizeof(int) + sizeof(int) + sizeof(long) + sizeof(int);
     private const int ChecksumBytes = sizeof(uint);
@@ -30,10 +34,14 @@ internal static class SavedSums
         WriteSection(stream, writer =>
         {
             writer.Write(Magic);
-            writer.Write(Version);
+            writer.Write(sums.Forgetting == 1 ? PlainVersion : ForgettingVersion);
             writer.Write(sums.Order - 1);
             writer.Write(sums.Rows);
             writer.Write(sums.HasRemovals ? 1 : 0);
+            if (sums.Forgetting != 1)
+            {
+                writer.Write(sums.Forgetting);
+            }
         });
         WriteSection(stream, writer =>
         {
@@ -52,15 +60,20 @@ internal static class SavedSums
         });
     }
 
-    /// <exception cref="InvalidDataException">The stream does not hold valid sums of this version.</exception>
+    /// <exception cref="InvalidDataException">The stream does not hold valid sums of a known version.</exception>
     public static RowSums Read(Stream stream)
     {
-        (int columns, long rows, bool hasRemovals) = ReadHeader(stream);
+        (int columns, long rows, bool hasRemovals, double forgetting) = ReadHeader(stream);
         int order = columns + 1;
 
         // The body is read and checked first, so that a false header cannot cause a large allocation.
         using BinaryReader body = ReadSection(stream, alreadyRead: [], BodyBytes(order));
-        var sums = new RowSums(order) { Rows = rows, HasRemovals = hasRemovals };
+        var sums = new RowSums(order)
+        {
+            Rows = rows,
+            HasRemovals = hasRemovals,
+            Forgetting = forgetting,
+        };
         for (int j = 0; j < order; j++)
         {
             sums.Exponents[j] = body.ReadInt32();
@@ -85,7 +98,7 @@ internal static class SavedSums
         return sums;
     }
 
-    private static (int Columns, long Rows, bool HasRemovals) ReadHeader(Stream stream)
+    private static (int Columns, long Rows, bool HasRemovals, double Forgetting) ReadHeader(Stream stream)
     {
         // The version is checked before the checksum, since another version's header may have another length.
         byte[] magic = ReadExactly(stream, MagicBytes);
@@ -93,17 +106,25 @@ internal static class SavedSums
         byte[] versionBytes = ReadExactly(stream, sizeof(int));
         int version = BinaryPrimitives.ReadInt32LittleEndian(versionBytes);
         Require(
-            version == Version,
-            FormattableString.Invariant($"it has format version {version}, and this release reads version {Version}")
+            version is PlainVersion or ForgettingVersion,
+            FormattableString.Invariant($"it has format version {version}, and this release reads versions 1 and 2")
         );
 
-        using BinaryReader header = ReadSection(stream, [.. magic, .. versionBytes], HeaderBytes);
+        using BinaryReader header = ReadSection(
+            stream,
+            [.. magic, .. versionBytes],
+            HeaderBytes + (version == ForgettingVersion ? sizeof(double) : 0)
+        );
         int columns = header.ReadInt32();
         long rows = header.ReadInt64();
         int removalFlag = header.ReadInt32();
         bool isValid = (columns is > 0 and <= RowAccumulator.MaxColumns) && rows >= 0 && (removalFlag is 0 or 1);
-        Require(isValid, "its header holds impossible values");
-        return (columns, rows, removalFlag == 1);
+        double forgetting = version == ForgettingVersion ? header.ReadDouble() : 1;
+        Require(
+            isValid && forgetting is >= RowAccumulator.MinForgetting and <= 1,
+            "its header holds impossible values"
+        );
+        return (columns, rows, removalFlag == 1, forgetting);
     }
 
     private static int BodyBytes(int order)

@@ -34,6 +34,7 @@ internal sealed class SumsSolver
 
     private readonly SolveContext context;
     private readonly long rows;
+    private readonly double effectiveRows;
 
     // The number of columns of A, and so the index of b in the arrays below.
     private readonly int n;
@@ -52,6 +53,7 @@ internal sealed class SumsSolver
     {
         this.context = context;
         rows = sums.Rows;
+        effectiveRows = sums.EffectiveRows;
         n = sums.Order - 1;
         exponents = ScaleExponents(sums, ridge);
         penalties = new double[n + 1];
@@ -133,7 +135,7 @@ internal sealed class SumsSolver
 
         // The standard error of xⱼ is s √((RᵀR)⁻¹)ⱼⱼ = sρⱼ, for the residual standard deviation s.
         bool hasPenalty = penalties.AsSpan().ContainsAnyExcept(0);
-        double deviation = rows > n && !hasPenalty ? residualNorm / Math.Sqrt(rows - n) : double.NaN;
+        double deviation = effectiveRows > n && !hasPenalty ? residualNorm / Math.Sqrt(effectiveRows - n) : double.NaN;
         return new AccumulatedResult
         {
             X = solution,

@@ -1,4 +1,5 @@
 using NativeLsir.Interop;
+using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Dense;
 using NativeLsir.Solvers.Execution;
 using NativeLsir.Solvers.Matrices;
@@ -21,6 +22,12 @@ internal sealed record RightHandSide(CallerVector Entries, double Norm, double P
     /// <summary>The e in b̂ = b / 2ᵉ.</summary>
     public int Exponent => Entries.Exponent;
 
+    /// <summary>The job's <see cref="Dense.LinearTerm"/> in the units of the gradient, or null if it has none.</summary>
+    public MultiwordVector? LinearTerm { get; private init; }
+
+    /// <summary>A bound on the norm of the error in that term.</summary>
+    public double LinearTermError { get; private init; }
+
     /// <summary>
     /// Checks and scales several right-hand sides. They are shared among the threads, except under MPI, where all
     /// processes must take them in the same order.
@@ -42,7 +49,34 @@ internal sealed record RightHandSide(CallerVector Entries, double Norm, double P
     }
 
     /// <summary>Checks that b is finite in the rows of positive weight, and measures and scales it.</summary>
-    public static RightHandSide Of(RightHandSideJob job, ScaledSystem system, WorkerTeam team)
+    public static RightHandSide Of(RightHandSideJob job, ScaledSystem system, WorkerTeam team) =>
+        Measure(job, system, team).With(job.LinearTerm, system);
+
+    /// <summary>This right-hand side with a linear term, which is converted to its units.</summary>
+    public RightHandSide With(LinearTerm? term, ScaledSystem system)
+    {
+        if (term is null)
+        {
+            return this;
+        }
+
+        var scaled = new MultiwordVector(system.Columns);
+        double error = 0;
+        for (int j = 0; j < scaled.Length; j++)
+        {
+            int exponent = term.Exponents[j] - system.Scales.Exponents[j] - Exponent - (2 * system.WeightExponent);
+            scaled.SetEntry(j, term.Values, j, exponent);
+            error = double.Hypot(error, Math.ScaleB(term.Errors[j], exponent));
+        }
+
+        return this with
+        {
+            LinearTerm = scaled,
+            LinearTermError = error,
+        };
+    }
+
+    private static RightHandSide Measure(RightHandSideJob job, ScaledSystem system, WorkerTeam team)
     {
         RowWeights? weights = system.Data.Weights;
         CallerVector b = weights is { HasZeros: true } ? job.B with { Mask = weights.Values } : job.B;

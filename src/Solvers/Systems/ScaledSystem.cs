@@ -13,9 +13,10 @@ namespace NativeLsir.Solvers.Systems;
 /// </summary>
 /// <remarks>
 /// It holds the matrix in three forms, each of which wraps the last. <see cref="Data"/> is the caller's storage, read
-/// with D and W. <see cref="AllColumns"/> wraps that in a <see cref="StackedMatrix"/> if there is a ridge, and then in
-/// a <see cref="DistributedMatrix"/> if there are several processes. <see cref="Matrix"/> wraps that in a
-/// <see cref="ColumnSubset"/> if some columns are left out. With none of these, all three are the same object.
+/// with D and W. <see cref="AllColumns"/> wraps that in a <see cref="KnownErrorMatrix"/> if the errors are known, in a
+/// <see cref="StackedMatrix"/> if there is a ridge, and in a <see cref="DistributedMatrix"/> if there are several
+/// processes. <see cref="Matrix"/> wraps that in a <see cref="ColumnSubset"/> if some columns are left out. With none
+/// of these, all three are the same object.
 /// <para>Rows of weight zero count in none of the norms.</para>
 /// </remarks>
 internal sealed record ScaledSystem
@@ -41,7 +42,11 @@ internal sealed record ScaledSystem
     public Arithmetic Working => Accuracy.Working;
 
     /// <summary>All columns of Â in this process's rows, with their weights.</summary>
+    /// <remarks>With correlated errors these are the rows of the stand-in: see <see cref="KnownErrors"/>.</remarks>
     public required StoredMatrix Data { get; init; }
+
+    /// <summary>Â as the caller gave it. It is the <see cref="Data"/> itself, unless the errors are known.</summary>
+    public required StoredMatrix CallersRows { get; init; }
 
     /// <summary>
     /// The matrix that solvers multiply by: the <see cref="KeptColumns"/> of the data and of any penalty rows, over all
@@ -81,6 +86,9 @@ internal sealed record ScaledSystem
     /// </summary>
     public bool HasUnevenWeights => MinRootWeight < MinEvenRootWeight;
 
+    /// <summary>The factor by which correlated errors can magnify the rounding of a sweep. It is 1 without them.</summary>
+    public double ErrorGrowth => Objective.Errors?.ErrorGrowth ?? 1;
+
     public SolveResources Resources => Data.Resources;
 
     public int Columns => Matrix.Columns;
@@ -105,9 +113,11 @@ internal sealed record ScaledSystem
         range = range.OverAllProcesses(peers);
         RowWeights? weights = objective.Weights is null
             ? null
-            : RowWeights.Scaled(objective.Weights, range, resources.Team);
+            : RowWeights.Scaled(objective.Weights, range, resources.Team, objective.PenaltyRows);
 
         (ColumnNorms plain, ColumnNorms weighted) = stored.Measure(weights, resources);
+        StoredMatrix standIn = objective.Errors?.Decorrelate(stored, resources) ?? stored;
+        weighted = standIn == stored ? weighted : standIn.MeasureOnce(weights, resources);
         plain = plain.OverAllProcesses(peers);
         weighted = weights is null ? plain : weighted.OverAllProcesses(peers);
 
@@ -120,22 +130,26 @@ internal sealed record ScaledSystem
         }
 
         ColumnScales scales = withPenalties.ToScales();
-        StoredMatrix data = resources.Own(stored.WithScales(scales, weights, resources));
+        StoredMatrix data = resources.Own(standIn.WithScales(scales, weights, resources));
+        StoredMatrix callersRows = objective.Errors is null
+            ? data
+            : resources.Own(stored.WithScales(scales, null, resources));
         MultiwordVector? penalties = objective.Ridge > 0 ? objective.Penalties(scales, range.Exponent) : null;
         double[] plainNorms = plain.ScaledBy(scales);
-        ScaledMatrix matrix = Wrap(data, penalties);
+        ScaledMatrix matrix = Wrap(data, callersRows, objective.Errors, penalties);
         return new ScaledSystem
         {
             Objective = objective,
             Accuracy = accuracy,
             Data = data,
+            CallersRows = callersRows,
             Matrix = matrix,
             AllColumns = matrix,
             Penalties = penalties,
             PlainNorms = plainNorms,
             WeightedNorms = weights is null ? plainNorms : weighted.ScaledBy(scales),
-            MinRootWeight = range.MinScaledRoot,
-            WeightExponent = range.Exponent,
+            MinRootWeight = range.MinScaledRoot / (objective.Errors?.MaxShrinkage ?? 1),
+            WeightExponent = range.Exponent + objective.WeightExponent,
             WeightError = range.RaisesSmallWeights ? WeightRange.MinWeight : 0,
         };
     }
@@ -152,10 +166,13 @@ internal sealed record ScaledSystem
         }
 
         StoredMatrix data = resources.Own(Data.WithScales(Data.Scales, Data.Weights, resources));
-        ScaledMatrix all = Wrap(data, Penalties);
+        StoredMatrix callersRows =
+            CallersRows == Data ? data : resources.Own(CallersRows.WithScales(Data.Scales, null, resources));
+        ScaledMatrix all = Wrap(data, callersRows, Objective.Errors, Penalties);
         return this with
         {
             Data = data,
+            CallersRows = callersRows,
             AllColumns = all,
             Matrix = KeptColumns is null ? all : new ColumnSubset(all, KeptColumns),
         };
@@ -244,17 +261,23 @@ internal sealed record ScaledSystem
     }
 
     /// <summary>
-    /// Puts any penalty rows below the data, and joins the result to the rows of any other processes.
+    /// Applies any known errors, puts the rows of any ridge below the data, and joins the result to the rows of any
+    /// other processes.
     /// </summary>
-    private static ScaledMatrix Wrap(RowBlockMatrix data, MultiwordVector? penalties)
+    private static ScaledMatrix Wrap(
+        RowBlockMatrix data,
+        RowBlockMatrix callersRows,
+        KnownErrors? errors,
+        MultiwordVector? penalties
+    )
     {
         IPeers? peers = data.Resources.Peers;
-        ScaledMatrix matrix = data;
+        ScaledMatrix matrix = errors is null ? data : new KnownErrorMatrix(data, callersRows, errors);
 
         // Among several processes, the last holds the penalty rows.
         if (penalties is not null && (peers is null || peers.Rank == peers.Size - 1))
         {
-            matrix = new StackedMatrix(data, new RidgeRows(penalties, data.Scales, data.Resources));
+            matrix = new StackedMatrix(matrix, new RidgeRows(penalties, data.Scales, data.Resources));
         }
 
         return peers is null ? matrix : new DistributedMatrix(matrix, peers);

@@ -48,7 +48,7 @@ internal static unsafe class TinyCall
             && columns <= Math.Min(rows, MaxColumns)
             && products <= MaxProducts
             && (options.MemoryLimit is null || rows <= MaxCopiedEntries)
-            && options is { Overrides: null, Peers: null, IsConstrained: false }
+            && options is { Overrides: null, Peers: null, IsConstrained: false, Extension: null }
             && (options.Weights is null || options.Weights.Length == rows)
             && options.ToAlgorithm().IsAutomatic;
     }
@@ -163,7 +163,7 @@ internal static unsafe class TinyCall
             // The workspace is not needed. Entering it makes the same checks on it as any other solve does.
             options.Workspace?.Enter();
             options.Workspace?.Leave();
-            LeastSquaresResult<T> result = ToResult(solver, residual, columns, backend);
+            LeastSquaresResult<T> result = ToResult(solver, residual, columns, options, backend);
             if (options.Logger is { } logger)
             {
                 options.WarnOfShortcomings(logger);
@@ -186,7 +186,13 @@ internal static unsafe class TinyCall
         }
     }
 
-    private static LeastSquaresResult<T> ToResult<T>(in TinySolver<T> solver, T[] residual, int columns, string backend)
+    private static LeastSquaresResult<T> ToResult<T>(
+        in TinySolver<T> solver,
+        T[] residual,
+        int columns,
+        SolveOptions options,
+        string backend
+    )
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         T[] x = Charged.Array<T>(columns);
@@ -204,6 +210,10 @@ internal static unsafe class TinyCall
             ResidualErrorEstimate = ResidualErrorOf(solver, residual.Length),
             ErrorBounds = Verdict.AddRoundingToEntries(bounds, x),
             ResidualNorm = solver.ResidualNorm,
+            WeightedResidualNorm = options.Weights is { } weights
+                ? ResidualNorms.Weighted<T>(residual, weights)
+                : solver.ResidualNorm,
+            Ridge = options.Ridge,
             Rank = columns,
             IsMinimumNorm = true,
             ConditionEstimate = solver.Condition,

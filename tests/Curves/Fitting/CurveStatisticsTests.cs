@@ -68,7 +68,7 @@ public class CurveStatisticsTests
 
         double[] residuals = [.. problem.Y.Select((y, i) => (y - exact.Predict(problem.Row(i)).Value).ToDouble())];
         Assert.That(fit.Residuals, Is.EqualTo(residuals).Within(StatisticsTolerance * residuals.Max(Math.Abs)));
-        Assert.That(double.IsNaN(fit.Predict(x)[0].Observation.Lower), Is.EqualTo(options.RowWeights is not null));
+        Assert.That(double.IsNaN(fit.Predict(x)[0].Observation.Lower), Is.EqualTo(options.StandardDeviations is not null));
     }
 
     /// <summary>Formed from the covariance in double, these bands would lose every digit to cancellation.</summary>

@@ -115,8 +115,8 @@ public class CriticalValueTests
         double[] weights = [.. Enumerable.Range(1, Rows).Select(i => (double)i)];
         Prediction[] together = fit.Predict(x, 0.9, weights);
 
-        // The meat of HC1 is in double, and its product with the far row cancels, whichever way it is summed.
-        double PercentFor(int row) => kind == StandardErrorKind.Hc1 && row == 0 ? 1e-8 : 1e-11;
+        // The meat of HC1 and Newey–West is in double, and its product with the far row cancels, whichever way it is summed.
+        double PercentFor(int row) => kind is StandardErrorKind.Hc1 or StandardErrorKind.NeweyWest && row == 0 ? 1e-8 : 1e-11;
         for (int i = 0; i < Rows; i++)
         {
             Prediction alone = fit.Predict(Matrices.Build(1, 4, (_, j) => x[i, j]), 0.9, [weights[i]])[0];

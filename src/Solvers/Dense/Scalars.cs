@@ -1,7 +1,6 @@
 using NativeLsir.Emulation;
-using NativeLsir.Solvers.Dense;
 
-namespace NativeLsir.Sparse;
+namespace NativeLsir.Solvers.Dense;
 
 /// <summary>
 /// The arithmetic of a sparse factor. It lets the factorisation be written once, and compiled for both double and
