@@ -42,7 +42,7 @@ internal static class Measurements
     private static string[] Compare(int m, int n, SolveOptions options)
     {
         double[] a = [.. Noise(m * n).Select((entry, k) => entry * Math.Pow(1e-4, (double)(k % n) / n))];
-        double[] b = [.. Noise(m, stream: 2).Select((noise, i) => a.Skip(i * n).Take(n).Sum() + (0.05 * noise))];
+        double[] b = [.. Noise(m, stream: 2).Select((noise, i) => a.Skip(i * n).Take(n).Select((entry, j) => entry * Math.Cos(20.0 * j / n)).Sum() + (0.05 * noise))];
         double[] wild = [.. b.Select((entry, i) => i % 20 == 0 ? entry + 30 : entry)];
         MatrixView<double> view = MatrixView.RowMajor(a, m, n);
         Func<double> Timed(SolveOptions chosen, double[]? side = null) => () => Timing.Of(() => LeastSquares.Solve(view, side ?? b, chosen));

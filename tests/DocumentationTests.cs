@@ -7,6 +7,7 @@ public partial class DocumentationTests
     [TestCase("README.md")]
     [TestCase("docs/api.md")]
     [TestCase("docs/curves.md")]
+    [TestCase("docs/measurements.md")]
     [TestCase("docs/large-problems.md")]
     public void EverySnippetIsPartOfTheSampleThatCiRuns(string page)
     {

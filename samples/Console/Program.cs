@@ -18,6 +18,10 @@ var one = prepared.Solve(b);
 var block = prepared.SolveMany([b, [2, 2, 4, 4]]);
 Console.WriteLine($"Prepared: {one.X[1]} and {block[1].X[1]}");
 
+var line = Regression.Fit([1.0, 2, 3, 4], [2.1, 3.9, 6.2, 7.8]);
+Console.WriteLine(line);                     // a table of coefficients, and a summary
+Console.WriteLine(line.Predict(2.5).Mean);   // the confidence interval of the line at 2.5
+
 double[,] times = { { 0 }, { 1 }, { 2 }, { 3 }, { 4 } };
 var fit = Regression.Fit(times, [0.1, 1.2, 3.9, 9.1, 15.8], new RegressionOptions { Degree = 2, StandardErrors = true });
 Prediction next = fit.Predict(new double[,] { { 5 } }, level: 0.95)[0];
@@ -92,6 +96,28 @@ void Misfit(ReadOnlySpan<double> p, Span<double> residuals)
 CurveFit capped = CurveModel.FitResiduals(Misfit, rows: rate.Length, start: [190, 350]);
 Console.WriteLine($"{capped.Status}: the cap is {capped.Parameters[0]:F2}, to within {capped.ErrorEstimates[0]:G1}");
 
+double[] amounts = [0, 1, 2, 4, 8];
+double[] signals = [0.03, 1.02, 2.11, 3.95, 8.20];
+var known = new SolveOptions { StandardDeviations = [0.02, 0.03, 0.05, 0.08, 0.15] };
+var calibration = Regression.Fit(amounts, signals, new RegressionOptions { StandardErrors = true, Solve = known });
+InversePrediction unknown = calibration.InversePredict(y: 3.0, weight: 1 / (0.06 * 0.06));
+Console.WriteLine($"χ² has p = {calibration.ChiSquaredPValue:F2}, and the amount is {unknown.X:F2} ± {unknown.StandardError:F2}");
+
+double[,] pair = { { 4e-4, 3e-4 }, { 3e-4, 9e-4 } };
+var blocks = new SolveOptions { Covariance = RowCovariance.OfBlocks([pair, pair]) };
+var surveyed = LeastSquares.Solve(a, b, blocks);
+
+double[] hours = [0, 1, 2, 3, 4, 5, 6];
+double[] levels = [1.0, 3.1, 4.9, 25.0, 9.1, 10.9, 13.0];
+var robust = Regression.Fit(hours, levels, new RegressionOptions { Solve = new() { Loss = RobustLoss.Bisquare } });
+Console.WriteLine($"The slope is {robust.Coefficients[1]:F2}, without row {robust.Robust!.DownweightedRows[0]}");   // 1.99, without row 3
+
+double[] noisy = [.. Enumerable.Range(0, 500).Select(i => Math.Sin(i / 50.0) + (0.2 * Math.Sin(i * i)))];
+var smoothing = new SolveOptions { Penalty = MatrixView.Differences(noisy.Length, order: 2), CrossValidateRidge = true };
+var smooth = LeastSquares.Solve(MatrixView.Identity(noisy.Length), noisy, smoothing);
+Console.WriteLine($"Cross-validation has chosen λ = {smooth.Ridge:G2}");
+
 SolveStatus[] statuses = [.. new[] { result, weighted, one, block[1], fit.Solution, mixture, heights, refined }.Select(solved => solved.Status), amplitudes.Status, latest.Status];
 statuses = [.. statuses, enzyme.Status, lifetime.Status, verdicts[0], capped.Status];
+statuses = [.. statuses, calibration.Solution.Status, surveyed.Status, robust.Solution.Status, smooth.Status];
 return statuses.All(status => status == SolveStatus.Converged) ? 0 : 1;

@@ -14,7 +14,6 @@ public sealed partial class CurveFit
 
     internal CurvePredictor? Predictor { get; init; }
 
-    
     /// <summary>The range of each variable in the rows that were fitted.</summary>
     internal (double Smallest, double Largest)[] Ranges { get; init; } = [];
 
@@ -41,7 +40,9 @@ public sealed partial class CurveFit
         ];
     }
 
-    /// <summary>Evaluates a curve of one variable at one new point, with its confidence and prediction intervals.</summary>
+    /// <summary>
+    /// Evaluates a curve of one variable at one new point, with its confidence and prediction intervals.
+    /// </summary>
     /// <param name="x">The value of the variable.</param>
     /// <param name="level">The confidence level of both intervals, strictly between 0 and 1.</param>
     /// <param name="weight">
@@ -57,7 +58,8 @@ public sealed partial class CurveFit
     /// <param name="level">The confidence level of both bands, strictly between 0 and 1.</param>
     /// <param name="weights">
     /// The weight of each new observation on the scale of the fit's, which is 1/σ² for known standard deviations. It
-    /// affects only <see cref="Prediction.Observation"/>. The default is 1 for each, but with known errors that interval is then NaN.
+    /// affects only <see cref="Prediction.Observation"/>. The default is 1 for each, but with known errors that
+    /// interval is then NaN.
     /// </param>
     /// <param name="cancellationToken">Cancels the call.</param>
     /// <exception cref="InvalidOperationException">The fit is of a delegate.</exception>
@@ -74,7 +76,8 @@ public sealed partial class CurveFit
     /// <param name="x">A row for each new point, with a column for each variable.</param>
     /// <param name="level">The confidence level of both bands, strictly between 0 and 1.</param>
     /// <param name="weights">
-    /// The weight of each new observation. The default is 1 for each. With known errors it is 1/σ², and the prediction band needs it.
+    /// The weight of each new observation. The default is 1 for each. With known errors it is 1/σ², and the prediction
+    /// band needs it.
     /// </param>
     /// <param name="cancellationToken">Cancels the call.</param>
     /// <exception cref="InvalidOperationException">The fit is of a delegate.</exception>
@@ -95,8 +98,8 @@ public sealed partial class CurveFit
     /// <param name="y">The measured response.</param>
     /// <param name="level">The confidence level of the interval, strictly between 0 and 1.</param>
     /// <param name="weight">
-    /// The weight of that measurement, whose default is 1. The mean of k readings has k. With known errors it is 1/σ², and there is no interval without it. Infinity stands for a y without
-    /// error.
+    /// The weight of that measurement, whose default is 1. The mean of k readings has k. With known errors it is 1/σ²,
+    /// and there is no interval without it. Infinity stands for a y without error.
     /// </param>
     /// <exception cref="ArgumentException">The model has not exactly one variable, or y is not finite.</exception>
     /// <exception cref="InvalidOperationException">The fit is of a delegate.</exception>
@@ -112,7 +115,9 @@ public sealed partial class CurveFit
         return new Calibration(Evaluate, Ranges[0].Smallest, Ranges[0].Largest, CriticalValue(level)).Invert(y);
     }
 
-    /// <summary>Predicts for variables that are each an array of their own. It gives no warning of extrapolation.</summary>
+    /// <summary>
+    /// Predicts for variables that are each an array of their own. It gives no warning of extrapolation.
+    /// </summary>
     internal Prediction[] PredictColumns(
         double[][] variables,
         int rows,

@@ -95,7 +95,8 @@ public sealed partial class CurveFit
 
     /// <summary>
     /// The covariance matrix of the parameters, s²(JᵀWJ)⁻¹ for the Jacobian J. Here s² is χ² over the degrees of
-    /// freedom, or 1 with known errors. A robust fit takes Huber's estimate of s. Its entries are NaN where a standard error is.
+    /// freedom, or 1 with known errors. A robust fit takes Huber's estimate of s. Its entries are NaN where a standard
+    /// error is.
     /// </summary>
     [JsonConverter(typeof(MatrixJsonConverter))]
     public double[,] Covariance => field ??= FormCovariance();
@@ -112,8 +113,8 @@ public sealed partial class CurveFit
     public double WeightedResidualNorm => solution.ResidualNorm / solution.Scale;
 
     /// <summary>
-    /// With known errors, the probability of a χ² at least this large if the model and the errors are right. A tiny value
-    /// says that one of them is not. It is NaN if the errors are not known, or if no degree of freedom is left.
+    /// With known errors, the probability of a χ² at least this large if the model and the errors are right. A tiny
+    /// value says that one of them is not. It is NaN if the errors are not known, or if no degree of freedom is left.
     /// </summary>
     public double ChiSquaredPValue =>
         solution.HasKnownErrors ? Distributions.UpperTailOfChiSquared(ChiSquared, DegreesOfFreedom) : double.NaN;
@@ -136,7 +137,9 @@ public sealed partial class CurveFit
     /// <summary>The number of iterations, over all stages of the fit.</summary>
     public int Iterations { get; }
 
-    /// <summary>The threshold of a robust loss, and the rows that it has weighted down. It is null for least squares.</summary>
+    /// <summary>
+    /// The threshold of a robust loss, and the rows that it has weighted down. It is null for least squares.
+    /// </summary>
     public RobustResult? Robust => solution.Robust;
 
     /// <summary>
@@ -150,7 +153,9 @@ public sealed partial class CurveFit
     /// </summary>
     internal double TestDegreesOfFreedom => solution.HasKnownErrors ? double.PositiveInfinity : DegreesOfFreedom;
 
-    /// <summary>A report for people to read: the parameters with their standard errors, and the status. Its layout may change.</summary>
+    /// <summary>
+    /// A report for people to read: the parameters with their standard errors, and the status. Its layout may change.
+    /// </summary>
     public override string ToString()
     {
         string[] Cells(int j) =>

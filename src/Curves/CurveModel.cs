@@ -132,7 +132,7 @@ public sealed partial class CurveModel
             {
                 Model = this,
                 Predictor = predictor,
-                
+
                 Ranges = Array.ConvertAll(data.Variables, column => VectorMath.Range(column)),
                 Logger = options.Logger,
                 Diagnostics = options.Leverages ? predictor.Diagnose(data, residuals, cancellation) : null,

@@ -33,15 +33,17 @@ public sealed record CurveOptions
     public RowCovariance? Covariance { get; init; }
 
     /// <summary>
-    /// A loss that keeps wild points from dragging the fit. It applies to each residual times √w, or over σ. The default
-    /// is the square. <see cref="CurveFit.Robust"/> says which rows were weighted down.
+    /// A loss that keeps wild points from dragging the fit. It applies to each residual times √w, or over σ. The
+    /// default is the square. <see cref="CurveFit.Robust"/> says which rows were weighted down.
     /// </summary>
     public RobustLoss Loss { get; init; }
 
     /// <inheritdoc cref="SolveOptions.LossThreshold"/>
     public double? LossThreshold { get; init; }
 
-    /// <summary>Whether to compute each observation's leverage, and with it the other <see cref="CurveFit.Diagnostics"/>.</summary>
+    /// <summary>
+    /// Whether to compute each observation's leverage, and with it the other <see cref="CurveFit.Diagnostics"/>.
+    /// </summary>
     public bool Leverages { get; init; }
 
     /// <summary>

@@ -22,7 +22,9 @@ public static partial class LeastSquares
     /// <param name="x">Receives the solutions, one after another.</param>
     /// <param name="status">Receives the outcome of each problem. Its length is the number of problems.</param>
     /// <param name="options">Weights, ridge, bounds, constraints and settings, which hold for every problem.</param>
-    /// <param name="cancellationToken">Ends the call early. Problems that were not reached are then not converged.</param>
+    /// <param name="cancellationToken">
+    /// Ends the call early. Problems that were not reached are then not converged.
+    /// </param>
     /// <exception cref="ArgumentException">
     /// The lengths of the spans disagree, in which case nothing has been written; or a setting is impossible.
     /// </exception>
@@ -52,7 +54,9 @@ public static partial class LeastSquares
     /// <param name="status">Receives the outcome of each problem. Its length is the number of problems.</param>
     /// <param name="extras">The weights of each problem, and room for further outputs.</param>
     /// <param name="options">Ridge, bounds, constraints and settings, which hold for every problem.</param>
-    /// <param name="cancellationToken">Ends the call early. Problems that were not reached are then not converged.</param>
+    /// <param name="cancellationToken">
+    /// Ends the call early. Problems that were not reached are then not converged.
+    /// </param>
     /// <exception cref="ArgumentException">
     /// The lengths of the spans disagree, in which case nothing has been written; or a setting is impossible.
     /// </exception>

@@ -10,9 +10,9 @@ using NativeLsir.Solvers.Problems;
 namespace NativeLsir;
 
 /// <summary>
-/// A matrix A that <see cref="LeastSquares.Prepare{T}(MatrixView{T}, SolveOptions?, CancellationToken)"/> has checked and factored, ready to solve min ‖b − Ax‖₂ for any
-/// number of right-hand sides b. Several threads may solve with it at once. A must not change until this is disposed
-/// of.
+/// A matrix A that <see cref="LeastSquares.Prepare{T}(MatrixView{T}, SolveOptions?, CancellationToken)"/> has checked
+/// and factored, ready to solve min ‖b − Ax‖₂ for any number of right-hand sides b. Several threads may solve with it
+/// at once. A must not change until this is disposed of.
 /// </summary>
 /// <typeparam name="T">The working precision: float or double.</typeparam>
 public sealed class PreparedMatrix<T> : IDisposable
@@ -144,7 +144,9 @@ public sealed class PreparedMatrix<T> : IDisposable
         return context.Complete(results);
     }
 
-    /// <summary>Solves for the right-hand sides with the given numbers, and stores each result under its number.</summary>
+    /// <summary>
+    /// Solves for the right-hand sides with the given numbers, and stores each result under its number.
+    /// </summary>
     private void SolveInBlocks(
         T[][] rightHandSides,
         int[] numbers,

@@ -26,7 +26,9 @@ internal sealed class EqualityFlags
 
     public IEnumerable<string> Paths(ParseResult parsed) => PathsOf(parsed, matrix, values);
 
-    /// <summary>Returns the options with the constraints added, reading any files through <paramref name="open"/>.</summary>
+    /// <summary>
+    /// Returns the options with the constraints added, reading any files through <paramref name="open"/>.
+    /// </summary>
     public SolveOptions Apply(ParseResult parsed, SolveOptions options, Func<string, MatrixReader> open) =>
         (parsed.GetValue(matrix), parsed.GetValue(values)) switch
         {

@@ -1,8 +1,8 @@
 namespace NativeLsir.Cli.Common;
 
 /// <summary>
-/// The flags that say what the errors of the observations are like, in both <c>lsir solve</c> and <c>lsir fit</c>: known,
-/// correlated or wild.
+/// The flags that say what the errors of the observations are like, in both <c>lsir solve</c> and <c>lsir fit</c>:
+/// known, correlated or wild.
 /// </summary>
 internal sealed class ErrorFlags
 {

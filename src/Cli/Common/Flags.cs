@@ -45,7 +45,9 @@ internal static class Flags
                 .Select(result => result.Option.Name),
         ];
 
-    /// <summary>Refuses a command line that has any of some flags together with any of some others, and names them.</summary>
+    /// <summary>
+    /// Refuses a command line that has any of some flags together with any of some others, and names them.
+    /// </summary>
     /// <param name="parsed">The command line.</param>
     /// <param name="flags">The first set of flags.</param>
     /// <param name="others">The second.</param>

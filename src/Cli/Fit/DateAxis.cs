@@ -17,7 +17,8 @@ internal sealed class DateAxis : LinearAxis
     private const double MinDay = -719_000;
     private const double MaxDay = 2_900_000;
 
-    // The spacings to choose from, in days, each with the format of its labels. From a month on, ticks follow the calendar.
+    // The spacings to choose from, in days, each with the format of its labels. From a month on, ticks follow the
+    // calendar.
     private static readonly (double Days, string Format)[] Spacings =
     [
         .. Multiples(Second, "HH:mm:ss", 1, 2, 5, 10, 15, 30),
@@ -31,7 +32,9 @@ internal sealed class DateAxis : LinearAxis
     // Four labels of a full date fit side by side under a panel.
     private const int MaxIntervals = 4;
 
-    /// <summary>The ticks for a range of days, with the format of their labels. Returns null if no round times suit it.</summary>
+    /// <summary>
+    /// The ticks for a range of days, with the format of their labels. Returns null if no round times suit it.
+    /// </summary>
     public static (double[] Ticks, string Format)? TicksFor(double low, double high)
     {
         if (!(low > MinDay && high < MaxDay && high - low >= 2 * Second))

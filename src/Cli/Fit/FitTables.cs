@@ -5,7 +5,9 @@ using NativeLsir.Formats.Tables;
 
 namespace NativeLsir.Cli.Fit;
 
-/// <summary>The files that <c>lsir fit</c> reads: the data, any new rows that it is to predict for, and any matrices.</summary>
+/// <summary>
+/// The files that <c>lsir fit</c> reads: the data, any new rows that it is to predict for, and any matrices.
+/// </summary>
 internal sealed class FitTables(
     TableSource source,
     string path,
@@ -47,11 +49,7 @@ internal sealed class FitTables(
             HasHeader = fitted.HasHeader,
             ExpectedName = variables.FirstOrDefault()?.Name,
         };
-        return new NewRows(
-            source.OpenTable(newRowsPath, reading, cancellation),
-            variables,
-            fitted.Weighting
-        );
+        return new NewRows(source.OpenTable(newRowsPath, reading, cancellation), variables, fitted.Weighting);
     }
 
     /// <summary>Reads the file of <c>--covariance</c> into the observations, if there is one.</summary>

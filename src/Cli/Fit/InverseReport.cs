@@ -27,7 +27,9 @@ internal sealed class InverseReport
             ? $"for --inverse {List(outside)}, {Quote(name)} lies outside the range of the data, and rests on the model alone."
             : null;
 
-    /// <summary>Refuses a request that the model does not suit. It is called before the fit, which may take long.</summary>
+    /// <summary>
+    /// Refuses a request that the model does not suit. It is called before the fit, which may take long.
+    /// </summary>
     public static void RequireOffered(InverseRequest request, Variable[] variables)
     {
         if (request.Responses is not [] && variables is not [{ Type.Kind: not ColumnKind.Labels }])

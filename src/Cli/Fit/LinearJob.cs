@@ -70,8 +70,8 @@ internal sealed class LinearJob
     }
 
     /// <summary>
-    /// Refuses the flags that cannot be used when only some terms get standard errors, by choice or because a column has
-    /// very many labels.
+    /// Refuses the flags that cannot be used when only some terms get standard errors, by choice or because a column
+    /// has very many labels.
     /// </summary>
     private static void RequireOffered(RegressionOptions settings, bool hasManyLabels)
     {
@@ -107,7 +107,8 @@ internal sealed class LinearJob
     }
 
     /// <summary>
-    /// Adds the settings that come from the table: weights or known errors, powers, clusters, and bounds and constraints.
+    /// Adds the settings that come from the table: weights or known errors, powers, clusters, and bounds and
+    /// constraints.
     /// </summary>
     private RegressionOptions CompleteSettings(ModelFrame frame, FitTables tables)
     {

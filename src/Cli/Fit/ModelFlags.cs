@@ -146,7 +146,9 @@ internal sealed class ModelFlags
     public SolveOptions WithRidge(ParseResult parsed, SolveOptions options) =>
         parsed.GetValue(ridge)?.Apply(options) ?? options;
 
-    /// <summary>The terms that <c>--error-terms</c> names, by their own names or by their columns', or null without it.</summary>
+    /// <summary>
+    /// The terms that <c>--error-terms</c> names, by their own names or by their columns', or null without it.
+    /// </summary>
     public int[]? ErrorTerms(ParseResult parsed, ModelFrame frame)
     {
         int[] Find(string name) =>

@@ -36,12 +36,14 @@ internal sealed class PredictionReport
     public string? Warning { get; }
 
     /// <summary>
-    /// Gives each prediction the interval for an observation with its row's own weight or standard deviation. The library
-    /// would take 1/σ², which can overflow, and it has no way to leave out the weight of a single row.
+    /// Gives each prediction the interval for an observation with its row's own weight or standard deviation. The
+    /// library would take 1/σ², which can overflow, and it has no way to leave out the weight of a single row.
     /// </summary>
     /// <param name="made">The predictions.</param>
     /// <param name="weights">The weight or the standard deviation of each, or null to leave them as they are.</param>
-    /// <param name="deviation">The standard deviation of an observation of weight 1, or null if those are deviations.</param>
+    /// <param name="deviation">
+    /// The standard deviation of an observation of weight 1, or null if those are deviations.
+    /// </param>
     /// <param name="criticalValue">How many standard errors an interval reaches to each side.</param>
     public static Prediction[] ForOwnWeights(
         Prediction[] made,

@@ -3,7 +3,9 @@ using NativeLsir.Formats.Tables;
 
 namespace NativeLsir.Cli.Fit;
 
-/// <summary>The file of <c>--residuals</c>: a row for each observation, with its residual and its diagnostics.</summary>
+/// <summary>
+/// The file of <c>--residuals</c>: a row for each observation, with its residual and its diagnostics.
+/// </summary>
 internal sealed record ResidualTable(
     Observations Observations,
     double[] Residuals,

@@ -4,7 +4,10 @@ using NativeLsir.Formats.Models;
 
 namespace NativeLsir.Cli.Fit;
 
-/// <summary>The part of a report that counts the rows that were used and those that were dropped, and says what is known of them.</summary>
+/// <summary>
+/// The part of a report that counts the rows that were used and those that were dropped, and says what is known of
+/// them.
+/// </summary>
 internal static class RowCounts
 {
     public static string AsText(Observations observations)

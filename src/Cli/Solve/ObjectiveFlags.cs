@@ -4,8 +4,8 @@ using NativeLsir.Formats.Files;
 namespace NativeLsir.Cli.Solve;
 
 /// <summary>
-/// The flags of <c>lsir solve</c> that change what is minimised, apart from the weights: the ridge and its penalty matrix,
-/// known errors, and a robust loss.
+/// The flags of <c>lsir solve</c> that change what is minimised, apart from the weights: the ridge and its penalty
+/// matrix, known errors, and a robust loss.
 /// </summary>
 internal sealed class ObjectiveFlags
 {
@@ -45,7 +45,9 @@ internal sealed class ObjectiveFlags
         return options;
     }
 
-    /// <summary>Refuses, by its name, the first flag that takes a solve beyond weighted least squares, if a condition holds.</summary>
+    /// <summary>
+    /// Refuses, by its name, the first flag that takes a solve beyond weighted least squares, if a condition holds.
+    /// </summary>
     public void RefuseIf(ParseResult parsed, SolveOptions options, bool condition, string place)
     {
         string? flag =

@@ -24,8 +24,8 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
     public (int Ranks, long Messages, long Bytes)? Traffic { get; init; }
 
     /// <summary>
-    /// The same solve with its standard errors, if they were asked for, and the entries that they are for, unless that is
-    /// all.
+    /// The same solve with its standard errors, if they were asked for, and the entries that they are for, unless that
+    /// is all.
     /// </summary>
     public (RegressionResult Fit, IReadOnlyList<int>? Terms)? Uncertainty { get; init; }
 

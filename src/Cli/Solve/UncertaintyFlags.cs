@@ -17,7 +17,9 @@ internal sealed class UncertaintyFlags
 
     public UncertaintyFlags(Command command) => command.AddAll(standardErrors, errorTerms);
 
-    /// <summary>Reads the flags as options for a regression without an intercept, or returns null if neither was given.</summary>
+    /// <summary>
+    /// Reads the flags as options for a regression without an intercept, or returns null if neither was given.
+    /// </summary>
     public RegressionOptions? Read(ParseResult parsed)
     {
         parsed.RefuseTogether([standardErrors.Name, errorTerms.Name], ["--mpi"]);

@@ -7,8 +7,9 @@ using NativeLsir.Solvers.Systems;
 namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
-/// The objective rᵀC⁻¹r for a known covariance C = SLLᵀS. The model divides each row by its entry of S, as if that were a
-/// standard deviation. This class then multiplies r, J and the second derivatives by L⁻¹, for which it stores them whole.
+/// The objective rᵀC⁻¹r for a known covariance C = SLLᵀS. The model divides each row by its entry of S, as if that were
+/// a standard deviation. This class then multiplies r, J and the second derivatives by L⁻¹, for which it stores them
+/// whole.
 /// </summary>
 internal sealed class CorrelatedRows(Correlation correlation, WorkerTeam team) : RowTransform
 {

@@ -43,7 +43,9 @@ internal sealed class CurveData
     public ReadOnlySpan<double> Response => Columns[variables + CompiledModel.Response].AsSpan(0, Rows);
 
     /// <summary>Checks the caller's data, and leaves out the rows of weight zero, which may hold anything.</summary>
-    /// <exception cref="ArgumentException">A length is wrong, or a row that counts holds an impossible value.</exception>
+    /// <exception cref="ArgumentException">
+    /// A length is wrong, or a row that counts holds an impossible value.
+    /// </exception>
     public static CurveData Of(
         double[][] variables,
         string[] names,
@@ -81,7 +83,9 @@ internal sealed class CurveData
         return data;
     }
 
-    /// <summary>Checks the caller's weights or standard deviations, if any, and returns √w or 1/σ for each row.</summary>
+    /// <summary>
+    /// Checks the caller's weights or standard deviations, if any, and returns √w or 1/σ for each row.
+    /// </summary>
     public static double[] FactorsOf(double[]? weights, Weighting weighting, int rows)
     {
         RequireWeights(weights, weighting, rows);
@@ -106,7 +110,9 @@ internal sealed class CurveData
             originalRows
         );
 
-    /// <summary>A value for each of the caller's rows, from one for each row that counts. The others get a filler.</summary>
+    /// <summary>
+    /// A value for each of the caller's rows, from one for each row that counts. The others get a filler.
+    /// </summary>
     public double[] ToCallersRows(double[] values, int rows, double filler)
     {
         double[] all = [.. Enumerable.Repeat(filler, rows)];
@@ -128,7 +134,9 @@ internal sealed class CurveData
     public double FactorOf(int row) =>
         Weighting == Weighting.None ? 1 : FactorOf(Columns[variables + CompiledModel.RowWeight][row], Weighting);
 
-    /// <summary>Whether a start, a variable or the observations are so large or so small that products of a few need care.</summary>
+    /// <summary>
+    /// Whether a start, a variable or the observations are so large or so small that products of a few need care.
+    /// </summary>
     /// <param name="start">The parameters, of which some may be NaN.</param>
     /// <param name="weightedNorm">The <see cref="WeightedNorm"/>.</param>
     [MethodImpl(AggressiveOptimization)]

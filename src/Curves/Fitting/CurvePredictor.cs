@@ -6,12 +6,15 @@ using NativeLsir.Kernels.Vectors;
 namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
-/// Evaluates a fitted formula at new rows, in double-double. The standard error of a value comes from the delta method: it
-/// is s‖Uᵀj‖, for the gradient j of the model by its parameters and the factor U of their covariance s²UUᵀ.
+/// Evaluates a fitted formula at new rows, in double-double. The standard error of a value comes from the delta method:
+/// it is s‖Uᵀj‖, for the gradient j of the model by its parameters and the factor U of their covariance s²UUᵀ.
 /// </summary>
 internal sealed class CurvePredictor(CompiledFormula compiled, Solution solution, VectorWidth width)
 {
-    /// <summary>The value of the model in each row, with its <em>sensitivity</em> ‖Uᵀj‖, which is its standard error over that of an observation of weight 1. Either is NaN where it does not exist or is not determined.</summary>
+    /// <summary>
+    /// The value of the model in each row, with its <em>sensitivity</em> ‖Uᵀj‖, which is its standard error over that
+    /// of an observation of weight 1. Either is NaN where it does not exist or is not determined.
+    /// </summary>
     public (double Value, double Sensitivity)[] Predict(double[][] variables, int rows, CancellationToken cancellation)
     {
         int n = solution.Point.Length;
@@ -83,7 +86,9 @@ internal sealed class CurvePredictor(CompiledFormula compiled, Solution solution
     /// <summary>Whether the parameters have a dependency, so that some predictions may not be determined.</summary>
     public bool HasDependencies => solution.Dependencies.Count > 0;
 
-    /// <summary>Whether all of the equally good fits give one value in a row, where the model has this gradient.</summary>
+    /// <summary>
+    /// Whether all of the equally good fits give one value in a row, where the model has this gradient.
+    /// </summary>
     private bool IsDetermined(ReadOnlySpan<DoubleDouble> gradient)
     {
         foreach (Dependency dependency in solution.Dependencies)

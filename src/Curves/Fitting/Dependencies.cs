@@ -21,8 +21,8 @@ internal sealed class Dependencies(FitState state)
     public bool IsRankLost => count < space.Order.Length;
 
     /// <summary>
-    /// Along a valley of minima H is singular, so it counts as indefinite only if this fraction of G does not cure that. It
-    /// lies well above the error of H, and well below the curvature of a saddle.
+    /// Along a valley of minima H is singular, so it counts as indefinite only if this fraction of G does not cure
+    /// that. It lies well above the error of H, and well below the curvature of a saddle.
     /// </summary>
     private double ShiftOfHessian => Math.Sqrt(state.Objective.RankTolerance);
 
@@ -33,7 +33,9 @@ internal sealed class Dependencies(FitState state)
         return Independent;
     }
 
-    /// <summary>Tests the rank of a linearisation in double-double, and returns the <see cref="Independent"/> parameters.</summary>
+    /// <summary>
+    /// Tests the rank of a linearisation in double-double, and returns the <see cref="Independent"/> parameters.
+    /// </summary>
     public ReadOnlySpan<int> Find(Linearization at)
     {
         QuadraticModel model = FactorGram(at);
@@ -67,7 +69,8 @@ internal sealed class Dependencies(FitState state)
             return Outcome.Inseparable;
         }
 
-        // A column of zeros is a plateau, unless the model is linear in that parameter: the data then do not involve it.
+        // A column of zeros is a plateau, unless the model is linear in that parameter: the data then do not involve
+        // it.
         bool isOnPlateau = space.Order.Any(j => at.ColumnNorm(j) == 0 && !space.IsLinear[j]);
         return IsSaddle(at, curvature) ? Outcome.Saddle
             : isOnPlateau ? Outcome.Degenerate
@@ -100,7 +103,9 @@ internal sealed class Dependencies(FitState state)
         return model;
     }
 
-    /// <summary>Whether the gradient pushes a parameter against its bound, by more than a dependent column's would.</summary>
+    /// <summary>
+    /// Whether the gradient pushes a parameter against its bound, by more than a dependent column's would.
+    /// </summary>
     private bool IsPressed(Linearization at, int j)
     {
         double outward = at.Point[j].Head == space.Box.Upper[j] ? at.Gradient(j).Head : -at.Gradient(j).Head;
@@ -126,8 +131,8 @@ internal sealed class Dependencies(FitState state)
     }
 
     /// <summary>
-    /// Whether χ² falls along a direction that J almost annihilates, by more than the rounding of the data or of J could
-    /// cause. The columns are then independent after all, but too nearly dependent for the minimum to be found.
+    /// Whether χ² falls along a direction that J almost annihilates, by more than the rounding of the data or of J
+    /// could cause. The columns are then independent after all, but too nearly dependent for the minimum to be found.
     /// </summary>
     private bool SlopesAlong(Dependency dependency, Linearization at, Curvature curvature)
     {

@@ -4,7 +4,9 @@ using NativeLsir.Solvers.Execution;
 
 namespace NativeLsir.Curves.Fitting;
 
-/// <summary>Counts the iterations of a fit against their limit, and tells the caller's logger and listener of them.</summary>
+/// <summary>
+/// Counts the iterations of a fit against their limit, and tells the caller's logger and listener of them.
+/// </summary>
 /// <param name="maxIterations">The most iterations of one fit.</param>
 /// <param name="logger">The caller's logger, if any.</param>
 /// <param name="listener">Is given the number of iterations and χ², if it is not null.</param>

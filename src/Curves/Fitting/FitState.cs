@@ -3,8 +3,8 @@ using NativeLsir.Emulation;
 namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
-/// What the stages of a fit share: the problem, the current point with a trial point beside it, and the two precisions of
-/// <see cref="QuadraticModel"/>. It is made once, and can serve one fit after another without allocating.
+/// What the stages of a fit share: the problem, the current point with a trial point beside it, and the two precisions
+/// of <see cref="QuadraticModel"/>. It is made once, and can serve one fit after another without allocating.
 /// </summary>
 internal sealed class FitState(Objective objective, ParameterSpace space, FitMonitor monitor)
 {

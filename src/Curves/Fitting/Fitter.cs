@@ -3,9 +3,9 @@ using NativeLsir.Emulation;
 namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
-/// Runs a whole fit: a <see cref="TrustRegionSearch"/>, and then the <see cref="NewtonFinish"/>. If that does not find a
-/// minimum, it searches harder, then without variable projection, and then from the points that <see cref="Probes"/> finds.
-/// One fitter can serve many fits in turn.
+/// Runs a whole fit: a <see cref="TrustRegionSearch"/>, and then the <see cref="NewtonFinish"/>. If that does not find
+/// a minimum, it searches harder, then without variable projection, and then from the points that <see cref="Probes"/>
+/// finds. One fitter can serve many fits in turn.
 /// </summary>
 internal sealed class Fitter
 {
@@ -14,8 +14,8 @@ internal sealed class Fitter
     // A minimum is returned even if another attempt has been lower by this factor, which may be mere rounding.
     private const double MaxExcess = 1.000001;
 
-    // Each stage of an attempt hands over to Newton's method when a step would gain less than its fraction of χ². Most fits
-    // need only the first. The last is for valleys too narrow for double, and is short because it is slow.
+    // Each stage of an attempt hands over to Newton's method when a step would gain less than its fraction of χ². Most
+    // fits need only the first. The last is for valleys too narrow for double, and is short because it is slow.
     private static readonly (Detail Detail, double Tolerance, int MaxSteps)[] Stages =
     [
         (Detail.Double, 1e-4, 300),
@@ -93,8 +93,8 @@ internal sealed class Fitter
     }
 
     /// <summary>
-    /// Inseparable parameters leave a valley of equally good fits. A plateau can look the same from its derivatives, but its
-    /// floor slopes. So this moves each such parameter a little either way, fits again, and compares χ².
+    /// Inseparable parameters leave a valley of equally good fits. A plateau can look the same from its derivatives,
+    /// but its floor slopes. So this moves each such parameter a little either way, fits again, and compares χ².
     /// </summary>
     private Outcome ConfirmValley()
     {
@@ -133,7 +133,9 @@ internal sealed class Fitter
         return Attempt(projects: true) ?? GiveUp();
     }
 
-    /// <summary>Whether an attempt from the current point, successful or not, ends with residuals below some norm.</summary>
+    /// <summary>
+    /// Whether an attempt from the current point, successful or not, ends with residuals below some norm.
+    /// </summary>
     private bool AttemptEndsBelow(double norm)
     {
         Attempt(projects: true);
@@ -168,7 +170,9 @@ internal sealed class Fitter
         return Restart() ?? GiveUp();
     }
 
-    /// <summary>Evaluates the start, and mends it if only its derivatives or the size of its residuals are at fault.</summary>
+    /// <summary>
+    /// Evaluates the start, and mends it if only its derivatives or the size of its residuals are at fault.
+    /// </summary>
     private bool TryStart(ReadOnlySpan<double> start)
     {
         for (int j = 0; j < start.Length; j++)
@@ -216,7 +220,9 @@ internal sealed class Fitter
         return state.TryMoveTo(next, Detail.Double);
     }
 
-    /// <summary>Searches and finishes from the current point. Returns the outcome if that is a success, and otherwise null.</summary>
+    /// <summary>
+    /// Searches and finishes from the current point. Returns the outcome if that is a success, and otherwise null.
+    /// </summary>
     private Outcome? Attempt(bool projects)
     {
         Outcome outcome = Outcome.Stall;
@@ -309,7 +315,9 @@ internal sealed class Fitter
         return null;
     }
 
-    /// <summary>Records the lowest point that was found, with its statistics. Its errors are known only if it is a minimum.</summary>
+    /// <summary>
+    /// Records the lowest point that was found, with its statistics. Its errors are known only if it is a minimum.
+    /// </summary>
     private Outcome GiveUp()
     {
         Detail detail = state.TryMoveTo(best, Detail.DoubleDouble) ? Detail.DoubleDouble : Detail.Double;

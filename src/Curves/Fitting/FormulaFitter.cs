@@ -24,8 +24,8 @@ internal interface IStartFinder
     void Guess(CurveData data, ParameterSpace space, Span<double> start);
 
     /// <summary>
-    /// Rewrites parameters in the model's usual form, such as with a positive width, without changing the curve. Returns
-    /// whether it has changed any.
+    /// Rewrites parameters in the model's usual form, such as with a positive width, without changing the curve.
+    /// Returns whether it has changed any.
     /// </summary>
     bool Normalize(Span<double> parameters);
 }
@@ -93,7 +93,8 @@ internal sealed class FormulaFitter : IDisposable
             return outcome;
         }
 
-        // A caller who has left the start to the model expects its usual form. Fitting again from that gives the statistics.
+        // A caller who has left the start to the model expects its usual form. Fitting again from that gives the
+        // statistics.
         for (int j = 0; j < start.Length; j++)
         {
             start[j] = Solution.Point[j].Head;
@@ -102,7 +103,9 @@ internal sealed class FormulaFitter : IDisposable
         return starts!.Normalize(start) && IsStartAllowed() ? FitFromStart() : outcome;
     }
 
-    /// <summary>Leaves the solution where it is, but takes its covariance from the plain weighted sum of squares.</summary>
+    /// <summary>
+    /// Leaves the solution where it is, but takes its covariance from the plain weighted sum of squares.
+    /// </summary>
     public void RecordPlainStatistics()
     {
         Transform = null;

@@ -51,7 +51,9 @@ internal sealed class FormulaObjective : Objective, IDisposable
         maxRows = data.Rows;
     }
 
-    /// <summary>Receives y − f from each linearisation in extra precision, unless it is null or there is a transform.</summary>
+    /// <summary>
+    /// Receives y − f from each linearisation in extra precision, unless it is null or there is a transform.
+    /// </summary>
     public double[]? Differences { get; init; }
 
     /// <summary>Forms the sums of another objective than the weighted sum of squares, unless it is null.</summary>
@@ -73,7 +75,9 @@ internal sealed class FormulaObjective : Objective, IDisposable
 
     public override bool HasExtraPrecision => true;
 
-    /// <summary>It is that of a linear solve, and about as fine as a Gram matrix in double-double can resolve.</summary>
+    /// <summary>
+    /// It is that of a linear solve, and about as fine as a Gram matrix in double-double can resolve.
+    /// </summary>
     public override double RankTolerance => 1e-14;
 
     private RowSweeper Sweeper => current ??= new RowSweeper(compiled.For(variant), maxRows, team, width);
@@ -81,7 +85,9 @@ internal sealed class FormulaObjective : Objective, IDisposable
     public override double Roundoff(Detail detail) =>
         detail == Detail.Double ? FormulaRounding.RoundoffInDouble : FormulaRounding.RoundoffInDoubleDouble;
 
-    /// <summary>Prepares for a fit of the data as they now are, from some parameters. NaN stands for one without a start.</summary>
+    /// <summary>
+    /// Prepares for a fit of the data as they now are, from some parameters. NaN stands for one without a start.
+    /// </summary>
     public void Begin(ReadOnlySpan<double> start)
     {
         double norm = Transform?.EffectiveNorm(data.WeightedNorm()) ?? data.WeightedNorm();
@@ -203,7 +209,9 @@ internal sealed class FormulaObjective : Objective, IDisposable
         return at.IsFinite(isFixed) && (curvature is null || TryRead(sums[at.Sums.Length..], model, at, curvature));
     }
 
-    /// <summary>Fills a curvature from the sums that follow those of the linearisation. Returns whether all are finite.</summary>
+    /// <summary>
+    /// Fills a curvature from the sums that follow those of the linearisation. Returns whether all are finite.
+    /// </summary>
     private bool TryRead(ReadOnlySpan<DoubleDouble> sums, CompiledModel model, Linearization at, Curvature curvature)
     {
         double total = 0;
@@ -263,7 +271,9 @@ internal sealed class FormulaObjective : Objective, IDisposable
         return true;
     }
 
-    /// <summary>Brings the largest entry of each extreme column of J near 1. Returns whether any unit has changed.</summary>
+    /// <summary>
+    /// Brings the largest entry of each extreme column of J near 1. Returns whether any unit has changed.
+    /// </summary>
     private bool TryChangeUnits()
     {
         var largest = new double[n];

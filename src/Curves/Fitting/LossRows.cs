@@ -6,8 +6,8 @@ namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
 /// The objective Σ loss(zᵢ), for the weighted residuals zᵢ. Every product of a row is multiplied by its weight
-/// wᵢ = ψ(zᵢ)/zᵢ. That gives the exact gradient, and the Gram matrix of iteratively reweighted least squares. The loss's
-/// own curvature, Σ (wᵢ − ψ′(zᵢ)) JᵢᵀJᵢ, goes into S, so that G − S is the exact Hessian.
+/// wᵢ = ψ(zᵢ)/zᵢ. That gives the exact gradient, and the Gram matrix of iteratively reweighted least squares. The
+/// loss's own curvature, Σ (wᵢ − ψ′(zᵢ)) JᵢᵀJᵢ, goes into S, so that G − S is the exact Hessian.
 /// </summary>
 /// <param name="loss">The loss, with its threshold in the caller's units.</param>
 /// <param name="parameters">The number of parameters.</param>

@@ -3,14 +3,14 @@ using NativeLsir.Emulation;
 namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
-/// Estimates how far a Newton step δ = H⁻¹g leaves a fit from the exact minimum. Distances are in the energy norm √(eᵀHe),
-/// and with sⱼ = √(H⁻¹)ⱼⱼ an error e has |eⱼ| ≤ sⱼ√(eᵀHe). docs/curves.md derives the terms.
+/// Estimates how far a Newton step δ = H⁻¹g leaves a fit from the exact minimum. Distances are in the energy norm
+/// √(eᵀHe), and with sⱼ = √(H⁻¹)ⱼⱼ an error e has |eⱼ| ≤ sⱼ√(eᵀHe). docs/curves.md derives the terms.
 /// </summary>
 /// <remarks>
-/// The step errs by θ‖δ‖ + φ. The <em>floor</em> φ is what the rounding of g could hide. The <em>contraction</em> θ is the
-/// relative error of H, from its rounding and from its change between here and the minimum. A small θ is also the condition
-/// of the Newton–Kantorovich theorem, under which there is a minimum nearby at all. On a plateau it is near 1, however
-/// little χ² has left to fall.
+/// The step errs by θ‖δ‖ + φ. The <em>floor</em> φ is what the rounding of g could hide. The <em>contraction</em> θ is
+/// the relative error of H, from its rounding and from its change between here and the minimum. A small θ is also the
+/// condition of the Newton–Kantorovich theorem, under which there is a minimum nearby at all. On a plateau it is near
+/// 1, however little χ² has left to fall.
 /// </remarks>
 internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
 {
@@ -18,7 +18,8 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
     public const double MaxContraction = 0.1;
 
     /// <summary>
-    /// Third derivatives are not formed. Second ones are taken to change up to this many times as fast as first ones do.
+    /// Third derivatives are not formed. Second ones are taken to change up to this many times as fast as first ones
+    /// do.
     /// </summary>
     public const double ThirdDerivativeMargin = 4;
 
@@ -28,8 +29,8 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
     // Above this, a sharper bound on γ² is worth its cost.
     private const double LooseStretch = 100;
 
-    // μ‖r‖ can be too large by a factor of κ(J)². Extra precision has digits to spare for that, but a model in double has
-    // not, so there it is capped. The estimate of the error is then that much less cautious.
+    // μ‖r‖ can be too large by a factor of κ(J)². Extra precision has digits to spare for that, but a model in double
+    // has not, so there it is capped. The estimate of the error is then that much less cautious.
     private const double MaxAmplificationInDouble = 10;
 
     private readonly double[] distances = new double[space.Count];
@@ -40,15 +41,17 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
     /// <summary>sⱼ, which is 0 for a parameter that is not free.</summary>
     public double[] InverseNorms { get; } = new double[space.Count];
 
-    /// <summary>For each parameter, how far it has moved since the curvature was formed. The caller keeps it up.</summary>
+    /// <summary>
+    /// For each parameter, how far it has moved since the curvature was formed. The caller keeps it up.
+    /// </summary>
     public double[] Drift { get; } = new double[space.Count];
 
     /// <summary>The same distance in the energy norm.</summary>
     public double EnergyOfDrift { get; set; }
 
     /// <summary>
-    /// The norm of the step before this one, if that had the same curvature and a precise gradient, and otherwise infinity.
-    /// The caller keeps it up.
+    /// The norm of the step before this one, if that had the same curvature and a precise gradient, and otherwise
+    /// infinity. The caller keeps it up.
     /// </summary>
     public double PreviousStepNorm { get; set; } = double.PositiveInfinity;
 
@@ -70,7 +73,9 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
     /// <summary>The part of θ that forming the curvature again would remove.</summary>
     public double Staleness { get; private set; }
 
-    /// <summary>How much G changes over the step, relative to H. The covariance is that of the point before the step.</summary>
+    /// <summary>
+    /// How much G changes over the step, relative to H. The covariance is that of the point before the step.
+    /// </summary>
     public double ChangeOfGram { get; private set; }
 
     /// <summary>γ ≥ 1, a bound on ‖Je‖ for an e of energy 1.</summary>
@@ -80,8 +85,8 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
     public double Remaining => ((Contraction * StepNorm) + Floor) / (1 - Math.Min(Contraction, 0.5));
 
     /// <summary>
-    /// The same without the rounding of the step to double. That moves each parameter by u|δⱼ| at most, which can be far
-    /// less than its energy would allow.
+    /// The same without the rounding of the step to double. That moves each parameter by u|δⱼ| at most, which can be
+    /// far less than its energy would allow.
     /// </summary>
     public double RemainingBeforeRounding =>
         (((Contraction - roundingOfStep) * StepNorm) + Floor) / (1 - Math.Min(Contraction, 0.5));
@@ -147,8 +152,8 @@ internal sealed class NewtonError(ParameterSpace space, bool hasExtraPrecision)
     }
 
     /// <summary>
-    /// Bounds the change ΔJⱼ of each free column over some distances, by Σₖ ‖Kⱼₖ‖ × distance k. Returns Σ sⱼ‖ΔJⱼ‖, and the
-    /// largest ‖ΔJⱼ‖/‖Jⱼ‖.
+    /// Bounds the change ΔJⱼ of each free column over some distances, by Σₖ ‖Kⱼₖ‖ × distance k. Returns Σ sⱼ‖ΔJⱼ‖, and
+    /// the largest ‖ΔJⱼ‖/‖Jⱼ‖.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private (double Weighted, double Relative) ChangeOfJacobian(Linearization at, Curvature curvature, double[] moves)

@@ -4,12 +4,12 @@ namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
 /// Takes a fit from near a minimum to its last digits, by Newton's method with the exact Hessian and a gradient in
-/// double-double, and decides whether that is a minimum at all. Gauss–Newton steps would converge only linearly here, or
-/// diverge where the residuals are large.
+/// double-double, and decides whether that is a minimum at all. Gauss–Newton steps would converge only linearly here,
+/// or diverge where the residuals are large.
 /// </summary>
 /// <remarks>
-/// It starts with the cheapest <see cref="Detail"/>, and forms the curvature only when the last one has gone stale. A usual
-/// fit takes one or two steps in double, and then a single evaluation in double-double.
+/// It starts with the cheapest <see cref="Detail"/>, and forms the curvature only when the last one has gone stale. A
+/// usual fit takes one or two steps in double, and then a single evaluation in double-double.
 /// </remarks>
 internal sealed class NewtonFinish(FitState state, Solution solution)
 {
@@ -163,8 +163,8 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
     }
 
     /// <summary>
-    /// A parameter that lies on a bound without being clearly pressed against it may really be free. The estimate is then
-    /// made again with it free, so that H must be positive definite in its direction too.
+    /// A parameter that lies on a bound without being clearly pressed against it may really be free. The estimate is
+    /// then made again with it free, so that H must be positive definite in its direction too.
     /// </summary>
     private bool TryCoverDoubtfulBounds(
         QuadraticModel model,
@@ -201,7 +201,9 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
         return !model.HasDependent;
     }
 
-    /// <summary>Whether the step takes a held parameter anywhere. The estimate of the error does not cover such a step.</summary>
+    /// <summary>
+    /// Whether the step takes a held parameter anywhere. The estimate of the error does not cover such a step.
+    /// </summary>
     private bool MovesOntoBound(QuadraticModel model)
     {
         foreach (int j in space.Order)
@@ -224,7 +226,9 @@ internal sealed class NewtonFinish(FitState state, Solution solution)
         }
     }
 
-    /// <summary>Decides whether the trial point is the answer, or no further step can help. Otherwise it returns null.</summary>
+    /// <summary>
+    /// Decides whether the trial point is the answer, or no further step can help. Otherwise it returns null.
+    /// </summary>
     private Outcome? Judge(Linearization at, bool hasSettled)
     {
         // The residuals and the covariance are those of the point before the step, so the step must not matter to them.

@@ -22,24 +22,30 @@ internal abstract class Objective
     public abstract double Tolerance { get; }
 
     /// <summary>
-    /// Where the model passes through the data, a parameter that is truly 0 has no size and no standard error to be measured
-    /// against. It counts as accurate if its error changes the scaled residuals by less than this in norm.
+    /// Where the model passes through the data, a parameter that is truly 0 has no size and no standard error to be
+    /// measured against. It counts as accurate if its error changes the scaled residuals by less than this in norm.
     /// </summary>
     public abstract double NegligibleError { get; }
 
     /// <summary>The relative error that is allowed in the residuals and the covariance of a converged fit.</summary>
     public abstract double ToleranceOfStatistics { get; }
 
-    /// <summary>Whether the model itself can be evaluated in double-double, or only the sums can be formed in it.</summary>
+    /// <summary>
+    /// Whether the model itself can be evaluated in double-double, or only the sums can be formed in it.
+    /// </summary>
     public abstract bool HasExtraPrecision { get; }
 
-    /// <summary>Whether the curvature must be formed at every point, since nothing bounds how fast it goes stale.</summary>
+    /// <summary>
+    /// Whether the curvature must be formed at every point, since nothing bounds how fast it goes stale.
+    /// </summary>
     public virtual bool NeedsFreshCurvature => false;
 
     /// <summary>A column of J depends on others if it lies within this fraction of its length of their span.</summary>
     public abstract double RankTolerance { get; }
 
-    /// <summary>The power of two just below a magnitude, as a unit or a scale. It is 1 for zero, NaN and infinity.</summary>
+    /// <summary>
+    /// The power of two just below a magnitude, as a unit or a scale. It is 1 for zero, NaN and infinity.
+    /// </summary>
     public static double PowerOfTwoNear(double value) =>
         value != 0 && double.IsFinite(value)
             ? VectorMath.PowerOfTwo(Math.Clamp(Math.ILogB(value), -MaxExponent, MaxExponent))
@@ -63,7 +69,9 @@ internal abstract class Objective
     /// <summary>Says why the sums are not finite at the start of a fit, naming the row.</summary>
     public abstract string DescribeFault(ReadOnlySpan<DoubleDouble> point);
 
-    /// <summary>Whether the residuals are no more than a few times what rounding the data to double would leave.</summary>
+    /// <summary>
+    /// Whether the residuals are no more than a few times what rounding the data to double would leave.
+    /// </summary>
     public bool IsExactFit(Linearization at, bool[] isFixed) =>
         Math.Sqrt(at.ChiSquared) <= 4 * RoughNoise(at, isFixed, Detail.Double);
 

@@ -50,8 +50,8 @@ internal sealed class ParameterSpace
     public bool IsOnBound(int j, DoubleDouble value) => value == Box.Lower[j] || value == Box.Upper[j];
 
     /// <summary>
-    /// Finds the best step of a model that stays within the bounds, by the primal active-set method. The parameters that it
-    /// takes to a bound, or leaves on one, end up held.
+    /// Finds the best step of a model that stays within the bounds, by the primal active-set method. The parameters
+    /// that it takes to a bound, or leaves on one, end up held.
     /// </summary>
     /// <param name="model">It must have been loaded from the linearisation.</param>
     /// <param name="at">Where the step starts.</param>
@@ -104,14 +104,18 @@ internal sealed class ParameterSpace
         }
     }
 
-    /// <summary>The step, in the linearisation's units, that takes parameter j to the bound in some direction.</summary>
+    /// <summary>
+    /// The step, in the linearisation's units, that takes parameter j to the bound in some direction.
+    /// </summary>
     private double Room(Linearization at, int j, double direction)
     {
         double bound = direction > 0 ? Box.Upper[j] : Box.Lower[j];
         return (bound - at.Point[j].Head - at.Point[j].Tail) / at.Units[j];
     }
 
-    /// <summary>If the step leaves the box, goes toward it only as far as the first bound, and holds that parameter.</summary>
+    /// <summary>
+    /// If the step leaves the box, goes toward it only as far as the first bound, and holds that parameter.
+    /// </summary>
     private bool TryHoldAtFirstBound(QuadraticModel model, Linearization at, ReadOnlySpan<int> moving)
     {
         double[] step = model.Step;

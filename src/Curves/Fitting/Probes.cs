@@ -3,8 +3,8 @@ using NativeLsir.Emulation;
 namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
-/// Looks for a way off a plateau or a saddle, where derivatives show none. It changes one nonlinear parameter at a time by
-/// whole factors, and solves for the linear ones. That is no global search, but it mends a start in the wrong unit.
+/// Looks for a way off a plateau or a saddle, where derivatives show none. It changes one nonlinear parameter at a time
+/// by whole factors, and solves for the linear ones. That is no global search, but it mends a start in the wrong unit.
 /// </summary>
 internal sealed class Probes(FitState state, TrustRegionSearch search)
 {
@@ -33,7 +33,9 @@ internal sealed class Probes(FitState state, TrustRegionSearch search)
 
     /// <summary>Makes the lowest probe the current point, if it is lower than a given cost.</summary>
     /// <param name="stuck">Where the search has ended.</param>
-    /// <param name="start">Where it began. Its neighbours are probed too, since the search may have run far away.</param>
+    /// <param name="start">
+    /// Where it began. Its neighbours are probed too, since the search may have run far away.
+    /// </param>
     /// <param name="cost">χ² where the search has ended.</param>
     public bool TryFindLower(DoubleDouble[] stuck, DoubleDouble[] start, double cost)
     {
@@ -74,8 +76,8 @@ internal sealed class Probes(FitState state, TrustRegionSearch search)
     }
 
     /// <summary>
-    /// A search can jump through zero, and end with the mirror image of the minimum that was meant, such as a negative width.
-    /// This gives each nonlinear parameter back the sign of its start, if the fit is just as good with that.
+    /// A search can jump through zero, and end with the mirror image of the minimum that was meant, such as a negative
+    /// width. This gives each nonlinear parameter back the sign of its start, if the fit is just as good with that.
     /// </summary>
     /// <returns>Whether the current point, which must be a minimum, has been changed.</returns>
     public bool TryRestoreSigns(DoubleDouble[] start)
@@ -94,7 +96,8 @@ internal sealed class Probes(FitState state, TrustRegionSearch search)
                 continue;
             }
 
-            // A parameter that is zero but for noise may be mirrored too, and the next search then merely takes it back.
+            // A parameter that is zero but for noise may be mirrored too, and the next search then merely takes it
+            // back.
             search.Configure(Detail.Double, projects: true);
             double noise = state.Objective.RoughNoise(state.Current, space.IsFixed, Detail.Double);
             double norm = Math.Sqrt(CostAt(state.Current.Point, j, mirrored, double.PositiveInfinity));

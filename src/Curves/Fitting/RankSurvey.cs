@@ -3,9 +3,9 @@ using NativeLsir.Emulation;
 namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
-/// Tells why J has lost rank at a minimum. If it lacks that rank at other points too, the model or the data are the cause,
-/// as in a·b·x, and the minimum is one of many. Otherwise the search has run onto a plateau or toward a limit in which
-/// parameters merge, and the point is no minimum at all.
+/// Tells why J has lost rank at a minimum. If it lacks that rank at other points too, the model or the data are the
+/// cause, as in a·b·x, and the minimum is one of many. Otherwise the search has run onto a plateau or toward a limit in
+/// which parameters merge, and the point is no minimum at all.
 /// </summary>
 /// <param name="state">The fit, whose current point is the minimum.</param>
 /// <param name="start">Where the fit began.</param>
@@ -14,8 +14,8 @@ internal sealed class RankSurvey(FitState state, DoubleDouble[] start)
     // An exact fit that has taken a nonlinear parameter up or down by more than this factor is taken to be a limit.
     private const double MaxTravel = 1e6;
 
-    // The other points are the start, with its nonlinear parameters multiplied by each of these. Several are needed, since
-    // the start may lie on a plateau itself.
+    // The other points are the start, with its nonlinear parameters multiplied by each of these. Several are needed,
+    // since the start may lie on a plateau itself.
     private static readonly double[] Factors = [1, 0.1, 10, 1e-3, 1e3];
 
     private readonly ParameterSpace space = state.Space;
@@ -46,8 +46,8 @@ internal sealed class RankSurvey(FitState state, DoubleDouble[] start)
     /// <summary>A point that shares no accident with the start, such as a zero or two equal rates.</summary>
     private Linearization OtherPoint(double factor)
     {
-        // Each parameter moves by its own irregular fraction of a step. The step is a hundredth of its size at most, and
-        // changes the model by a thousandth of the data at most.
+        // Each parameter moves by its own irregular fraction of a step. The step is a hundredth of its size at most,
+        // and changes the model by a thousandth of the data at most.
         const double MaxRelativeStep = 1e-2;
         const double MaxEffect = 1e-3;
 

@@ -6,8 +6,8 @@ using NativeLsir.Solvers.Robust;
 namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
-/// Fits a formula under a robust loss. The <see cref="RobustSchedule"/> chooses the thresholds, and for each of them the
-/// ordinary fitter minimises the loss, through <see cref="LossRows"/>, from where the last one ended.
+/// Fits a formula under a robust loss. The <see cref="RobustSchedule"/> chooses the thresholds, and for each of them
+/// the ordinary fitter minimises the loss, through <see cref="LossRows"/>, from where the last one ended.
 /// </summary>
 internal sealed class RobustCurve : IRobustFit, IDisposable
 {
@@ -96,8 +96,8 @@ internal sealed class RobustCurve : IRobustFit, IDisposable
     public double MedianResidual() => LossFunction.MedianMagnitude([.. z]);
 
     /// <summary>
-    /// Every stage aims at the last digit, since Newton's method makes that cheap. One that only gives a start counts as
-    /// a success wherever it ends.
+    /// Every stage aims at the last digit, since Newton's method makes that cheap. One that only gives a start counts
+    /// as a success wherever it ends.
     /// </summary>
     public bool TryMinimize(LossFunction loss, double tolerance)
     {
@@ -133,7 +133,9 @@ internal sealed class RobustCurve : IRobustFit, IDisposable
 
     private double[] Weigh(double[] values) => [.. values.Select((value, row) => value * data.FactorOf(row))];
 
-    /// <summary>Fits from a start, and moves the present point to the result. Returns null if the start is impossible.</summary>
+    /// <summary>
+    /// Fits from a start, and moves the present point to the result. Returns null if the start is impossible.
+    /// </summary>
     private Outcome? Run(double[] start)
     {
         Outcome? outcome = fitter.Fit(start);
@@ -148,8 +150,8 @@ internal sealed class RobustCurve : IRobustFit, IDisposable
     }
 
     /// <summary>
-    /// A nonlinear least-squares fit can latch on to a wild point, as a peak does to a spike. So the data are fitted both
-    /// as they are and with their spikes removed, and the start is the fit that leaves fewer large residuals.
+    /// A nonlinear least-squares fit can latch on to a wild point, as a peak does to a spike. So the data are fitted
+    /// both as they are and with their spikes removed, and the start is the fit that leaves fewer large residuals.
     /// </summary>
     private void ChooseStart(double[] start)
     {
@@ -201,8 +203,8 @@ internal sealed class RobustCurve : IRobustFit, IDisposable
     }
 
     /// <summary>
-    /// Sets the observations that the fitter reads: the caller's, but with the remote ones moved in. Returns their weighted
-    /// norm as far as the loss heeds them, with each wild one counted as its fitted value.
+    /// Sets the observations that the fitter reads: the caller's, but with the remote ones moved in. Returns their
+    /// weighted norm as far as the loss heeds them, with each wild one counted as its fitted value.
     /// </summary>
     private double MoveInRemoteRows(double remote, LossFunction loss)
     {
@@ -227,7 +229,9 @@ internal sealed class RobustCurve : IRobustFit, IDisposable
         return VectorMath.Norm<double>(heeded);
     }
 
-    /// <summary>Rewrites the parameters in a ready model's usual form, if that changes them and keeps them allowed.</summary>
+    /// <summary>
+    /// Rewrites the parameters in a ready model's usual form, if that changes them and keeps them allowed.
+    /// </summary>
     private bool TryNormalize()
     {
         double[] usual = [.. point];

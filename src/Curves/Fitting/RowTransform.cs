@@ -4,9 +4,9 @@ using NativeLsir.Emulation;
 namespace NativeLsir.Curves.Fitting;
 
 /// <summary>
-/// Forms the sums of a <see cref="Pass"/> for an objective that is not a plain weighted sum of squares. It transforms r,
-/// J and the second derivatives so that their inner products mean for that objective what they usually mean for χ². It
-/// works on one row at a time in double-double, and so is some ten times slower than the ordinary pass.
+/// Forms the sums of a <see cref="Pass"/> for an objective that is not a plain weighted sum of squares. It transforms
+/// r, J and the second derivatives so that their inner products mean for that objective what they usually mean for χ².
+/// It works on one row at a time in double-double, and so is some ten times slower than the ordinary pass.
 /// </summary>
 internal abstract class RowTransform
 {
@@ -26,6 +26,8 @@ internal abstract class RowTransform
     /// <summary>Adds any curvature of its own to S, after a second-order pass.</summary>
     public virtual void AddCurvature(Curvature curvature, bool[] isFixed) { }
 
-    /// <summary>The norm of the weighted observations as far as it matters to rounding, given their plain norm.</summary>
+    /// <summary>
+    /// The norm of the weighted observations as far as it matters to rounding, given their plain norm.
+    /// </summary>
     public virtual double EffectiveNorm(double norm) => norm;
 }

@@ -43,7 +43,9 @@ internal sealed class Solution(int n, bool hasKnownErrors)
     /// <summary>The standard deviation of one observation of weight 1, in the caller's units.</summary>
     public double DeviationOfRow => hasKnownErrors ? 1 : Robust?.Scale ?? Deviation / Scale;
 
-    /// <summary>The s in the covariance s²UUᵀ, weighted and scaled, or NaN if nothing is left to estimate it from.</summary>
+    /// <summary>
+    /// The s in the covariance s²UUᵀ, weighted and scaled, or NaN if nothing is left to estimate it from.
+    /// </summary>
     public double Deviation =>
         hasKnownErrors ? Scale
         : Robust is not null ? Scale * Robust.DeviationForCovariance(Robust.Observations - DegreesOfFreedom)
@@ -104,11 +106,15 @@ internal sealed class Solution(int n, bool hasKnownErrors)
         return model.HasDependent ? double.PositiveInfinity : nu * nu;
     }
 
-    /// <summary>Sets the errors of the parameters from that of the point, and returns whether they keep the promise.</summary>
+    /// <summary>
+    /// Sets the errors of the parameters from that of the point, and returns whether they keep the promise.
+    /// </summary>
     /// <param name="state">The fit.</param>
     /// <param name="sensitivities">The most that an error of energy 1 can move each parameter.</param>
     /// <param name="energy">The error of the point in the energy norm.</param>
-    /// <param name="isFinal">Whether nothing more can be done, so that a parameter that cannot be told from 0 becomes 0.</param>
+    /// <param name="isFinal">
+    /// Whether nothing more can be done, so that a parameter that cannot be told from 0 becomes 0.
+    /// </param>
     public bool TrySetErrors(FitState state, double[] sensitivities, double energy, bool isFinal)
     {
         double deviation = double.IsNaN(Deviation) ? 0 : Deviation;

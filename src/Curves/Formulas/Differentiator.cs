@@ -10,8 +10,8 @@ namespace NativeLsir.Curves.Formulas;
 /// <remarks>See Griewank and Walther, <i>Evaluating Derivatives</i>, 2nd ed., SIAM (2008), chapters 3 and 5.</remarks>
 /// <param name="graph">Holds the terms.</param>
 /// <param name="groupsFactors">
-/// Whether the reverse mode gathers uniform factors in a <see cref="Product"/>. That is faster, but in extreme units each of
-/// its two parts can leave the range of double although their product would not.
+/// Whether the reverse mode gathers uniform factors in a <see cref="Product"/>. That is faster, but in extreme units
+/// each of its two parts can leave the range of double although their product would not.
 /// </param>
 internal sealed class Differentiator(Graph graph, bool groupsFactors)
 {
@@ -43,8 +43,8 @@ internal sealed class Differentiator(Graph graph, bool groupsFactors)
     /// The forward mode. It gives seed × ∂result/∂parameter for each result, or null where that is zero for certain.
     /// </summary>
     /// <remarks>
-    /// The seed is multiplied in first. If it has the size of the parameter, each derivative along the way has the units
-    /// of its own term, and so overflows no sooner than that does.
+    /// The seed is multiplied in first. If it has the size of the parameter, each derivative along the way has the
+    /// units of its own term, and so overflows no sooner than that does.
     /// </remarks>
     public Node?[] Tangents(Node[] results, int parameter, Node seed)
     {
@@ -65,12 +65,12 @@ internal sealed class Differentiator(Graph graph, bool groupsFactors)
     }
 
     /// <summary>
-    /// The terms whose sizes decide the rounding error of a result: it is a small multiple of the roundoff, times the sum
-    /// of their magnitudes and its own.
+    /// The terms whose sizes decide the rounding error of a result: it is a small multiple of the roundoff, times the
+    /// sum of their magnitudes and its own.
     /// </summary>
     /// <remarks>
-    /// A relative error in a node changes the result by that error × adjoint × value. Products and quotients pass relative
-    /// errors on as they are, so only the operands of sums and functions can magnify them.
+    /// A relative error in a node changes the result by that error × adjoint × value. Products and quotients pass
+    /// relative errors on as they are, so only the operands of sums and functions can magnify them.
     /// </remarks>
     public Node[] RoundingTerms(Node result)
     {
@@ -97,7 +97,9 @@ internal sealed class Differentiator(Graph graph, bool groupsFactors)
 
     private Node Times(Node left, Node right) => right.IsConstant(-1) ? graph.Negate(left) : graph.Chain(left, right);
 
-    /// <summary>Each operand of a node, with the factors whose product is the node's derivative by that operand.</summary>
+    /// <summary>
+    /// Each operand of a node, with the factors whose product is the node's derivative by that operand.
+    /// </summary>
     private (Node Operand, Node[] Factors)[] Partials(Node node)
     {
         Node left = node.Left!;

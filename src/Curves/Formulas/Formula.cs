@@ -8,6 +8,8 @@ namespace NativeLsir.Curves.Formulas;
 /// <param name="Parameters">The names of the parameters.</param>
 internal sealed record Formula(Graph Graph, Node Root, string Text, string[] Variables, string[] Parameters)
 {
-    /// <summary>The nodes of the model, with operands before their users. Threads may read them while the graph grows.</summary>
+    /// <summary>
+    /// The nodes of the model, with operands before their users. Threads may read them while the graph grows.
+    /// </summary>
     public IReadOnlyList<Node> Terms { get; } = Graph.Needed([Root]);
 }

@@ -8,8 +8,8 @@ namespace NativeLsir.Curves.Formulas;
 /// same node, so common terms are computed once. It is not safe for several threads at once.
 /// </summary>
 /// <remarks>
-/// A term is rewritten only in ways that keep its exact value. Arithmetic on constants is left to be done at evaluation,
-/// in the precision that is then in use.
+/// A term is rewritten only in ways that keep its exact value. Arithmetic on constants is left to be done at
+/// evaluation, in the precision that is then in use.
 /// </remarks>
 internal sealed class Graph
 {

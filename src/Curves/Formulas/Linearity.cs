@@ -1,6 +1,8 @@
 namespace NativeLsir.Curves.Formulas;
 
-/// <summary>Reads off a formula which parameters enter it linearly, so that a fit can solve for them directly.</summary>
+/// <summary>
+/// Reads off a formula which parameters enter it linearly, so that a fit can solve for them directly.
+/// </summary>
 internal sealed class Linearity
 {
     // Bit k of entry j is set if the second derivative by parameters j and k may be other than zero.

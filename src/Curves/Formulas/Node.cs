@@ -14,7 +14,9 @@ internal enum Operation
     /// <summary>A parameter of the model.</summary>
     Parameter,
 
-    /// <summary>Another number that is the same for all rows, and is set before each evaluation, such as a scale.</summary>
+    /// <summary>
+    /// Another number that is the same for all rows, and is set before each evaluation, such as a scale.
+    /// </summary>
     Setting,
     Add,
     Subtract,
@@ -48,7 +50,9 @@ internal sealed class Node
 
     public Node? Right { get; init; }
 
-    /// <summary>The number of a column, parameter or setting, or the value of an <see cref="ElementaryFunction"/>.</summary>
+    /// <summary>
+    /// The number of a column, parameter or setting, or the value of an <see cref="ElementaryFunction"/>.
+    /// </summary>
     public int Index { get; init; }
 
     /// <summary>The value of a constant.</summary>
@@ -60,7 +64,9 @@ internal sealed class Node
     /// <summary>Bit j is set if the value depends on parameter j.</summary>
     public required UInt128 Parameters { get; init; }
 
-    /// <summary>Gives the term as the user wrote it, for messages. It is null for a term that the user did not write.</summary>
+    /// <summary>
+    /// Gives the term as the user wrote it, for messages. It is null for a term that the user did not write.
+    /// </summary>
     public Func<string>? Describe { get; set; }
 
     public ElementaryFunction Function => (ElementaryFunction)Index;

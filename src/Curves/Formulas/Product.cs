@@ -1,8 +1,8 @@
 namespace NativeLsir.Curves.Formulas;
 
 /// <summary>
-/// A product in the chain rule, with the factors that are the same for all rows kept apart from those that vary. However
-/// many of the first kind it has, it then takes only one multiplication by them for each row.
+/// A product in the chain rule, with the factors that are the same for all rows kept apart from those that vary.
+/// However many of the first kind it has, it then takes only one multiplication by them for each row.
 /// </summary>
 /// <param name="Uniform">The product of the factors that are the same for all rows.</param>
 /// <param name="Varying">The product of the others, or the constant 1 if there are none.</param>

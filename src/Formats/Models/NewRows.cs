@@ -64,8 +64,7 @@ internal sealed class NewRows
         }
         else if (weighting is not null)
         {
-            string consequence =
-                !weighting.HoldsDeviations ? "so a new observation has the weight 1." : NoInterval;
+            string consequence = !weighting.HoldsDeviations ? "so a new observation has the weight 1." : NoInterval;
             note($"{fileName}: there is no column {Quote(weighting.Name)}, {consequence}");
         }
 

@@ -92,7 +92,9 @@ internal sealed class Observations
     /// <summary>The known covariance of the responses, in place of weights or standard deviations.</summary>
     public RowCovariance? Covariance { get; private set; }
 
-    /// <summary>The standard deviation of each response if the errors are known in either way, and otherwise null.</summary>
+    /// <summary>
+    /// The standard deviation of each response if the errors are known in either way, and otherwise null.
+    /// </summary>
     public double[]? ErrorBars =>
         field ??= Covariance is { } known
             ? [.. Enumerable.Range(0, known.Rows).Select(known.Correlation.Deviation)]
@@ -121,8 +123,8 @@ internal sealed class Observations
     }
 
     /// <summary>
-    /// Reads the <see cref="Covariance"/>. The file has a row for each row of the table, and those that were dropped are
-    /// left out of it too. Or else it has one for each row that is used.
+    /// Reads the <see cref="Covariance"/>. The file has a row for each row of the table, and those that were dropped
+    /// are left out of it too. Or else it has one for each row that is used.
     /// </summary>
     public void ReadCovariance(MatrixReader file, CancellationToken cancellation)
     {

@@ -103,7 +103,9 @@ internal readonly unsafe struct TwoWords<TLanes>(TLanes head, TLanes tail)
         return new(head, sum.tail + error);
     }
 
-    /// <summary>sum + ax for an a of two words. The product of the two tails is below the rounding, and is dropped.</summary>
+    /// <summary>
+    /// sum + ax for an a of two words. The product of the two tails is below the rounding, and is dropped.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     public static TwoWords<TLanes> MultiplyAdd(TwoWords<TLanes> a, TwoWords<TLanes> x, TwoWords<TLanes> sum) =>
         MultiplyAdd(a.head, x, new TwoWords<TLanes>(sum.head, TLanes.MultiplyAdd(a.tail, x.head, sum.tail)));

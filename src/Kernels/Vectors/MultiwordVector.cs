@@ -167,21 +167,21 @@ internal sealed class MultiwordVector : IRowIndexedVector
     /// <summary>
     /// Adds fl(factor × values). The products are rounded to double, but the addition is a chain of TwoSums that rounds
     /// only in the last word: its error is O(u³) times the operands for three words, and O(u²) for two. The vector must
-    /// have at least two words.
+    /// have at least two words. The values go to the entries from an offset on.
     /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public unsafe void Add<T>(ReadOnlySpan<T> values, double factor)
+    public unsafe void Add<T>(ReadOnlySpan<T> values, double factor, int offset = 0)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(Words, 2);
-        ArgumentOutOfRangeException.ThrowIfGreaterThan(values.Length, Length);
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(offset + values.Length, Length);
         fixed (T* terms = values)
         fixed (double* storage = Storage)
         {
             // The last register runs on into the slack, and adds zeros there.
             for (int i = 0; i < values.Length; i += Lanes.Count)
             {
-                double* first = storage + i;
+                double* first = storage + offset + i;
                 double* second = first + Stride;
                 double* third = second + Stride;
                 bool isWhole = i + Lanes.Count <= values.Length;

@@ -177,14 +177,19 @@ internal static class VectorMath
         ReadOnlySpan<Vector<double>> xs = MemoryMarshal.Cast<double, Vector<double>>(x);
         Vector<double> low = new(x[0]);
         Vector<double> high = low;
-        foreach (Vector<double> entries in xs)
+
+        // The processor's own minimum is several times faster than one that passes NaN on, so NaN is looked for apart.
+        // The registers are taken from both ends at once, which halves the chain of steps that wait for each other.
+        Vector<double> hasNaN = default;
+        for (int front = 0, back = xs.Length - 1; front <= back; front++, back--)
         {
-            low = Vector.Min(low, entries);
-            high = Vector.Max(high, entries);
+            low = Vector.MinNative(low, Vector.MinNative(xs[front], xs[back]));
+            high = Vector.MaxNative(high, Vector.MaxNative(xs[front], xs[back]));
+            hasNaN |= Vector.IsNaN(xs[front]) | Vector.IsNaN(xs[back]);
         }
 
-        double smallest = x[0];
-        double largest = x[0];
+        double smallest = Vector.AsVectorInt64(hasNaN) == Vector<long>.Zero ? x[0] : double.NaN;
+        double largest = smallest;
         for (int lane = 0; lane < Vector<double>.Count; lane++)
         {
             // This also takes in the last entries, which may not fill a register. Seeing one twice is harmless.

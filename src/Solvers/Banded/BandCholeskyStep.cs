@@ -1,7 +1,9 @@
 using NativeLsir.Emulation;
 using NativeLsir.Interop;
+using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Dense;
 using NativeLsir.Solvers.Execution;
+using NativeLsir.Solvers.Matrices;
 using NativeLsir.Solvers.Preconditioning;
 using NativeLsir.Solvers.Storage;
 using NativeLsir.Solvers.Systems;
@@ -56,6 +58,9 @@ internal sealed record BandCholeskyStep<T, TScalars>(int Width) : SparseStep(TSc
     /// <summary>The step's description in the log, which <c>lsir --verbose</c> prints.</summary>
     public override string ToString() =>
         FormattableString.Invariant($"banded Cholesky in {TScalars.Arithmetic}, of width {Width}");
+
+    protected override void MultiplyByGram(IFactor r, ScaledMatrix a, MultiwordVector x) =>
+        ((BandFactor<T, TScalars>)r).MultiplyByGram(x.Head);
 
     /// <summary>
     /// Adds ÂᵀWÂ and any ridge to the band, for the columns that the system uses. Returns the most entries in a column.

@@ -7,8 +7,8 @@ using NativeLsir.Solvers.Execution;
 namespace NativeLsir.Solvers.Banded;
 
 /// <summary>
-/// A banded R = SU, where U is upper triangular with a unit diagonal and S is diagonal. Row j is stored from its diagonal
-/// on: 1/Sⱼⱼ, and then the entries of U. Solves use the factor's own arithmetic, whichever is asked for.
+/// A banded R = SU, where U is upper triangular with a unit diagonal and S is diagonal. Row j is stored from its
+/// diagonal on: 1/Sⱼⱼ, and then the entries of U. Solves use the factor's own arithmetic, whichever is asked for.
 /// </summary>
 /// <remarks>
 /// Each step of a substitution waits for the one before it. Keeping S apart takes its product out of that chain.
@@ -53,7 +53,9 @@ internal sealed unsafe class BandFactor<T, TScalars> : IFactor
     [MethodImpl(AggressiveInlining)]
     public T* Row(int j) => entries.First + ((j + (nint)width) * width);
 
-    /// <summary>Overwrites the symmetric matrix with its factor, and returns the columns whose pivots were raised.</summary>
+    /// <summary>
+    /// Overwrites the symmetric matrix with its factor, and returns the columns whose pivots were raised.
+    /// </summary>
     /// <param name="minPivot">A pivot, before its square root is taken, is raised unless it is above this.</param>
     /// <param name="raise">What is added to such a pivot, or to 0 if the pivot is negative.</param>
     /// <param name="cancellation">Cancels the call.</param>
@@ -109,6 +111,37 @@ internal sealed unsafe class BandFactor<T, TScalars> : IFactor
     {
         team?.Cancellation.ThrowIfCancellationRequested();
         Substitute(x, first: 0, direction: 1);
+    }
+
+    /// <summary>Sets x ← RᵀRx = UᵀS²Ux, in double.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public void MultiplyByGram(Span<double> x)
+    {
+        static double Head(T entry) => TScalars.ToDoubleDouble(entry).Head;
+
+        // Entry j of S²Ux needs x from j on, and entry j of the product with Uᵀ needs it up to j. So both are in place.
+        for (int j = 0; j < x.Length; j++)
+        {
+            T* row = Row(j);
+            double sum = x[j];
+            for (int k = Math.Min(width, x.Length - j) - 1; k > 0; k--)
+            {
+                sum += Head(row[k]) * x[j + k];
+            }
+
+            x[j] = sum / (Head(row[0]) * Head(row[0]));
+        }
+
+        for (int j = x.Length - 1; j > 0; j--)
+        {
+            double sum = x[j];
+            for (int k = Math.Min(width - 1, j); k > 0; k--)
+            {
+                sum += Head(Row(j - k)[k]) * x[j - k];
+            }
+
+            x[j] = sum;
+        }
     }
 
     public void Dispose() => entries.Dispose();

@@ -76,7 +76,9 @@ public sealed class RowCovariance
     }
 
     /// <inheritdoc cref="Of(double[,], CancellationToken)"/>
-    /// <remarks>A sparse matrix, such as a banded one, takes time and memory only for its band. It needs both triangles.</remarks>
+    /// <remarks>
+    /// A sparse matrix, such as a banded one, takes time and memory only for its band. It needs both triangles.
+    /// </remarks>
     public static RowCovariance Of(MatrixView<double> matrix, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(matrix);
@@ -87,7 +89,9 @@ public sealed class RowCovariance
     /// Takes a block-diagonal covariance matrix, in which only the rows of one block are correlated with each other,
     /// such as the three components of a baseline in a survey. Time and memory are linear in the number of blocks.
     /// </summary>
-    /// <param name="blocks">The square blocks along the diagonal, in the order of the rows. Their sizes may differ.</param>
+    /// <param name="blocks">
+    /// The square blocks along the diagonal, in the order of the rows. Their sizes may differ.
+    /// </param>
     /// <param name="cancellationToken">Cancels the call.</param>
     /// <exception cref="ArgumentException">A block is no covariance matrix. The message names the row.</exception>
     public static RowCovariance OfBlocks(IEnumerable<double[,]> blocks, CancellationToken cancellationToken = default)

@@ -35,8 +35,8 @@ public sealed partial record SolveOptions
 
     /// <summary>
     /// A matrix L, dense or sparse, that makes the ridge penalty λ‖Lx‖² in place of λ‖x‖². It has a column for each
-    /// entry of x, and has no effect while <see cref="Ridge"/> is 0. <see cref="MatrixView.Differences"/> makes one that
-    /// favours a smooth x.
+    /// entry of x, and has no effect while <see cref="Ridge"/> is 0. <see cref="MatrixView.Differences"/> makes one
+    /// that favours a smooth x.
     /// </summary>
     public MatrixView<double>? Penalty { get; init; }
 

@@ -40,8 +40,8 @@ public sealed class LeastSquaresResult<T>
     public double ResidualNorm { get; internal init; }
 
     /// <summary>
-    /// The norm of the residual as the fit weighs it, without any penalty: √(Σ wᵢrᵢ²), or with known errors √χ². Without
-    /// either it equals <see cref="ResidualNorm"/>. A robust loss does not change it.
+    /// The norm of the residual as the fit weighs it, without any penalty: √(Σ wᵢrᵢ²), or with known errors √χ².
+    /// Without either it equals <see cref="ResidualNorm"/>. A robust loss does not change it.
     /// </summary>
     public double WeightedResidualNorm { get; internal init; }
 
@@ -158,7 +158,9 @@ public sealed class LeastSquaresResult<T>
     /// <summary>The rank, less one for each active bound and each independent equality constraint.</summary>
     internal int FreeParameters => Rank - ActiveBounds.Count - EqualityCount;
 
-    /// <summary>A report for people to read: the status, the norms, and the first entries of x. Its layout may change.</summary>
+    /// <summary>
+    /// A report for people to read: the status, the norms, and the first entries of x. Its layout may change.
+    /// </summary>
     public override string ToString()
     {
         string[] Entry(int j) =>

@@ -9,7 +9,9 @@ namespace NativeLsir;
 /// Lets <c>System.Text.Json</c> write a covariance matrix, as an array of its rows. Results use it by themselves. It is
 /// public only because code that the JSON source generator writes must be able to see it.
 /// </summary>
-/// <remarks>Like the other numbers of a result, NaN and the infinities become the strings "NaN", "Infinity" and "-Infinity".</remarks>
+/// <remarks>
+/// Like the other numbers of a result, NaN and the infinities become the strings "NaN", "Infinity" and "-Infinity".
+/// </remarks>
 [EditorBrowsable(EditorBrowsableState.Never)]
 public sealed class MatrixJsonConverter : JsonConverter<double[,]>
 {

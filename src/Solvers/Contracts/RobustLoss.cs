@@ -15,12 +15,14 @@ public enum RobustLoss
     /// </summary>
     Huber,
 
-    /// <summary>C² log(1 + z²/C²). The farther a wild point lies, the less it pulls. There may be several minima.</summary>
+    /// <summary>
+    /// C² log(1 + z²/C²). The farther a wild point lies, the less it pulls. There may be several minima.
+    /// </summary>
     Cauchy,
 
     /// <summary>
-    /// Tukey's bisquare: (C²/3)(1 − (1 − z²/C²)³) up to the threshold, and constant beyond it, so that a point out there
-    /// does not pull at all. There may be several minima.
+    /// Tukey's bisquare: (C²/3)(1 − (1 − z²/C²)³) up to the threshold, and constant beyond it, so that a point out
+    /// there does not pull at all. There may be several minima.
     /// </summary>
     Bisquare,
 }

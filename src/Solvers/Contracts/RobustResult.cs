@@ -3,7 +3,9 @@ using static NativeLsir.Solvers.Contracts.ReportText;
 
 namespace NativeLsir;
 
-/// <summary>What a fit with a <see cref="RobustLoss"/> has made of its residuals, and which rows it has weighted down.</summary>
+/// <summary>
+/// What a fit with a <see cref="RobustLoss"/> has made of its residuals, and which rows it has weighted down.
+/// </summary>
 [JsonNumberHandling(JsonNumberHandling.AllowNamedFloatingPointLiterals)]
 public sealed class RobustResult
 {
@@ -39,7 +41,9 @@ public sealed class RobustResult
     /// <summary>The number of rows that count: those whose own weight is positive.</summary>
     internal int Observations { get; init; }
 
-    /// <summary>Whether most rows are fitted to within the rounding of the data, so that tests would mean nothing.</summary>
+    /// <summary>
+    /// Whether most rows are fitted to within the rounding of the data, so that tests would mean nothing.
+    /// </summary>
     internal bool IsExactFit { get; init; }
 
     /// <summary>The norm of the influences ψ(z), where ψ is half the derivative of the loss.</summary>

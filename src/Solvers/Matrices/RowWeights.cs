@@ -72,7 +72,9 @@ internal sealed class RowWeights(double[] values)
         return new RowWeights(mask) { Roots = mask, HasZeros = HasZeros };
     }
 
-    /// <summary>Weights that are 1 for each observation of positive weight and otherwise 0, or null if all would be 1.</summary>
+    /// <summary>
+    /// Weights that are 1 for each observation of positive weight and otherwise 0, or null if all would be 1.
+    /// </summary>
     public RowWeights? ObservationMask()
     {
         if (!HasZeros && PenaltyRows == 0)

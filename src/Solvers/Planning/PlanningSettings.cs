@@ -26,7 +26,9 @@ internal sealed record PlanningSettings(AlgorithmSettings Algorithm, Overrides O
     /// </summary>
     public ISparsePlanner? SparsePlanner => Algorithm.IsAutomatic ? OfferedSparsePlanner : null;
 
-    /// <summary>Whether a sparse R must be made in double-double, even where double would do as a preconditioner.</summary>
+    /// <summary>
+    /// Whether a sparse R must be made in double-double, even where double would do as a preconditioner.
+    /// </summary>
     public bool NeedsPreciseFactor { get; init; }
 
     /// <summary>The prices by which plans are compared.</summary>

@@ -14,9 +14,9 @@ namespace NativeLsir.Solvers.Preconditioning;
 /// </summary>
 /// <remarks>
 /// The order of elimination is fixed by the pattern, so there is no pivoting to reveal the rank. Instead a small pivot
-/// is <em>raised</em>, which has the effect of appending a multiple of a row of the identity to Â. Then Â itself is used
-/// to test whether that column is dependent. If it is, the step reports a loss of rank. If not, a more precise step is
-/// needed. So a plan has three: one in double, and two in double-double.
+/// is <em>raised</em>, which has the effect of appending a multiple of a row of the identity to Â. Then Â itself is
+/// used to test whether that column is dependent. If it is, the step reports a loss of rank. If not, a more precise
+/// step is needed. So a plan has three: one in double, and two in double-double.
 /// </remarks>
 /// <param name="Arithmetic">The arithmetic of the factorisation, and of the solves with R.</param>
 internal abstract record SparseStep(Arithmetic Arithmetic) : Step
@@ -72,12 +72,18 @@ internal abstract record SparseStep(Arithmetic Arithmetic) : Step
     protected double RaiseFor(double rankTolerance) => IsLast && rankTolerance == 0 && !HasDenseRows ? MinPivot : 1;
 
     /// <summary>
-    /// A lower estimate of ‖Â diag(weights)‖, by the power method from a given start, with x as scratch. It stands in
-    /// for the norm of R, which offers solves but no products. Null weights are all 1.
+    /// Sets x ← RᵀRx. A factor need not offer products, so a sweep over Â stands in for them.
     /// </summary>
-    private static double EstimateNorm(ScaledMatrix a, double[]? weights, MultiwordVector start, MultiwordVector x)
+    protected virtual void MultiplyByGram(IFactor r, ScaledMatrix a, MultiwordVector x) =>
+        a.Run(Arithmetic.Double, new Sweep { X = x, Gradient = x });
+
+    /// <summary>
+    /// A lower estimate of ‖R diag(weights)‖, by the power method from a given start, with x as scratch. Null weights
+    /// are all 1.
+    /// </summary>
+    private double EstimateNorm(IFactor r, ScaledMatrix a, double[]? weights, MultiwordVector start, MultiwordVector x)
     {
-        // Each step is a sweep, and a rough estimate is enough.
+        // Each step may be a sweep, and a rough estimate is enough.
         const int Steps = 3;
 
         void ApplyWeights()
@@ -93,7 +99,7 @@ internal abstract record SparseStep(Arithmetic Arithmetic) : Step
         for (int step = 0; step < Steps; step++)
         {
             ApplyWeights();
-            a.Run(Arithmetic.Double, new Sweep { X = x, Gradient = x });
+            MultiplyByGram(r, a, x);
             ApplyWeights();
             squaredNorm = VectorMath.Normalize(x.Head);
         }
@@ -177,7 +183,7 @@ internal abstract record SparseStep(Arithmetic Arithmetic) : Step
             r,
             a.Scales,
             random,
-            (weights, start) => EstimateNorm(a, weights, start, x),
+            (weights, start) => EstimateNorm(r, a, weights, start, x),
             a.Resources.Substitution
         );
         x.Clear();

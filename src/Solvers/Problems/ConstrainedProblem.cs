@@ -138,7 +138,9 @@ internal sealed class ConstrainedProblem : Problem
         return builder is null ? null : CovarianceFactor.TryOf(whole, builder);
     }
 
-    /// <summary>The covariance factor along the face on which the equations hold, and only some variables are free.</summary>
+    /// <summary>
+    /// The covariance factor along the face on which the equations hold, and only some variables are free.
+    /// </summary>
     private CovarianceFactor? FactorOnFace(int[] free)
     {
         VariableRole[] roles = Charged.Filled(whole.Columns, VariableRole.Held);
@@ -169,7 +171,9 @@ internal sealed class ConstrainedProblem : Problem
         }
     }
 
-    /// <summary>Whether a problem without constraints would keep a column that its weights make seem dependent.</summary>
+    /// <summary>
+    /// Whether a problem without constraints would keep a column that its weights make seem dependent.
+    /// </summary>
     private bool WeightsHideRank(ScaledSystem system)
     {
         var problem = new ScaledProblem(system, null);

@@ -76,8 +76,9 @@ internal sealed record CovarianceFactor(ScaledSystem System, DoubleDoubleMatrix 
     }
 
     /// <summary>
-    /// Returns U for the directions along a face of the feasible set, or null if it has none, or is too ill-conditioned.
-    /// With their basis Z, UUᵀ = Z(ZᵀGZ)⁻¹Zᵀ, which is the covariance of a fit under equality constraints.
+    /// Returns U for the directions along a face of the feasible set, or null if it has none, or is too
+    /// ill-conditioned. With their basis Z, UUᵀ = Z(ZᵀGZ)⁻¹Zᵀ, which is the covariance of a fit under equality
+    /// constraints.
     /// </summary>
     public static CovarianceFactor? TryOf(ScaledSystem whole, Face face)
     {
@@ -98,7 +99,8 @@ internal sealed record CovarianceFactor(ScaledSystem System, DoubleDoubleMatrix 
         var direction = new MultiwordVector(whole.Columns, words: 2);
         for (int k = 0; k < order; k++)
         {
-            // Column k of U = ZR⁻¹ has column k of R⁻¹ in the variables that move, and the basic ones follow from those.
+            // Column k of U = ZR⁻¹ has column k of R⁻¹ in the variables that move, and the basic ones follow from
+            // those.
             resources.Cancellation.ThrowIfCancellationRequested();
             for (int i = 0; i < order; i++)
             {

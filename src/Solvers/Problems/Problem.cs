@@ -158,7 +158,8 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
 
     /// <summary>
     /// Solves the problem afresh with the <see cref="ExactSolver"/>. Returns null if the caller has chosen an
-    /// algorithm, if the rows are spread over processes, if the problem has no exact Gram matrix, or if that solver gives up or finds an unexpected rank.
+    /// algorithm, if the rows are spread over processes, if the problem has no exact Gram matrix, or if that solver
+    /// gives up or finds an unexpected rank.
     /// </summary>
     private Answer? TrySolveExactly(ExactRows rows, Answer answer, RightHandSideJob job, SolveContext context)
     {

@@ -12,7 +12,9 @@ internal static class ResidualNorms
 
     /// <summary>Both norms, over the rows of all processes. The plain one includes the rows of weight zero.</summary>
     /// <param name="residual">This process's entries of r.</param>
-    /// <param name="ofCountedRows">‖r‖ over the rows of positive weight in all processes, as the solver found it.</param>
+    /// <param name="ofCountedRows">
+    /// ‖r‖ over the rows of positive weight in all processes, as the solver found it.
+    /// </param>
     /// <param name="options">Give the weights or the known errors.</param>
     public static (double Plain, double Weighted) Of<T>(T[] residual, double ofCountedRows, SolveOptions options)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>

@@ -97,7 +97,9 @@ internal abstract class Iterate(ScaledSystem system, MultiwordVector x)
             Sums = Sums,
         };
 
-    /// <summary>Completes the gradient of a <see cref="ResidualSweep"/> with the right-hand side's linear term, if any.</summary>
+    /// <summary>
+    /// Completes the gradient of a <see cref="ResidualSweep"/> with the right-hand side's linear term, if any.
+    /// </summary>
     public void AddLinearTerm()
     {
         if (B?.LinearTerm is { } term)

@@ -7,7 +7,9 @@ namespace NativeLsir.Solvers.Regression;
 /// comes from inverting the prediction band, as in Draper and Smith, Applied Regression Analysis, 3rd edition (1998),
 /// section 3.2. The curve is known only by its predictions, so crossings are found on a grid and then bisected.
 /// </summary>
-/// <param name="predict">Predicts at some values of x, with the interval for an observation like the measured one.</param>
+/// <param name="predict">
+/// Predicts at some values of x, with the interval for an observation like the measured one.
+/// </param>
 /// <param name="low">The smallest x in the data.</param>
 /// <param name="high">The largest.</param>
 /// <param name="criticalValue">How many standard errors an interval reaches to each side.</param>
@@ -101,7 +103,9 @@ internal sealed class Calibration(Func<double[], Prediction[]> predict, double l
         return roots;
     }
 
-    /// <summary>Narrows a bracket to neighbouring doubles. The condition holds at its first end, and not at its second.</summary>
+    /// <summary>
+    /// Narrows a bracket to neighbouring doubles. The condition holds at its first end, and not at its second.
+    /// </summary>
     private static (double Inside, double Outside) Bisect(double inside, double outside, Func<double, bool> holds)
     {
         // This many halvings leave 1e-36 of the bracket. Only a root at zero takes them all.

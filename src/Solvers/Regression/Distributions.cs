@@ -4,8 +4,8 @@ namespace NativeLsir.Solvers.Regression;
 
 /// <summary>
 /// Tail probabilities of Student's t, Fisher's F and the χ² distribution, to about 13 significant digits however small
-/// they are. The first two come from the regularised incomplete beta function Iₓ(a, b), by its continued fraction: equation 8.17.22
-/// of the NIST Digital Library of Mathematical Functions (DLMF).
+/// they are. The first two come from the regularised incomplete beta function Iₓ(a, b), by its continued fraction:
+/// equation 8.17.22 of the NIST Digital Library of Mathematical Functions (DLMF).
 /// </summary>
 internal static class Distributions
 {
@@ -44,7 +44,8 @@ internal static class Distributions
 
     /// <summary>
     /// P(χ² > value), or NaN without degrees of freedom. It is the regularised incomplete gamma function Q(a, x), for
-    /// half of each argument: by the series of DLMF 8.7.1 below the mean, and above it by Legendre's continued fraction.
+    /// half of each argument: by the series of DLMF 8.7.1 below the mean, and above it by Legendre's continued
+    /// fraction.
     /// </summary>
     public static double UpperTailOfChiSquared(double value, double degreesOfFreedom)
     {

@@ -70,7 +70,9 @@ internal sealed class Inference
 
     private int Intercepts => options.Intercept ? 1 : 0;
 
-    /// <summary>Whether the residuals are only rounding. Under a robust loss, that is said of the rows that count.</summary>
+    /// <summary>
+    /// Whether the residuals are only rounding. Under a robust loss, that is said of the rows that count.
+    /// </summary>
     private bool IsExactFit =>
         centered.ResidualNorm <= ExactFitTolerance * centered.SizeOfTerms || solution.Robust?.IsExactFit == true;
 
@@ -151,7 +153,9 @@ internal sealed class Inference
         );
     }
 
-    /// <summary>Rearranges the covariance of the selected terms, which is in ascending order, as the caller listed them.</summary>
+    /// <summary>
+    /// Rearranges the covariance of the selected terms, which is in ascending order, as the caller listed them.
+    /// </summary>
     private double[,] InOrderOf(IReadOnlyList<int> listed, double[,] covariance)
     {
         int[] ascending = options.SelectedTerms()!.Columns;
@@ -245,7 +249,10 @@ internal sealed class Inference
         return Charged.ConvertAll(sandwich.ScoreGram, entry => entry * correction * degreesOfFreedom);
     }
 
-    /// <summary>G/(G − 1) × (N − 1)/(N − K) for G clusters, N/(N − K) for HC1, and 1 for HC3. Newey–West errors have the factor of HC1, over the length of their windows.</summary>
+    /// <summary>
+    /// G/(G − 1) × (N − 1)/(N − K) for G clusters, N/(N − K) for HC1, and 1 for HC3. Newey–West errors have the factor
+    /// of HC1, over the length of their windows.
+    /// </summary>
     private double SmallSampleFactor(double clusters, double degreesOfFreedom)
     {
         if (clusters > 0)
@@ -265,8 +272,8 @@ internal sealed class Inference
 
     /// <summary>
     /// The F statistic for the hypothesis that the q coefficients other than the intercept are all zero. It is
-    /// (R²/q) / ((1 − R²)/(N − K)) for classical errors, (TSS − RSS)/q for known ones, and Wald's statistic divided by q
-    /// for robust ones.
+    /// (R²/q) / ((1 − R²)/(N − K)) for classical errors, (TSS − RSS)/q for known ones, and Wald's statistic divided by
+    /// q for robust ones.
     /// </summary>
     private double FStatistic(FactoredCovariance? covariance, double normRatio, double testDegreesOfFreedom)
     {

@@ -11,7 +11,9 @@ namespace NativeLsir;
 [JsonNumberHandling(JsonNumberHandling.AllowNamedFloatingPointLiterals)]
 public readonly record struct Interval(double Lower, double Upper)
 {
-    /// <summary>Why the interval could not be given, or has no finite end, as a sentence. It is null for an ordinary one.</summary>
+    /// <summary>
+    /// Why the interval could not be given, or has no finite end, as a sentence. It is null for an ordinary one.
+    /// </summary>
     public string? Reason { get; init; }
 
     /// <summary>Whether two intervals have the same ends. Their reasons do not count.</summary>
@@ -29,5 +31,4 @@ public readonly record struct Interval(double Lower, double Upper)
         double.IsNaN(center + halfWidth) ? Missing(reason) : new(center - halfWidth, center + halfWidth);
 
     internal static Interval Missing(string reason) => new(double.NaN, double.NaN) { Reason = reason };
-
 }

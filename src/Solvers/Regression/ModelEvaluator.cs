@@ -119,7 +119,9 @@ internal sealed class ModelEvaluator(
         return context.Complete(predictions);
     }
 
-    /// <summary>Predicts for one value of the only predictor. A value whose powers overflow gives an infinite fit.</summary>
+    /// <summary>
+    /// Predicts for one value of the only predictor. A value whose powers overflow gives an infinite fit.
+    /// </summary>
     public Prediction PredictAt(double x, double? weight, double criticalValue)
     {
         if (ModerateTermsOf([x]) is { } values)

@@ -4,8 +4,8 @@ using NativeLsir.Interop;
 namespace NativeLsir.Solvers.Regression;
 
 /// <summary>
-/// Replaces each row of a stream by its sum with the L rows before it. Two rows that are l apart then share L + 1 − l of
-/// those sums. So the Gram matrix of the sums is L + 1 times the estimate of Newey and West, with Bartlett's weights
+/// Replaces each row of a stream by its sum with the L rows before it. Two rows that are l apart then share L + 1 − l
+/// of those sums. So the Gram matrix of the sums is L + 1 times the estimate of Newey and West, with Bartlett's weights
 /// 1 − l/(L + 1): "A simple, positive semi-definite, heteroskedasticity and autocorrelation consistent covariance
 /// matrix", Econometrica 55 (1987). The stream must end with L rows of zeros.
 /// </summary>

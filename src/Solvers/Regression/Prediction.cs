@@ -23,7 +23,9 @@ public readonly record struct Prediction(double Fit, double StandardError, Inter
 }
 
 /// <summary>The value of the predictor at which a calibration curve gives a measured response.</summary>
-/// <param name="X">That value, or NaN if the curve never takes the response, or takes it more than once in the data's range.</param>
+/// <param name="X">
+/// That value, or NaN if the curve never takes the response, or takes it more than once in the data's range.
+/// </param>
 /// <param name="StandardError">
 /// Its standard error to first order: that of the measurement and of the curve together, over the curve's slope.
 /// </param>

@@ -28,7 +28,9 @@ internal sealed unsafe class PredictorRanges
 
     public double[] Highest { get; }
 
-    /// <summary>Reads the rows of positive weight. A predictor that the model leaves out gets an unlimited range.</summary>
+    /// <summary>
+    /// Reads the rows of positive weight. A predictor that the model leaves out gets an unlimited range.
+    /// </summary>
     public static PredictorRanges Of(
         MatrixView<double> predictors,
         ModelTerms terms,
@@ -154,7 +156,9 @@ internal sealed unsafe class PredictorRanges
         }
     }
 
-    /// <summary>Includes some rows, a register of columns at a time. The last register overlaps the one before it.</summary>
+    /// <summary>
+    /// Includes some rows, a register of columns at a time. The last register overlaps the one before it.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private void IncludeTile(Lines<double> rows)
     {

@@ -31,13 +31,19 @@ public static class Regression
         CancellationToken cancellationToken = default
     ) => Fit(MatrixView.FromRows(predictors), response, options, cancellationToken);
 
-    /// <summary>Fits a straight line, or with a <see cref="RegressionOptions.Degree"/> a polynomial, in one predictor.</summary>
+    /// <summary>
+    /// Fits a straight line, or with a <see cref="RegressionOptions.Degree"/> a polynomial, in one predictor.
+    /// </summary>
     /// <param name="x">The predictor, with one value for each observation.</param>
     /// <param name="y">The response.</param>
-    /// <param name="options">The model and its statistics. Null gives an unweighted line with its standard errors.</param>
+    /// <param name="options">
+    /// The model and its statistics. Null gives an unweighted line with its standard errors.
+    /// </param>
     /// <param name="cancellationToken">Cancels the fit.</param>
     /// <returns>The fitted model, whose coefficients are the intercept and then the slope.</returns>
-    /// <exception cref="ArgumentException">The lengths differ, a value is not finite, or the options are invalid.</exception>
+    /// <exception cref="ArgumentException">
+    /// The lengths differ, a value is not finite, or the options are invalid.
+    /// </exception>
     public static RegressionResult Fit(
         double[] x,
         double[] y,

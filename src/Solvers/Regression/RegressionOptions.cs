@@ -73,8 +73,8 @@ public sealed record RegressionOptions
 
     /// <summary>
     /// Whether to compute each observation's leverage, which is its diagonal entry of the hat matrix, and with it
-    /// the other <see cref="RegressionResult.Diagnostics"/>. That takes one more reading of the predictors. The default is
-    /// false.
+    /// the other <see cref="RegressionResult.Diagnostics"/>. That takes one more reading of the predictors. The default
+    /// is false.
     /// </summary>
     public bool Leverages { get; init; }
 
@@ -84,7 +84,9 @@ public sealed record RegressionOptions
     /// </summary>
     public SolveOptions? Solve { get; init; }
 
-    /// <summary>Whether the covariance is a sandwich estimate from the residuals: HC1, HC3, Newey–West or clustered.</summary>
+    /// <summary>
+    /// Whether the covariance is a sandwich estimate from the residuals: HC1, HC3, Newey–West or clustered.
+    /// </summary>
     internal bool IsRobust => Errors != StandardErrorKind.Classical || Clusters is not null;
 
     internal bool WantsCovariance => StandardErrors || IsRobust;
@@ -109,7 +111,9 @@ public sealed record RegressionOptions
     internal CovarianceSubset? SelectedTerms() =>
         ErrorTerms is { } terms ? new CovarianceSubset(terms.ToAscendingSet(), IsRobust) : null;
 
-    /// <summary>The lags of Newey–West errors. The rule is that of Newey and West, Rev. Econ. Stud. 61 (1994).</summary>
+    /// <summary>
+    /// The lags of Newey–West errors. The rule is that of Newey and West, Rev. Econ. Stud. 61 (1994).
+    /// </summary>
     internal int LagsFor(int rows) => Lags ?? Math.Min(rows - 1, (int)(4 * Math.Pow(rows / 100.0, 2.0 / 9)));
 
     internal void Validate(int rows)

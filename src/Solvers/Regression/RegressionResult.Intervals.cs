@@ -45,7 +45,9 @@ public sealed partial class RegressionResult
         Predict(MatrixView.RowMajor([x], 1, 1), level, weight is { } given ? [given] : [])[0];
 
     /// <inheritdoc cref="Predict(MatrixView{double}, double, ReadOnlySpan{double}, CancellationToken)"/>
-    /// <remarks>For a model of one predictor, the array holds its new values. For any other it is one new row.</remarks>
+    /// <remarks>
+    /// For a model of one predictor, the array holds its new values. For any other it is one new row.
+    /// </remarks>
     public Prediction[] Predict(
         double[] predictors,
         double level = 0.95,

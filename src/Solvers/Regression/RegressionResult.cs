@@ -69,7 +69,9 @@ public sealed partial class RegressionResult
             ? Distributions.UpperTailOfChiSquared(ChiSquared, DegreesOfFreedom)
             : double.NaN;
 
-    /// <summary>The threshold of a robust loss, and the rows that it has weighted down. It is null for least squares.</summary>
+    /// <summary>
+    /// The threshold of a robust loss, and the rows that it has weighted down. It is null for least squares.
+    /// </summary>
     [JsonIgnore]
     public RobustResult? Robust => Solution.Robust;
 

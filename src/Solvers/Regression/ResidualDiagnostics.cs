@@ -43,7 +43,9 @@ public sealed class ResidualDiagnostics
         }
     }
 
-    /// <summary>The leverage h, from 0 to 1: how much a row's own response moves its fitted value. R calls it hatvalues.</summary>
+    /// <summary>
+    /// The leverage h, from 0 to 1: how much a row's own response moves its fitted value. R calls it hatvalues.
+    /// </summary>
     public double[] Leverages { get; }
 
     /// <summary>z / (s√(1 − h)), which has a variance of about 1. R calls it rstandard.</summary>

@@ -12,8 +12,8 @@ namespace NativeLsir.Solvers.Regression;
 /// </summary>
 /// <remarks>
 /// For classical errors M = ZᵀWZ. For robust ones M is a multiple of Σ gᵢᵀgᵢ, where gᵢ = wᵢrᵢzᵢ is the <em>score</em>
-/// of row i. HC3 divides each score by 1 − hᵢ. With clusters, the scores within each cluster are added up first, and for
-/// Newey–West errors those within each window of time.
+/// of row i. HC3 divides each score by 1 − hᵢ. With clusters, the scores within each cluster are added up first, and
+/// for Newey–West errors those within each window of time.
 /// <para/>
 /// Where memory cannot hold the scores of all clusters, they are taken in batches. Each further batch reads from its
 /// first row to its last. That adds up to one more sweep if the rows are sorted by cluster, and to one for each batch

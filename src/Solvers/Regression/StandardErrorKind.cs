@@ -25,8 +25,8 @@ public enum StandardErrorKind
 
     /// <summary>
     /// Newey–West standard errors, for rows in the order of time whose errors may have any variances, and may be
-    /// correlated up to <see cref="RegressionOptions.Lags"/> rows apart. The weights of the lags are Bartlett's, and the
-    /// covariance has the factor N/(N − K), for N observations and rank K.
+    /// correlated up to <see cref="RegressionOptions.Lags"/> rows apart. The weights of the lags are Bartlett's, and
+    /// the covariance has the factor N/(N − K), for N observations and rank K.
     /// </summary>
     NeweyWest,
 }

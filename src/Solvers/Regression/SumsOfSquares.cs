@@ -74,7 +74,9 @@ internal sealed class SumsOfSquares(double[]? weights, KnownErrors? errors = nul
         errors?.Whiten(values)
         ?? values.Select((value, i) => roots?[i] == 0 ? double.NaN : value * (roots?[i] ?? 1)).ToChargedArray();
 
-    /// <summary>1ᵀWv / 1ᵀW1. It is measured from the most precise value, so that a large offset costs no digits.</summary>
+    /// <summary>
+    /// 1ᵀWv / 1ᵀW1. It is measured from the most precise value, so that a large offset costs no digits.
+    /// </summary>
     private static DoubleDouble GeneralizedMean(ReadOnlySpan<double> values, KnownErrors errors)
     {
         double[] ones = errors.Whiten(Charged.Filled(values.Length, 1.0));

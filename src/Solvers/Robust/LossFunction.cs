@@ -19,8 +19,9 @@ internal readonly record struct LossFunction(RobustLoss Kind, double Threshold)
     public bool IsConvex => Kind == RobustLoss.Huber;
 
     /// <summary>
-    /// The usual threshold in standard deviations, at which a fit to normal errors is 95% as efficient as least squares.
-    /// See Holland and Welsch, "Robust regression using iteratively reweighted least-squares", Comm. Statist. A6 (1977).
+    /// The usual threshold in standard deviations, at which a fit to normal errors is 95% as efficient as least
+    /// squares. See Holland and Welsch, "Robust regression using iteratively reweighted least-squares", Comm. Statist.
+    /// A6 (1977).
     /// </summary>
     public static double UsualConstant(RobustLoss kind) =>
         kind switch
@@ -100,7 +101,9 @@ internal readonly record struct LossFunction(RobustLoss Kind, double Threshold)
 
     /// <summary>Describes what this loss makes of the residuals of a finished fit.</summary>
     /// <param name="z">The weighted residual of each of the caller's rows, with NaN for a row of weight zero.</param>
-    /// <param name="exponent">The caller's weighted residuals and threshold are 2 to this power times those here.</param>
+    /// <param name="exponent">
+    /// The caller's weighted residuals and threshold are 2 to this power times those here.
+    /// </param>
     /// <param name="exactScale">Influences of up to this size are only rounding.</param>
     public RobustResult Describe(double[] z, int exponent, double exactScale)
     {

@@ -154,7 +154,11 @@ internal sealed class RobustProblem : Problem
             lower[j] = upper[j] = answer.X[j];
         }
 
-        return inner with { Lower = lower, Upper = upper };
+        return inner with
+        {
+            Lower = lower,
+            Upper = upper,
+        };
     }
 
     /// <summary>

@@ -47,7 +47,9 @@ internal sealed class RobustSchedule(IRobustFit fit)
     /// <summary>The loss of the last stage.</summary>
     public LossFunction Loss { get; private set; }
 
-    /// <summary>Runs all stages. Returns whether the last has reached a minimum, with a threshold that has settled.</summary>
+    /// <summary>
+    /// Runs all stages. Returns whether the last has reached a minimum, with a threshold that has settled.
+    /// </summary>
     /// <param name="kind">The loss to end with.</param>
     /// <param name="threshold">Its threshold, or null to estimate that.</param>
     public bool Run(RobustLoss kind, double? threshold)
@@ -100,7 +102,8 @@ internal sealed class RobustSchedule(IRobustFit fit)
     /// <summary>Finds a zero of the gap log(usual threshold after a fit with C) − log C.</summary>
     private bool TrySettleThreshold(RobustLoss kind, double tolerance)
     {
-        // The gap has the slope −1 if the scale does not depend on C. A secant that is flatter than this is not trusted.
+        // The gap has the slope −1 if the scale does not depend on C. A secant that is flatter than this is not
+        // trusted.
         const double MaxSlope = -0.05;
 
         // The gap is positive at the low end of the bracket, and negative at the high end.

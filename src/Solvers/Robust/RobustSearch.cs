@@ -154,7 +154,9 @@ internal sealed class RobustSearch : IRobustFit, IDisposable
 
     private static bool IsUsable(Answer answer) => answer.IsBounded && Array.TrueForAll(answer.X, double.IsFinite);
 
-    /// <summary>Solves the model, and leaves the step to its solution. Returns whether that step is negligible.</summary>
+    /// <summary>
+    /// Solves the model, and leaves the step to its solution. Returns whether that step is negligible.
+    /// </summary>
     private bool Solve(LossFunction loss, double[]? nudges)
     {
         resources.Reporter.CountRefinement();
@@ -176,12 +178,15 @@ internal sealed class RobustSearch : IRobustFit, IDisposable
         rows.Multiply(step, image);
         double floor = answer.Facts!.MinResidualScale(Arithmetic.Double, VectorMath.Norm<double>(answer.X));
         double relativeChange = StillChange + answer.ResidualError + (last?.ResidualError ?? 0);
-        double allowed = (relativeChange * Math.Max(answer.ResidualNorm, floor)) + (ArithmeticFacts.DoubleRoundoff * floor);
+        double allowed =
+            (relativeChange * Math.Max(answer.ResidualNorm, floor)) + (ArithmeticFacts.DoubleRoundoff * floor);
         last = answer;
         return isStill && ChangeOfResidual() <= allowed;
     }
 
-    /// <summary>The norm of what the last step adds to the residuals of the observations, in the caller's units.</summary>
+    /// <summary>
+    /// The norm of what the last step adds to the residuals of the observations, in the caller's units.
+    /// </summary>
     private double ChangeOfResidual() =>
         Math.ScaleB(VectorMath.Norm<double>(image.AsSpan(0, rows.Observations)), rows.B.Exponent);
 
@@ -199,7 +204,9 @@ internal sealed class RobustSearch : IRobustFit, IDisposable
         rows.FormResiduals();
     }
 
-    /// <summary>The step's largest change in a weighted residual over the threshold, and its norm in the model.</summary>
+    /// <summary>
+    /// The step's largest change in a weighted residual over the threshold, and its norm in the model.
+    /// </summary>
     private (double Change, double Energy) MeasureStep(LossFunction loss)
     {
         double largest = 0;
@@ -225,8 +232,8 @@ internal sealed class RobustSearch : IRobustFit, IDisposable
     }
 
     /// <summary>
-    /// The fraction of the step, at most 1, at which a convex loss is least. It bisects on the sign of the slope, in the
-    /// logarithm of the fraction, since a step along a direction without curvature is far too long.
+    /// The fraction of the step, at most 1, at which a convex loss is least. It bisects on the sign of the slope, in
+    /// the logarithm of the fraction, since a step along a direction without curvature is far too long.
     /// </summary>
     private double SearchLine(LossFunction loss)
     {

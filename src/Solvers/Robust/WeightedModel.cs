@@ -33,7 +33,9 @@ internal sealed class WeightedModel(RobustRows rows, SolveContext context) : IDi
     /// <summary>The weights cᵢwᵢ, followed by those of any penalty rows.</summary>
     public double[] Weights { get; } = rows.Weights.ToChargedArray();
 
-    /// <summary>The largest difference between a row's curvature here and that of the loss, at the last update.</summary>
+    /// <summary>
+    /// The largest difference between a row's curvature here and that of the loss, at the last update.
+    /// </summary>
     public double Mismatch { get; private set; }
 
     /// <summary>The system's objective with other weights, in the system's units.</summary>

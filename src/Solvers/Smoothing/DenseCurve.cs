@@ -10,7 +10,8 @@ namespace NativeLsir.Solvers.Smoothing;
 
 /// <summary>
 /// The cross-validation score of a dense problem, from one factorisation at the reference ridge μ. Each score then
-/// takes O(n) operations. This is the basis of Demmler and Reinsch, which diagonalises the data and the penalty together.
+/// takes O(n) operations. This is the basis of Demmler and Reinsch, which diagonalises the data and the penalty
+/// together.
 /// </summary>
 /// <remarks>
 /// Let RᵀR = ÂᵀWÂ + μLᵀL, and K = μR⁻ᵀLᵀLR⁻¹, with eigenvalues sᵢ from 0 to 1. Let x be the solution at μ, and hᵢ the
@@ -53,9 +54,20 @@ internal sealed class DenseCurve : CrossValidationCurve
         Panel<double> whitened = memory.AsPanel(n, penaltyRows);
         CopyPenaltyRows(system, top, factor.Order, whitened);
         DenseAlgebra<double> algebra = resources.Backend.For<double>();
+
+        // A solve with Rᵀ keeps leading zeros, of which the identity and differences have many. They are skipped.
+        int[] leadingZeros = Enumerable
+            .Range(0, penaltyRows)
+            .Select(k => whitened.Column(k).IndexOfAnyExcept(0) is int first and >= 0 ? first : n - 1)
+            .ToChargedArray();
         ForPanels(penaltyRows, (double)n * n, resources, (start, count) =>
-            algebra.SolveUpperTransposed(factor.R, whitened.SliceColumns(start, count))
-        );
+        {
+            int skipped = leadingZeros.Skip(start).Take(count).Min();
+            algebra.SolveUpperTransposed(
+                factor.R.Slice(skipped, skipped, n - skipped, n - skipped),
+                whitened.Slice(skipped, start, n - skipped, count)
+            );
+        });
         coordinates = Charged.Array<double>(n);
         for (int k = 0; k < penaltyRows; k++)
         {
@@ -63,7 +75,7 @@ internal sealed class DenseCurve : CrossValidationCurve
             VectorMath.Axpby<double>(entry, whitened.Column(k), 1, coordinates);
         }
 
-        eigenvalues = EigenvaluesOfProduct(whitened, factor.R, coordinates, resources);
+        eigenvalues = EigenvaluesOfProduct(whitened, leadingZeros, factor.R, coordinates, resources);
     }
 
     public override (double Low, double High) Window => (Math.Log10(Margin * noise), -Math.Log10(Margin * noise));
@@ -170,6 +182,7 @@ internal sealed class DenseCurve : CrossValidationCurve
     /// <summary>The eigenvalues of BBᵀ, which is formed in a scratch matrix. The vector gets its coordinates.</summary>
     private static double[] EigenvaluesOfProduct(
         Panel<double> b,
+        int[] leadingZeros,
         Panel<double> product,
         double[] v,
         SolveResources resources
@@ -181,20 +194,27 @@ internal sealed class DenseCurve : CrossValidationCurve
         DenseAlgebra<double> algebra = resources.Backend.For<double>();
         ForPanels(b.Rows, (double)b.Rows * b.Columns, resources, (start, count) =>
         {
-            Panel<double> upper = product.Slice(0, start, start + count, count);
-            algebra.MultiplyTransposed(
-                1,
-                transposed.SliceColumns(0, start + count),
-                transposed.SliceColumns(start, count),
-                0,
-                upper
-            );
+            // Each block of rows takes only the columns of B that reach it.
+            for (int row = 0; row < start + count; row += PanelColumns)
+            {
+                int rows = Math.Min(PanelColumns, start + count - row);
+                int depth = Math.Max(1, Array.FindLastIndex(leadingZeros, zeros => zeros < row + rows) + 1);
+                algebra.MultiplyTransposed(
+                    1,
+                    transposed.Slice(0, row, depth, rows),
+                    transposed.Slice(0, start, depth, count),
+                    0,
+                    product.Slice(row, start, rows, count)
+                );
+            }
         });
-        double[] values = SymmetricSpectrum.Of(product, v, resources.Cancellation);
+        double[] values = SymmetricSpectrum.Of(product, v, resources.Team);
         return Charged.ConvertAll(values, value => Math.Clamp(value, 0, 1));
     }
 
-    /// <summary>Visits panels of columns on all useful threads, the last first, since those can be the longest.</summary>
+    /// <summary>
+    /// Visits panels of columns on all useful threads, the last first, since those can be the longest.
+    /// </summary>
     private static void ForPanels(int columns, double operationsEach, SolveResources resources, Action<int, int> visit)
     {
         int panels = Partition.Count(columns, PanelColumns);

@@ -52,10 +52,11 @@ internal sealed class DualCurve : CrossValidationCurve
             }
         }
 
-        double[] ofUnitTrace = SymmetricSpectrum.Of(g, coordinates, resources.Cancellation);
+        double[] ofUnitTrace = SymmetricSpectrum.Of(g, coordinates, resources.Team);
         eigenvalues = Charged.ConvertAll(ofUnitTrace, value => trace * Math.Max(0, value));
 
-        // Below this, the errors of the eigenvalues would show in the score. Above it, they are all negligible beside t.
+        // Below this, the errors of the eigenvalues would show in the score. Above it, they are all negligible beside
+        // t.
         Window = (Math.Log10(trace) - 13, Math.Log10(trace) + 9);
     }
 

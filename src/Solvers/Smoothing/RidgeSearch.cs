@@ -57,7 +57,9 @@ internal static class RidgeSearch
         return sparse?.Applies() == true ? sparse : null;
     }
 
-    /// <summary>Minimises the score with dense factorisations, and leaves the reference that the result is for.</summary>
+    /// <summary>
+    /// Minimises the score with dense factorisations, and leaves the reference that the result is for.
+    /// </summary>
     private static (double T, int Side, bool IsFalling) MinimizeDense(
         RidgeFamily family,
         ref double reference,

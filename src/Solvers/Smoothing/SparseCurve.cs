@@ -48,7 +48,9 @@ internal sealed class SparseCurve(RidgeFamily family, double reference, SolveCon
         return freedom > MinFreedomPerColumn * n ? Math.Pow(norm / freedom, 2) : double.NaN;
     }
 
-    /// <summary>The log determinant at one λ, and the weighted norm of the residual there if that is asked for.</summary>
+    /// <summary>
+    /// The log determinant at one λ, and the weighted norm of the residual there if that is asked for.
+    /// </summary>
     private (DoubleDouble? LogDeterminant, double Norm) Factor(double ridge, bool solves)
     {
         using SolveContext part = context.ForPart(options);

@@ -1,46 +1,49 @@
 using NativeLsir.Interop;
 using NativeLsir.Kernels.Vectors;
+using NativeLsir.Solvers.Execution;
 
 namespace NativeLsir.Solvers.Smoothing;
 
 /// <summary>
 /// The eigenvalues of a symmetric matrix, and the coordinates of one vector in its eigenvectors. The eigenvectors are
-/// never formed, which leaves 4n³/3 operations. It is Householder's reduction to tridiagonal form, and then the implicit
-/// QL iteration: Golub and Van Loan, Matrix Computations, 4th edition, section 8.3.
+/// never formed, which leaves 4n³/3 operations. It is Householder's reduction to tridiagonal form, and then the
+/// implicit QL iteration: Golub and Van Loan, Matrix Computations, 4th edition, section 8.3.
 /// </summary>
-internal static unsafe class SymmetricSpectrum
+internal static class SymmetricSpectrum
 {
     /// <summary>Returns the eigenvalues, in no particular order, and overwrites v with its coordinates.</summary>
     /// <param name="a">The matrix, of a norm near 1. Its upper triangle is read, and destroyed.</param>
     /// <param name="v">The vector.</param>
-    /// <param name="cancellation">Cancels the call.</param>
-    public static double[] Of(Panel<double> a, double[] v, CancellationToken cancellation)
+    /// <param name="team">The threads, and the token that cancels the call.</param>
+    public static double[] Of(Panel<double> a, double[] v, WorkerTeam team)
     {
         double[] diagonal = Charged.Array<double>(v.Length);
         double[] offDiagonal = Charged.Array<double>(v.Length);
-        Tridiagonalize(a, v, diagonal, offDiagonal, cancellation);
-        Diagonalize(diagonal, offDiagonal, v, cancellation);
+        Tridiagonalize(a, v, diagonal, offDiagonal, team);
+        Diagonalize(diagonal, offDiagonal, v, team.Cancellation);
         return diagonal;
     }
 
     /// <summary>
-    /// Reduces the columns from the last to the first. A reflector I − uuᵀ changes the leading block by −uwᵀ − wuᵀ. That
-    /// update is put off until the next reflector's product with the block, so the block is read once for each column.
+    /// Reduces the columns from the last to the first. A reflector I − uuᵀ changes the leading block by −uwᵀ − wuᵀ.
+    /// That update is put off until the next reflector's product with the block, so the block is read once for each
+    /// column.
     /// </summary>
     private static void Tridiagonalize(
         Panel<double> a,
         double[] v,
         double[] diagonal,
         double[] offDiagonal,
-        CancellationToken cancellation
+        WorkerTeam team
     )
     {
         int n = v.Length;
         (double[] lastU, double[] lastW) = (Charged.Array<double>(n), Charged.Array<double>(n));
         (double[] u, double[] w) = (Charged.Array<double>(n), Charged.Array<double>(n));
+        var update = new SymmetricUpdate(a, team);
         for (int k = n - 1; k >= 0; k--)
         {
-            cancellation.ThrowIfCancellationRequested();
+            team.Cancellation.ThrowIfCancellationRequested();
             Span<double> column = a.Column(k)[..(k + 1)];
             VectorMath.Axpby<double>(-lastW[k], lastU.AsSpan(0, k + 1), 1, column);
             VectorMath.Axpby<double>(-lastU[k], lastW.AsSpan(0, k + 1), 1, column);
@@ -55,7 +58,7 @@ internal static unsafe class SymmetricSpectrum
             VectorMath.Axpby<double>(-VectorMath.Dot<double>(reflector, v.AsSpan(0, k)), reflector, 1, v.AsSpan(0, k));
 
             // w = Au − (uᵀAu/2)u.
-            UpdateAndMultiply(a, k, lastU, lastW, u, w);
+            update.Run(k, lastU, lastW, u, w);
             VectorMath.Axpby<double>(
                 -VectorMath.Dot<double>(reflector, w.AsSpan(0, k)) / 2,
                 reflector,
@@ -85,57 +88,9 @@ internal static unsafe class SymmetricSpectrum
         return last;
     }
 
-    /// <summary>On the leading block of an order: A ← A − pqᵀ − qpᵀ, and then y = Au.</summary>
-    [MethodImpl(AggressiveOptimization)]
-    private static void UpdateAndMultiply(Panel<double> a, int order, double[] p, double[] q, double[] u, double[] y)
-    {
-        int lanes = Vector<double>.Count;
-        Array.Clear(y);
-        fixed (
-            double* pp = p,
-                pq = q,
-                pu = u,
-                py = y
-        )
-        {
-            for (int j = 0; j < order; j++)
-            {
-                double* column = a.First + ((nint)j * a.Stride);
-                (Vector<double> minusP, Vector<double> minusQ, Vector<double> uj) = (
-                    new(-pp[j]),
-                    new(-pq[j]),
-                    new(pu[j])
-                );
-                Vector<double> sums = default;
-                int i = 0;
-                for (; i + lanes <= j; i += lanes)
-                {
-                    Vector<double> entries = Vector.MultiplyAddEstimate(
-                        Vector.Load(pp + i),
-                        minusQ,
-                        Vector.Load(column + i)
-                    );
-                    entries = Vector.MultiplyAddEstimate(Vector.Load(pq + i), minusP, entries);
-                    entries.Store(column + i);
-                    Vector.MultiplyAddEstimate(entries, uj, Vector.Load(py + i)).Store(py + i);
-                    sums += entries * Vector.Load(pu + i);
-                }
-
-                double sum = Vector.Sum(sums);
-                for (; i < j; i++)
-                {
-                    column[i] -= (pp[i] * pq[j]) + (pq[i] * pp[j]);
-                    py[i] += column[i] * pu[j];
-                    sum += column[i] * pu[i];
-                }
-
-                column[j] -= 2 * pp[j] * pq[j];
-                py[j] += sum + (column[j] * pu[j]);
-            }
-        }
-    }
-
-    /// <summary>The implicit QL iteration with Wilkinson's shift. Entry k of e couples entries k and k + 1 of d.</summary>
+    /// <summary>
+    /// The implicit QL iteration with Wilkinson's shift. Entry k of e couples entries k and k + 1 of d.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private static void Diagonalize(double[] d, double[] e, double[] v, CancellationToken cancellation)
     {

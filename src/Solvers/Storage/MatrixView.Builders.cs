@@ -10,7 +10,9 @@ public static partial class MatrixView
     // The binomial coefficients of a higher order would not all be exact in double.
     private const int MaxDifferenceOrder = 50;
 
-    /// <summary>The identity matrix, stored sparsely. As A, with a <see cref="SolveOptions.Penalty"/>, it smooths b.</summary>
+    /// <summary>
+    /// The identity matrix, stored sparsely. As A, with a <see cref="SolveOptions.Penalty"/>, it smooths b.
+    /// </summary>
     /// <param name="size">The number of rows and of columns.</param>
     public static MatrixView<double> Identity(int size) => Differences(size, order: 0);
 
@@ -118,7 +120,9 @@ public static partial class MatrixView
         return new SparseView<T>(rows, columns, starts, indices, values, isByRows: true) { IsTrusted = true };
     }
 
-    /// <summary>Merges the entries of each compressed row that share a column, and closes the gaps that this leaves.</summary>
+    /// <summary>
+    /// Merges the entries of each compressed row that share a column, and closes the gaps that this leaves.
+    /// </summary>
     private static void AddUpDuplicates<T>(int[] starts, int[] indices, T[] values, int columns)
         where T : IBinaryFloatingPointIeee754<T>
     {

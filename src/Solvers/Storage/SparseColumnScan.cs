@@ -32,7 +32,7 @@ internal static class SparseColumnScan
 
         // It first holds the largest magnitude in each column, and then the power of two that brings that near 1.
         var scales = Charged.Array<double>(entries.Columns);
-        for (int i = 0; i < entries.Rows; i++)
+        for (int i = 0; i < starts.Length - 1; i++)
         {
             resources.Cancellation.ThrowIfCancellationRequested();
             if (weights?.Values[i] == 0)
@@ -60,7 +60,7 @@ internal static class SparseColumnScan
             scales[j] = Math.ScaleB(1, -norms.Exponents[j]);
         }
 
-        for (int i = 0; i < entries.Rows; i++)
+        for (int i = 0; i < starts.Length - 1; i++)
         {
             resources.Cancellation.ThrowIfCancellationRequested();
             if (weights?.Values[i] == 0)

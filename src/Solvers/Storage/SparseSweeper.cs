@@ -68,8 +68,8 @@ internal sealed unsafe class SparseSweeper<TStored, T> : TileSweeper<T>
     }
 
     /// <summary>
-    /// Moves a partial gradient into the total. If the rows have no more than n entries, it visits only the columns
-    /// that they reach, since visiting all n would cost more than the products did.
+    /// Moves a partial gradient into the total. Visiting all n columns could cost more than the products did. So
+    /// it visits the stretch of columns that the rows reach, or if that is much longer than their entries, only those.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
     protected override void CollectGradient(Range rows, MultiwordPointer<T> g, int wordsOfG, MultiwordVector total)
@@ -82,9 +82,22 @@ internal sealed unsafe class SparseSweeper<TStored, T> : TileSweeper<T>
             return;
         }
 
-        for (int word = 0; word < wordsOfG; word++)
+        (int first, int last) = (matrix.Columns, 0);
+        foreach (int column in reached)
+        {
+            (first, last) = (Math.Min(first, column), Math.Max(last, column));
+        }
+
+        for (int word = 0; word < wordsOfG && !reached.IsEmpty; word++)
         {
             Span<T> sums = g.Word(word, matrix.Columns);
+            if (last - first < 2 * reached.Length)
+            {
+                total.Add<T>(sums[first..(last + 1)], 1, offset: first);
+                sums[first..(last + 1)].Clear();
+                continue;
+            }
+
             foreach (int column in reached)
             {
                 if (sums[column] != T.Zero)

@@ -81,7 +81,9 @@ internal sealed class StackedRows(StoredMatrix upper, StoredMatrix lower, RowWei
         return norms;
     }
 
-    /// <summary>Pins L and checks its entries. The messages of those checks call every matrix A, so they are reworded.</summary>
+    /// <summary>
+    /// Pins L and checks its entries. The messages of those checks call every matrix A, so they are reworded.
+    /// </summary>
     private static StoredMatrix PinPenalty(MatrixView<double> penalty, SolveResources resources)
     {
         try

@@ -53,8 +53,8 @@ public sealed class AccumulatedResult
     /// <summary>
     /// The classical standard error of each entry of x. They assume independent errors with variances inversely
     /// proportional to the weights. They are NaN with ridge, if the rows are rank-deficient, or if there are no more
-    /// rows than columns. With a forgetting factor they are rough: they take the faded weights for true ones, and the sum
-    /// of the factors for the number of rows.
+    /// rows than columns. With a forgetting factor they are rough: they take the faded weights for true ones, and the
+    /// sum of the factors for the number of rows.
     /// </summary>
     public double[] StandardErrors { get; internal init; } = [];
 

@@ -52,11 +52,14 @@ public sealed class RowAccumulator
     /// </summary>
     /// <remarks>
     /// A batch has the same effect as its rows one by one, and takes as long. A row of weight zero fades nothing. Such
-    /// an accumulator cannot <see cref="Remove(MatrixView{double}, ReadOnlySpan{double}, ReadOnlySpan{double}, CancellationToken)"/>
-    /// or <see cref="Merge"/>.
+    /// an accumulator cannot
+    /// <see cref="Remove(MatrixView{double}, ReadOnlySpan{double}, ReadOnlySpan{double}, CancellationToken)"/> or
+    /// <see cref="Merge"/>.
     /// </remarks>
     /// <param name="columns">The number of columns of A, which is the number of unknowns: from 1 to 10,000.</param>
-    /// <param name="forgettingFactor">f, which is positive and at most 1, such as 0.99. With 1, nothing is forgotten.</param>
+    /// <param name="forgettingFactor">
+    /// f, which is positive and at most 1, such as 0.99. With 1, nothing is forgotten.
+    /// </param>
     public RowAccumulator(int columns, double forgettingFactor)
         : this(EmptySums(columns, forgettingFactor)) { }
 
@@ -71,7 +74,9 @@ public sealed class RowAccumulator
     /// <summary>The number of columns of A, which every batch must have.</summary>
     public int Columns => row.Length - 1;
 
-    /// <summary>The factor by which each new row multiplies the weights of the earlier ones. It is 1 unless one was given.</summary>
+    /// <summary>
+    /// The factor by which each new row multiplies the weights of the earlier ones. It is 1 unless one was given.
+    /// </summary>
     public double ForgettingFactor { get; }
 
     /// <summary>
@@ -335,8 +340,8 @@ public sealed class RowAccumulator
     }
 
     /// <summary>
-    /// Adds the rows of a batch one after another, since the powers of the forgetting factor would have to be rounded to
-    /// serve as weights. It works on a copy, so that a cancellation changes nothing.
+    /// Adds the rows of a batch one after another, since the powers of the forgetting factor would have to be rounded
+    /// to serve as weights. It works on a copy, so that a cancellation changes nothing.
     /// </summary>
     private void AddInOrder(
         MatrixView<double> a,

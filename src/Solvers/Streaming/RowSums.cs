@@ -72,14 +72,17 @@ internal sealed class RowSums
     /// <summary>Whether any rows have been subtracted.</summary>
     public bool HasRemovals { get; set; }
 
-    /// <summary>The factor by which each new row multiplies the weights of all earlier ones. With 1, nothing fades.</summary>
+    /// <summary>
+    /// The factor by which each new row multiplies the weights of all earlier ones. With 1, nothing fades.
+    /// </summary>
     public double Forgetting { get; init; } = 1;
 
     /// <summary>The sum of the factors that the rows have faded to, which is their number if nothing fades.</summary>
     public double EffectiveRows =>
         Forgetting == 1 ? Rows : 2 * Math.Exp(HalfLogOfFading) * Math.Sinh(-HalfLogOfFading) / (1 - Forgetting);
 
-    // The sum is (1 − fᵐ)/(1 − f). Its numerator is formed from half of log fᵐ, so that it does not cancel for f near 1.
+    // The sum is (1 − fᵐ)/(1 − f). Its numerator is formed from half of log fᵐ, so that it does not cancel for f near
+    // 1.
     private double HalfLogOfFading => Math.Max(-100, Rows * Math.Log(Forgetting) / 2);
 
     /// <summary>The order of G: one more than the number of columns of A.</summary>
@@ -138,8 +141,8 @@ internal sealed class RowSums
     }
 
     /// <summary>
-    /// Sets these sums to forgetting × held + sign × weight × vvᵀ, for one row v of [A b] and a sign of 1 or −1. The row
-    /// must be finite, and the weight finite and positive.
+    /// Sets these sums to forgetting × held + sign × weight × vvᵀ, for one row v of [A b] and a sign of 1 or −1. The
+    /// row must be finite, and the weight finite and positive.
     /// </summary>
     public void SetToSum(
         RowSums held,
@@ -208,8 +211,8 @@ internal sealed class RowSums
     }
 
     /// <summary>
-    /// An exponent that suits a column whose sums are fading. It falls with them, so that they do not underflow when the
-    /// data shrink, or a column stays zero for long.
+    /// An exponent that suits a column whose sums are fading. It falls with them, so that they do not underflow when
+    /// the data shrink, or a column stays zero for long.
     /// </summary>
     private int FadedExponent(int j)
     {
@@ -219,8 +222,8 @@ internal sealed class RowSums
     }
 
     /// <summary>
-    /// Sets column j to the held one, faded and converted to the new units, plus the scaled row times a multiplier. Entries 0 to
-    /// j of the factors and of the scaled row must be in place.
+    /// Sets column j to the held one, faded and converted to the new units, plus the scaled row times a multiplier.
+    /// Entries 0 to j of the factors and of the scaled row must be in place.
     /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private unsafe void SetColumn(int j, MultiwordVector held, DoubleDouble multiplier)

@@ -13,8 +13,8 @@ namespace NativeLsir.Solvers.Streaming;
 /// j of [A b], its exponent (int32), its error bound (double), and entries 0 to j of the Gram matrix as three doubles
 /// each. Numbers are little-endian on every machine.
 /// <para/>
-/// That is version 1. Version 2 ends the header with the forgetting factor (double). It is written only if that is not 1,
-/// so that releases which know only version 1 can read all other sums.
+/// That is version 1. Version 2 ends the header with the forgetting factor (double). It is written only if that is not
+/// 1, so that releases which know only version 1 can read all other sums.
 /// </remarks>
 internal static class SavedSums
 {

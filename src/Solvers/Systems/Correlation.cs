@@ -182,7 +182,9 @@ internal sealed class Correlation
     private void SetEntry(int i, int j) =>
         (heads[shape.Place(i, j)], tails[shape.Place(i, j)]) = Remainder(i, j) * Factor(shape.Place(j, j));
 
-    /// <summary>Finds some rows of L: first their parts left of the panel, which are independent, and then the rest.</summary>
+    /// <summary>
+    /// Finds some rows of L: first their parts left of the panel, which are independent, and then the rest.
+    /// </summary>
     private void FactorPanel(int top, int height, Func<int, string> rowName, WorkerTeam team)
     {
         int left = top;

@@ -15,7 +15,9 @@ internal static class DecorrelatedRows
 {
     private const string Purpose = "a decorrelated copy of A";
 
-    /// <summary>Makes the copy, which the resources own. A must have been checked for entries that are not finite.</summary>
+    /// <summary>
+    /// Makes the copy, which the resources own. A must have been checked for entries that are not finite.
+    /// </summary>
     public static StoredMatrix Of(StoredMatrix a, CorrelatedErrors errors, SolveResources resources) =>
         a switch
         {
@@ -45,7 +47,9 @@ internal static class DecorrelatedRows
         return new DenseMatrix<double>((Block<double>)heads, resources) { Tails = tails };
     }
 
-    /// <summary>Within a diagonal block of the covariance, every row gets the columns of all the block's rows.</summary>
+    /// <summary>
+    /// Within a diagonal block of the covariance, every row gets the columns of all the block's rows.
+    /// </summary>
     private static SparseMatrix<double> OfSparse<T>(SparseRows<T> a, CorrelatedErrors errors, SolveResources resources)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {

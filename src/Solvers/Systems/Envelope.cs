@@ -44,7 +44,9 @@ internal sealed class Envelope
     /// <summary>The first stored column of a row.</summary>
     public int First(int row) => firstColumns[row];
 
-    /// <summary>Where an entry is stored. Its column must be from <see cref="First"/> to the row's own number.</summary>
+    /// <summary>
+    /// Where an entry is stored. Its column must be from <see cref="First"/> to the row's own number.
+    /// </summary>
     public int Place(int row, int column) => diagonals[row] - (row - column);
 
     /// <summary>The first row of each diagonal block, in ascending order, followed by the number of rows.</summary>

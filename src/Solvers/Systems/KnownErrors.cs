@@ -61,7 +61,9 @@ internal abstract class KnownErrors
         CancellationToken cancellation
     );
 
-    /// <summary>√W v in the caller's units and in double, for statistics. Its squared norm is χ² if v is the residual.</summary>
+    /// <summary>
+    /// √W v in the caller's units and in double, for statistics. Its squared norm is χ² if v is the residual.
+    /// </summary>
     public abstract double[] Whiten(ReadOnlySpan<double> values);
 
     /// <summary>Refuses standard deviations whose binary exponents lie too far apart.</summary>

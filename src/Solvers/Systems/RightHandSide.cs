@@ -22,7 +22,9 @@ internal sealed record RightHandSide(CallerVector Entries, double Norm, double P
     /// <summary>The e in b̂ = b / 2ᵉ.</summary>
     public int Exponent => Entries.Exponent;
 
-    /// <summary>The job's <see cref="Dense.LinearTerm"/> in the units of the gradient, or null if it has none.</summary>
+    /// <summary>
+    /// The job's <see cref="Dense.LinearTerm"/> in the units of the gradient, or null if it has none.
+    /// </summary>
     public MultiwordVector? LinearTerm { get; private init; }
 
     /// <summary>A bound on the norm of the error in that term.</summary>

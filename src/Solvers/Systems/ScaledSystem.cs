@@ -86,7 +86,9 @@ internal sealed record ScaledSystem
     /// </summary>
     public bool HasUnevenWeights => MinRootWeight < MinEvenRootWeight;
 
-    /// <summary>The factor by which correlated errors can magnify the rounding of a sweep. It is 1 without them.</summary>
+    /// <summary>
+    /// The factor by which correlated errors can magnify the rounding of a sweep. It is 1 without them.
+    /// </summary>
     public double ErrorGrowth => Objective.Errors?.ErrorGrowth ?? 1;
 
     public SolveResources Resources => Data.Resources;

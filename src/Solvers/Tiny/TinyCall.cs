@@ -28,8 +28,8 @@ internal static unsafe class TinyCall
     public const int MaxCopiedEntries = 1024;
 
     // Limits on n and on m(n + 1)², which measures the work of the Gram matrix. Beyond either, the general solver is
-    // about as fast, and can use several threads. The limits also keep the call within 60 KB of stack and a millisecond,
-    // so that it need not look for cancellation as it goes.
+    // about as fast, and can use several threads. The limits also keep the call within 60 KB of stack and a
+    // millisecond, so that it need not look for cancellation as it goes.
     private const int MaxColumns = 16;
     private const int MaxProducts = 600_000;
 
