@@ -20,7 +20,9 @@ public sealed partial class CurveFit
     internal ILogger? Logger { get; init; }
 
     private string WhyNoIntervals =>
-        TestDegreesOfFreedom > 0 ? IntervalReasons.NoCovariance : IntervalReasons.NoFreedom;
+        solution.LacksSpread ? IntervalReasons.NoSpread
+        : TestDegreesOfFreedom > 0 ? IntervalReasons.NoCovariance
+        : IntervalReasons.NoFreedom;
 
     /// <summary>
     /// A two-sided confidence interval for each parameter, from Student's t distribution, or from the normal one with

@@ -3,6 +3,7 @@ using NativeLsir.Curves.Fitting;
 using NativeLsir.Curves.Formulas;
 using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Contracts;
+using NativeLsir.Solvers.Execution;
 
 namespace NativeLsir;
 
@@ -121,6 +122,11 @@ public sealed partial class CurveModel
             options.Loss == RobustLoss.Squared
                 ? FitSquares(data, space, given, options, call.Settings, residuals)
                 : FitRobustly(data, space, given, options, call.Settings, y.Length);
+        if (solution.LacksSpread)
+        {
+            options.Logger?.LossLeavesNoSpread();
+        }
+
         var predictor = new CurvePredictor(Compiled, solution, options.Width);
         if (data.HasDroppedRows || options is not { Covariance: null, Loss: RobustLoss.Squared })
         {
@@ -132,7 +138,6 @@ public sealed partial class CurveModel
             {
                 Model = this,
                 Predictor = predictor,
-
                 Ranges = Array.ConvertAll(data.Variables, column => VectorMath.Range(column)),
                 Logger = options.Logger,
                 Diagnostics = options.Leverages ? predictor.Diagnose(data, residuals, cancellation) : null,

@@ -32,7 +32,7 @@ internal sealed class CurveStatistics
                 : double.NaN;
 
         // With known errors, the tests do not depend on the residuals.
-        bool isRounding = ResidualNorm <= ExactFitTolerance * sums.Norm(y) || fit.Robust?.IsExactFit == true;
+        bool isRounding = ResidualNorm <= ExactFitTolerance * sums.Norm(y);
         IsExactFit = isRounding && !known.HasKnownErrors;
         HasTests = !IsExactFit && fit.TestDegreesOfFreedom > 0 && fit.Status != SolveStatus.NotConverged;
         TValues = [.. fit.Parameters.Zip(fit.StandardErrors, (value, error) => HasTests ? value / error : double.NaN)];

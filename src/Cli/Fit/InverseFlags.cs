@@ -52,6 +52,8 @@ internal sealed class InverseFlags
                 "--inverse-sigma needs --sigma or --covariance. Without them, give --inverse-weight.",
             (not (null or > 0), _) => "--inverse-weight must be positive.",
             (_, not (null or >= 0)) => "--inverse-sigma cannot be negative.",
+            (_, > 1e150 or (> 0 and < 1e-150)) =>
+                "--inverse-sigma must be 0, or from 1e-150 to 1e150. Change the units.",
             _ => null,
         };
         return problem is null

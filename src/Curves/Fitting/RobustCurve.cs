@@ -11,8 +11,8 @@ namespace NativeLsir.Curves.Fitting;
 /// </summary>
 internal sealed class RobustCurve : IRobustFit, IDisposable
 {
-    // Under Huber's loss, a residual of over this many thresholds and median residuals is moved in to that distance. It
-    // pulls just as hard from there, and its share of the loss no longer swamps the rest.
+    // Under Huber's loss, a residual of over this many times the larger of the threshold and the median residual is
+    // moved in to that distance. It pulls just as hard from there, and its share of the loss no longer swamps the rest.
     private const double RemoteRatio = 100;
 
     // The running median that removes spikes for a start takes this many points to each side.
@@ -96,8 +96,8 @@ internal sealed class RobustCurve : IRobustFit, IDisposable
     public double MedianResidual() => LossFunction.MedianMagnitude([.. z]);
 
     /// <summary>
-    /// Every stage aims at the last digit, since Newton's method makes that cheap. One that only gives a start counts
-    /// as a success wherever it ends.
+    /// Every stage aims at the last digit, since Newton's method makes that cheap. One with a positive tolerance, which
+    /// is any but the last, counts as a success wherever it ends.
     /// </summary>
     public bool TryMinimize(LossFunction loss, double tolerance)
     {
@@ -155,7 +155,8 @@ internal sealed class RobustCurve : IRobustFit, IDisposable
     /// </summary>
     private void ChooseStart(double[] start)
     {
-        const double Cap = 3 / LossFunction.MedianOfNormal;
+        // Residuals are capped at three robust standard deviations.
+        const double CapInMedians = 3 / LossFunction.MedianOfNormal;
         if (Run(start) is null)
         {
             throw new ArgumentException(fitter.DescribeBadStart());
@@ -164,10 +165,13 @@ internal sealed class RobustCurve : IRobustFit, IDisposable
         (double[] plainPoint, double[] plainZ, double plainMedian) = (point, z, MedianResidual());
         WithoutSpikes().CopyTo(response, 0);
         Run(start);
-        double cap = Cap * Math.Min(plainMedian, MedianResidual());
+        double cap = CapInMedians * Math.Min(plainMedian, MedianResidual());
         double CappedLoss(double[] residuals) =>
             residuals.Sum(value => Math.Pow(Math.Min(1, Math.Abs(value) / cap), 2));
-        if (cap > 0 ? !(CappedLoss(z) < CappedLoss(plainZ)) : plainMedian == 0)
+
+        // A cap of zero means that one of the fits is exact on most rows, and that one is kept.
+        bool isSmoothedFitBetter = cap > 0 ? CappedLoss(z) < CappedLoss(plainZ) : plainMedian != 0;
+        if (!isSmoothedFitBetter)
         {
             (point, z) = (plainPoint, plainZ);
         }
@@ -248,7 +252,7 @@ internal sealed class RobustCurve : IRobustFit, IDisposable
         const double Promise = 4 * ArithmeticFacts.DoubleRoundoff;
         bool IsAccurate(int j) =>
             Solution.Errors[j] <= Promise * double.MaxNumber(Math.Abs(point[j]), Solution.StandardError(j));
-        return robust.IsExactFit
+        return robust.HasCollapsed
             || Enumerable
                 .Range(0, point.Length)
                 .All(j => Solution.IsConstant[j] || Solution.IsUndetermined[j] || IsAccurate(j));

@@ -41,7 +41,10 @@ internal sealed class Solution(int n, bool hasKnownErrors)
     public RobustResult? Robust { get; private set; }
 
     /// <summary>The standard deviation of one observation of weight 1, in the caller's units.</summary>
-    public double DeviationOfRow => hasKnownErrors ? 1 : Robust?.Scale ?? Deviation / Scale;
+    public double DeviationOfRow =>
+        hasKnownErrors ? 1
+        : LacksSpread ? double.NaN
+        : Robust?.Scale ?? Deviation / Scale;
 
     /// <summary>
     /// The s in the covariance s²UUᵀ, weighted and scaled, or NaN if nothing is left to estimate it from.
@@ -51,6 +54,9 @@ internal sealed class Solution(int n, bool hasKnownErrors)
         : Robust is not null ? Scale * Robust.DeviationForCovariance(Robust.Observations - DegreesOfFreedom)
         : DegreesOfFreedom > 0 ? ResidualNorm / Math.Sqrt(DegreesOfFreedom)
         : double.NaN;
+
+    /// <summary>Whether a loss has left too little to estimate the size of the errors from.</summary>
+    public bool LacksSpread => !hasKnownErrors && Robust?.ShowsSpread(Robust.Observations - DegreesOfFreedom) == false;
 
     public double ChiSquared => ResidualNorm / Scale * (ResidualNorm / Scale);
 

@@ -41,10 +41,11 @@ public sealed class RobustResult
     /// <summary>The number of rows that count: those whose own weight is positive.</summary>
     internal int Observations { get; init; }
 
-    /// <summary>
-    /// Whether most rows are fitted to within the rounding of the data, so that tests would mean nothing.
-    /// </summary>
-    internal bool IsExactFit { get; init; }
+    /// <summary>Whether the rows that count are fitted to within rounding, so that the scale has collapsed.</summary>
+    internal bool HasCollapsed { get; init; }
+
+    /// <summary>The number of rows whose residuals lie within the threshold.</summary>
+    internal int RowsWithin { get; init; }
 
     /// <summary>The norm of the influences ψ(z), where ψ is half the derivative of the loss.</summary>
     internal double InfluenceNorm { get; init; }
@@ -66,12 +67,18 @@ public sealed class RobustResult
         ]);
 
     /// <summary>
+    /// Whether the rows that count show how large the errors are. They do not if the fit passes through them, or if
+    /// they are no more than the parameters.
+    /// </summary>
+    internal bool ShowsSpread(int parameters) => !HasCollapsed && RowsWithin > parameters;
+
+    /// <summary>
     /// The s for which s²(AᵀWA)⁻¹ estimates the covariance of the fit, with the caller's own weights in W. It is the
     /// first of Huber's three formulas (Robust Statistics, 1981, section 7.6), which R's rlm and statsmodels use too.
     /// </summary>
     internal double DeviationForCovariance(int parameters)
     {
-        if (!(MeanSlope > 0) || Observations <= parameters)
+        if (!(MeanSlope > 0) || !ShowsSpread(parameters))
         {
             return double.NaN;
         }

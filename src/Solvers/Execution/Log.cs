@@ -51,7 +51,8 @@ internal static partial class Log
     [LoggerMessage(
         6,
         LogLevel.Warning,
-        "Cross-validation has no minimum: it improves as the ridge tends to {Limit}. The ridge was set to {Ridge:G3}."
+        "Cross-validation has no minimum: its score is level or falling as the ridge tends to {Limit}. "
+            + "The ridge was set to {Ridge:G3}. To smooth a signal, give a penalty matrix of differences."
     )]
     public static partial void RidgeAtLimit(this ILogger logger, string limit, double ridge);
 
@@ -102,6 +103,14 @@ internal static partial class Log
             AssessedWithTarget(logger, inner, arithmetic, reducible, floor, target);
         }
     }
+
+    [LoggerMessage(
+        8,
+        LogLevel.Warning,
+        "The rows that the loss has kept are too few, or too closely fitted, to show the size of the errors. "
+            + "So there are no standard errors. Give a larger threshold for the loss, or known standard deviations."
+    )]
+    public static partial void LossLeavesNoSpread(this ILogger logger);
 
     [LoggerMessage(
         14,

@@ -42,11 +42,18 @@ internal sealed class Calibration(Func<double[], Prediction[]> predict, double l
             roots = [.. below.Concat(above).OrderBy(root => Math.Max(low - root, root - high))];
         }
 
-        return roots is [double x, ..] ? Describe(x, y) : Failure("The curve never takes this value.");
+        return roots is [double x, ..]
+            ? Describe(x, y)
+            : Failure("No x was found at which the curve crosses this value.");
     }
 
     private static InversePrediction Failure(string reason) =>
         new(double.NaN, double.NaN, Interval.Missing(reason), false);
+
+    private static bool HaveOppositeSigns(double p, double q) => (p < 0 && q > 0) || (p > 0 && q < 0);
+
+    private static bool BandHolds(Prediction prediction, double y) =>
+        prediction.Observation.Lower <= y && y <= prediction.Observation.Upper;
 
     private Prediction At(double x) => predict([x])[0];
 
@@ -84,9 +91,13 @@ internal sealed class Calibration(Func<double[], Prediction[]> predict, double l
             {
                 // Rounding can make neighbouring points of the grid hit the value together.
                 bool isRepeat = k > 0 && gaps[k - 1] == 0 && Math.Abs(grid[k] - grid[k - 1]) < 1e-9 * Span;
-                roots.AddRange(isRepeat ? [] : [grid[k]]);
+
+                // Outside the data, a curve that only levels off at the value, as by underflow, does not cross it.
+                bool changesSign = k > 0 && k + 1 < grid.Length && HaveOppositeSigns(gaps[k - 1], gaps[k + 1]);
+                bool isWithinData = grid[k] >= low && grid[k] <= high;
+                roots.AddRange(isRepeat || !(changesSign || isWithinData) ? [] : [grid[k]]);
             }
-            else if (k > 0 && ((gaps[k] < 0 && gaps[k - 1] > 0) || (gaps[k] > 0 && gaps[k - 1] < 0)))
+            else if (k > 0 && HaveOppositeSigns(gaps[k - 1], gaps[k]))
             {
                 double sign = Math.Sign(gaps[k - 1]);
                 (double before, double after) = Bisect(grid[k - 1], grid[k], x => sign * (At(x).Fit - y) > 0);
@@ -136,6 +147,16 @@ internal sealed class Calibration(Func<double[], Prediction[]> predict, double l
         double standardError = (band.Upper - band.Lower) / 2 / criticalValue / Math.Abs(SlopeAt(x));
         double firstStep = (standardError > 0 && standardError < Span ? standardError : Span) / 64;
         var interval = new Interval(EndOfInterval(x, -firstStep, y), EndOfInterval(x, firstStep, y));
+
+        // If a slope cannot be told from zero, the band holds y on two rays that point away from each other. The end of
+        // one is then no bound on x.
+        double farStep = double.IsFinite(interval.Lower) ? -firstStep : firstStep;
+        bool isRay = double.IsFinite(interval.Lower) != double.IsFinite(interval.Upper);
+        if (isRay && BandHolds(At(Outward(x, farStep)[^1]), y))
+        {
+            interval = new Interval(double.NegativeInfinity, double.PositiveInfinity);
+        }
+
         const string Unbounded = "The curve is too flat beside its uncertainty for the data to bound x on every side.";
         interval = double.IsFinite(interval.Upper - interval.Lower) ? interval : interval with { Reason = Unbounded };
         return new InversePrediction(x, standardError, interval, isExtrapolated);
@@ -155,13 +176,14 @@ internal sealed class Calibration(Func<double[], Prediction[]> predict, double l
     /// </summary>
     private double EndOfInterval(double x, double firstStep, double y)
     {
-        bool Holds(Prediction prediction) => prediction.Observation.Lower <= y && y <= prediction.Observation.Upper;
         double[] grid = Outward(x, firstStep);
         Prediction[] predictions = predict(grid);
-        int first = Array.FindIndex(predictions, 1, prediction => !Holds(prediction));
-        bool hasOverflowed = first > 0 && double.IsInfinity(predictions[first].Fit + predictions[first].StandardError);
+        int first = Array.FindIndex(predictions, 1, prediction => !BandHolds(prediction, y));
+        bool hasOverflowed =
+            first > 0
+            && (double.IsInfinity(predictions[first].Fit) || double.IsInfinity(predictions[first].StandardError));
         return first < 0 || hasOverflowed
             ? Math.CopySign(double.PositiveInfinity, firstStep)
-            : Bisect(grid[first - 1], grid[first], point => Holds(At(point))).Inside;
+            : Bisect(grid[first - 1], grid[first], point => BandHolds(At(point), y)).Inside;
     }
 }

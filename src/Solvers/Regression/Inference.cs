@@ -70,11 +70,11 @@ internal sealed class Inference
 
     private int Intercepts => options.Intercept ? 1 : 0;
 
-    /// <summary>
-    /// Whether the residuals are only rounding. Under a robust loss, that is said of the rows that count.
-    /// </summary>
-    private bool IsExactFit =>
-        centered.ResidualNorm <= ExactFitTolerance * centered.SizeOfTerms || solution.Robust?.IsExactFit == true;
+    /// <summary>Whether the residuals are only rounding.</summary>
+    private bool IsExactFit => centered.ResidualNorm <= ExactFitTolerance * centered.SizeOfTerms;
+
+    /// <summary>Whether a loss has left too little to estimate the size of the errors from.</summary>
+    private bool LacksSpread => !options.HasKnownErrors && solution.Robust?.ShowsSpread(FreeParameters) == false;
 
     public RegressionResult ToResult(PredictorRanges ranges)
     {
@@ -93,7 +93,15 @@ internal sealed class Inference
 
         // Factors that were made for selected terms are right for those alone, so they cannot serve predictions or F.
         FactoredCovariance? ofAllTerms = options.ErrorTerms is null ? factored : null;
-        double ofOneRow = options.HasKnownErrors ? 1 : solution.Robust?.Scale ?? deviation;
+        double ofOneRow =
+            options.HasKnownErrors ? 1
+            : LacksSpread ? double.NaN
+            : solution.Robust?.Scale ?? deviation;
+        if (LacksSpread && !IsExactFit)
+        {
+            context.Resources.Reporter.Logger.LossLeavesNoSpread();
+        }
+
         string? whyNoIntervals = WhyNoIntervals(degreesOfFreedom, factored);
         var evaluator = new ModelEvaluator(model.Terms, centered, ofAllTerms, ofOneRow, context.Options)
         {
@@ -137,6 +145,7 @@ internal sealed class Inference
         options.HasRidge ? IntervalReasons.Ridge
         : !options.WantsCovariance ? IntervalReasons.NotAsked
         : degreesOfFreedom <= 0 && !options.HasKnownErrors ? IntervalReasons.NoFreedom
+        : LacksSpread ? IntervalReasons.NoSpread
         : covariance is null && FreeParameters < solution.Rank ? IntervalReasons.Constant
         : covariance is null && solution.Rank < solution.X.Length ? IntervalReasons.Undetermined
         : covariance is null ? IntervalReasons.NoCovariance

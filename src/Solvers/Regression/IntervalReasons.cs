@@ -8,7 +8,10 @@ internal static class IntervalReasons
     public const string NotAsked = "Standard errors were not asked for. Set StandardErrors in the options of the fit.";
     public const string Ridge = "A ridge biases the estimates, so intervals would not have their stated level.";
     public const string NoFreedom =
-        "No degrees of freedom are left to estimate the variance from. Add observations, or give their standard deviations.";
+        "No degrees of freedom are left to estimate the variance from. "
+        + "Add observations, or give their standard deviations.";
+    public const string NoSpread =
+        "The rows that the loss has kept are too few, or too closely fitted, to show the size of the errors.";
     public const string NotSelected = "Standard errors were asked for only for some of the terms.";
     public const string Constant = "The parameter is fixed or lies on a bound, and so counts as a constant.";
     public const string Undetermined = "The data do not determine this value, since some terms depend on each other.";

@@ -12,7 +12,7 @@ namespace NativeLsir.Solvers.Regression;
 internal sealed class MovingSums(int columns, int lags)
 {
     // For each column, its last L + 1 entries in a ring, and their sum. That is in double-double, so that a large entry
-    // leaves no trace once it has passed.
+    // leaves an error of only about u² times its size once it has passed.
     private readonly double[] rings = Charged.Array<double>(columns * (lags + 1L));
     private readonly DoubleDouble[] sums = Charged.Array<DoubleDouble>(columns);
     private int oldest;

@@ -1,5 +1,6 @@
 using System.Text.Json.Serialization;
 using NativeLsir.Interop;
+using NativeLsir.Solvers.Contracts;
 using NativeLsir.Solvers.Regression;
 
 namespace NativeLsir;
@@ -62,4 +63,19 @@ public sealed class ResidualDiagnostics
     /// above, that row decides the fit. R calls it cooks.distance.
     /// </summary>
     public double[] CooksDistances { get; }
+
+    /// <summary>A table for people to read. Its layout may change.</summary>
+    public override string ToString()
+    {
+        string[] Row(int i) =>
+            [
+                FormattableString.Invariant($"{i}"),
+                ReportText.FormatDigits(Leverages[i], 4),
+                ReportText.FormatDigits(StudentizedResiduals[i], 4),
+                ReportText.FormatDigits(CooksDistances[i], 4),
+            ];
+        return ReportText.Join(
+            ReportText.Table(["Row", "Leverage", "Studentised", "Cook's distance"], Leverages.Length, Row)
+        );
+    }
 }

@@ -6,7 +6,9 @@ namespace NativeLsir.Solvers.Robust;
 
 /// <summary>
 /// A <see cref="RobustLoss"/> with its threshold C. For a weighted residual z, the <em>influence</em> ψ(z) is half the
-/// derivative of the loss, and the <em>weight</em> is ψ(z)/z. Near zero, ψ(z) = z for every loss.
+/// derivative of the loss, and the <em>weight</em> is ψ(z)/z. Near zero, ψ(z) = z for every loss. The kind is never
+/// <see cref="RobustLoss.Squared"/>, for which <see cref="Squared"/> stands. So the last case of each switch is the
+/// bisquare.
 /// </summary>
 internal readonly record struct LossFunction(RobustLoss Kind, double Threshold)
 {
@@ -120,7 +122,8 @@ internal readonly record struct LossFunction(RobustLoss Kind, double Threshold)
             Loss = Kind,
             Threshold = Math.ScaleB(Threshold, exponent),
             Scale = Math.ScaleB(scale, exponent),
-            IsExactFit = VectorMath.Norm<double>(influences) <= exactScale * Math.Sqrt(counted.Length),
+            RowsWithin = counted.Count(entry => Math.Abs(entry) <= loss.Threshold),
+            HasCollapsed = VectorMath.Norm<double>(influences) <= exactScale * Math.Sqrt(counted.Length),
             Weights = weights,
             DownweightedRows = Enumerable.Range(0, z.Length).Where(i => weights[i] < listedBelow).ToChargedArray(),
             Observations = counted.Length,

@@ -64,13 +64,17 @@ internal sealed class RobustProblem : Problem
     /// </summary>
     public override CovarianceFactor? TryFactorCovariance(Answer answer, CovarianceSubset? subset)
     {
-        if (Objective.Errors is null)
+        Problem? weighted = Objective.Errors is null
+            ? ordinary
+            : TryPrepareWith(answer.Robust!.Weights, wantsCovariance: true, preparation);
+        if (weighted?.TryFactorCovariance(answer, subset) is not { } factor)
         {
-            return ordinary.TryFactorCovariance(answer, subset);
+            return null;
         }
 
-        Problem? reweighted = TryPrepareWith(answer.Robust!.Weights, wantsCovariance: true, preparation);
-        return reweighted?.TryFactorCovariance(answer, subset);
+        // The loss may leave columns open that least squares would determine.
+        int[] open = answer.Facts?.DependentColumns ?? [];
+        return factor with { UndeterminedColumns = factor.UndeterminedColumns.Concat(open).ToAscendingSet() };
     }
 
     protected override Answer[] Refine<T>(RightHandSideJob[] jobs, SolveContext context) =>
@@ -97,6 +101,8 @@ internal sealed class RobustProblem : Problem
         var schedule = new RobustSchedule(search);
         bool hasConverged = schedule.Run(inner.Loss, threshold);
         Answer answer = hasConverged ? search.Finish() : search.Finish().WithUnknownError();
+
+        // Disposing adds the sweeps of the last model to those of the steps, so it must come before the count.
         search.Dispose();
         context.Resources.Reporter.CountSweeps(part.Resources.Reporter.Sweeps + steps.Resources.Reporter.Sweeps);
         for (int count = 0; count < part.Resources.Reporter.Iterations.Refinement; count++)

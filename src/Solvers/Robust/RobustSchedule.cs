@@ -33,7 +33,7 @@ internal sealed class RobustSchedule(IRobustFit fit)
     private const double RoughTolerance = 1e-3;
     private const double ThresholdTolerance = 1e-11;
 
-    // A fit of the next threshold starts this near at worst. With a larger jump, too few rows may be left within the
+    // Successive thresholds differ by at most this ratio. With a larger jump, too few rows may be left within the
     // threshold to steer the fit.
     private const double MaxThresholdRatio = 10;
 

@@ -28,7 +28,8 @@ internal sealed class RobustSearch : IRobustFit, IDisposable
     private const double NearChange = 1e-2;
     private const double MinSearchedChange = 1e-7;
 
-    // A residual of this many times the threshold and the median residual is remote. See WeightedModel.Update.
+    // A residual of this many times the larger of the threshold and the median residual is remote. See
+    // WeightedModel.Update.
     private const double RemoteRatio = 1e8;
 
     // x has stopped moving if no entry changes by more than this fraction, beyond the errors of the solves. It is a
@@ -83,22 +84,26 @@ internal sealed class RobustSearch : IRobustFit, IDisposable
 
     public bool TryMinimize(LossFunction loss, double tolerance)
     {
-        // A start that is exactly on a saddle, as symmetric data give, would stay there. After a push, the iteration
-        // can converge only to a minimum.
         bool isNewKind = loss.Kind != lastKind;
         double remote = RemoteRatio * Math.Max(loss.Threshold, MedianResidual());
-        (lastKind, contraction) = (loss.Kind, isNewKind ? null : contraction);
+        lastKind = loss.Kind;
+        contraction = isNewKind ? null : contraction;
         double change = double.PositiveInfinity;
         double lastEnergy = double.NaN;
         for (int count = 0; count < MaxSteps && IsUsable(last!); count++)
         {
             bool isNear = loss.IsConvex || change <= NearChange;
             bool isRefactored = model.Update(loss, isNear, remote);
+
+            // A start that is exactly on a saddle, as symmetric data give, would stay there. After a push, the
+            // iteration can converge only to a minimum.
             bool isNudged = isNewKind && count == 0 && !loss.IsConvex;
             bool isStill = Solve(loss, isNudged ? Nudges(loss) : null);
             (change, double energy) = MeasureStep(loss);
             double length = loss.IsConvex && change > MinSearchedChange && !isStill ? SearchLine(loss) : 1;
             Move(length);
+
+            // Only small steps near the minimum, with an unchanged factor, show the final rate.
             if (!isStill && isNear && !isRefactored && energy < lastEnergy && change <= MinSearchedChange)
             {
                 contraction = energy / lastEnergy;
@@ -124,6 +129,8 @@ internal sealed class RobustSearch : IRobustFit, IDisposable
         // Where no contraction was seen, the model's mismatch tells whether there can be much of one.
         const double ContractionPerMismatch = 1e3;
         double seen = contraction ?? Math.Min(0.5, ContractionPerMismatch * model.Mismatch);
+
+        // For safety the rate is doubled, but goes at most halfway to 1.
         double theta = Math.Min(2 * seen, (1 + seen) / 2);
         double Widen(double error, double lastStep) => (error + (theta * lastStep)) / (1 - theta);
 

@@ -16,14 +16,15 @@ namespace NativeLsir.Solvers.Robust;
 /// <param name="context">The call. Its options must ask for the accuracy that the steps need.</param>
 internal sealed class WeightedModel(RobustRows rows, SolveContext context) : IDisposable
 {
-    // A row on which the loss is straight or flat keeps this fraction of its curvature. A direction that only such rows
-    // see then gets a long but finite step, or none if the loss is level along it.
+    // Every row that is not remote has a curvature of at least this times min(1, C/|z|). A direction that only such
+    // rows see then gets a long but finite step, or none if the loss is level along it.
     private const double MinCurvature = 1e-12;
 
-    // Where the loss bends the other way, a row keeps this fraction of its weight, since no weight can be negative.
+    // Where the loss bends the other way, a row keeps this fraction of the loss's weight ψ(z)/z, since no weight can be
+    // negative.
     private const double MinFractionOfWeight = 0.02;
 
-    // The factor is kept while no curvature has changed by more than this fraction of the row's weight.
+    // The factor is kept while no curvature has changed by more than this fraction of the loss's weight ψ(z)/z.
     private const double MaxChange = 0.1;
 
     private readonly double[] curvatures = Charged.Array<double>(rows.Observations);
@@ -50,8 +51,8 @@ internal sealed class WeightedModel(RobustRows rows, SolveContext context) : IDi
     /// <summary>Brings the curvatures up to date, and returns whether the problem was factored again.</summary>
     /// <param name="loss">The loss.</param>
     /// <param name="isNear">
-    /// Whether to take its second derivative, as Newton's method does. Otherwise the curvature is the row's weight, as
-    /// in iteratively reweighted least squares, whose steps are shorter but always go downhill.
+    /// Whether to take its second derivative, as Newton's method does. Otherwise the curvature is the loss's weight
+    /// ψ(z)/z, as in iteratively reweighted least squares, whose steps are shorter but always go downhill.
     /// </param>
     /// <param name="remote">
     /// A row with a larger weighted residual gets no curvature, so that its size cannot swamp the rounding of the rest.
@@ -87,7 +88,7 @@ internal sealed class WeightedModel(RobustRows rows, SolveContext context) : IDi
 
         if (isStale)
         {
-            Dispose();
+            ReleaseFactor();
             part = context.ForPart(context.Options);
             Objective objective = Reweighted(rows.System, Weights);
             problem = Problem.Prepare(rows.System.Data, objective, Arithmetic.Double, new ExpectedWorkload(1), part);
@@ -103,7 +104,9 @@ internal sealed class WeightedModel(RobustRows rows, SolveContext context) : IDi
         return answer with { Facts = answer.Facts ?? problem.Facts };
     }
 
-    public void Dispose()
+    public void Dispose() => ReleaseFactor();
+
+    private void ReleaseFactor()
     {
         context.Resources.Reporter.CountSweeps(part?.Resources.Reporter.Sweeps ?? 0);
         part?.Dispose();

@@ -26,10 +26,12 @@ internal abstract class CrossValidationCurve
     /// </returns>
     public (double T, int Side, bool IsFalling) Minimize()
     {
-        // The score counts as level once it changes by less than this fraction over a decade.
+        // The score counts as level once it changes by less than this fraction over a decade. Scores that differ by no
+        // more are also taken as tied.
         const double LevelChange = 1e-7;
 
-        // The scan goes outwards from t = 1, and stops where the score is level or lost.
+        // The scan goes outwards from t = 1, to the end of the window or a NaN. If scores are dear, it also ends where
+        // they level off.
         List<(double Log, double Score)> grid = [(0, ScoreAt(0))];
         foreach (int side in (ReadOnlySpan<int>)[-1, 1])
         {

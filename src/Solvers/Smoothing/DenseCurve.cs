@@ -75,6 +75,7 @@ internal sealed class DenseCurve : CrossValidationCurve
             VectorMath.Axpby<double>(entry, whitened.Column(k), 1, coordinates);
         }
 
+        // R is no longer needed, so its memory holds K.
         eigenvalues = EigenvaluesOfProduct(whitened, leadingZeros, factor.R, coordinates, resources);
     }
 
@@ -179,7 +180,10 @@ internal sealed class DenseCurve : CrossValidationCurve
         }
     }
 
-    /// <summary>The eigenvalues of BBᵀ, which is formed in a scratch matrix. The vector gets its coordinates.</summary>
+    /// <summary>
+    /// Returns the eigenvalues of BBᵀ. It overwrites the product, and replaces v by its coordinates in the
+    /// eigenvectors.
+    /// </summary>
     private static double[] EigenvaluesOfProduct(
         Panel<double> b,
         int[] leadingZeros,

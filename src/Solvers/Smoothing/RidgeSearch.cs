@@ -113,6 +113,8 @@ internal static class RidgeSearch
         WeightRange range = family.Unpenalized.Weights is { } given
             ? WeightRange.Of(given, family.Rows)
             : WeightRange.Ones;
+
+        // Without peers, this only refuses weights that are all zero.
         range = range.OverAllProcesses(peers: null);
         family.Unpenalized.Weights?.CopyTo(weights, 0);
         weights.AsSpan(family.Rows).Clear();

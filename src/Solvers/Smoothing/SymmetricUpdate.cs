@@ -38,7 +38,7 @@ internal sealed unsafe class SymmetricUpdate(Panel<double> a, WorkerTeam team) :
     [MethodImpl(AggressiveOptimization)]
     public void Run(int task, int worker)
     {
-        // The work grows with the square of the column's number.
+        // The first j columns hold about j²/2 entries, so square roots give each thread an equal share.
         int Boundary(int part) => (int)Math.Round(order * Math.Sqrt((double)part / parts));
         Array.Clear(sums[task]);
         fixed (
@@ -65,8 +65,8 @@ internal sealed unsafe class SymmetricUpdate(Panel<double> a, WorkerTeam team) :
     }
 
     /// <summary>
-    /// Does the whole registers above the diagonal of columns j and j + 1, which share their loads of the four vectors.
-    /// Returns the number of rows that it has done.
+    /// Updates columns j and j + 1 above the diagonal, as far as whole registers reach. They share their loads of the
+    /// four vectors. Returns the number of rows that it has done.
     /// </summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private int UpdatePair(int j, double* p, double* q, double* u, double* y)

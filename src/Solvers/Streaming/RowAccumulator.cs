@@ -58,7 +58,7 @@ public sealed class RowAccumulator
     /// </remarks>
     /// <param name="columns">The number of columns of A, which is the number of unknowns: from 1 to 10,000.</param>
     /// <param name="forgettingFactor">
-    /// f, which is positive and at most 1, such as 0.99. With 1, nothing is forgotten.
+    /// f, which is at most 1, such as 0.99. With 1, nothing is forgotten.
     /// </param>
     public RowAccumulator(int columns, double forgettingFactor)
         : this(EmptySums(columns, forgettingFactor)) { }
@@ -225,7 +225,7 @@ public sealed class RowAccumulator
         );
         Input.Require(
             forgettingFactor is >= MinForgetting and <= 1,
-            $"The forgetting factor must be positive and at most 1, such as 0.99, but is {forgettingFactor}."
+            $"The forgetting factor must be from {MinForgetting} to 1, such as 0.99, but is {forgettingFactor}."
         );
         return new RowSums(columns + 1) { Forgetting = forgettingFactor };
     }

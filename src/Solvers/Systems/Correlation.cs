@@ -8,8 +8,8 @@ namespace NativeLsir.Solvers.Systems;
 
 /// <summary>
 /// A covariance matrix C, split as SĈS, with the Cholesky factor Ĉ = LLᵀ in double-double. S is diagonal and holds
-/// powers of two near the standard deviations, so Ĉ is exact, and is the correlation matrix up to factors below 2.
-/// Threads may share it.
+/// powers of two near the standard deviations, so Ĉ is exact, and is the correlation matrix with each row and column
+/// scaled by a factor below 2. Threads may share it.
 /// </summary>
 /// <remarks>
 /// Ĉ and L are stored by their <em>envelope</em>: each row from its first nonzero to the diagonal. Cholesky's method

@@ -31,8 +31,10 @@ internal sealed class KnownErrorMatrix(RowBlockMatrix standIn, RowBlockMatrix ro
 
     public override void Run(Arithmetic arithmetic, ReadOnlySpan<Sweep> sweeps)
     {
-        bool hasRowVectors = sweeps[0] is not { Addend: null, Image: null, GradientOf: null };
-        if ((arithmetic <= Arithmetic.Double && !hasRowVectors) || !sweeps[0].Subset.IsWhole)
+        // The sweeps of one call are all of one kind. One that has no vector over the rows only forms ÂᵀWÂx.
+        bool isGramProduct = sweeps[0] is { Addend: null, Image: null, GradientOf: null };
+        bool standInSuffices = (arithmetic <= Arithmetic.Double && isGramProduct) || !sweeps[0].Subset.IsWhole;
+        if (standInSuffices)
         {
             standIn.Run(arithmetic, sweeps);
             return;
@@ -55,9 +57,9 @@ internal sealed class KnownErrorMatrix(RowBlockMatrix standIn, RowBlockMatrix ro
     private void RunPrecisely(Arithmetic arithmetic, in Sweep sweep)
     {
         MultiwordVector t = Image;
+        t.Clear();
         if (sweep.X is null)
         {
-            t.Clear();
             for (int word = 0; word < sweep.GradientOf!.Words; word++)
             {
                 sweep.GradientOf.ReadPadded(word, 0, t.Word(word));

@@ -20,7 +20,8 @@ namespace NativeLsir.Solvers.Systems;
 /// </remarks>
 internal abstract class KnownErrors
 {
-    // Standard deviations may span a ratio of up to 2 to this power, about 1e99, so that no weight has to be raised.
+    // Standard deviations may span a ratio of up to 2 to this power, about 1e99, so that the weights 1/σ² stay above
+    // the floor to which RowWeights raises tiny ones.
     private const int MaxExponentRange = 330;
 
     /// <summary>Rounded weights of at most 1, in proportion to the reciprocals of the variances.</summary>

@@ -56,7 +56,6 @@ internal sealed partial class EverydayCallTests
         CurveFit curve = CurveModel.Parse("a + b*x", ["x"], ["a", "b"]).Fit(X, Y, [0, 1], new() { StandardDeviations = Sigma });
         foreach (object result in new object[] { fit, fit.Solution, curve, rows.Solve() })
         {
-            TestContext.Out.WriteLine(result);
             Assert.That(result.ToString(), Does.Contain("Converged").And.Contain("\n").And.Not.Contain("NativeLsir"));
             string json = JsonSerializer.Serialize(result);
             Assert.That(JsonSerializer.Serialize(result, result.GetType(), Generated.Default), Is.EqualTo(json));

@@ -80,6 +80,33 @@ internal sealed class MeasurementInputTests
     }
 
     [Test]
+    public void ALossThatLeavesNoSpreadGivesNoStandardErrors([Values(null, 1e-6)] double? threshold)
+    {
+        // Most of the counts are tied, so the robust scale collapses.
+        double[] y = threshold is null ? [.. X.Select(x => x % 4 == 0 ? 3 + (x / 3) : 5)] : Y;
+        var log = new Recorder();
+        RegressionResult fit = Regression.Fit(X, y, new() { StandardErrors = true, Solve = new() { Loss = RobustLoss.Huber, LossThreshold = threshold, Logger = log } });
+        CurveFit curve = CurveModel.Parse("a + b*x", ["x"], ["a", "b"]).Fit(X, y, [0, 1], new() { Loss = RobustLoss.Huber, LossThreshold = threshold });
+        Assert.That(fit.StandardErrors!.Concat(curve.StandardErrors), Is.All.NaN);
+        Assert.That(fit.IsExactFit, Is.False);
+        Assert.That(fit.ConfidenceIntervals()[0].Reason, Does.Contain("too few"));
+        Assert.That(log.Warnings, Has.Some.Contain("larger threshold"));
+    }
+
+    [Test]
+    public void ATermThatTheLossLeavesOpenHasNoStandardError()
+    {
+        // Only the two wild rows have the indicator, and they pull in opposite directions.
+        double[,] predictors = Matrices.Build(14, 2, (i, j) => j == 0 ? X[i] : 1 - Tame[i]);
+        RegressionResult fit = Regression.Fit(predictors, Y, new() { StandardErrors = true, Solve = new() { Loss = RobustLoss.Huber } });
+        Assert.That(fit.StandardErrors!.Select(double.IsNaN), Is.EqualTo(new[] { false, false, true }));
+    }
+
+    [Test]
+    public void AFlatLineBoundsNoInversePrediction() =>
+        Assert.That(Regression.Fit(X, Sigma).InversePredict(5).Interval, Is.EqualTo(new Interval(double.NegativeInfinity, double.PositiveInfinity)));
+
+    [Test]
     public void KnownErrorsServeLostRankAndWideMatrices([Values] bool isCorrelated, [Values(2, 20)] int copies)
     {
         // With equal columns, the shortest solution shares the slope between them.

@@ -2,6 +2,10 @@ namespace NativeLsir.Tests;
 
 internal sealed class ForgettingTests
 {
+    // The row [1] with y = 3, under a factor of 0.5.
+    private const string VersionTwo =
+        "TFNJUlJPV1MCAAAAAQAAAAEAAAAAAAAAAAAAAAAAAAAAAOA/YlppKQEAAAC5ajetAdZ2NgAAAAAAANA/AAAAAAAAAAAAAAAAAAAAAAIAAAAQWN7iwbCJNgAAAAAAANg/AAAAAAAAAAAAAAAAAAAAAAAAAAAAAOI/AAAAAAAAAAAAAAAAAAAAAD/MSdY=";
+
     [Test]
     public void EachRowAgesThoseBeforeIt([Values(0.5, 0.97, 0.9999)] double factor, [Values(1, 7, 300)] int blockRows)
     {
@@ -49,8 +53,8 @@ internal sealed class ForgettingTests
         rows.Add([1.0], 3);
         using var saved = new MemoryStream();
         rows.Save(saved);
-        TestContext.Out.WriteLine(Convert.ToBase64String(saved.ToArray()));
-        RowAccumulator loaded = RowAccumulator.Load(new MemoryStream(saved.ToArray()));
+        Assert.That(Convert.ToBase64String(saved.ToArray())[..48], Is.EqualTo(VersionTwo[..48]), "the header");
+        RowAccumulator loaded = RowAccumulator.Load(new MemoryStream(Convert.FromBase64String(VersionTwo)));
         loaded.Add([1.0], 6);
         Assert.That((loaded.ForgettingFactor, loaded.Solve().X[0]), Is.EqualTo((0.5, 5.0)));
     }
