@@ -19,7 +19,8 @@ var job = new Option<string[]>("--job") { Description = "One row of the jobs tab
 job.AcceptOnlyFromAmong([.. Scenario.All.Select(scenario => scenario.Name)]);
 var alone = new Option<bool>("--alone") { Description = "Time jobs without their peers, as for a profile." };
 var mkl = new Option<string>("--mkl") { Description = "The path of an MKL to time as well. Default: one beside the program or on the system." };
-var python = new Option<string>("--python") { Description = "A Python with SciPy, the peer for deblurring and smoothing.", DefaultValueFactory = _ => "python3" };
+var python = new Option<string>("--python") { Description = "A Python with SciPy, the peer for deblurring and smoothing, and with pandas and statsmodels for --tool.", DefaultValueFactory = _ => "python3" };
+var tool = new Option<string>("--tool") { Description = "The path of lsir.dll. With it, only the reading and fitting of a large table is timed." };
 var nist = new Option<string>("--nist") { Description = "For curves: a folder with NIST's files for nonlinear regression." };
 var backend = new Option<string>("--backend") { Description = "What Solve runs on.", DefaultValueFactory = _ => "auto" };
 var between = new Option<bool>("--between") { Description = "For the map: the shapes between the usual ones, to which the planner's costs were fitted." };
@@ -27,7 +28,7 @@ var tiny = new Option<bool>("--tiny") { Description = "For the map: only the cel
 var rowMajor = new Option<bool>("--row-major") { Description = "For the map: store A by rows. dgels still gets it by columns." };
 var plot = new Option<string>("--plot") { Description = "Write an SVG of the map to this file, or else of the speeds of compare." };
 parts.AcceptOnlyFromAmong("compare", "map", "thin", "jobs", "tricks", "sparse", "grids", "batches", "curves", "deblurring", "measurements", "small", "scaling", "kernels", "first-call", "one-grid");
-var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, job, alone, mkl, python, nist, backend, between, tiny, rowMajor, plot };
+var command = new RootCommand("Times NativeLsir beside other least-squares solvers, in one process.") { parts, quick, chosen, job, alone, mkl, python, tool, nist, backend, between, tiny, rowMajor, plot };
 command.SetAction(Run);
 try
 {
@@ -53,6 +54,12 @@ void Run(ParseResult parsed)
     if (wanted is ["one-grid"])
     {
         Grids.PrintOne(options);
+        return;
+    }
+
+    if (parsed.GetValue(tool) is { } toolPath)
+    {
+        LargeTables.Run(toolPath, parsed.GetRequiredValue(python));
         return;
     }
 

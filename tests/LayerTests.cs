@@ -17,7 +17,7 @@ public partial class LayerTests
         "Formats/Files", "Formats/MatrixMarket", "Formats/Npy", "Formats/Tables", "Formats/Models", "Formats",
         "Curves/Functions", "Curves/Formulas", "Curves/Precise", "Curves/Evaluation", "Curves/Fitting", "Curves/Ready", "Curves/Delegates", "Curves/Batches", "Curves",
         "Sparse", "Distributed", "Study/Common", "Study/Paper", "Study", "Study/Reports",
-        "Cli/Common", "Cli/Solve", "Cli/Fit", "Cli",
+        "Cli/Workbooks", "Cli/Common", "Cli/Solve", "Cli/Fit", "Cli",
     ];
 
     private static readonly string[] Assemblies =

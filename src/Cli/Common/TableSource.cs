@@ -1,3 +1,4 @@
+using NativeLsir.Cli.Workbooks;
 using NativeLsir.Formats;
 using NativeLsir.Formats.Files;
 using NativeLsir.Formats.Tables;

@@ -25,7 +25,7 @@ internal sealed partial class CurveJob(
 
     public IFitReport Run(FitTables tables)
     {
-        (CurveModel model, CurveFrame frame) = Bind(tables.Open(named.Target));
+        (CurveModel model, CurveFrame frame) = Bind(tables.Open(named));
         Observations observations = frame.Observations;
         InverseReport.RequireOffered(extras.Inverse, frame.Variables);
         tables.ReadCovariance(observations);
@@ -105,7 +105,10 @@ internal sealed partial class CurveJob(
         int count = rows.CompleteRows.Length;
         Prediction[] made =
             count == 0 ? [] : fit.PredictColumns(rows.Values(), count, confidence.Level, null, cancellation);
-        rows.Note(k => !double.IsFinite(made[k].Fit), "the model is not finite, so there is no prediction.");
+        rows.Note(
+            k => !double.IsFinite(made[k].Fit) && made[k].Mean.Reason != IntervalReasons.Undetermined,
+            "the model is not finite, so there is no prediction."
+        );
         double? deviation = fitted.Deviations is null ? fit.Robust?.Scale ?? fit.ResidualStandardDeviation : null;
         double criticalValue = Distributions.CriticalValueOfT(confidence.Level, fit.TestDegreesOfFreedom);
         return PredictionReport.ForOwnWeights(made, rows.Weights, deviation, criticalValue);

@@ -114,7 +114,8 @@ internal sealed class FitCommand : Command
             );
         }
 
-        foreach (string warning in new[] { report.Predictions?.Warning, report.Inverses?.Warning }.OfType<string>())
+        string?[] warnings = [report.Warning, .. report.Predictions?.Warnings ?? [], report.Inverses?.Warning];
+        foreach (string warning in warnings.OfType<string>())
         {
             terminal.WriteMessage($"warning: {warning}");
         }

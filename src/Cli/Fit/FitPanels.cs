@@ -96,8 +96,7 @@ internal sealed class FitPanels(Observations observations, double[] residuals, d
         return [fit, Residuals(fit.XLabel, x) with { Scale = scale }, QuantileQuantile()];
     }
 
-    private static string AxisName(string name) =>
-        Printable(name.Length > MaxNameLength ? name[..MaxNameLength] + "…" : name);
+    private static string AxisName(string name) => Abridge(name, MaxNameLength);
 
     /// <summary>The two ends of the line y = slope · x, over the range of some values of x.</summary>
     private static DataPoint[] LineThroughOrigin(double[] x, double slope) =>

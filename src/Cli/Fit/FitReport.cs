@@ -55,6 +55,12 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
     public bool HasOnlyRoundingErrors =>
         fit.IsExactFit && !settings.HasKnownErrors && settings.StandardErrors && fit.DegreesOfFreedom > 0;
 
+    public string? Warning =>
+        fit.HasBlindErrors
+            ? $"the {ErrorKind} standard errors of {Levels.List([.. terms.Where((_, j) => fit.StandardErrors![j] == 0)])} are zero whatever "
+                + "the response is, as when a term rests on a single cluster or row. They get no t, p or interval."
+            : null;
+
     public CoefficientTable Coefficients =>
         field ??= new CoefficientTable(terms, fit.Coefficients, fit.Solution.ErrorBounds, Confidence)
         {

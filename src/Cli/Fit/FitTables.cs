@@ -17,12 +17,12 @@ internal sealed class FitTables(
     CancellationToken cancellation
 )
 {
-    /// <summary>Opens the data. The name of the target helps to find the header.</summary>
-    public Table Open(string target)
+    /// <summary>Opens the data. The names of its columns help to find the header.</summary>
+    public Table Open(ModelColumns columns)
     {
         TableOptions reading = source.Options with
         {
-            ExpectedName = target,
+            ExpectedNames = columns.ExpectedNames,
             RowsAreObservations = true,
             Threads = threads,
         };
@@ -47,7 +47,7 @@ internal sealed class FitTables(
             SkipLines = 0,
             FooterLines = null,
             HasHeader = fitted.HasHeader,
-            ExpectedName = variables.FirstOrDefault()?.Name,
+            ExpectedNames = Array.ConvertAll(variables, variable => variable.Name),
         };
         return new NewRows(source.OpenTable(newRowsPath, reading, cancellation), variables, fitted.Weighting);
     }

@@ -11,6 +11,9 @@ internal interface IFitReport
     /// <summary>Whether tests are left out because the residuals are no more than the rounding of the data.</summary>
     bool HasOnlyRoundingErrors { get; }
 
+    /// <summary>A warning about the standard errors, or null if there is none.</summary>
+    string? Warning => null;
+
     CoefficientTable Coefficients { get; }
 
     /// <summary>The residuals with their diagnostics, or null if those were not asked for.</summary>

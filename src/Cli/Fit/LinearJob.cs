@@ -45,7 +45,7 @@ internal sealed class LinearJob
 
     public IFitReport Run(FitTables tables)
     {
-        var frame = new ModelFrame(tables.Open(columns.Target), columns);
+        var frame = new ModelFrame(tables.Open(columns), columns);
         InverseReport.RequireOffered(extras.Inverse, frame.Variables);
         tables.ReadCovariance(frame.Observations);
         NewRows? newRows = tables.ReadNewRows(frame.Observations, frame.Variables);

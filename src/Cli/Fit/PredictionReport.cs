@@ -26,14 +26,21 @@ internal sealed class PredictionReport
             predictions[rows.CompleteRows[k]] = made[k];
         }
 
-        string? outside = rows.Place(k => made[k].IsExtrapolated && double.IsFinite(made[k].Fit));
-        Warning = outside is null
-            ? null
-            : $"{outside}: this lies outside the range of the data, so the prediction rests on the model alone.";
+        void Warn(Func<Prediction, bool> isConcerned, string text) =>
+            Warnings.AddRange(rows.Place(k => isConcerned(made[k])) is { } place ? [$"{place}: {text}"] : []);
+
+        Warn(
+            row => double.IsNaN(row.Fit) && row.Mean.Reason == IntervalReasons.Undetermined,
+            "some terms depend on each other in the data, and this breaks that. The data say nothing of it, so there is no prediction."
+        );
+        Warn(
+            row => row.IsExtrapolated && double.IsFinite(row.Fit),
+            "this lies outside the range of the data, so the prediction rests on the model alone."
+        );
     }
 
-    /// <summary>A warning of the rows that lie outside the range of the data, or null if none does.</summary>
-    public string? Warning { get; }
+    /// <summary>Warnings of the rows that the data do not support.</summary>
+    public List<string> Warnings { get; } = [];
 
     /// <summary>
     /// Gives each prediction the interval for an observation with its row's own weight or standard deviation. The

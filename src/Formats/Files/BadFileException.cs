@@ -12,10 +12,15 @@ internal sealed class BadFileException(string message, Exception? cause = null) 
     /// <summary>
     /// Puts text from a file in single quotes for a message, cut short and made safe to show on a terminal.
     /// </summary>
-    public static string Quote(string text)
+    public static string Quote(string text) => $"'{Abridge(text, MaxQuotedCharacters)}'";
+
+    /// <summary>
+    /// Cuts text to a length, but never within a surrogate pair, and makes it <see cref="Printable"/>.
+    /// </summary>
+    public static string Abridge(string text, int length)
     {
-        string shown = text.Length > MaxQuotedCharacters ? text[..MaxQuotedCharacters] + "…" : text;
-        return $"'{Printable(shown)}'";
+        bool splitsPair = text.Length > length && char.IsLowSurrogate(text[length]);
+        return Printable(text.Length > length ? text[..(splitsPair ? length - 1 : length)] + "…" : text);
     }
 
     /// <summary>
@@ -29,14 +34,19 @@ internal sealed class BadFileException(string message, Exception? cause = null) 
         string.Join(' ', parts.Select(FormattableString.Invariant));
 
     /// <summary>
-    /// Replaces control and formatting characters by '?', since a file could drive the terminal with them.
+    /// Makes text safe for any output. Control and formatting characters could drive a terminal, and XML forbids those,
+    /// U+FFFE and U+FFFF, so they become '?'. Half of a surrogate pair becomes U+FFFD.
     /// </summary>
-    public static string Printable(string text) =>
-        string.Concat(
-            text.Select(character =>
-                char.GetUnicodeCategory(character) is UnicodeCategory.Control or UnicodeCategory.Format
-                    ? '?'
-                    : character
-            )
-        );
+    public static string Printable(string text)
+    {
+        static bool IsUnsafe(Rune rune) =>
+            rune.Value is 0xFFFE or 0xFFFF
+            || Rune.GetUnicodeCategory(rune)
+                is UnicodeCategory.Control
+                    or UnicodeCategory.Format
+                    or UnicodeCategory.LineSeparator
+                    or UnicodeCategory.ParagraphSeparator;
+
+        return string.Concat(text.EnumerateRunes().Select(rune => IsUnsafe(rune) ? "?" : rune.ToString()));
+    }
 }

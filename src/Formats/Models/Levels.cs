@@ -47,8 +47,7 @@ internal static class Levels
         RequireCategories(table, column, levels, rows.Length, isForced);
 
         // A slip in typing a label makes a category of its own, and so changes the model.
-        IEnumerable<IGrouping<string, string>> lookAlikes = levels.GroupBy(Normalise).Where(group => group.Count() > 1);
-        foreach (IGrouping<string, string> alike in lookAlikes.Take(MaxNotesOfOneKind))
+        foreach (string[] alike in LookAlikes.Among(levels).Take(MaxListedLevels))
         {
             string listed = string.Join(" and ", alike.Select(Quote));
             table.Note(column.Index, $"{listed} look alike, but are taken as different labels.");
@@ -124,10 +123,4 @@ internal static class Levels
 
         return indices;
     }
-
-    /// <summary>
-    /// Drops case, white space and closing full stops, so that "New York" and "newyork." compare equal.
-    /// </summary>
-    private static string Normalise(string label) =>
-        string.Concat(label.TrimEnd('.').Where(character => !char.IsWhiteSpace(character))).ToUpperInvariant();
 }

@@ -19,6 +19,16 @@ internal sealed record ModelColumns(string Target)
     /// <summary>The column whose labels group the rows for cluster-robust standard errors, if there is one.</summary>
     public string? Cluster { get; init; }
 
+    /// <summary>The names that the table's header should hold, with the target first. They help to find it.</summary>
+    public string[] ExpectedNames =>
+        [
+            Target,
+            .. (Predictors ?? [])
+                .Concat(Categorical)
+                .SelectMany(list => list.Split(',', StringSplitOptions.TrimEntries)),
+            .. new[] { Weights, Sigma, Cluster }.OfType<string>(),
+        ];
+
     /// <summary>Columns to take as text, whatever they hold.</summary>
     public string[] Categorical { get; init; } = [];
 

@@ -20,6 +20,11 @@ internal sealed class ModelFrame
         int[] predictors = model.Predictors is null
             ? [.. table.DataColumns.Where(column => column != target && column != weights && column != cluster)]
             : [.. FindColumns(table, model.Predictors, "--columns").Distinct().Order()];
+        foreach (int empty in model.Predictors is null ? table.EmptyColumns : [])
+        {
+            table.Note(empty, "it is empty or holds only remarks, so it is not a predictor.");
+        }
+
         if (predictors.Contains(target) || target == weights || target == cluster)
         {
             throw table.Error(

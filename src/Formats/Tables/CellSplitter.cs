@@ -54,6 +54,22 @@ internal ref struct CellSplitter(ReadOnlySpan<byte> text, int start, byte delimi
         return Trimmed(first, end, isQuoted: false);
     }
 
+    /// <summary>
+    /// Moves past the next cell if it is unquoted and has exactly this length, and returns whether it did.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TrySkip(int length)
+    {
+        bool endsThere = EndsCell(text[Position + length]);
+        if (endsThere)
+        {
+            MovePast(Position + length);
+        }
+
+        return endsThere;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private readonly bool EndsCell(byte character) =>
         character == delimiter || character == '\n' || (delimiter == ' ' && character == '\t');
 
@@ -68,6 +84,7 @@ internal ref struct CellSplitter(ReadOnlySpan<byte> text, int start, byte delimi
     }
 
     /// <summary>Moves past the delimiter or LF that ends a cell at the given offset.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void MovePast(int end)
     {
         end = delimiter == ' ' ? SkipBlanks(end) : end;

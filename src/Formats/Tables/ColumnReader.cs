@@ -30,7 +30,14 @@ internal sealed class ColumnReader
         this.scan = scan;
         this.missing = missing;
         plainCount = table.Rows - scan.DistinctTexts.Sum(entry => entry.Count);
+        if (scan.DistinctTexts.Find(entry => UncalculatedCell.Is(entry.Text)) is { } formula)
+        {
+            throw table.CellError(formula.FirstRow, Index, $"{UncalculatedCell.Explain(formula.Text)}");
+        }
+
         meanings = [.. scan.DistinctTexts.Select(entry => Interpret(entry, demand))];
+        SettleSeasons();
+        SettleFlags();
         if (demand == ColumnDemand.Labels || (demand == ColumnDemand.Any && LooksLikeText()))
         {
             Kind = ColumnKind.Labels;
@@ -39,9 +46,7 @@ internal sealed class ColumnReader
         {
             Kind = meanings.Any(meaning => meaning.IsDate) ? ColumnKind.Dates : ColumnKind.Numbers;
             string advice =
-                demand == ColumnDemand.Any
-                    ? $" Correct it, leave it empty if it is missing, or give --categorical {Quote(Name)}."
-                    : "";
+                demand == ColumnDemand.Any ? $" If the column holds labels, give --categorical {Quote(Name)}." : "";
             RequireFiniteValues(advice);
             RequireOneUnit(advice);
         }
@@ -105,6 +110,98 @@ internal sealed class ColumnReader
     }
 
     /// <summary>
+    /// A column of seasons, such as 2010-11, 2011-12 and 2012-13, holds labels, though some look like months.
+    /// </summary>
+    private void SettleSeasons()
+    {
+        if (meanings.All(meaning => meaning.Kind != CellKind.Text || PeriodText.MayBeSeason(meaning.Source.Text)))
+        {
+            Reinterpret(meaning => meaning with { IsDate = false });
+        }
+    }
+
+    /// <summary>
+    /// Among plain numbers, the * of <c>3*</c> and the e of <c>8.75 e</c> are flags. With no plain number the e is a
+    /// unit, and <c>3*</c> is a label. A bare zero proves nothing, since it fits any unit.
+    /// </summary>
+    private void SettleFlags()
+    {
+        if (!Quantities.Any(meaning => meaning.Quantity!.MayBeFlag))
+        {
+            return;
+        }
+
+        bool hasPlainNumber =
+            scan.Values.ToArray().Any(value => Math.Abs(value) > 0 && !missing.IsListed(value))
+            || Quantities.Any(meaning => meaning.Quantity!.Unit == "");
+        Reinterpret(meaning =>
+            meaning.Quantity is not { MayBeFlag: true } flagged ? meaning
+            : hasPlainNumber ? meaning with { Quantity = flagged with { Unit = "" }, Flag = flagged.Unit }
+            : char.IsLetter(flagged.Unit[0]) ? meaning
+            : meaning with { Quantity = null }
+        );
+    }
+
+    private void Reinterpret(Converter<Meaning, Meaning> change) =>
+        Array.ConvertAll(meanings, change).CopyTo(meanings, 0);
+
+    /// <summary>The flags that would let the words in a column of values pass, if they are few.</summary>
+    private string AdviceOnWords()
+    {
+        const int MaxMarkers = 3;
+        const int RowsNearEnd = 10;
+        DistinctText[] words = [.. meanings.Where(meaning => meaning.IsWord).Select(meaning => meaning.Source)];
+        bool canBeListed =
+            words.Length is > 0 and <= MaxMarkers
+            && table.Options.RowsAreObservations
+            && words.All(word => !word.Text.AsSpan().ContainsAny(',', '"') && word.Text.Length < 20);
+        string marking = canBeListed
+            ? $" If it marks a missing value, give {missing.FlagToAdd(words.Select(word => word.Text))}."
+            : "";
+        int first = words.Min(word => word.FirstRow);
+        bool isNearEnd = first >= Math.Max(table.Rows - RowsNearEnd, table.Rows / 2.0);
+        return marking + (isNearEnd ? $" If the table ends above it, give {table.FlagToEndAbove(first)}." : "");
+    }
+
+    /// <summary>
+    /// Tells the user of the flags that were dropped, and of the placeholders that were taken as missing.
+    /// </summary>
+    private void ReportFlagsAndPlaceholders()
+    {
+        const int MaxListed = 10;
+        string Describe(IEnumerable<(string Text, int Row)> found) =>
+            string.Join(
+                ", ",
+                found
+                    .DistinctBy(use => use.Text)
+                    .Take(MaxListed)
+                    .Select(use => $"{Quote(use.Text)} (first on line {table.Line(use.Row)})")
+            );
+
+        string flags = Describe(
+            meanings
+                .Where(meaning => meaning.Flag is not null)
+                .Select(meaning => (meaning.Flag!, meaning.Source.FirstRow))
+        );
+        if (flags.Length > 0)
+        {
+            table.Options.Warn(
+                $"{table.FileName}, column {Quote(Name)}: some values have flags, and are read without them: {flags}."
+            );
+        }
+
+        string placeholders = Describe(
+            meanings
+                .Where(meaning => meaning.Kind == CellKind.Placeholder)
+                .Select(meaning => (meaning.Source.Text, meaning.Source.FirstRow))
+        );
+        if (placeholders.Length > 0)
+        {
+            table.Note(Index, $"taken as missing: {placeholders}.");
+        }
+    }
+
+    /// <summary>
     /// Whether words fill more rows than values do, and there are at least as many distinct words as distinct values.
     /// </summary>
     private bool LooksLikeText()
@@ -128,7 +225,10 @@ internal sealed class ColumnReader
         if (meanings.FirstOrDefault(meaning => meaning.IsWord || meaning.Kind == CellKind.Infinite) is { } stray)
         {
             string wanted = Kind == ColumnKind.Dates ? "a date" : "a number";
-            throw Error(stray.Source.FirstRow, stray.IsWord ? $"is not {wanted}.{advice}" : "is not finite.");
+            throw Error(
+                stray.Source.FirstRow,
+                stray.IsWord ? $"is not {wanted}.{AdviceOnWords()}{advice}" : "is not finite."
+            );
         }
     }
 
@@ -182,6 +282,7 @@ internal sealed class ColumnReader
         }
 
         ReplaceTexts(meaning => NumberOf(meaning, decimalMark));
+        ReportFlagsAndPlaceholders();
         missing.Apply(table, Index, values);
         string unit = Quantities.FirstOrDefault()?.Quantity!.Unit ?? "";
         if (unit.Length > 0)
@@ -263,7 +364,13 @@ internal sealed class ColumnReader
             DateText.TryDays(entry.Text, format)
             ?? throw Error(entry.FirstRow, $"is not a date with --date-format {Quote(format)}.");
         ReplaceTexts(meaning => meaning.IsDate ? Days(meaning.Source) : double.NaN);
-        table.Note(Index, "dates and times are read as days since 1970-01-01.");
+        bool hasPeriods =
+            meanings.FirstOrDefault(meaning => meaning.IsDate) is { } date
+            && PeriodText.Split(date.Source.Text) is not null;
+        table.Note(
+            Index,
+            $"{(hasPeriods ? "each month or quarter is read as its first day, in" : "dates and times are read as")} days since 1970-01-01."
+        );
         return new TableColumn(Index, Name, new ColumnType(ColumnKind.Dates, format), scan.Values, []);
     }
 
@@ -353,6 +460,9 @@ internal sealed class ColumnReader
     /// </summary>
     private sealed record Meaning(DistinctText Source, CellKind Kind, Quantity? Quantity, bool IsDate)
     {
+        /// <summary>The flag that was taken off the number, such as *, or null.</summary>
+        public string? Flag { get; init; }
+
         public bool IsWord => Kind == CellKind.Text && Quantity is null && !IsDate;
     }
 }

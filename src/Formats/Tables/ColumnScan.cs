@@ -21,13 +21,17 @@ internal sealed class DistinctText(string text, int row)
 /// dictionary-encoded: its text goes into <see cref="DistinctTexts"/>, and its value is a NaN whose low 32 bits are the
 /// index there (NaN boxing). So each distinct text is interpreted only once, and no second array is needed.
 /// </summary>
-internal sealed class ColumnScan(int index, Memory<double> values)
+internal sealed class ColumnScan(int index, double[] storage, int offset, int rows)
 {
     // The bits of a quiet NaN with a payload of zero.
     private const long QuietNaN = 0x7FF8L << 48;
 
     // The rows that one thread reads between reports of progress. The value is not critical.
     private const int RowsPerBlock = 1 << 16;
+
+    // The values lie in this array, from an offset on.
+    private readonly double[] storage = storage;
+    private readonly int offset = offset;
 
     private readonly Dictionary<string, int> indexOfText = [];
 
@@ -38,7 +42,7 @@ internal sealed class ColumnScan(int index, Memory<double> values)
     public int Index => index;
 
     /// <summary>For each row, a plain number or the NaN that stands for a text.</summary>
-    public Memory<double> Values => values;
+    public Memory<double> Values => storage.AsMemory(offset, rows);
 
     /// <summary>The distinct texts, in the order in which they were met.</summary>
     public List<DistinctText> DistinctTexts { get; } = [];
@@ -50,7 +54,7 @@ internal sealed class ColumnScan(int index, Memory<double> values)
     public static ColumnScan[] Run(Table table, IReadOnlyList<int> columns, double[] storage)
     {
         ColumnScan[] NewScans() =>
-            [.. columns.Select((column, k) => new ColumnScan(column, storage.AsMemory(k * table.Rows, table.Rows)))];
+            [.. columns.Select((column, k) => new ColumnScan(column, storage, k * table.Rows, table.Rows))];
         ColumnScan[] scans = NewScans();
         int maxWorkers = (table.Rows / RowsPerBlock) + 1;
         int workers = Math.Clamp(table.Options.Threads ?? Environment.ProcessorCount, 1, maxWorkers);
@@ -101,17 +105,24 @@ internal sealed class ColumnScan(int index, Memory<double> values)
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void Read(Table table, ColumnScan[] scans, int start, int end)
     {
-        ReadOnlySpan<byte> text = table.Records.Text;
-        var cells = new Cell[scans.Length == 0 ? 0 : scans.Max(scan => scan.Index) + 1];
+        int width = scans.Length == 0 ? 0 : scans.Max(scan => scan.Index) + 1;
+        var cells = new Cell[width];
+        var kinds = new CellKind[width];
+        var numbers = new double[width];
         for (int row = start; row < end; row++)
         {
-            table.Split(row, cells);
+            table.ReadNumbers(row, cells, kinds, numbers);
             foreach (ColumnScan scan in scans)
             {
-                Cell cell = cells[scan.Index];
-                CellKind kind = PlainNumber.Read(text.Slice(cell.Start, cell.Length), out double value);
-                scan.Values.Span[row] = kind == CellKind.Text ? scan.Intern(table.Records.ToText(cell), row) : value;
-                scan.firstRowOfKind[(int)kind] = Math.Min(scan.firstRowOfKind[(int)kind], row);
+                CellKind kind = kinds[scan.Index];
+                scan.storage[scan.offset + row] =
+                    kind == CellKind.Text
+                        ? scan.Intern(table.Records.ToText(cells[scan.Index]), row)
+                        : numbers[scan.Index];
+                if (row < scan.firstRowOfKind[(int)kind])
+                {
+                    scan.firstRowOfKind[(int)kind] = row;
+                }
             }
         }
     }
@@ -132,7 +143,7 @@ internal sealed class ColumnScan(int index, Memory<double> values)
             return;
         }
 
-        foreach (ref double value in values.Span[start..end])
+        foreach (ref double value in Values.Span[start..end])
         {
             value = TextIndexOf(value) is { } textIndex ? renumbered[textIndex] : value;
         }

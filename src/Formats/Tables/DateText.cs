@@ -6,6 +6,7 @@ namespace NativeLsir.Formats.Tables;
 /// Recognises dates and times, and converts them to days since 1970-01-01. It reads ISO 8601's
 /// <c>2024-03-05T14:30Z</c>, and everyday forms such as <c>5/3/24</c>, <c>5 March 2024</c> and
 /// <c>Mar 5, 2024 2:30 pm</c>. A time with no zone is taken as UTC, and a time with no date as a fraction of a day.
+/// <see cref="PeriodText"/> adds months and quarters.
 /// </summary>
 internal static partial class DateText
 {
@@ -89,7 +90,12 @@ internal static partial class DateText
     public static double? TryDays(string cell, string order, bool isGuess)
     {
         Match match = DatePattern().Match(NumberText.ToAscii(cell).ToString());
-        if (!match.Success || SecondsAfterMidnight(match) is not { } seconds)
+        if (!match.Success)
+        {
+            return PeriodText.Split(cell) is var (itsYear, itsMonth) ? DaysSinceEpoch(itsYear, itsMonth, "1") : null;
+        }
+
+        if (SecondsAfterMidnight(match) is not { } seconds)
         {
             return null;
         }

@@ -1,8 +1,8 @@
 namespace NativeLsir.Formats.Tables;
 
 /// <summary>
-/// Guesses a table's delimiter. It splits the first lines at tabs, semicolons, bars, commas and spaces in turn, and
-/// looks for the one that gives rows of equal width, preferably with numbers in their cells.
+/// Guesses a table's delimiter. It splits the lines of its body at tabs, semicolons, bars, commas and spaces in turn,
+/// and looks for the one that gives rows of equal width, preferably with numbers in their cells.
 /// </summary>
 /// <remarks>
 /// In rows such as <c>1,5;2,25;3</c> both commas and semicolons give equal widths. The semicolon wins, because it
@@ -22,16 +22,23 @@ internal static class DelimiterGuess
     // These also occur in numbers and in text, so they must compete with all the others.
     private const string CommonDelimiters = ", ";
 
+    private const string AllDelimiters = RareDelimiters + CommonDelimiters;
+
+    // With fewer rows than this, a body says too little by itself, and all the first lines are judged.
+    private const int MinBodyRows = 3;
+
     // A candidate needs this fraction of the rows to have one width. It is low, to allow for titles and footers.
     private const double MinAgreement = 0.4;
 
     /// <summary>Returns the best delimiter, or a tab if none splits the rows, as in a file of one column.</summary>
     /// <param name="text">UTF-8, in lines that end in LF.</param>
-    /// <param name="decimalMark">The decimal mark, if the user has given it.</param>
-    public static char Of(Memory<byte> text, char? decimalMark)
+    /// <param name="options">The decimal mark and the names of columns, if the user has given them.</param>
+    public static char Of(Memory<byte> text, TableOptions options)
     {
         Memory<byte> sample = text[..SampleLength(text.Span)];
-        Candidate[] candidates = [.. (RareDelimiters + CommonDelimiters).Select(delimiter => Score(sample, delimiter))];
+        sample = BodyOf(sample, options) ?? sample;
+        char? decimalMark = options.DecimalMark;
+        Candidate[] candidates = [.. AllDelimiters.Select(delimiter => Score(sample, delimiter))];
         Candidate? decisive = candidates
             .Take(RareDelimiters.Length)
             .FirstOrDefault(candidate => candidate.Agreement >= DecisiveAgreement);
@@ -46,6 +53,26 @@ internal static class DelimiterGuess
             .ThenByDescending(candidate => candidate.ValueFraction)
             .FirstOrDefault();
         return (decisive ?? best)?.Delimiter ?? '\t';
+    }
+
+    /// <summary>
+    /// The lines of the best <see cref="TableBody"/> that any delimiter gives, with its header if that is known. Only
+    /// those are judged, since a preamble may be longer than the table, and have a delimiter of its own.
+    /// </summary>
+    private static Memory<byte>? BodyOf(Memory<byte> sample, TableOptions options)
+    {
+        TableBody? best = AllDelimiters
+            .Where(delimiter => delimiter == '\t' || sample.Span.Contains((byte)delimiter))
+            .Select(delimiter => new TableBody(new RecordIndex(sample, delimiter), options))
+            .Where(body => body.Run is not null)
+            .MaxBy(body => (body.NamedRow is not null, body.Run!.Size));
+        if (best?.Run is not { Count: >= MinBodyRows } run)
+        {
+            return null;
+        }
+
+        int end = run.End < best.Rows.Length ? best.RecordOf(run.End).Start : sample.Length;
+        return sample[best.RecordOf(best.NamedRow ?? run.First).Start..end];
     }
 
     private static int SampleLength(ReadOnlySpan<byte> text)
@@ -64,13 +91,20 @@ internal static class DelimiterGuess
 
     private static Candidate Score(Memory<byte> text, char delimiter)
     {
-        var sample = new TableSample(new RecordIndex(text, delimiter));
+        var records = new RecordIndex(text, delimiter);
+        var sample = new TableSample(records);
         if (sample.Width <= 1)
         {
             return new Candidate(delimiter, Agreement: 0, ValueFraction: 0, HasCommasInCells: false);
         }
 
-        double agreement = (double)sample.RowsOfUsualWidth.Length / sample.Rows.Length;
+        // Rows that differ only by remarks at their ends agree too.
+        RowShape[] shapes =
+        [
+            .. records.All.Take(sample.Rows.Length).Select(row => RowShape.Of(records, row, missing: null)),
+        ];
+        int inRun = RowRun.FindAll(shapes).Select(run => run.Count).DefaultIfEmpty().Max();
+        double agreement = (double)Math.Max(sample.RowsOfUsualWidth.Length, inRun) / sample.Rows.Length;
         double valueFraction = sample.RowsOfUsualWidth.Average(cells => cells.Count(NumberText.IsValue)) / sample.Width;
         bool hasCommas = sample.RowsOfUsualWidth.Any(cells =>
             cells.Any(cell => cell.Contains(',', StringComparison.Ordinal))
@@ -80,7 +114,7 @@ internal static class DelimiterGuess
 
     /// <summary>How well one delimiter splits the sample.</summary>
     /// <param name="Delimiter">The character that was tried.</param>
-    /// <param name="Agreement">The fraction of the rows that have the most common width.</param>
+    /// <param name="Agreement">The fraction of the rows that have the most common width, or one shape.</param>
     /// <param name="ValueFraction">The fraction of the cells of those rows that are numbers or dates.</param>
     /// <param name="HasCommasInCells">Whether any of those cells holds a comma.</param>
     private sealed record Candidate(char Delimiter, double Agreement, double ValueFraction, bool HasCommasInCells);

@@ -2,262 +2,270 @@ using NativeLsir.Formats.Files;
 
 namespace NativeLsir.Formats.Tables;
 
-/// <summary>Finds where a table starts below its titles and comments, and whether its first row is a header.</summary>
+/// <summary>
+/// Looks upwards from a table's <see cref="TableBody"/> for its header, and so finds where the table starts.
+/// </summary>
 /// <remarks>
-/// A title is text that does not have the shape of the table. A header is text that stands above columns of values
-/// (numbers or dates). Here the first line is a title, the second a comment and the third the header:
+/// Here the first line is a title, the second a comment, the third the header and the fourth a row of units:
 /// <code>
 /// Rainfall survey
 /// # gauges read at noon
 /// site,height,rain
+/// ,m,mm
 /// Oban,12,4.5
 /// </code>
-/// A first row that could be either a header or data is refused, with the flag that settles it. The rules and their
-/// thresholds are our own, chosen by judgement; the tests' sample tables check them.
+/// A row that holds a name which the user has given is the header. Otherwise the header is a row of words that has the
+/// table's width, and stands just above its values. Nothing that could be data is passed over in silence: if a row
+/// could be either, the file is refused, with the flag that settles it. The rules are our own, chosen by judgement.
 /// </remarks>
 internal sealed class HeaderFinder
 {
-    // The header is looked for in this many rows, and is compared with as many rows below it.
-    private const int MaxTitleRows = 100;
+    // A row of numbers that may be a header is compared with this many rows below it.
+    private const int ComparedRows = 100;
 
-    // Evenly spaced whole numbers in this range may be the years that head columns.
-    private const int MinYear = 1800;
-    private const int MaxYear = 2200;
-
+    private readonly TableBody body;
     private readonly RecordIndex records;
+    private readonly RowShape[] rows;
     private readonly TableOptions options;
-    private readonly TableSample sample;
     private readonly string fileName;
 
-    // The first rows that are not comments: the index of each among the records, and its cells.
-    private readonly int[] recordIndices;
-    private readonly string[][] rows;
-
-    public HeaderFinder(RecordIndex records, TableSample sample, TableOptions options, string fileName)
+    public HeaderFinder(TableBody body, TableOptions options, string fileName)
     {
-        this.records = records;
-        this.sample = sample;
+        this.body = body;
         this.options = options;
         this.fileName = fileName;
-        recordIndices =
-        [
-            .. Enumerable.Range(0, records.All.Count).Where(k => !IsComment(records.All[k])).Take(2 * MaxTitleRows),
-        ];
-        rows = Array.ConvertAll(recordIndices, k => records.Cells(records.All[k]));
+        records = body.Records;
+        rows = body.Rows;
         if (rows.Length == 0)
         {
             throw new BadFileException($"{fileName}: the file has no rows.");
         }
 
-        int start = FindStart();
-        First = recordIndices[start];
-        FirstOfData = First;
-        bool mayHaveCommentedHeader = options.HasHeader != false && rows[start].Any(NumberText.IsValue);
-        if (mayHaveCommentedHeader && CommentedHeader(First - 1) is { } names)
+        if (body.NamedRow is { } named)
         {
-            Names = names;
-            First--;
+            TakeHeader(named);
+            IsNamed = true;
+            return;
         }
-        else if (IsHeader(start))
+
+        int top = ClimbData(body.Run?.First ?? Array.FindIndex(rows, row => row.Width == body.Width));
+        string[]? commented = CommentedHeader(top);
+        IsNamed = commented is not null && body.CountNames(commented) > 0;
+        if (!IsNamed)
         {
-            Names = rows[start];
-            FirstOfData++;
+            top = ClimbPastFaults(top);
+            commented = CommentedHeader(top);
+        }
+
+        FirstOfData = body.Indices[top];
+        First = FirstOfData - (commented is null ? 0 : 1);
+        Names = commented;
+        if (commented is null && FindHeader(top) is { } header)
+        {
+            TakeHeader(header);
+        }
+
+        if (!IsNamed)
+        {
+            RequireNoOtherStart(top);
         }
     }
 
     /// <summary>
     /// The index of the table's first record: its header if it has one, and otherwise its first row of data.
     /// </summary>
-    public int First { get; }
+    public int First { get; private set; }
 
     /// <summary>The index of the first record after the titles and the header.</summary>
-    public int FirstOfData { get; }
+    public int FirstOfData { get; private set; }
 
     /// <summary>The cells of the header, or null if there is no header.</summary>
-    public string[]? Names { get; }
-
-    /// <summary>The number of columns in the sample, not counting empty ones at the right.</summary>
-    private int UsedColumns => sample.RowsOfUsualWidth.Max(TableSample.UsedWidth);
-
-    /// <summary>Whether a record starts with #, in a file whose labels do not.</summary>
-    public bool IsComment(Record record) => !sample.IsHashALabel && records.StartsWithHash(record);
-
-    private static int Count(string[] cells, Func<CellKind, bool> matches) =>
-        cells.Count(cell => matches(NumberText.Classify(cell)));
-
-    private static bool IsMostlyValues(string[] cells) =>
-        2 * cells.Count(NumberText.IsValue) > TableSample.UsedWidth(cells);
-
-    /// <summary>The cells of one column, with an empty cell for each row that is too short.</summary>
-    private static IEnumerable<string> Column(string[][] rows, int column) =>
-        rows.Select(cells => cells.ElementAtOrDefault(column) ?? "");
-
-    private static int? WholeNumber(string cell) =>
-        int.TryParse(cell, NumberStyles.None, CultureInfo.InvariantCulture, out int number) ? number : null;
+    public string[]? Names { get; private set; }
 
     /// <summary>
-    /// The common difference of two or more whole numbers in arithmetic progression, and otherwise null.
+    /// Whether the header holds a name that the user has given, so that this is surely the right table.
     /// </summary>
-    private static int? CommonStep(int?[] numbers)
+    public bool IsNamed { get; }
+
+    private int LineOf(int row) => body.RecordOf(row).Line;
+
+    private void TakeHeader(int row)
     {
-        int? step = numbers.Length > 1 ? numbers[1] - numbers[0] : null;
-        bool isProgression = numbers.Select((number, k) => number - (k * step)).All(first => first == numbers[0]);
-        return isProgression ? step : null;
+        First = body.Indices[row];
+        FirstOfData = First + 1;
+        Names = records.Cells(body.RecordOf(row));
     }
 
-    /// <summary>Whether at least half of the values are not whole numbers.</summary>
-    private static bool IsMostlyFractional(double[] values) =>
-        2 * values.Count(value => double.IsFinite(value) && !double.IsInteger(value)) >= values.Length;
-
-    /// <summary>Whether a number is further from the range of three or more values than that range is long.</summary>
-    private static bool IsFarFrom(double[] values, int number)
+    /// <summary>Goes up from a row for as long as the rows are data, even if some of their cells are wrong.</summary>
+    private int ClimbData(int row)
     {
-        if (values.Length <= 2)
+        bool IsData(RowShape shape) =>
+            (shape.Width == body.Width || shape.Continues(body.Shape))
+            && (shape.Agreements(body.Shape) > 0 || (shape.Words == 0 && shape.Values == 0));
+
+        while (row > 0 && IsData(rows[row - 1]))
         {
-            return false;
+            row--;
         }
 
-        double min = values.Min();
-        double max = values.Max();
-        return Math.Max(min - number, number - max) > max - min;
+        return row;
     }
 
     /// <summary>
-    /// Reads a comment as a header, such as the <c># x y z</c> that numpy.savetxt writes above the data.
+    /// A complete row of the table's shape further up may be data that a faulty line has cut off from the body. The
+    /// table then starts there, so that the fault is reported.
     /// </summary>
-    /// <returns>The names, or null unless the record is a comment with a name for each column.</returns>
-    private string[]? CommentedHeader(int recordIndex)
+    private int ClimbPastFaults(int top)
     {
-        if (recordIndex < 0 || !IsComment(records.All[recordIndex]))
+        bool IsComplete(RowShape row) => row.Continues(body.Shape) && row.Agreements(body.Shape) == body.Shape.Values;
+        int highest = body.Shape.Values == 0 ? -1 : Array.FindIndex(rows, 0, top, IsComplete);
+        return highest < 0 ? top : ClimbData(highest);
+    }
+
+    /// <summary>
+    /// Reads a comment just above a row as a header, such as the <c># x y z</c> that numpy.savetxt writes.
+    /// </summary>
+    /// <returns>The names, or null unless there is such a comment, with a name for each column.</returns>
+    private string[]? CommentedHeader(int row)
+    {
+        int above = body.Indices[row] - 1;
+        if (above < 0 || !body.IsComment(records.All[above]) || options.HasHeader == false || rows[row].Values == 0)
         {
             return null;
         }
 
         // A # in a cell of its own is dropped if that cell is one too many. Otherwise it names the first column.
-        string[] cells = records.Cells(records.All[recordIndex]);
+        string[] cells = records.Cells(records.All[above]);
         if (cells[0] != "#")
         {
             cells[0] = cells[0].TrimStart('#', ' ');
         }
-        else if (cells.Length > sample.Width)
+        else if (cells.Length > body.Width)
         {
             cells = cells[1..];
         }
 
         // A number or a closing colon marks a remark, such as "# samples: 40".
         bool areNames = !cells.Any(cell => NumberText.Classify(cell).IsNumber() || cell.EndsWith(':'));
-        bool fits = TableSample.UsedWidth(cells) == UsedColumns;
-        return fits && (areNames || NamesExpectedColumn(cells)) ? cells : null;
+        bool fits = TableSample.UsedWidth(cells) == body.UsedWidth;
+        return fits && (body.CountNames(cells) > 0 || (areNames && FindWordsAbove(row) is null)) ? cells : null;
     }
 
     /// <summary>
-    /// Whether a row holds <see cref="TableOptions.ExpectedName"/>, and so is the header. Unless the table has one
-    /// column, the row needs a second cell, since a title may be that name alone.
+    /// The header of the data that start at a row. It may be that row itself, and is null if there is none.
     /// </summary>
-    private bool NamesExpectedColumn(string[] cells) =>
-        options is { ExpectedName: { } name, HasHeader: not false }
-        && !NumberText.Classify(name).IsNumber()
-        && cells.Any(cell => Table.IsSameName(cell, name))
-        && cells.Count(cell => cell.Length > 0) >= Math.Min(2, UsedColumns);
-
-    /// <summary>
-    /// Finds the row at which the table starts: one above the data that names the expected column, or else the first
-    /// that is not a title.
-    /// </summary>
-    private int FindStart()
+    private int? FindHeader(int top)
     {
-        int[] candidates = [.. Enumerable.Range(0, Math.Min(MaxTitleRows, rows.Length - 1))];
-        int[] aboveData = [.. candidates.TakeWhile(row => !IsMostlyValues(rows[row]))];
-        int named = Array.FindIndex(aboveData, row => NamesExpectedColumn(rows[row]));
-        return named >= 0 ? named : candidates.TakeWhile(IsTitle).Count();
-    }
-
-    /// <summary>Whether a row is text with too few cells for the table, too many, or too many empty ones.</summary>
-    private bool IsTitle(int row)
-    {
-        string[] cells = rows[row];
-        if (IsMostlyValues(cells) || Count(cells, kind => kind == CellKind.Text) == 0)
+        if (options.HasHeader == false)
         {
-            return false;
+            return null;
         }
 
-        int columns = UsedColumns;
-        int filled = Count(cells, kind => kind != CellKind.Missing);
-        bool isAboveText = !rows[row + 1].Any(NumberText.IsValue);
-
-        // R writes no heading over its row names, so a row that is one cell short may be a header if data follows.
-        bool isTooShort = cells.Length < columns - 1 || (cells.Length == columns - 1 && isAboveText);
-        bool isTooLong = TableSample.UsedWidth(cells) > sample.Width;
-
-        // A spreadsheet pads a title to the full width: "Rainfall survey,,,".
-        bool hasFirstCellOnly = filled == 1 && cells[0].Length > 0;
-        bool hasGapsAboveText = isAboveText && filled < columns - 1;
-        bool isPadded = columns > 1 && cells.Length >= columns && (hasFirstCellOnly || hasGapsAboveText);
-        return isTooShort || isTooLong || isPadded || (columns == 1 && isAboveText);
+        return FindWordsAbove(top) ?? (options.HasHeader == true || IsHeader(top) ? top : null);
     }
 
     /// <summary>
-    /// Whether the table's first row is a header: it has a word above a column of values, or there is no such column. A
-    /// row with words above some of those columns and values above others, such as <c>x,2.5</c>, is refused.
+    /// The highest row of headings among the few rows above the data. Those below it hold units and the like. An empty
+    /// line above some headings ends the search, and so does a row of numbers.
+    /// </summary>
+    private int? FindWordsAbove(int top)
+    {
+        int? highest = null;
+        int passed = 0;
+        for (int row = top - 1; row >= 0 && passed <= TableBody.MaxRowsOfUnits; row--)
+        {
+            bool isCutOff = LineOf(row + 1) > LineOf(row) + 1 || body.UsedWidth == 1;
+            if ((highest is not null && isCutOff) || rows[row].IsMostlyValues)
+            {
+                break;
+            }
+
+            // A row of labels whose values are all missing is data, and there may be any number of those.
+            bool isLabelsAlone = rows[row].Width == body.Width && rows[row].Conflicts(body.Shape) == 0;
+            passed += isLabelsAlone ? 0 : 1;
+            highest = AreHeadings(row) ? row : highest;
+        }
+
+        return highest;
+    }
+
+    /// <summary>
+    /// Whether a row has words above the table's values, and has its width. A title has too few cells or too many.
+    /// </summary>
+    private bool AreHeadings(int row)
+    {
+        RowShape shape = rows[row];
+        int columns = body.UsedWidth;
+        bool isAboveData = rows[row + 1].Values > 0;
+
+        // R writes no heading over its row names, so a row that is one cell short may be a header if data follow.
+        bool isTooShort = shape.Width < (isAboveData ? columns - 1 : columns);
+        bool isTooLong = shape.UsedWidth > body.Width;
+
+        // A spreadsheet pads a title to the full width: "Rainfall survey,,,".
+        int filled = shape.Words + shape.Values;
+        bool hasFirstCellOnly = filled == 1 && shape[0] != CellShape.Empty;
+        bool isPadded =
+            columns > 1 && shape.Width >= columns && (hasFirstCellOnly || (!isAboveData && filled < columns - 1));
+        bool isAboveValues = shape.Conflicts(body.Shape) > 0 && shape.Agreements(body.Shape) == 0;
+        return isAboveValues && !isTooShort && !isTooLong && !isPadded;
+    }
+
+    /// <summary>
+    /// Whether the first row of what looks like data is a header. It is in a table without values. A row with words
+    /// above some columns of values and values above others, such as <c>x,2.5</c>, is refused, and so is a row of
+    /// years.
     /// </summary>
     private bool IsHeader(int row)
     {
-        string[] cells = rows[row];
-        if (options.HasHeader is not null || NamesExpectedColumn(cells))
+        if (body.Shape.Values == 0)
         {
-            return options.HasHeader ?? true;
+            return true;
         }
 
-        string[][] below = [.. rows.Skip(row + 1).Take(MaxTitleRows)];
-        bool IsValueColumn(int column) => 2 * Column(below, column).Count(NumberText.IsValue) >= below.Length;
-        string[] headings = [.. cells.Take(TableSample.UsedWidth(cells)).Where((_, column) => IsValueColumn(column))];
-        bool hasNames = headings.Length == 0 || headings.Any(NumberText.IsWord);
-        if ((hasNames && headings.Any(NumberText.IsValue)) || MayBeNumericHeader(cells, below))
+        if (rows[row].Conflicts(body.Shape) > 0)
         {
-            throw new BadFileException(
-                $"{fileName}, line {records.All[recordIndices[row]].Line}: this could be a header or a row of data. "
-                    + "Give --header or --no-header, or --skip the lines of a title."
-            );
+            int clean = Array.FindIndex(rows, row, shape => shape.Continues(body.Shape));
+            string skipping =
+                clean < 0 ? "" : $", or --skip {LineOf(clean) - 1} if the table starts on line {LineOf(clean)}";
+            throw Error(row, $"this could be a header or a row of data. Give --header or --no-header{skipping}.");
         }
 
-        return hasNames;
+        string[][] cells =
+        [
+            .. Enumerable
+                .Range(row, Math.Min(ComparedRows, rows.Length - row))
+                .Select(body.RecordOf)
+                .Select(records.Cells),
+        ];
+        return NumericHeader.IsPossible(cells[0], cells[1..], options.RowsAreObservations)
+            ? throw Error(row, "this could be a header or a row of data. Give --header or --no-header.")
+            : false;
     }
 
     /// <summary>
-    /// Whether a row of numbers may be a header all the same: it counts in even steps, as pandas' <c>0,1,2</c> or the
-    /// years <c>1990,1995,2000</c> do, and is unlike the rows below it.
+    /// Refuses to pass over numbers that may belong to the table, or may be the table that the user means. That is a
+    /// row of them just above the data, or a run that is not much smaller than the body.
     /// </summary>
-    private bool MayBeNumericHeader(string[] cells, string[][] below)
+    private void RequireNoOtherStart(int top)
     {
-        // pandas leaves the cell above its row labels empty: ",0,1,2".
-        bool hasEmptyCorner = cells[0].Length == 0;
-        int firstColumn = hasEmptyCorner ? 1 : 0;
-        int?[] numbers = Array.ConvertAll(cells[firstColumn..], WholeNumber);
-        int? step = CommonStep(numbers);
-        bool countsFromZero = step == 1 && numbers[0] == 0;
-        if (!options.RowsAreObservations)
+        int line = records.All[First].Line;
+        string advice = $"If the table starts on line {line}, give --skip {line - 1}.";
+        if (Names is null && top > 0 && rows[top - 1].IsMostlyValues)
         {
-            // A matrix may well start with 1, 2, 3, so only pandas' numbering is suspected. It stands out if some row
-            // below has no whole number.
-            bool HasNoWholeNumber(string[] other) => Count(other, kind => kind == CellKind.NoMark) == 0;
-            return countsFromZero && cells.Length > 2 && (hasEmptyCorner || below.Any(HasNoWholeNumber));
+            throw Error(
+                top - 1,
+                $"there are {rows[top - 1].Width} values, but the rows below have {body.Width}. {advice}"
+            );
         }
 
-        bool countsFromOne = step == 1 && numbers[0] == 1 && numbers.Length > 2;
-        bool areYears = step is -1 or 1 or 5 or 10 && numbers.All(number => number is >= MinYear and <= MaxYear);
-        if (!(countsFromZero || countsFromOne || areYears) || below.Length == 0)
+        bool IsRival(RowRun run) =>
+            body.Indices[run.First] < First && run.MayBeTable && 2 * run.Size >= body.SizeOf(body.Run!);
+        if (body.Runs.Find(IsRival) is { } rival)
         {
-            return false;
+            throw Error(rival.First, $"these rows could be a table too. {advice}");
         }
-
-        double[] ValuesBelow(int k) =>
-            [.. Column(below, firstColumn + k).Select(cell => NumberText.ParseOrNaN(cell, '.'))];
-        double[][] columns = [.. Enumerable.Range(0, numbers.Length).Select(ValuesBelow)];
-
-        // Two numbers count up by chance more easily than three, so then both columns must be fractional.
-        int minFractionalColumns = numbers.Length > 2 ? 1 : 2;
-        return hasEmptyCorner
-            || columns.Count(IsMostlyFractional) >= minFractionalColumns
-            || columns.Where((column, k) => IsFarFrom(column, numbers[k]!.Value)).Any();
     }
+
+    private BadFileException Error(int row, string cause) => new($"{fileName}, line {LineOf(row)}: {cause}");
 }

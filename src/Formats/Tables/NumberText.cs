@@ -16,7 +16,7 @@ internal enum CellKind
     Missing,
 
     /// <summary>
-    /// Text such as "-" or "None", which is missing in a column of numbers but is a label in one of text.
+    /// Text such as "-", "***" or "None", which is missing in a column of numbers but is a label in one of text.
     /// </summary>
     Placeholder,
 
@@ -60,11 +60,7 @@ internal static partial class NumberText
         "\\n"
     );
     private static readonly HashSet<string>.AlternateLookup<ReadOnlySpan<char>> Placeholders = WordSet(
-        "-",
-        "--",
-        "–",
-        "—",
-        ".",
+        ":",
         "?",
         "none",
         "n.a.",
@@ -106,9 +102,14 @@ internal static partial class NumberText
             return CellKind.Missing;
         }
 
-        if (Placeholders.Contains(cell))
+        if (Placeholders.Contains(cell) || PlaceholderPattern().IsMatch(cell) || UncalculatedCell.Is(cell))
         {
             return CellKind.Placeholder;
+        }
+
+        if (FortranPattern().IsMatch(cell))
+        {
+            return CellKind.DecimalPoint;
         }
 
         if (Infinities.Contains(cell.TrimStart("+-−")))
@@ -133,6 +134,7 @@ internal static partial class NumberText
     public static double Parse(ReadOnlySpan<char> cell, char decimalMark, int exponent = 0)
     {
         cell = ToAscii(cell);
+        cell = FortranPattern().IsMatch(cell) ? $"{cell[..^4]}e{cell[^4..]}" : cell;
         if (
             exponent == 0
             && decimalMark == '.'
@@ -222,6 +224,14 @@ internal static partial class NumberText
 
     private static HashSet<string>.AlternateLookup<ReadOnlySpan<char>> WordSet(params string[] words) =>
         new HashSet<string>(words, StringComparer.OrdinalIgnoreCase).GetAlternateLookup<ReadOnlySpan<char>>();
+
+    // A run of stars, dashes or points. Eurostat writes a colon, and may flag that too.
+    [GeneratedRegex(@"^(\*+|[-–—]+|[.…]+|:\x20?[a-z]{1,2})\z")]
+    private static partial Regex PlaceholderPattern();
+
+    // Fortran leaves out the E before an exponent of three digits: 7.2500-101.
+    [GeneratedRegex(@"^[-+]?[0-9]?\.[0-9]{2,}[-+][1-3][0-9]{2}\z")]
+    private static partial Regex FortranPattern();
 
     [GeneratedRegex("^[-+]?[1-9][0-9]{0,2}[.][0-9]{3}$")]
     private static partial Regex PointOrGroupedPattern();

@@ -1,3 +1,4 @@
+using System.Buffers.Binary;
 using System.Runtime.CompilerServices;
 
 namespace NativeLsir.Formats.Tables;
@@ -6,15 +7,13 @@ namespace NativeLsir.Formats.Tables;
 /// Parses, straight from UTF-8, the cells that make up nearly all of a large table: a sign, digits, at most one point
 /// or comma, and perhaps an exponent, as in <c>-12.5</c>, <c>3,75</c> or <c>1.5e-8</c>.
 /// </summary>
-/// <remarks>
-/// A number of up to 15 digits and no exponent is d/10ᵏ, where d and 10ᵏ are both below 2⁵³ and so are exact in double.
-/// One division then gives the correctly rounded value. This is the fast path of Clinger, "How to read floating point
-/// numbers accurately", PLDI 1990. Other numbers go to .NET's parser.
-/// </remarks>
 internal static class PlainNumber
 {
-    private static ReadOnlySpan<double> PowersOfTen =>
-        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+    // Any number of this many digits fits in 64 bits.
+    private const int MaxDigits = 19;
+
+    // A longer exponent is left to .NET's parser.
+    private const int MaxExponentDigits = 4;
 
     /// <summary>Parses a cell if it is a plain number.</summary>
     /// <param name="cell">The bytes of the cell, without blanks round them.</param>
@@ -23,71 +22,123 @@ internal static class PlainNumber
     /// The kind that <see cref="NumberText.Classify"/> would give, or <see cref="CellKind.Text"/> if the cell is left
     /// for that method to judge.
     /// </returns>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static CellKind Read(ReadOnlySpan<byte> cell, out double value)
     {
-        value = 0;
-        int firstDigit = cell is [(byte)'-' or (byte)'+', ..] ? 1 : 0;
-        int mark = -1;
-        int end = firstDigit;
+        CellKind kind = ReadStart(cell, takesComma: true, out value, out int length);
+        return length == cell.Length ? kind : CellKind.Text;
+    }
 
-        // This overflows for a long number, but is then not used.
-        long significand = 0;
-        for (; end < cell.Length; end++)
-        {
-            uint digit = (uint)(cell[end] - '0');
-            if (digit <= 9)
-            {
-                significand = (10 * significand) + digit;
-            }
-            else if (mark < 0 && cell[end] is (byte)'.' or (byte)',')
-            {
-                mark = end;
-            }
-            else
-            {
-                break;
-            }
-        }
-
-        int decimals = mark < 0 ? 0 : end - mark - 1;
-        int digitCount = end - firstDigit - (mark < 0 ? 0 : 1);
-        bool hasComma = mark >= 0 && cell[mark] == ',';
-        if (digitCount == 0 || (mark >= 0 && decimals == 0))
+    /// <summary>Parses the plain number at the start of some text, as <see cref="Read"/> does a whole cell.</summary>
+    /// <param name="text">The text, which may go on past the number.</param>
+    /// <param name="takesComma">Whether a comma can be part of the number. It cannot where it ends a cell.</param>
+    /// <param name="value">The number.</param>
+    /// <param name="length">The bytes that it takes.</param>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static CellKind ReadStart(ReadOnlySpan<byte> text, bool takesComma, out double value, out int length)
+    {
+        (value, length) = (0, 0);
+        if (text.IsEmpty)
         {
             return CellKind.Text;
         }
 
-        if (end == cell.Length && digitCount < PowersOfTen.Length)
-        {
-            value = (cell[0] == '-' ? -1.0 : 1.0) * significand / PowersOfTen[decimals];
-        }
-        else
-        {
-            // Setting bit 0x20 turns 'E' into 'e'.
-            bool hasOtherText = end < cell.Length && (cell[end] | 0x20) != 'e';
-            if (hasComma || hasOtherText)
-            {
-                return CellKind.Text;
-            }
+        // Signs come at random, so they are handled without a branch. '+' and '-' are the codes 43 and 45.
+        int firstDigit = ((text[0] - '+') & ~2) == 0 ? 1 : 0;
+        ulong signBit = (text[0] == '-' ? 1UL : 0UL) << 63;
 
-            bool isParsed = double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out value);
-            if (!isParsed || !double.IsFinite(value))
-            {
-                return CellKind.Text;
-            }
+        // This overflows for a long number, but is then not used.
+        ulong significand = 0;
+        int mark = AddDigits(text, firstDigit, ref significand);
+        bool hasComma = takesComma && mark < text.Length && text[mark] == ',';
+        bool hasMark = hasComma || (mark < text.Length && text[mark] == '.');
+        int end = hasMark ? AddDigits(text, AddEightDigits(text, mark + 1, ref significand), ref significand) : mark;
+        int decimals = hasMark ? end - mark - 1 : 0;
+        int digits = mark - firstDigit + decimals;
+        if (digits == 0 || (hasMark && decimals == 0))
+        {
+            return CellKind.Text;
+        }
+
+        // Setting bit 0x20 turns 'E' into 'e'.
+        int exponent = 0;
+        length = end < text.Length && (text[end] | 0x20) == 'e' ? ReadExponent(text, end, out exponent) : end;
+        bool fits = digits <= MaxDigits || digits - CountLeadingZeros(text[firstDigit..end]) <= MaxDigits;
+        if (fits && DecimalToDouble.TryRound(significand, exponent - decimals, out double magnitude))
+        {
+            value = BitConverter.UInt64BitsToDouble(BitConverter.DoubleToUInt64Bits(magnitude) | signBit);
+        }
+        else if (hasComma || !TryParseSlowly(text[..length], out value))
+        {
+            return CellKind.Text;
         }
 
         // A thousands separator has three digits after it, and one to three before it with no leading zero.
         bool mayBeGrouped =
-            decimals == 3 && end == cell.Length && mark - firstDigit is >= 1 and <= 3 && cell[firstDigit] != '0';
-        return (mark < 0, hasComma, mayBeGrouped) switch
+            decimals == 3 && length == end && mark - firstDigit is >= 1 and <= 3 && text[firstDigit] != '0';
+        return (hasMark, hasComma, mayBeGrouped) switch
         {
-            (true, _, _) => CellKind.NoMark,
+            (false, _, _) => CellKind.NoMark,
             (_, false, false) => CellKind.DecimalPoint,
             (_, false, true) => CellKind.PointOrGrouped,
             (_, true, false) => CellKind.DecimalComma,
             _ => CellKind.CommaOrGrouped,
         };
     }
+
+    /// <summary>Appends the digits from an offset on to a number, and returns the offset after them.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static int AddDigits(ReadOnlySpan<byte> text, int at, ref ulong number)
+    {
+        for (; (uint)at < (uint)text.Length && (uint)(text[at] - '0') <= 9; at++)
+        {
+            number = (10 * number) + (uint)(text[at] - '0');
+        }
+
+        return at;
+    }
+
+    /// <summary>
+    /// The same for as long as there are eight digits together, which are converted in one 64-bit word.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static int AddEightDigits(ReadOnlySpan<byte> text, int at, ref ulong number)
+    {
+        const ulong EachByte = 0x0101010101010101;
+        for (; at + sizeof(ulong) <= text.Length; at += sizeof(ulong))
+        {
+            // A byte above 9 has its top bit set, or gets it by adding 118.
+            ulong bytes = BinaryPrimitives.ReadUInt64LittleEndian(text[at..]) ^ ('0' * EachByte);
+            if (((bytes | (bytes + (118 * EachByte))) & (128 * EachByte)) != 0)
+            {
+                break;
+            }
+
+            // Neighbours are joined three times. The earlier digits are in the lower half of each pair.
+            ulong pairs = ((10 * bytes) + (bytes >> 8)) & 0x00FF00FF00FF00FF;
+            ulong fours = ((100 * pairs) + (pairs >> 16)) & 0x0000FFFF0000FFFF;
+            number = (100_000_000 * number) + (uint)((10_000 * fours) + (fours >> 32));
+        }
+
+        return at;
+    }
+
+    /// <summary>
+    /// Reads the exponent after an e, and returns the offset after it. Without digits, the e is not part of the number.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static int ReadExponent(ReadOnlySpan<byte> text, int letter, out int exponent)
+    {
+        bool isNegative = text[(letter + 1)..] is [(byte)'-', ..];
+        int first = letter + (isNegative || text[(letter + 1)..] is [(byte)'+', ..] ? 2 : 1);
+        ulong magnitude = 0;
+        int end = AddDigits(text, first, ref magnitude);
+        exponent = end - first > MaxExponentDigits ? short.MaxValue : (isNegative ? -1 : 1) * (int)magnitude;
+        return end > first ? end : letter;
+    }
+
+    private static int CountLeadingZeros(ReadOnlySpan<byte> digits) =>
+        digits[..^digits.TrimStart("0.,"u8).Length].Count((byte)'0');
+
+    private static bool TryParseSlowly(ReadOnlySpan<byte> number, out double value) =>
+        double.TryParse(number, NumberStyles.Float, CultureInfo.InvariantCulture, out value) && double.IsFinite(value);
 }

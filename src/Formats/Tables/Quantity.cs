@@ -24,6 +24,12 @@ internal sealed partial record Quantity(string Number, CellKind Kind, string Uni
         StringComparer.OrdinalIgnoreCase
     );
 
+    /// <summary>
+    /// Whether the unit could be a flag instead, as agencies put on provisional values: * or #, or a space and one or
+    /// two small letters. A usual unit of two letters, such as kg, is never one.
+    /// </summary>
+    public bool MayBeFlag { get; init; }
+
     /// <summary>Splits a cell into its number and its unit. Returns null unless it has both.</summary>
     public static Quantity? Of(string cell)
     {
@@ -54,7 +60,13 @@ internal sealed partial record Quantity(string Number, CellKind Kind, string Uni
 
         // A plural loses its s, so that "1 day" and "2 days" have one unit. Short symbols, such as ms, keep theirs.
         bool isPlural = suffix is [_, _, _, .., 's'] or "hrs" or "lbs";
-        return new Quantity(number, kind, prefix + (isPlural ? suffix[..^1] : suffix));
+        bool isSmallLetters = match.Groups["gap"].Success && suffix.Length <= 2 && suffix.All(char.IsAsciiLetterLower);
+        bool isKnownUnit = suffix.Length == 2 && UsualUnits.Contains(suffix);
+        return new Quantity(number, kind, prefix + (isPlural ? suffix[..^1] : suffix))
+        {
+            MayBeFlag =
+                prefix.Length == 0 && !isBracketed && ((isSmallLetters && !isKnownUnit) || suffix is ['*' or '#', ..]),
+        };
     }
 
     /// <summary>
@@ -78,7 +90,7 @@ internal sealed partial record Quantity(string Number, CellKind Kind, string Uni
               | (?:USD|EUR|GBP|JPY|CHF|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL)\s )?
             (?<number>[-−]?[.,]?[0-9](?:[0-9.,'’\s]*[0-9])?(?:[eE][-+]?[0-9]+)?)
             (?<gap>\s)?
-            (?<after>[%‰\p{Sc}] | °[CFK]? | °?\p{L}[\p{L}²³/·^]{0,11}[23]?)?                # %, €, °C, km/h, m^2
+            (?<after>[%‰\p{Sc}\#] | \*{1,3} | °[CFK]? | °?\p{L}[\p{L}²³/·^]{0,11}[23]?)?    # %, €, *, °C, km/h, m^2
             (?<close>\))?\z
             """,
         RegexOptions.IgnorePatternWhitespace

@@ -8,7 +8,10 @@ namespace NativeLsir.Formats.Tables;
 /// <param name="Line">The number of its first line, counted from 1.</param>
 /// <param name="Width">The number of its cells, empty ones included.</param>
 /// <param name="HasOpenQuote">Whether it has a quotation mark that opens a cell and is not closed.</param>
-internal readonly record struct Record(int Start, int Line, int Width, bool HasOpenQuote);
+/// <param name="FirstByte">
+/// Its first byte that is not a space. With it, a search of all rows need not read their text.
+/// </param>
+internal readonly record struct Record(int Start, int Line, int Width, bool HasOpenQuote, byte FirstByte);
 
 /// <summary>
 /// An index of the records (rows) of delimited text, whose syntax is described at <see cref="CellSplitter"/>. It leaves
@@ -53,10 +56,13 @@ internal sealed class RecordIndex
                 (end, width, hasOpenQuote) = Measure(all[..MaxEnd(start)], start);
             }
 
-            bool hasContent = content.ContainsAnyExcept(fillers) || end > lineEnd;
-            if (hasContent && !IsRule(content))
+            // A line that ends in a digit, as most do, is neither empty nor a rule.
+            bool hasContent =
+                content is [.., >= (byte)'0' and <= (byte)'9']
+                || ((content.ContainsAnyExcept(fillers) || end > lineEnd) && !IsRule(content));
+            if (hasContent)
             {
-                All.Add(new Record(start, line, width, hasOpenQuote));
+                All.Add(new Record(start, line, width, hasOpenQuote, all[start..].TrimStart((byte)' ')[0]));
                 barredRecords += delimiter == '|' && content.Trim(" \t"u8) is [(byte)'|', .., (byte)'|'] ? 1 : 0;
             }
 
@@ -92,6 +98,42 @@ internal sealed class RecordIndex
     }
 
     /// <summary>
+    /// Parses the first cells of a record as <see cref="PlainNumber"/> does. A cell's position is given only if its
+    /// kind is <see cref="CellKind.Text"/>.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void ReadNumbers(Record record, Span<Cell> cells, Span<CellKind> kinds, Span<double> numbers)
+    {
+        ReadOnlySpan<byte> within = Text[..MaxEnd(record.Start)];
+        var splitter = new CellSplitter(within, record.Start, delimiter);
+        if (IsBarred(record))
+        {
+            splitter.Next();
+        }
+
+        for (int k = 0; k < cells.Length; k++)
+        {
+            // Most cells are a number and nothing else, so parsing finds their end too.
+            if (!splitter.HasEnded)
+            {
+                kinds[k] = PlainNumber.ReadStart(
+                    within[splitter.Position..],
+                    delimiter != ',',
+                    out numbers[k],
+                    out int length
+                );
+                if (kinds[k] != CellKind.Text && splitter.TrySkip(length))
+                {
+                    continue;
+                }
+            }
+
+            cells[k] = splitter.HasEnded ? default : splitter.Next();
+            kinds[k] = PlainNumber.Read(within.Slice(cells[k].Start, cells[k].Length), out numbers[k]);
+        }
+    }
+
+    /// <summary>
     /// The text of every cell of a record. It allocates strings, so loops over all rows use <see cref="Split"/>.
     /// </summary>
     public string[] Cells(Record record)
@@ -110,6 +152,20 @@ internal sealed class RecordIndex
         return cell.IsQuoted ? value.Replace("\"\"", "\"", StringComparison.Ordinal) : value;
     }
 
+    /// <summary>Whether a cell is a number that <see cref="PlainNumber"/> reads.</summary>
+    public bool IsPlainNumber(Cell cell) =>
+        PlainNumber.Read(Text.Slice(cell.Start, cell.Length), out _) != CellKind.Text;
+
+    /// <summary>The flag that would leave out a line, and all below it.</summary>
+    /// <param name="line">That line.</param>
+    /// <param name="skipped">The lines that the flag has left out already, or null if it was not given.</param>
+    public string FlagToEndAbove(int line, int? skipped)
+    {
+        // Empty lines at the very end of a file are not counted.
+        int lastLine = skipped > 0 ? Text.Count((byte)'\n') : Text.TrimEnd("\n \t"u8).Count((byte)'\n') + 1;
+        return FormattableString.Invariant($"--skip-footer {lastLine - line + 1 + (skipped ?? 0)}");
+    }
+
     /// <summary>The bytes of a record's first line, without its LF.</summary>
     public ReadOnlySpan<byte> FirstLine(Record record) =>
         Text[record.Start..][..Text[record.Start..].IndexOf((byte)'\n')];
@@ -117,11 +173,8 @@ internal sealed class RecordIndex
     /// <summary>
     /// Whether a record starts with #, as a comment does. A spreadsheet's error, such as #N/A, does not count.
     /// </summary>
-    public bool StartsWithHash(Record record)
-    {
-        ReadOnlySpan<byte> rest = Text[record.Start..].TrimStart((byte)' ');
-        return rest[0] == '#' && !NumberText.IsSpreadsheetError(Cells(record)[0]);
-    }
+    public bool StartsWithHash(Record record) =>
+        record.FirstByte == '#' && !NumberText.IsSpreadsheetError(Cells(record)[0]);
 
     /// <summary>
     /// Whether a line only draws part of a table, as +---+---+, ===== and |:-:| do, or is a Markdown code fence.

@@ -10,16 +10,14 @@ namespace NativeLsir.Formats.Tables;
 /// <remarks>
 /// A table is read in stages. <see cref="TableText"/> turns the bytes into UTF-8, <see cref="DelimiterGuess"/> finds
 /// the delimiter, <see cref="RecordIndex"/> indexes the rows, and <see cref="TableExtent"/> picks out the header and
-/// the data. The cells stay as text until <see cref="TableColumns"/> converts the columns that are wanted. What cannot
-/// be told from the file is refused, with the flag that would settle it.
+/// the data, whose widths <see cref="ColumnLayout"/> checks. The cells stay as text until <see cref="TableColumns"/>
+/// converts the columns that are wanted. What cannot be told from the file is refused, with the flag that would settle
+/// it.
 /// </remarks>
 internal sealed class Table
 {
     // A message lists at most this many names of columns.
     private const int MaxListedNames = 30;
-
-    // A row of the wrong width among this many at the end may be a footer, and the message says so.
-    private const int LikelyFooterRows = 10;
 
     // Up to this many cells, which take 3 KB, are split on the stack.
     private const int MaxCellsOnStack = 256;
@@ -38,7 +36,7 @@ internal sealed class Table
         FileName = fileName;
         Options = options;
         char? declared = TakePreamble(text.Span);
-        Delimiter = options.Delimiter ?? declared ?? DelimiterGuess.Of(text, options.DecimalMark);
+        Delimiter = options.Delimiter ?? declared ?? DelimiterGuess.Of(text, options);
         Records = new RecordIndex(text, Delimiter);
         int tooLong = Records.All.FindIndex(record => record.Width > TableLimits.MaxColumns);
         if (tooLong >= 0)
@@ -47,16 +45,22 @@ internal sealed class Table
         }
 
         var extent = new TableExtent(Records, options, fileName);
-        string[]? header = extent.Names;
+        var layout = new ColumnLayout(extent, isAligned: Delimiter == ' ', options);
+        string[]? header = layout.Headings;
         rows = extent.Rows;
         HasHeader = header is not null;
-        string NameOf(int column) => header?[column] is { Length: > 0 } name ? name : $"V{column + 1}";
-        Names = [.. Enumerable.Range(0, header?.Length ?? extent.Width).Select(NameOf)];
-        RequireWidths(header, extent.Width);
+        string NameOf(int column) =>
+            header?[column] is { Length: > 0 } name && !UncalculatedCell.Is(name) ? name : $"V{column + 1}";
+        Names = [.. Enumerable.Range(0, layout.Columns).Select(NameOf)];
 
-        // pandas and R leave the heading over their row labels empty.
+        // pandas and R leave the heading over their row labels empty. A named column that is empty is a fault, unless
+        // the header has more names than the rows need.
         bool IsUnnamed(int column) => string.IsNullOrEmpty(header?[column]);
-        DataColumns = [.. Enumerable.Range(0, Names.Length).Where(column => !IsUnnamed(column) || HasAnything(column))];
+        bool[] hasAnything = FindColumnsWithContent(layout.FilledColumns);
+        bool hasSpareNames = header is not null && layout.FilledColumns < TableSample.UsedWidth(header);
+        bool IsData(int column) => hasAnything[column] || (!IsUnnamed(column) && !hasSpareNames);
+        DataColumns = [.. Enumerable.Range(0, layout.FilledColumns).Where(IsData)];
+        EmptyColumns = [.. Enumerable.Range(0, Names.Length).Except(DataColumns).Where(column => !IsUnnamed(column))];
         if (HasHeader && DataColumns is [0, _, ..] && IsUnnamed(0))
         {
             options.Note($"{FileName}: the first column has no name, so it is taken as row labels.");
@@ -78,9 +82,12 @@ internal sealed class Table
     public string[] Names { get; }
 
     /// <summary>
-    /// The indices of all columns except row labels and those with neither a heading nor any content.
+    /// The indices of all columns except row labels, a column of remarks, and those that are empty.
     /// </summary>
     public int[] DataColumns { get; }
+
+    /// <summary>The indices of the columns that have a heading, but are empty or hold remarks on some rows.</summary>
+    public int[] EmptyColumns { get; }
 
     /// <summary>The number of rows of data.</summary>
     public int Rows => rows.Count;
@@ -93,8 +100,15 @@ internal sealed class Table
     /// <summary>Fills a span with the positions of the first cells of a row.</summary>
     public void Split(int row, Span<Cell> cells) => Records.Split(rows[row], cells);
 
+    /// <inheritdoc cref="RecordIndex.ReadNumbers"/>
+    public void ReadNumbers(int row, Span<Cell> cells, Span<CellKind> kinds, Span<double> numbers) =>
+        Records.ReadNumbers(rows[row], cells, kinds, numbers);
+
     /// <summary>The line of the file, counted from 1, on which a row of data starts.</summary>
     public int Line(int row) => rows[row].Line;
+
+    /// <summary>The flag that would end the table just above a row.</summary>
+    public string FlagToEndAbove(int row) => Records.FlagToEndAbove(Line(row), Options.FooterLines);
 
     /// <summary>Tells the user of a guess or an omission that concerns one column.</summary>
     public void Note(int column, string text) => Options.Note($"{FileName}, column {Quote(Names[column])}: {text}");
@@ -196,41 +210,23 @@ internal sealed class Table
         return cells[column];
     }
 
-    private bool HasAnything(int column) => Enumerable.Range(0, Rows).Any(row => CellAt(row, column).Length > 0);
-
     /// <summary>
-    /// Checks that every row closes its quotes and has a cell for each column. Empty cells at the end are allowed for,
-    /// since the rows may end in a delimiter that the header lacks, or the reverse.
+    /// For each of the first columns, whether any row has something in it. Mostly the first row settles that.
     /// </summary>
-    private void RequireWidths(string[]? header, int usualWidth)
+    private bool[] FindColumnsWithContent(int columns)
     {
-        int minWidth = Math.Max(Math.Min(usualWidth, Names.Length), header is null ? 0 : TableSample.UsedWidth(header));
-        for (int k = 0; k < rows.Count; k++)
+        var hasAnything = new bool[columns];
+        var cells = new Cell[columns];
+        for (int row = 0; row < Rows && hasAnything.Contains(false); row++)
         {
-            if (rows[k].HasOpenQuote)
+            Split(row, cells.AsSpan(0, Array.LastIndexOf(hasAnything, false) + 1));
+            for (int column = 0; column < columns; column++)
             {
-                throw LineError(rows[k], $"a quotation mark is not closed. Inside a quoted value, write it twice.");
-            }
-
-            int width = Records.Width(rows[k]);
-            bool hasExtraValues = width > Names.Length && TableSample.UsedWidth(Records.Cells(rows[k])) > Names.Length;
-            if (width < minWidth || hasExtraValues)
-            {
-                string separators = Delimiter switch
-                {
-                    ' ' => "spaces",
-                    '\t' => "tabs",
-                    _ => $"'{Delimiter}'",
-                };
-                bool mayBeFooter = k > 0 && k >= rows.Count - LikelyFooterRows;
-                string footer = mayBeFooter ? " If the table ends above this, give --skip-footer." : "";
-                throw LineError(
-                    rows[k],
-                    $"there are {width} values, but the table has {Names.Length} columns.",
-                    $"If they are not separated by {separators}, give --delimiter.{footer}"
-                );
+                hasAnything[column] |= cells[column].Length > 0;
             }
         }
+
+        return hasAnything;
     }
 
     private BadFileException LineError(Record record, params FormattableString[] cause) =>

@@ -27,6 +27,7 @@ internal sealed class TableColumns
         Storage = GC.AllocateUninitializedArray<double>(checked(table.Rows * indices.Length));
         var missing = new MissingValues(table.Options.Missing);
         ColumnScan[] scans = ColumnScan.Run(table, indices, Storage);
+        Array.ForEach(scans, missing.Observe);
         ColumnReader[] readers =
         [
             .. scans.Select((scan, k) => new ColumnReader(table, scan, wanted[k].Demand, missing)),
@@ -34,6 +35,7 @@ internal sealed class TableColumns
         ColumnReader[] numeric = Array.FindAll(readers, reader => reader.Kind == ColumnKind.Numbers);
         char mark = DecimalMark.Of(table, numeric, unused: table.DataColumns.Except(indices));
         Columns = Array.ConvertAll(readers, reader => reader.Read(mark, dateOrder?.Invoke(reader.Index)));
+        missing.WarnOfSuspects(table.Options.Warn);
     }
 
     /// <summary>

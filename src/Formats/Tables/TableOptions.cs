@@ -38,14 +38,15 @@ internal sealed record TableOptions
 
     /// <summary>
     /// True if the rows are observations for a regression, and false if they are those of a matrix. Only observations
-    /// are searched for a row of totals, a header of years, and markers such as -9999.
+    /// are searched for rows of totals and means, a header of years, and markers such as -9999.
     /// </summary>
     public bool RowsAreObservations { get; init; }
 
     /// <summary>
-    /// The name of a column that the caller will ask for. A row that holds it is taken as the header.
+    /// Names of columns that the caller will ask for. The header is a row that holds the first, and the most of the
+    /// rest.
     /// </summary>
-    public string? ExpectedName { get; init; }
+    public IReadOnlyList<string> ExpectedNames { get; init; } = [];
 
     /// <summary>Called with a message for each guess or omission that the user should know of.</summary>
     public Action<string> Note { get; init; } = _ => { };

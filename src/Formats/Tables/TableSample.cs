@@ -1,7 +1,7 @@
 namespace NativeLsir.Formats.Tables;
 
 /// <summary>
-/// The shape of a table, judged from its first rows: how many cells most rows have, and whether # starts a comment, as
+/// A first look at a file: how many cells most rows have, and whether # starts a comment, as
 /// in <c># measured in May</c>, or a label, as in <c>#12,4.5</c>.
 /// </summary>
 internal sealed class TableSample

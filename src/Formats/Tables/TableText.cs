@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Text.Unicode;
 using NativeLsir.Formats.Files;
 
@@ -55,33 +56,8 @@ internal static class TableText
             throw TooLarge(file);
         }
 
-        // One more byte allows for the LF that a last line may lack.
-        bool isLengthKnown = !file.IsCompressed && file.MaxBytes < TableLimits.MaxBytes;
-        using var bytes = new MemoryStream(isLengthKnown ? (int)file.MaxBytes + 1 : 0);
-        long firstInvalidLine = 0;
-        while (file.TryReadLine(out ReadOnlySpan<byte> line))
-        {
-            if (line.Contains((byte)0))
-            {
-                throw file.LineError(
-                    $"this is binary data, not a table, a Matrix Market file or a .npy file.",
-                    $"If it is text, name its --encoding."
-                );
-            }
-
-            if (firstInvalidLine == 0 && !Utf8.IsValid(line))
-            {
-                firstInvalidLine = file.Line;
-            }
-
-            bytes.Write(file.Line <= options.SkipLines ? [] : line.TrimEnd(DosEndOfFile));
-            bytes.WriteByte((byte)'\n');
-            if (bytes.Length > TableLimits.MaxBytes)
-            {
-                throw TooLarge(file);
-            }
-        }
-
+        Memory<byte> text = WithoutPadding(file, ReadAll(file, out byte[] buffer), options);
+        text = buffer.AsMemory(0, TidyLines(file, buffer, text.Length, options.SkipLines, out long firstInvalidLine));
         if (firstInvalidLine > 0)
         {
             string cause = FormattableString.Invariant($"{file.Name}, line {firstInvalidLine}: the text is not UTF-8");
@@ -93,11 +69,101 @@ internal static class TableText
             options.Note($"{cause}, so it is read as Windows-1252. If names look wrong, give --encoding.");
         }
 
-        Memory<byte> text = bytes.GetBuffer().AsMemory(0, (int)bytes.Length);
         text = text[..LengthWithoutFooter(text.Span, options.FooterLines ?? 0)];
         return firstInvalidLine > 0
-            ? Encoding.Convert(Encoding.GetEncoding(Windows1252), Encoding.UTF8, bytes.GetBuffer(), 0, text.Length)
+            ? Encoding.Convert(Encoding.GetEncoding(Windows1252), Encoding.UTF8, buffer, 0, text.Length)
             : text;
+    }
+
+    /// <summary>
+    /// Reads the rest of a file into a buffer, which keeps a spare byte for the LF that a last line may lack.
+    /// </summary>
+    private static Memory<byte> ReadAll(InputFile file, out byte[] buffer)
+    {
+        bool isLengthKnown = !file.IsCompressed && file.MaxBytes <= TableLimits.MaxBytes;
+        buffer = GC.AllocateUninitializedArray<byte>(isLengthKnown ? (int)file.MaxBytes + 1 : InputFile.MaxLineBytes);
+        int length = 0;
+        while (file.Take(InputFile.MaxLineBytes) is { IsEmpty: false } piece)
+        {
+            if (length + piece.Length > TableLimits.MaxBytes)
+            {
+                throw TooLarge(file);
+            }
+
+            if (length + piece.Length >= buffer.Length)
+            {
+                Array.Resize(ref buffer, Math.Min(2 * (length + piece.Length), TableLimits.MaxBytes + 1));
+            }
+
+            piece.CopyTo(buffer.AsSpan(length));
+            length += piece.Length;
+
+            // A line that is too long ends the reading, so that an endless stream of one line is refused at once.
+            if (
+                piece.Length == InputFile.MaxLineBytes
+                && !piece.ContainsAny((byte)'\n', (byte)'\r')
+                && piece.ContainsAnyExcept((byte)0)
+                && file.Peek(1) is [not ((byte)'\n' or (byte)'\r')]
+            )
+            {
+                return buffer.AsMemory(0, length);
+            }
+        }
+
+        return buffer.AsMemory(0, length);
+    }
+
+    /// <summary>Drops the NUL bytes at the end of a file, with which loggers fill its last block.</summary>
+    private static Memory<byte> WithoutPadding(InputFile file, Memory<byte> text, TableOptions options)
+    {
+        ReadOnlySpan<byte> fillers = [0, (byte)'\n', (byte)'\r', DosEndOfFile];
+        int content = text.Span.LastIndexOfAnyExcept(fillers) + 1;
+        if (content == 0 || !text.Span[content..].Contains((byte)0))
+        {
+            return text;
+        }
+
+        options.Note($"{file.Name}: the NUL bytes at the end are set aside as padding.");
+        return text[..content];
+    }
+
+    /// <summary>
+    /// Checks each line, and ends it in LF in place of CRLF or CR. Lines only get shorter, so that is done in place.
+    /// Returns the new length.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static int TidyLines(InputFile file, byte[] buffer, int length, int skipped, out long firstInvalidLine)
+    {
+        firstInvalidLine = 0;
+        int written = 0;
+        for (int read = 0, number = 1; read < length; number++)
+        {
+            ReadOnlySpan<byte> rest = buffer.AsSpan(read, length - read);
+            int end = rest.IndexOfAny((byte)'\n', (byte)'\r', (byte)0);
+            ReadOnlySpan<byte> line = end < 0 ? rest : rest[..end];
+            bool isBinary = end >= 0 && rest[end] == 0;
+            if (isBinary || line.Length > InputFile.MaxLineBytes || (end < 0 && file.Peek(1) is [_]))
+            {
+                string cause = isBinary
+                    ? "this is binary data, not a table, a Matrix Market file or a .npy file. If it is text, name its --encoding."
+                    : $"the line is longer than {InputFile.MaxLineBytes} bytes.";
+                throw new BadFileException($"{file.Name}, line {number}: {cause}");
+            }
+
+            firstInvalidLine = firstInvalidLine == 0 && !Utf8.IsValid(line) ? number : firstInvalidLine;
+            bool hasMoved = written != read;
+            read += line.Length + (rest[line.Length..].StartsWith("\r\n"u8) ? 2 : 1);
+            line = number <= skipped ? [] : line.TrimEnd(DosEndOfFile);
+            if (hasMoved)
+            {
+                line.CopyTo(buffer.AsSpan(written));
+            }
+
+            written += line.Length;
+            buffer[written++] = (byte)'\n';
+        }
+
+        return written;
     }
 
     /// <summary>
@@ -128,6 +194,8 @@ internal static class TableText
     /// </summary>
     private static Encoding? GuessUtf16(ReadOnlySpan<byte> start)
     {
+        // Zeros at the end may be padding.
+        start = start[..Math.Min(start.Length, start.LastIndexOfAnyExcept((byte)0) + 2)];
         int evenZeros = 0;
         int oddZeros = 0;
         for (int i = 0; i + 1 < start.Length; i += 2)

@@ -111,6 +111,11 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
     /// <param name="subset">The columns whose covariance is wanted, if not all are. Only a sparse R uses it.</param>
     public virtual CovarianceFactor? TryFactorCovariance(Answer answer, CovarianceSubset? subset) => null;
 
+    /// <summary>
+    /// A direction along which the solutions differ. It is null if x is unique, or if this problem cannot tell.
+    /// </summary>
+    public virtual NullDirection? FindNullDirection() => null;
+
     /// <summary>Solves for each job by iterative refinement, writes its residual, and returns its solution.</summary>
     protected abstract Answer[] Refine<T>(RightHandSideJob[] jobs, SolveContext context)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>;

@@ -3,6 +3,7 @@ using NativeLsir.Interop;
 using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Calls;
 using NativeLsir.Solvers.Dense;
+using NativeLsir.Solvers.Execution;
 using NativeLsir.Solvers.Krylov;
 using NativeLsir.Solvers.Matrices;
 using NativeLsir.Solvers.Planning;
@@ -113,6 +114,11 @@ internal sealed class TallProblem : Problem
 
         return new TallProblem(problem, basis, context.Planning);
     }
+
+    public override NullDirection? FindNullDirection() =>
+        nullSpace is null
+            ? null
+            : NullDirection.Of(nullSpace.Dependencies, whole.System.Scales, whole.Resources.Random(RandomUse.Probe));
 
     public override CovarianceFactor? TryFactorCovariance(Answer answer, CovarianceSubset? subset)
     {

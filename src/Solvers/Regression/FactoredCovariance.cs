@@ -31,6 +31,11 @@ internal sealed record FactoredCovariance(
     /// </summary>
     public MultiwordVector[] LargeScores { get; init; } = [];
 
+    /// <summary>
+    /// The norm that the scores in M would have without cancellation, or 0 if M is not summed from scores.
+    /// </summary>
+    public double SizeOfScores { get; init; }
+
     /// <summary>The number of columns of U, which is the order of M.</summary>
     public int Rank => WhiteningRows[0].Length;
 
@@ -69,6 +74,7 @@ internal sealed record FactoredCovariance(
         for (int j = 0; j < n; j++)
         {
             resources.Cancellation.ThrowIfCancellationRequested();
+            multipliers[j] *= IsRoundingAlone(scaled[j, j].Head, factor.HeadsOf(j)) ? 0 : 1;
             errors[j] = multipliers[j] * Math.Sqrt(Math.Max(0, scaled[j, j].Head));
             for (int i = 0; i <= j; i++)
             {
@@ -128,7 +134,32 @@ internal sealed record FactoredCovariance(
             variance += projection.Head * projection.Head;
         }
 
-        return variance;
+        return SizeOfScores > 0 && IsRoundingAlone(variance, Charged.ConvertAll(z, entry => entry.Head))
+            ? double.NaN
+            : variance;
+    }
+
+    /// <summary>
+    /// Whether a variance zᵀMz is no more than the rounding of M and of its scores. The scores of a cluster that has an
+    /// indicator of its own add up to zero whatever the response is, and so does that of a row which is fitted exactly.
+    /// </summary>
+    public bool IsRoundingAlone(double variance, ReadOnlySpan<double> z)
+    {
+        // About fifty roundoffs, which is a margin for sums of many terms.
+        const double Roundoff = 5e-15;
+        if (SizeOfScores == 0)
+        {
+            return false;
+        }
+
+        double ofMeat = 0;
+        for (int k = 0; k < z.Length; k++)
+        {
+            ofMeat += Math.Abs(z[k]) * Math.Sqrt(Meat![k * (Rank + 1)]);
+        }
+
+        double ofScores = Roundoff * SizeOfScores * VectorMath.Norm(z);
+        return variance <= (Roundoff * ofMeat * ofMeat) + (ofScores * ofScores);
     }
 
     /// <summary>

@@ -27,6 +27,11 @@ internal sealed record FittedModel(
 
     /// <summary>A lasting copy of U, or null if the covariance is not wanted or cannot be computed.</summary>
     public Whitening? Whitening { get; init; }
+
+    /// <summary>
+    /// Tells which predictions the data determine, if some terms depend on each other. Otherwise it is null.
+    /// </summary>
+    public NullDirection? NullDirection { get; init; }
 }
 
 /// <summary>A copy of a <see cref="CovarianceFactor"/> U that can outlive its solve.</summary>

@@ -91,6 +91,8 @@ internal sealed class Inference
         FactoredCovariance? factored = FactorCovariance(degreesOfFreedom, DeviationForCovariance(deviation));
         (double[]? errors, double[,]? covariance) = options.WantsCovariance ? StandardErrors(factored) : default;
 
+        bool hasBlindErrors = options.IsRobust && !IsExactFit && errors?.Contains(0) == true;
+
         // Factors that were made for selected terms are right for those alone, so they cannot serve predictions or F.
         FactoredCovariance? ofAllTerms = options.ErrorTerms is null ? factored : null;
         double ofOneRow =
@@ -106,9 +108,10 @@ internal sealed class Inference
         var evaluator = new ModelEvaluator(model.Terms, centered, ofAllTerms, ofOneRow, context.Options)
         {
             Ranges = ranges,
+            NullDirection = model.NullDirection,
             DefaultWeight = options.HasKnownErrors ? double.NaN : 1,
             WhyNoIntervals = whyNoIntervals
-                ?? (ofAllTerms is null ? IntervalReasons.NotSelected : IntervalReasons.Undetermined),
+                ?? (ofAllTerms is null ? IntervalReasons.NotSelected : IntervalReasons.Blind),
         };
         double testDegreesOfFreedom = TestDegreesOfFreedom(degreesOfFreedom);
         return new RegressionResult(solution, evaluator)
@@ -127,9 +130,10 @@ internal sealed class Inference
             HasKnownErrors = options.HasKnownErrors,
             Terms = model.Terms,
             WhyNoIntervals = whyNoIntervals,
+            HasBlindErrors = hasBlindErrors,
             IsExactFit = IsExactFit,
             TestDegreesOfFreedom = testDegreesOfFreedom,
-            FStatistic = FStatistic(ofAllTerms, normRatio, testDegreesOfFreedom),
+            FStatistic = hasBlindErrors ? double.NaN : FStatistic(ofAllTerms, normRatio, testDegreesOfFreedom),
             ModelDegreesOfFreedom = Math.Max(0, FreeParameters - Intercepts),
         };
     }
@@ -236,6 +240,9 @@ internal sealed class Inference
         return new FactoredCovariance(whitening.Scales, whitening.Rows, Meat(degreesOfFreedom), inScaledWeights)
         {
             LargeScores = sandwich?.LargeScores(Math.Sqrt(degreesOfFreedom)) ?? [],
+
+            // The scores are divided by √RSS, and M multiplies their squares by the degrees of freedom.
+            SizeOfScores = options.IsRobust && !IsExactFit ? Math.Sqrt(degreesOfFreedom) : 0,
         };
     }
 

@@ -12,6 +12,8 @@ internal static class IntervalReasons
         + "Add observations, or give their standard deviations.";
     public const string NoSpread =
         "The rows that the loss has kept are too few, or too closely fitted, to show the size of the errors.";
+    public const string Blind =
+        "This kind of standard error is zero here whatever the response is, as when a term rests on a single cluster.";
     public const string NotSelected = "Standard errors were asked for only for some of the terms.";
     public const string Constant = "The parameter is fixed or lies on a bound, and so counts as a constant.";
     public const string Undetermined = "The data do not determine this value, since some terms depend on each other.";

@@ -45,6 +45,9 @@ internal sealed class ModelEvaluator(
 
     public required PredictorRanges Ranges { get; init; }
 
+    /// <inheritdoc cref="FittedModel.NullDirection"/>
+    public NullDirection? NullDirection { get; init; }
+
     /// <summary>The weight of a new row that is given none. It is NaN if no value is natural.</summary>
     public required double DefaultWeight { get; init; }
 
@@ -103,12 +106,13 @@ internal sealed class ModelEvaluator(
 
         var predictions = new Prediction[predictors.Rows];
         bool[] isOutside = Ranges.FindOutside(predictors, context.Resources);
+        bool[]? isEstimable = NullDirection?.FindEstimable(design);
         StreamedProduct.Visit(a, multiplier, (0, a.Rows), StreamedProduct.CountShares(a), (_, row, tile) =>
         {
             double[] variances = RelativeVariances(tile, context.Resources);
             for (int i = 0; i < tile.Rows; i++)
             {
-                double mean = Math.ScaleB(tile[i, 0], exponent);
+                double mean = isEstimable?[row + i] == false ? double.NaN : Math.ScaleB(tile[i, 0], exponent);
                 double weight = weights.Length == 0 ? DefaultWeight : weights[row + i];
                 predictions[row + i] = WithIntervals(mean, variances[i], weight, criticalValue) with
                 {
@@ -197,7 +201,8 @@ internal sealed class ModelEvaluator(
     /// <summary>Predicts for one row from its unscaled terms, by inner products in double-double.</summary>
     private Prediction PredictRow(DoubleDouble[] values, double weight, double criticalValue)
     {
-        DoubleDouble mean = 0;
+        bool isEstimable = NullDirection?.IsEstimable([.. Enumerable.Range(0, values.Length)], values) != false;
+        DoubleDouble mean = isEstimable ? 0 : double.NaN;
         for (int j = 0; j < values.Length; j++)
         {
             mean += values[j] * centered.Entry(j);
@@ -209,6 +214,12 @@ internal sealed class ModelEvaluator(
 
     private Prediction WithIntervals(double mean, double relativeVariance, double weight, double criticalValue)
     {
+        if (double.IsNaN(mean) && NullDirection is not null)
+        {
+            var missing = Interval.Missing(IntervalReasons.Undetermined);
+            return new Prediction(double.NaN, double.NaN, missing, missing);
+        }
+
         double errorOfMean = covariance is null
             ? double.NaN
             : covariance.ResidualDeviation * Math.Sqrt(Math.Max(0, relativeVariance));
@@ -282,6 +293,17 @@ internal sealed class ModelEvaluator(
         for (int k = 1 + Rank; k < tile.Columns; k++)
         {
             VectorMath.AddProducts(tile.Column(k), tile.Column(k), variances);
+        }
+
+        double[] row = new double[Rank];
+        for (int i = 0; i < z.Rows && covariance?.SizeOfScores > 0; i++)
+        {
+            for (int k = 0; k < row.Length; k++)
+            {
+                row[k] = z[i, k];
+            }
+
+            variances[i] = covariance.IsRoundingAlone(variances[i], row) ? double.NaN : variances[i];
         }
 
         return variances;

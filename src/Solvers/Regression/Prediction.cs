@@ -3,7 +3,10 @@ using System.Text.Json.Serialization;
 namespace NativeLsir;
 
 /// <summary>A fitted model's prediction for one new row of predictors, with its uncertainty.</summary>
-/// <param name="Fit">The predicted mean of the response.</param>
+/// <param name="Fit">
+/// The predicted mean of the response. It is NaN if terms depend on each other in the data, and the new row breaks that
+/// dependency, since equally good fits then disagree on it.
+/// </param>
 /// <param name="StandardError">
 /// The standard error of the predicted mean, or NaN if the fit has no covariance matrix.
 /// </param>

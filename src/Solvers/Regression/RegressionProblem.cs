@@ -115,6 +115,8 @@ internal sealed class RegressionProblem
             : null;
         return new FittedModel(Terms, Basis, centered, solution)
         {
+            // With fewer rows than terms no new row is determined, and the caller wants the shortest solution's answer.
+            NullDirection = job.B.Length >= Terms.Count ? Problem.FindNullDirection() : null,
             Factor = options.NeedsSandwichSums ? factor : null,
             Whitening = options.WantsCovariance && factor is not null ? Whitening.Of(factor) : null,
         };

@@ -13,6 +13,11 @@ public sealed partial class RegressionResult
     internal string? WhyNoIntervals { get; init; }
 
     /// <summary>
+    /// Whether a robust standard error is zero because the residuals cannot show it, though the fit is not exact.
+    /// </summary>
+    internal bool HasBlindErrors { get; init; }
+
+    /// <summary>
     /// Computes a two-sided confidence interval for each coefficient, from Student's t distribution, or from the normal
     /// one with known errors. Where there is none, as with ridge or without standard errors, its
     /// <see cref="Interval.Reason"/> says why.
@@ -26,8 +31,9 @@ public sealed partial class RegressionResult
         for (int j = 0; j < intervals.Length; j++)
         {
             double standardError = StandardErrors?[j] ?? double.NaN;
-            intervals[j] = double.IsNaN(criticalValue * standardError)
-                ? Interval.Missing(WhyNoInterval(j))
+            intervals[j] =
+                double.IsNaN(criticalValue * standardError) ? Interval.Missing(WhyNoInterval(j))
+                : HasBlindErrors && standardError == 0 ? Interval.Missing(IntervalReasons.Blind)
                 : Interval.Around(Coefficients[j], criticalValue * standardError, IntervalReasons.NotFinite);
         }
 

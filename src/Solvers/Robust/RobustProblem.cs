@@ -77,6 +77,8 @@ internal sealed class RobustProblem : Problem
         return factor with { UndeterminedColumns = factor.UndeterminedColumns.Concat(open).ToAscendingSet() };
     }
 
+    public override NullDirection? FindNullDirection() => ordinary.FindNullDirection();
+
     protected override Answer[] Refine<T>(RightHandSideJob[] jobs, SolveContext context) =>
         Charged.ConvertAll(jobs, job => Minimize(job, context));
 
