@@ -62,6 +62,9 @@ internal sealed class InstrumentTableTests
     [TestCase("dose hours response\n1 2 3\n2 3 5 7\n4 1 2\n5 5 9\n", "line 3: there are 4 values")]
     [TestCase("dose (mg) hours response\n1 2 3\n2 3 5\n4 1 2\n5 5 9\n", "needs quotation marks")]
     [TestCase(Header + Rows + "sensor restarted\n" + Rows + Rows, "line 10")]
+    [TestCase(Header + "1100;2;7.25\n" + Rows, "line 2")]
+    [TestCase("dose,hours,response,Note\n1,2,800\n2,3,900\n3,3,950\n4,1,1,020\n", "line 2: there are 3 values")]
+    [TestCase(Header + Rows + "\ndose,hours,response,other\n1,2,3,4\n2,2,3,4\n3,2,3,4\n4,2,3,4\n5,2,3,4\n6,2,3,4\n7,2,3,4\n", "has the column too")]
     public void AFaultStaysAnError(string table, string cause) => Fit(table, Usual).AssertRefused(cause);
 
     [TestCase("x,y\n1,1\n2,3\n3,4\n4,7\n4,7\n")]
@@ -69,6 +72,13 @@ internal sealed class InstrumentTableTests
     [TestCase("town,x,y\nOban,0,0\nMull,1,1\nWick,0,0\nIona,1,0\nSkye,0,0\n")]
     public void AnObservationThatHappensToMatchAStatisticIsKept(string table) =>
         Assert.That(Fit(table, "--target y --columns x").Number("rows"), Is.EqualTo(5));
+
+    [Test]
+    public void PeriodsAndYearsCanHeadColumns()
+    {
+        AssertFit(Fit("2020Q1,2020Q2,2020Q3\n" + Rows, "--target 3"), Clean);
+        AssertFit(Fit("2019,2020,2021\n" + Rows + "\n2022,2023,2024\n" + Rows, "--target 2021"), Clean);
+    }
 
     [Test]
     public void SummariesBelowALongTableAreFound()

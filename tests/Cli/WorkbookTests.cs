@@ -72,6 +72,19 @@ internal sealed class WorkbookTests
     }
 
     [Test]
+    public void ContentTypesAreNotNeeded()
+    {
+        using var bytes = new MemoryStream();
+        bytes.Write(Book([("", Sheet())]));
+        using (var archive = new ZipArchive(bytes, ZipArchiveMode.Update, leaveOpen: true))
+        {
+            archive.GetEntry("[Content_Types].xml")!.Delete();
+        }
+
+        InstrumentTableTests.AssertFit(Fit(bytes.ToArray()), Line);
+    }
+
+    [Test]
     public void ADamagedSheetIsRefused([Values("<sheetData><row><c r=\"A0\"/></row></sheetData>", "<sheetData><row>", "<sheetData><row><c t=\"s\"><v>9</v></c></row></sheetData>")] string sheet) =>
         Fit(Book([("", sheet)])).AssertRefused("damaged");
 

@@ -103,11 +103,15 @@ internal sealed class SheetText
     {
         int[] numbers = [.. rows.Keys];
         List<SheetCell> copies = [];
-        foreach (MergedCell merge in merges.Where(merge => merge.LastRow > merge.Row))
+        ILookup<(int, int), MergedCell> byCorner = merges.ToLookup(merge => (merge.Row, merge.Column));
+        foreach (SheetCell cell in Cells.Where(cell => byCorner.Contains((cell.Row, cell.Column))))
         {
-            int top = Array.BinarySearch(numbers, merge.Row);
-            SheetCell cell = top < 0 ? default : rows.Values[top].Find(cell => cell.Column == merge.Column);
-            for (int k = top + 1; cell.Text is not null && k < numbers.Length && numbers[k] <= merge.LastRow; k++)
+            MergedCell merge = byCorner[(cell.Row, cell.Column)].First();
+            for (
+                int k = Array.BinarySearch(numbers, cell.Row) + 1;
+                k < numbers.Length && numbers[k] <= merge.LastRow;
+                k++
+            )
             {
                 copies.Add(cell with { Row = numbers[k] });
             }

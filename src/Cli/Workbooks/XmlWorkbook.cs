@@ -1,53 +1,49 @@
+using System.IO.Compression;
 using System.Xml;
-using DocumentFormat.OpenXml.Packaging;
-using DocumentFormat.OpenXml.Spreadsheet;
+using System.Xml.Linq;
 using NativeLsir.Formats.Tables;
 
 namespace NativeLsir.Cli.Workbooks;
 
 /// <summary>
-/// A workbook in Office Open XML (ECMA-376), which .xlsx is, in its transitional or its strict form. The Open XML SDK
-/// finds its parts and reads the small ones. The cells are streamed, so time and memory go only to those that hold
-/// something.
+/// A workbook in Office Open XML (ECMA-376), which .xlsx is, in its transitional or its strict form. The cells are
+/// streamed, so time and memory go only to those that hold something.
 /// </summary>
+/// <remarks>
+/// It is read with .NET's own zip and XML readers. ExcelDataReader cannot tell a formula without a value from an empty
+/// cell, and the Open XML SDK refuses the workbooks of exporters that declare their content types carelessly.
+/// </remarks>
 internal sealed class XmlWorkbook : ISheetSource
 {
-    // The limit on a part that the SDK loads whole, such as the styles.
-    private const int MaxCharactersInSmallPart = 50_000_000;
-
     // Progress is reported, and cancellation seen, once in this many elements.
     private const int ElementsBetweenReports = 1 << 14;
 
-    private readonly SpreadsheetDocument document;
-    private readonly WorkbookPart book;
-    private readonly Sheet[] sheets;
+    private readonly WorkbookParts parts;
     private readonly Action<double> onProgress;
     private readonly bool countsFrom1904;
 
-    // What the number format of each style means.
+    // The identifier of the link to each sheet's part, and what the number format of each style means.
+    private readonly string[] sheetLinks;
     private readonly NumberMeaning[] styles;
 
     public XmlWorkbook(Stream bytes, Action<double> onProgress)
     {
         this.onProgress = onProgress;
-        document = SpreadsheetDocument.Open(
-            bytes,
-            isEditable: false,
-            new OpenSettings { MaxCharactersInPart = MaxCharactersInSmallPart }
-        );
-        book = document.WorkbookPart ?? throw new InvalidDataException("it has no workbook part");
-        sheets = [.. book.Workbook?.Sheets?.Elements<Sheet>() ?? []];
+        parts = new WorkbookParts(new ZipArchive(bytes, ZipArchiveMode.Read, leaveOpen: true));
+        XElement[] sheets = [.. parts.Book.Children("sheets").Children("sheet")];
         if (sheets is [])
         {
             throw new InvalidDataException("it has no sheets");
         }
 
         Sheets = Array.ConvertAll(sheets, sheet =>
-            (sheet.Name?.Value ?? "", sheet.State?.InnerText is "hidden" or "veryHidden")
+            (sheet.Setting("name") ?? "", sheet.Setting("state") is "hidden" or "veryHidden")
         );
-        countsFrom1904 = book.Workbook!.Elements<WorkbookProperties>()
-            .Any(settings => settings.Date1904?.Value == true);
-        styles = ReadStyles(book.WorkbookStylesPart?.Stylesheet);
+        sheetLinks = Array.ConvertAll(sheets, sheet => sheet.Setting("id") ?? "");
+        countsFrom1904 = parts
+            .Book.Children("workbookPr")
+            .Any(settings => settings.Setting("date1904") is "1" or "true");
+        styles = ReadStyles(parts.LoadOfKind("styles"));
     }
 
     public (string Name, bool IsHidden)[] Sheets { get; }
@@ -55,15 +51,11 @@ internal sealed class XmlWorkbook : ISheetSource
     /// <summary>The texts that cells refer to by their index.</summary>
     private List<string> SharedStrings => field ??= ReadSharedStrings();
 
+    /// <inheritdoc/>
+    /// <remarks>A sheet that holds only a chart has no cells.</remarks>
     public IEnumerable<SheetCell> CellsOf(int sheet, List<MergedCell>? merges = null)
     {
-        // A sheet that holds only a chart has no cells.
-        if (!book.TryGetPartById(sheets[sheet].Id?.Value ?? "", out OpenXmlPart? part) || part is not WorksheetPart)
-        {
-            yield break;
-        }
-
-        using var xml = new SheetXml(part.GetStream(FileMode.Open, FileAccess.Read));
+        using var xml = new SheetXml(parts.OpenLinked(sheetLinks[sheet]));
         (int Row, int Column) place = (-1, -1);
         foreach (string element in ElementsOf(xml))
         {
@@ -93,22 +85,22 @@ internal sealed class XmlWorkbook : ISheetSource
         }
     }
 
-    public void Dispose() => document.Dispose();
+    public void Dispose() => parts.Dispose();
 
-    private static NumberMeaning[] ReadStyles(Stylesheet? stylesheet)
+    private static NumberMeaning[] ReadStyles(XElement[] stylesheet)
     {
-        Dictionary<uint, string?> codes = [];
-        foreach (NumberingFormat format in stylesheet?.NumberingFormats?.Elements<NumberingFormat>() ?? [])
-        {
-            codes[format.NumberFormatId?.Value ?? 0] = format.FormatCode?.Value;
-        }
-
-        IEnumerable<CellFormat> formats = stylesheet?.CellFormats?.Elements<CellFormat>() ?? [];
+        static uint FormatOf(XElement element) => XmlConvert.ToUInt32(element.Setting("numFmtId") ?? "0");
+        ILookup<uint, string?> codes = stylesheet
+            .Children("numFmts")
+            .Children("numFmt")
+            .ToLookup(FormatOf, format => format.Setting("formatCode"));
         return
         [
-            .. formats
-                .Select(format => format.NumberFormatId?.Value ?? 0)
-                .Select(id => NumberFormats.MeaningOf(id, codes.GetValueOrDefault(id))),
+            .. stylesheet
+                .Children("cellXfs")
+                .Children("xf")
+                .Select(FormatOf)
+                .Select(id => NumberFormats.MeaningOf(id, codes[id].LastOrDefault())),
         ];
     }
 
@@ -128,8 +120,7 @@ internal sealed class XmlWorkbook : ISheetSource
     private List<string> ReadSharedStrings()
     {
         using var xml = new SheetXml(
-            book.SharedStringTablePart?.GetStream(FileMode.Open, FileAccess.Read)
-                ?? throw new InvalidDataException("its texts are missing")
+            parts.OpenOfKind("sharedStrings") ?? throw new InvalidDataException("its texts are missing")
         );
         return [.. ElementsOf(xml).Where(element => element == "si").Select(_ => xml.ReadContent().Text ?? "")];
     }

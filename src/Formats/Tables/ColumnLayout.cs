@@ -48,7 +48,7 @@ internal sealed class ColumnLayout
         }
 
         Columns = Headings?.Length ?? body.Width;
-        FilledColumns = FindFilledColumns();
+        RequiredWidth = FindRequiredWidth();
         RequireWidths();
     }
 
@@ -58,7 +58,7 @@ internal sealed class ColumnLayout
     public int Columns { get; }
 
     /// <summary>The number of columns that every row has, if only as an empty cell.</summary>
-    public int FilledColumns { get; }
+    public int RequiredWidth { get; }
 
     private List<Record> Rows => table.Rows;
 
@@ -70,7 +70,7 @@ internal sealed class ColumnLayout
         && body.Shape.ValueWidth == Headings!.Length
         && (Rows.Exists(row => records.Width(row) == Headings.Length) || !HasRowNames());
 
-    private int FindFilledColumns()
+    private int FindRequiredWidth()
     {
         int named = Headings is null ? body.Width : TableSample.UsedWidth(Headings);
         int full = Math.Max(Math.Min(body.Width, Columns), named);
@@ -100,7 +100,7 @@ internal sealed class ColumnLayout
         bool holdsRemarks = HeadingsOfRemarks.Any(word => heading.StartsWith(word, StringComparison.OrdinalIgnoreCase));
         bool isOften = Rows.Count(row => records.Width(row) == full - 1) > 1;
         bool hasNoValues = body.Shape.ValueWidth < full && (isOften || holdsRemarks);
-        return hasNoValues && (holdsRemarks || !HasValueIn(full - 1)) ? full - 1 : full;
+        return hasNoValues && !HasValueIn(full - 1) ? full - 1 : full;
     }
 
     private bool HasValueIn(int column) =>
@@ -130,7 +130,7 @@ internal sealed class ColumnLayout
             {
                 remarks.Add(row);
             }
-            else if (isLong || width < FilledColumns)
+            else if (isLong || width < RequiredWidth)
             {
                 throw new BadFileException(
                     $"{table.Place(row)}: there are {width} values, but the table has {Columns} columns.{AdviceFor(k)}"

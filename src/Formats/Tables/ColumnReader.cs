@@ -32,7 +32,11 @@ internal sealed class ColumnReader
         plainCount = table.Rows - scan.DistinctTexts.Sum(entry => entry.Count);
         if (scan.DistinctTexts.Find(entry => UncalculatedCell.Is(entry.Text)) is { } formula)
         {
-            throw table.CellError(formula.FirstRow, Index, $"{UncalculatedCell.Explain(formula.Text)}");
+            bool isInLastRow = formula.FirstRow > 0 && formula.FirstRow == table.Rows - 1;
+            string ending = isInLastRow
+                ? $" If this row is no observation, give {table.FlagToEndAbove(formula.FirstRow)}."
+                : "";
+            throw table.CellError(formula.FirstRow, Index, $"{UncalculatedCell.Explain(formula.Text)}{ending}");
         }
 
         meanings = [.. scan.DistinctTexts.Select(entry => Interpret(entry, demand))];

@@ -45,6 +45,7 @@ internal sealed class HeaderFinder
         {
             TakeHeader(named);
             IsNamed = true;
+            ReportTableAbove();
             return;
         }
 
@@ -174,8 +175,8 @@ internal sealed class HeaderFinder
         int passed = 0;
         for (int row = top - 1; row >= 0 && passed <= TableBody.MaxRowsOfUnits; row--)
         {
-            bool isCutOff = LineOf(row + 1) > LineOf(row) + 1 || body.UsedWidth == 1;
-            if ((highest is not null && isCutOff) || rows[row].IsMostlyValues)
+            bool isCutOff = body.RecordOf(row + 1).IsApartFrom(body.RecordOf(row)) || body.UsedWidth == 1;
+            if ((highest is not null && isCutOff) || (rows[row].IsMostlyValues && !AreHeadings(row)))
             {
                 break;
             }
@@ -212,8 +213,8 @@ internal sealed class HeaderFinder
     }
 
     /// <summary>
-    /// Whether the first row of what looks like data is a header. It is in a table without values. A row with words
-    /// above some columns of values and values above others, such as <c>x,2.5</c>, is refused, and so is a row of
+    /// Whether the first row of what looks like data is a header. In a table without values, it always is. A row with
+    /// words above some columns of values and values above others, such as <c>x,2.5</c>, is refused, and so is a row of
     /// years.
     /// </summary>
     private bool IsHeader(int row)
@@ -265,6 +266,27 @@ internal sealed class HeaderFinder
         {
             throw Error(rival.First, $"these rows could be a table too. {advice}");
         }
+    }
+
+    /// <summary>
+    /// An earlier table that has the user's name too may be the one that is meant, if it is not much smaller.
+    /// </summary>
+    private void ReportTableAbove()
+    {
+        if (body.EarlierNamedRun is not { MayBeTable: true } other)
+        {
+            return;
+        }
+
+        int line = records.All[First].Line;
+        string first = records.FlagToEndAbove(LineOf(other.End), options.FooterLines);
+        string cause = $"this table has the column too, as does the one on line {line}. Give {first} to read this one";
+        if (2 * other.Size >= body.SizeOf(body.Run ?? other))
+        {
+            throw Error(other.First, $"{cause}, or --skip {line - 1} to read that.");
+        }
+
+        options.Warn(Error(other.First, $"{cause}, in place of that.").Message);
     }
 
     private BadFileException Error(int row, string cause) => new($"{fileName}, line {LineOf(row)}: {cause}");

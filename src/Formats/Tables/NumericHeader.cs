@@ -54,6 +54,8 @@ internal static class NumericHeader
             || values.Where((column, k) => IsFarFrom(column, numbers[k]!.Value)).Any();
     }
 
+    public static bool IsYear(string cell) => WholeNumber(cell) is >= MinYear and <= MaxYear;
+
     private static int? WholeNumber(string cell) =>
         int.TryParse(cell, NumberStyles.None, CultureInfo.InvariantCulture, out int number) ? number : null;
 

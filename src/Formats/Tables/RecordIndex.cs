@@ -11,7 +11,12 @@ namespace NativeLsir.Formats.Tables;
 /// <param name="FirstByte">
 /// Its first byte that is not a space. With it, a search of all rows need not read their text.
 /// </param>
-internal readonly record struct Record(int Start, int Line, int Width, bool HasOpenQuote, byte FirstByte);
+/// <param name="Lines">The number of its lines.</param>
+internal readonly record struct Record(int Start, int Line, int Width, bool HasOpenQuote, byte FirstByte, ushort Lines)
+{
+    /// <summary>Whether an empty line, a comment or a rule lies between an earlier record and this one.</summary>
+    public bool IsApartFrom(Record earlier) => Line > earlier.Line + earlier.Lines;
+}
 
 /// <summary>
 /// An index of the records (rows) of delimited text, whose syntax is described at <see cref="CellSplitter"/>. It leaves
@@ -56,17 +61,28 @@ internal sealed class RecordIndex
                 (end, width, hasOpenQuote) = Measure(all[..MaxEnd(start)], start);
             }
 
+            int lines = isSimple ? 1 : all[start..end].Count((byte)'\n');
+
             // A line that ends in a digit, as most do, is neither empty nor a rule.
             bool hasContent =
                 content is [.., >= (byte)'0' and <= (byte)'9']
                 || ((content.ContainsAnyExcept(fillers) || end > lineEnd) && !IsRule(content));
             if (hasContent)
             {
-                All.Add(new Record(start, line, width, hasOpenQuote, all[start..].TrimStart((byte)' ')[0]));
+                All.Add(
+                    new Record(
+                        start,
+                        line,
+                        width,
+                        hasOpenQuote,
+                        all[start..].TrimStart((byte)' ')[0],
+                        ushort.CreateSaturating(lines)
+                    )
+                );
                 barredRecords += delimiter == '|' && content.Trim(" \t"u8) is [(byte)'|', .., (byte)'|'] ? 1 : 0;
             }
 
-            line += isSimple ? 1 : all[start..end].Count((byte)'\n');
+            line += lines;
             start = end;
         }
 

@@ -59,7 +59,8 @@ internal sealed partial class RowShape(CellShape[] cells)
         var found = new Cell[records.Width(record)];
         records.Split(record, found);
 
-        // In the RDB format, a row such as "5s 15s 10d 14n" gives each column's width and type. It holds no seconds.
+        // In the RDB format, a row such as "5s 15s 10d 14n" gives each column's width and type. These count as words,
+        // so that 5s is not read as five seconds.
         bool givesFormats =
             found.Length > 1
             && found.All(cell => !records.IsPlainNumber(cell) && FormatCode().IsMatch(records.ToText(cell)));

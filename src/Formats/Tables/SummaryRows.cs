@@ -9,8 +9,9 @@ namespace NativeLsir.Formats.Tables;
 /// </summary>
 /// <remarks>
 /// An observation can match by chance, as a repeat of the largest row does, or a centre point of a designed experiment.
-/// So the chance of that is estimated, and a row is only warned of unless it is small. A label that is unlike the
-/// others makes a larger chance acceptable. The method and its thresholds are our own, chosen by judgement.
+/// So the chance of that is estimated, and rows are set aside only if it is small. Otherwise they are kept, and may
+/// draw a warning. A label that is unlike the others makes a larger chance acceptable. The method and its thresholds
+/// are our own, chosen by judgement.
 /// </remarks>
 internal sealed partial class SummaryRows(TableBody body, List<Record> rows)
 {
@@ -50,11 +51,12 @@ internal sealed partial class SummaryRows(TableBody body, List<Record> rows)
     }
 
     /// <summary>
-    /// Returns the first of the summary rows, what they hold, and whether that is certain. Or else null.
+    /// Returns the first of the summary rows, what they hold, whether that is certain, and whether they reach the end.
+    /// Or else null.
     /// </summary>
-    public (int First, string Statistics, bool IsCertain)? Find()
+    public (int First, string Statistics, bool IsCertain, bool IsLast)? Find()
     {
-        (int, string, bool)? doubtful = null;
+        (int, string, bool, bool)? doubtful = null;
         for (int first = Math.Max(MinObservations, rows.Count - MaxSummaryRows); first < rows.Count; first++)
         {
             if (rows.Count > MaxRowsToSearch && LabelOf(first) != Label.Odd)
@@ -79,12 +81,12 @@ internal sealed partial class SummaryRows(TableBody body, List<Record> rows)
                     : MaxChanceWithoutLabel;
                 if (first + matches.Count == rows.Count && chance <= limit && IsDistinct(matches, label))
                 {
-                    return (first, string.Join(", ", matches.Select(match => match.Name).Distinct()), true);
+                    return (first, string.Join(", ", matches.Select(match => match.Name).Distinct()), true, true);
                 }
 
                 if (label != Label.Usual && matches[0].Chance <= Math.Max(limit, MaxChanceForWarning))
                 {
-                    doubtful ??= (first, matches[0].Name, false);
+                    doubtful ??= (first, matches[0].Name, false, first + matches.Count == rows.Count);
                 }
             }
         }
@@ -124,7 +126,8 @@ internal sealed partial class SummaryRows(TableBody body, List<Record> rows)
     private static partial Regex NameOfStatistic();
 
     /// <summary>
-    /// What each row from one on holds of the rows before that one, for as long as each holds something.
+    /// The statistic that each row from the first on matches, of the rows above the first. It stops at a row that
+    /// matches none.
     /// </summary>
     private List<(string Name, double Chance)> MatchRowsFrom(int first, char mark)
     {
@@ -144,10 +147,15 @@ internal sealed partial class SummaryRows(TableBody body, List<Record> rows)
     {
         string[] cells = records.Cells(rows[row]);
         List<(int Column, double Value)> numbers = [];
+
+        // A column in which the first summary has its label holds only labels from there on, even ones such as 25%.
+        RowShape firstRow = body.ShapeOf(rows[observations]);
         List<int>? possible = null;
         string name = "";
         double chance = 1;
-        foreach (int column in numberColumns.Where(column => column < cells.Length))
+        foreach (
+            int column in numberColumns.Where(column => column < cells.Length && firstRow[column] != CellShape.Word)
+        )
         {
             double value = NumberText.ParseOrNaN(cells[column], mark);
             if (double.IsNaN(value))

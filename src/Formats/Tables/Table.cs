@@ -56,10 +56,10 @@ internal sealed class Table
         // pandas and R leave the heading over their row labels empty. A named column that is empty is a fault, unless
         // the header has more names than the rows need.
         bool IsUnnamed(int column) => string.IsNullOrEmpty(header?[column]);
-        bool[] hasAnything = FindColumnsWithContent(layout.FilledColumns);
-        bool hasSpareNames = header is not null && layout.FilledColumns < TableSample.UsedWidth(header);
+        bool[] hasAnything = FindColumnsWithContent(layout.RequiredWidth);
+        bool hasSpareNames = header is not null && layout.RequiredWidth < TableSample.UsedWidth(header);
         bool IsData(int column) => hasAnything[column] || (!IsUnnamed(column) && !hasSpareNames);
-        DataColumns = [.. Enumerable.Range(0, layout.FilledColumns).Where(IsData)];
+        DataColumns = [.. Enumerable.Range(0, layout.RequiredWidth).Where(IsData)];
         EmptyColumns = [.. Enumerable.Range(0, Names.Length).Except(DataColumns).Where(column => !IsUnnamed(column))];
         if (HasHeader && DataColumns is [0, _, ..] && IsUnnamed(0))
         {

@@ -1,9 +1,9 @@
 namespace NativeLsir.Formats.Tables;
 
 /// <summary>
-/// The first step in finding a table: its <em>body</em>, which is the longest run of rows with the same shape. If the
-/// user has named a column, it is the run below the row that holds that name. Titles and preambles can look like
-/// anything, so the rest of the table is found from here: by <see cref="HeaderFinder"/> upwards, and by
+/// The first step in finding a table: its <em>body</em>, which is the run of rows of one shape that holds the most
+/// values. If the user has named a column, it is the run below the row that holds that name. Titles and preambles can
+/// look like anything, so the rest of the table is found from here: by <see cref="HeaderFinder"/> upwards, and by
 /// <see cref="TableEnd"/> downwards.
 /// </summary>
 /// <remarks>
@@ -58,8 +58,16 @@ internal sealed class TableBody
     /// <summary>The row that holds the name which the user has given, or null if there is none.</summary>
     public int? NamedRow { get; }
 
-    /// <summary>The body. It is null if there are no values, as in a table of labels alone.</summary>
+    /// <summary>
+    /// The body. It is null if there are no values, as in a table of labels alone, or if none are near the named
+    /// header.
+    /// </summary>
     public RowRun? Run { get; }
+
+    /// <summary>
+    /// A run above the named header that has a header with the user's name too, or null if there is none.
+    /// </summary>
+    public RowRun? EarlierNamedRun { get; private set; }
 
     /// <summary>The kind of each column of the table.</summary>
     public RowShape Shape { get; }
@@ -105,8 +113,8 @@ internal sealed class TableBody
         rows.CountBy(row => row.Width).OrderBy(pair => pair.Value).ThenBy(pair => pair.Key).LastOrDefault().Key;
 
     /// <summary>
-    /// The run that a header would belong to: the largest that starts within a few rows below it, before any other row
-    /// of words follows values. A header of years is itself the first row of its run.
+    /// The first run within a few rows below a header, or null. One that may hold units gives way to a larger one
+    /// below it. A header of years is itself the first row of its run.
     /// </summary>
     private RowRun? RunBelow(int header)
     {
@@ -116,9 +124,21 @@ internal sealed class TableBody
             return null;
         }
 
-        // A row of units may hold a number, and then makes a run of one row.
-        RowRun? after = next.Count == 1 ? Runs.Find(run => run.First == next.End) : null;
-        return after?.Size > next.Size ? after : next;
+        // Rows of units may hold a number, and then make a short run of their own.
+        bool MayHoldUnits(RowRun run) =>
+            run.End <= header + MaxRowsOfUnits + 1 && (run.Count == 1 || run.Shape.Words > run.Shape.Values);
+        RowRun best = next;
+        while (
+            MayHoldUnits(next)
+            && Runs.Find(run => run.First >= next.End) is { } after
+            && after.First <= header + MaxRowsOfUnits + 1
+        )
+        {
+            next = after;
+            best = next.Size > best.Size ? next : best;
+        }
+
+        return best;
     }
 
     /// <summary>Finds the row that is most likely the header, among those that hold the user's name.</summary>
@@ -146,11 +166,17 @@ internal sealed class TableBody
             return null;
         }
 
-        // Of equally good rows the last is nearest to the data. But a row of units may repeat the name below itself, as
-        // "count" does, and files that were joined repeat the whole header.
+        // Of tied rows, take the one nearest the data. But if the name is in the same column, the lower row holds
+        // units, as "count" may below "count", so keep the upper.
         Candidate last = candidates.FindLast(other => other.Merit == best.Merit && other.Run == best.Run)!;
         best = last.Column == best.Column ? best : last;
-        return candidates.Find(other => other.Cells.SequenceEqual(best.Cells))!.Row;
+
+        // Files that were joined repeat the header, so take its first copy.
+        int header = candidates.Find(other => other.Cells.SequenceEqual(best.Cells))!.Row;
+        EarlierNamedRun = candidates
+            .Find(other => other.Merit.FitsRun && other.Merit.Names == best.Merit.Names && other.Run!.End <= header)
+            ?.Run;
+        return header;
     }
 
     /// <summary>

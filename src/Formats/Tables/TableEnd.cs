@@ -13,8 +13,8 @@ namespace NativeLsir.Formats.Tables;
 /// </remarks>
 internal sealed partial class TableEnd(TableExtent table, TableOptions options)
 {
-    // Every one of this many last rows is examined. Above them, only those are that an empty line or their width marks
-    // out.
+    // This many last rows are all examined. An earlier row is only if it follows a gap, has an unusual width or
+    // precedes a repeated header.
     private const int ExaminedLastRows = 100;
 
     private readonly TableBody body = table.Body;
@@ -22,10 +22,22 @@ internal sealed partial class TableEnd(TableExtent table, TableOptions options)
     private readonly List<Record> rows = table.Rows;
     private readonly Cell[] cells = new Cell[table.Body.Shape.ValueWidth];
 
+    // The columns that are headed by years.
+    private readonly int[] yearColumns =
+    [
+        .. (table.Names ?? []).Index().Where(name => NumericHeader.IsYear(name.Item)).Select(name => name.Index),
+    ];
+
     public void Cut()
     {
         for (int row = 1; row < rows.Count && shape.Values > 0; row++)
         {
+            if (table.FollowsGap(row) && StartsNewYears(row))
+            {
+                CutSecondTable(row, isInDoubt: !table.IsNamed || rows.Count - row - 1 > row);
+                return;
+            }
+
             if (!MayBeBreak(row) || !IsBreak(row))
             {
                 continue;
@@ -51,6 +63,18 @@ internal sealed partial class TableEnd(TableExtent table, TableOptions options)
 
     [GeneratedRegex(@"^\s*\(([0-9]+) \p{L}[\p{L} ]*\)\s*$")]
     private static partial Regex RowCount();
+
+    /// <summary>Whether a row has years where the header has them, though the row before it has not.</summary>
+    private bool StartsNewYears(int row)
+    {
+        bool HasYears(Record record) =>
+            body.Records.Cells(record) is var texts
+            && yearColumns.All(column => NumericHeader.IsYear(texts.ElementAtOrDefault(column) ?? ""));
+        return yearColumns is [_, ..]
+            && !table.RepeatsHeader(rows[row])
+            && HasYears(rows[row])
+            && !HasYears(rows[row - 1]);
+    }
 
     /// <summary>A test that is quick enough for a million rows.</summary>
     private bool MayBeBreak(int row)
@@ -132,6 +156,11 @@ internal sealed partial class TableEnd(TableExtent table, TableOptions options)
             if (RowRun.FindAll(below).Exists(run => run.MayBeTable))
             {
                 CutSecondTable(row, isInDoubt: !table.IsNamed);
+            }
+            else if (row + below.Count < rows.Count)
+            {
+                // No footer is this long, and there may be data beyond the rows that were examined.
+                return false;
             }
             else
             {

@@ -1,3 +1,4 @@
+using System.Text.RegularExpressions;
 using NativeLsir.Formats.Files;
 
 namespace NativeLsir.Formats.Tables;
@@ -19,7 +20,7 @@ namespace NativeLsir.Formats.Tables;
 /// Source: the county survey
 /// </code>
 /// </remarks>
-internal sealed class TableExtent
+internal sealed partial class TableExtent
 {
     private readonly RecordIndex records;
     private readonly TableOptions options;
@@ -85,7 +86,7 @@ internal sealed class TableExtent
     public string FlagToEndAbove(Record record) => records.FlagToEndAbove(record.Line, options.FooterLines);
 
     /// <summary>Whether an empty line or a comment lies above a row.</summary>
-    public bool FollowsGap(int row) => row > 0 && Rows[row].Line > Rows[row - 1].Line + 1;
+    public bool FollowsGap(int row) => row > 0 && Rows[row].IsApartFrom(Rows[row - 1]);
 
     /// <summary>Whether a record repeats the header. The first byte rules out most rows cheaply.</summary>
     public bool RepeatsHeader(Record record) => Names is not null && Repeats(record, Start);
@@ -96,6 +97,10 @@ internal sealed class TableExtent
         options.Note($"{Place(Rows[row..])}: set aside as {what}.{advice}");
         Rows.RemoveRange(row, Rows.Count - row);
     }
+
+    // Text that starts and ends with a digit, such as "1;2.3" or "2.3.1", but not a unit such as 10^3 or 2015=100.
+    [GeneratedRegex(@"^[-+]?[0-9][^/^=*]*[0-9]\z")]
+    private static partial Regex DamagedNumber();
 
     private bool Repeats(Record record, Record original) =>
         record.FirstByte == original.FirstByte && records.FirstLine(record).SequenceEqual(records.FirstLine(original));
@@ -112,8 +117,8 @@ internal sealed class TableExtent
     }
 
     /// <summary>
-    /// Removes and returns the first rows, if they are such as <c>,m,mm</c>. In the columns of values those have no
-    /// value, but a word. Or else they are words that are too few for a row.
+    /// Removes and returns leading rows of units, such as <c>,m,mm</c>. Such a row has no value where the table has
+    /// values, and either has a word there or is too short.
     /// </summary>
     private List<Record> TakeUnits()
     {
@@ -124,9 +129,14 @@ internal sealed class TableExtent
             return row.Agreements(Body.Shape) == 0 && (row.Conflicts(Body.Shape) > 0 || isShort);
         }
 
-        List<Record> first = [.. Rows.Take(Math.Min(TableBody.MaxRowsOfUnits, Rows.Count - 1))];
-        bool HasNoValue(Record record) => Body.ShapeOf(record).Agreements(Body.Shape) == 0;
-        List<Record> units = first[..(first.TakeWhile(HasNoValue).ToList().FindLastIndex(HoldsUnits) + 1)];
+        bool MayLead(Record record) =>
+            Body.ShapeOf(record).Agreements(Body.Shape) == 0
+            && !Body.Shape.ValueColumns.Any(column =>
+                DamagedNumber().IsMatch(records.Cells(record).ElementAtOrDefault(column) ?? "")
+            );
+
+        List<Record> leading = [.. Rows.Take(Math.Min(TableBody.MaxRowsOfUnits, Rows.Count - 1)).TakeWhile(MayLead)];
+        List<Record> units = leading[..(leading.FindLastIndex(HoldsUnits) + 1)];
         if (units.Count > 0)
         {
             options.Note($"{Place(units)}: set aside as {(units.Count > 1 ? "rows" : "a row")} of units.");
@@ -171,7 +181,7 @@ internal sealed class TableExtent
             return;
         }
 
-        if (new SummaryRows(Body, Rows).Find() is var (first, statistics, isCertain))
+        if (new SummaryRows(Body, Rows).Find() is var (first, statistics, isCertain, isLast))
         {
             string what = $"the {statistics} of the other rows";
             if (isCertain && options.FooterLines is null)
@@ -180,9 +190,8 @@ internal sealed class TableExtent
             }
             else
             {
-                options.Warn(
-                    $"{Place(Rows[first])}: this may hold {what}. If it is no observation, give {FlagToEndAbove(Rows[first])}."
-                );
+                string remedy = isLast ? $"give {FlagToEndAbove(Rows[first])}" : "remove it from the file";
+                options.Warn($"{Place(Rows[first])}: this may hold {what}. If it is no observation, {remedy}.");
             }
         }
 

@@ -150,7 +150,8 @@ internal static class TableText
                 throw new BadFileException($"{file.Name}, line {number}: {cause}");
             }
 
-            firstInvalidLine = firstInvalidLine == 0 && !Utf8.IsValid(line) ? number : firstInvalidLine;
+            firstInvalidLine =
+                firstInvalidLine == 0 && number > skipped && !Utf8.IsValid(line) ? number : firstInvalidLine;
             bool hasMoved = written != read;
             read += line.Length + (rest[line.Length..].StartsWith("\r\n"u8) ? 2 : 1);
             line = number <= skipped ? [] : line.TrimEnd(DosEndOfFile);
