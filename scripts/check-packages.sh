@@ -12,6 +12,19 @@ trap 'rm -rf "$work" "$cache"/nativelsir*/"$version"' EXIT
 dotnet pack "$repository/NativeLsir.sln" -c Release -o "$work/feed" -p:PackageVersion="$version" -p:RunAnalyzers=false --verbosity quiet
 ls "$work/feed"
 
+# Every assembly has its documentation beside it, and the packages pin each other exactly.
+contents=$(for package in "$work"/feed/*.nupkg; do unzip -Z1 "$package"; done)
+for assembly in $(grep -E '/(NativeLsir[^/]*|lsir)\.dll$' <<<"$contents"); do
+    grep -qxF "${assembly%.dll}.xml" <<<"$contents" || { echo "$assembly has no documentation." >&2; exit 1; }
+done
+for name in Curves Distributed Formats Sparse; do
+    unzip -p "$work/feed/NativeLsir.$name.$version.nupkg" '*.nuspec' | grep -F "id=\"NativeLsir\" version=\"[$version]\""
+done
+
+if command -v micromamba >/dev/null; then
+    grep -x -e runtimes/win-x64/native/openblas.dll -e runtimes/win-x64/native/vcruntime140.dll -e runtimes/linux-arm64/native/libopenblas.so.0 <<<"$contents" | wc -l | grep -qx 3
+fi
+
 mkdir "$work/app"
 cd "$work/app"
 cp "$repository/samples/Console/Program.cs" .
@@ -42,7 +55,7 @@ dotnet run | tee output
 grep -q 'on openblas' output
 
 dotnet publish -o published --verbosity quiet
-ls published/notices/NativeLsir.OpenBlas/{OpenBLAS,GCC,GPL-3,LGPL-2.1,SOURCES}.txt published/notices/CSparse.txt
+ls published/notices/NativeLsir.OpenBlas.linux-x64/{OpenBLAS,GCC,GPL-3,LGPL-2.1,SOURCES}.txt published/notices/CSparse.txt
 
 if [ "${1:-}" = --aot ]; then
     dotnet publish -r linux-x64 -p:PublishAot=true -o narrow --verbosity quiet | grep LSIR002

@@ -1,13 +1,14 @@
 #!/usr/bin/env bash
 # Builds the tests as a self-contained ARM64 program and runs them under QEMU
 # (Debian: apt-get install qemu-user-static libc6-arm64-cross libstdc++6-arm64-cross).
-# Arguments are parts of the names of the tests to run. With none, the kernel tests and a slice of the sweep run.
+# Arguments are parts of the names of the tests to run. With none, the back ends' and the kernels' tests and a slice of the sweep run.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 command -v qemu-aarch64-static >/dev/null || { echo "qemu-user-static is not installed." >&2; exit 1; }
-[ $# -gt 0 ] || set -- KernelTests HonestySweep.QuickSlice
+[ $# -gt 0 ] || set -- BackendConformance KernelTests HonestySweep.QuickSlice
 
 dotnet publish tests -r linux-arm64 --self-contained -p:UseAppHost=true -p:StageOpenBlas=false --artifacts-path "$PWD/artifacts/arm/build" -o "$PWD/artifacts/arm/tests" --verbosity quiet
+bash scripts/add-openblas.sh linux-arm64 artifacts/arm/tests
 
 # Libraries that these variables name are x86 ones.
 unset LSIR_TEST_MKL LSIR_TEST_ILP64 LSIR_TEST_LAPACK

@@ -6,6 +6,7 @@ cd "$(dirname "$0")/.."
 command -v wine >/dev/null || { echo "Wine is not installed." >&2; exit 1; }
 
 dotnet publish tests -r win-x64 --self-contained -p:UseAppHost=true -p:StageOpenBlas=false --artifacts-path "$PWD/artifacts/wine/build" -o "$PWD/artifacts/wine/tests" --verbosity quiet
+bash scripts/add-openblas.sh win-x64 artifacts/wine/tests
 
 # Libraries that these variables name are Linux ones.
 unset LSIR_TEST_MKL LSIR_TEST_ILP64 LSIR_TEST_LAPACK

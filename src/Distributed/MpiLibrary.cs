@@ -63,6 +63,7 @@ internal sealed unsafe class MpiLibrary
             Check(initThread(null, null, ThreadSerialized, &providedLevel), "MPI_Init_thread");
         }
 
+        RequireAllowedThread();
         if ((LauncherMismatch() ?? MissingThreadSupport(startsHere)) is { } cause)
         {
             if (startsHere)
@@ -76,9 +77,25 @@ internal sealed unsafe class MpiLibrary
         return startsHere;
     }
 
+    /// <summary>
+    /// Refuses a call from a thread that may not use MPI. Below MPI_THREAD_SERIALIZED, only the one that initialised it
+    /// may. Any thread may make the two queries that tell.
+    /// </summary>
+    public void RequireAllowedThread()
+    {
+        if (Query("MPI_Query_thread") < ThreadSerialized && Query("MPI_Is_thread_main") == 0)
+        {
+            throw new InvalidOperationException(
+                "MPI was initialised with MPI_THREAD_FUNNELED or less, so only the thread that initialised it may call it. "
+                    + "Use that thread, or initialise MPI with MPI_THREAD_SERIALIZED."
+            );
+        }
+    }
+
     /// <summary>Finalises MPI, which cannot then be started again in this process.</summary>
     public void End()
     {
+        RequireAllowedThread();
         var finalize = (delegate* unmanaged<int>)Export("MPI_Finalize");
         Check(finalize(), "MPI_Finalize");
     }
@@ -180,8 +197,8 @@ internal sealed unsafe class MpiLibrary
             return openMpi;
         }
 
-        // MPICH's launcher sets PMI_SIZE, but so does Slurm for either library.
-        return IsSet("PMI_SIZE") ? [.. mpich, .. openMpi] : [.. openMpi, .. mpich];
+        // MPICH's launcher sets PMI_SIZE, but so does Slurm for either library. PMIx is what Open MPI speaks.
+        return IsSet("PMI_SIZE") || IsSet("PMI_RANK") ? [.. mpich, .. openMpi] : [.. openMpi, .. mpich];
     }
 
     private static bool IsSet(string variable) => Environment.GetEnvironmentVariable(variable) is not null;
@@ -200,17 +217,25 @@ internal sealed unsafe class MpiLibrary
     /// </summary>
     private string? LauncherMismatch()
     {
+        const string Remedy =
+            "Use the launcher that belongs to the library, or name the launcher's library in LSIR_MPI_LIBRARY.";
         int size = QueryCommunicator("MPI_Comm_size");
         string? variable = Array.Find(["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"], IsSet);
         if (variable is null || !int.TryParse(Environment.GetEnvironmentVariable(variable), out int launched))
         {
-            return null;
+            // Some launchers give only the rank. Every process but the first can then tell that there are more.
+            variable = Array.Find(["PMIX_RANK", "PMI_RANK", "SLURM_PROCID"], IsSet);
+            return
+                variable is not null
+                && int.TryParse(Environment.GetEnvironmentVariable(variable), out int rank)
+                && rank >= size
+                ? $"The launcher started this process as rank {rank} ({variable}), but the MPI library sees {size} in all. {Remedy}"
+                : null;
         }
 
         return launched == size
             ? null
-            : $"The launcher started {launched} ranks ({variable}), but the MPI library sees {size}. "
-                + "Use the launcher that belongs to the library, or name the launcher's library in LSIR_MPI_LIBRARY.";
+            : $"The launcher started {launched} ranks ({variable}), but the MPI library sees {size}. {Remedy}";
     }
 
     /// <summary>

@@ -67,6 +67,9 @@ public sealed class MpiSession : IDisposable
     /// <exception cref="ArgumentException">
     /// The input is invalid on some rank, or the ranks differ in their options, back end or kind of processor.
     /// </exception>
+    /// <exception cref="InvalidOperationException">
+    /// MPI was initialised with MPI_THREAD_FUNNELED, on another thread. This is thrown on that rank alone.
+    /// </exception>
     /// <exception cref="IOException">An MPI call failed, or some rank met an unexpected error.</exception>
     public LeastSquaresResult<T> Solve<T>(
         MatrixView<T>? a,
@@ -77,6 +80,7 @@ public sealed class MpiSession : IDisposable
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
         ObjectDisposedException.ThrowIf(isDisposed, this);
+        mpi.RequireAllowedThread();
         T[] observations = b.ToArray();
         SolveOptions given = options ?? SolveOptions.Default;
         return Peers.RunOnAllRanks(() =>

@@ -33,14 +33,19 @@ internal unsafe class CallGate
     /// <remarks>
     /// OpenBLAS has max(50, 2 × MAX_THREADS) work buffers, and may crash when they run out. Each caller takes one, and
     /// so does each of the library's own threads. A few are left as a margin for its other users in the process.
+    /// A build without threads takes those buffers without a lock, unless it was built with USE_LOCKING.
     /// </remarks>
     public static int MaxOpenBlasCallers(string? configuration, int processors)
     {
+        string[] words = configuration?.Split(' ') ?? [];
+        if (words.Contains("SINGLE_THREADED") && !words.Contains("USE_LOCKING"))
+        {
+            return 1;
+        }
+
         const int MinBuffers = 50;
         const int SpareBuffers = 8;
-        string? setting = configuration
-            ?.Split(' ')
-            .FirstOrDefault(word => word.StartsWith("MAX_THREADS=", StringComparison.Ordinal));
+        string? setting = words.FirstOrDefault(word => word.StartsWith("MAX_THREADS=", StringComparison.Ordinal));
         bool isStated = int.TryParse(setting?.Split('=')[1], CultureInfo.InvariantCulture, out int stated);
         int maxThreads = isStated ? stated : 1;
         int buffers = Math.Max(MinBuffers, 2 * maxThreads);

@@ -23,7 +23,8 @@ internal sealed class LinuxMemory
 
     /// <summary>
     /// The smallest total and the smallest free memory over the machine and the groups, or null if none can be read.
-    /// Cached file pages count as free, since the kernel can reclaim them.
+    /// Cached file pages and the kernel's own caches (its reclaimable slab) count as free, since the kernel can reclaim
+    /// them.
     /// </summary>
     public MemoryState? Read()
     {
@@ -44,9 +45,10 @@ internal sealed class LinuxMemory
     {
         long? Number(string file) => Parse(ReadLines(Path.Combine(folder, file)).FirstOrDefault());
 
-        // For a group with no limit, version 2 writes "max", and version 1 a number near 2⁶³.
-        string limitFile = isVersionOne ? "memory.limit_in_bytes" : "memory.max";
-        if (Number(limitFile) is not { } limit || limit > long.MaxValue / 2)
+        // For a group with no limit, version 2 writes "max", and version 1 a number near 2⁶³. Past memory.high the
+        // kernel does not kill a process, but throttles it so hard that it is a limit too.
+        string[] limitFiles = isVersionOne ? ["memory.limit_in_bytes"] : ["memory.max", "memory.high"];
+        if (limitFiles.Min(Number) is not { } limit || limit > long.MaxValue / 2)
         {
             return null;
         }
@@ -55,8 +57,9 @@ internal sealed class LinuxMemory
         string prefix = isVersionOne ? "total_" : "";
         long activeCache = Field(statistics, prefix + "active_file") ?? 0;
         long inactiveCache = Field(statistics, prefix + "inactive_file") ?? 0;
+        long reclaimableSlab = Field(statistics, "slab_reclaimable") ?? 0;
         long usage = Number(isVersionOne ? "memory.usage_in_bytes" : "memory.current") ?? 0;
-        long used = Math.Max(0, usage - (activeCache + inactiveCache));
+        long used = Math.Max(0, usage - (activeCache + inactiveCache + reclaimableSlab));
         return new MemoryState(limit, limit - used);
     }
 

@@ -21,8 +21,15 @@ internal static unsafe partial class WindowsMemory
     public static MemoryState? Read()
     {
         var status = new MemoryStatus { Length = (uint)sizeof(MemoryStatus) };
-        MemoryState? tightest =
-            GlobalMemoryStatusEx(&status) != 0 ? new MemoryState(status.TotalPhysical, status.AvailablePhysical) : null;
+        MemoryState? tightest = null;
+        if (GlobalMemoryStatusEx(&status) != 0)
+        {
+            // The query below sees only the innermost of nested jobs. What this process may still commit is the one
+            // figure that can reflect the others.
+            var physical = new MemoryState(status.TotalPhysical, status.AvailablePhysical);
+            tightest = new MemoryState(status.CommitLimit, status.AvailableToCommit).Within(physical);
+        }
+
         JobLimits job = default;
         if (QueryInformationJobObject(0, ExtendedLimitInformation, &job, sizeof(JobLimits), null) == 0)
         {
@@ -70,6 +77,14 @@ internal static unsafe partial class WindowsMemory
 
         [FieldOffset(16)]
         public long AvailablePhysical;
+
+        /// <summary>ullTotalPageFile: the limit for the system or for this process, whichever is smaller.</summary>
+        [FieldOffset(24)]
+        public long CommitLimit;
+
+        /// <summary>ullAvailPageFile: the most that this process can still commit.</summary>
+        [FieldOffset(32)]
+        public long AvailableToCommit;
     }
 
     /// <summary>The fields that are needed of JOBOBJECT_EXTENDED_LIMIT_INFORMATION, in a 64-bit process.</summary>

@@ -94,6 +94,8 @@ public sealed class MpiTests(string launcher) : IDisposable
         ToolRun run = Launch(1, files, prefix: ["env", "-u", "OMPI_COMM_WORLD_SIZE", "PMI_SIZE=4", "LSIR_MPI_LIBRARY=libmpi.so.40"]);
         Assert.That(run.ExitCode, Is.EqualTo(2));
         Assert.That(run.Messages, Does.Contain("started 4 ranks (PMI_SIZE), but the MPI library sees 1"));
+        run = Launch(1, files, prefix: ["env", "-i", $"PATH={Environment.GetEnvironmentVariable("PATH")}", "SLURM_PROCID=3", "OMPI_MCA_ess_singleton_isolated=1", "OMPI_MCA_pml=ob1", "OMPI_MCA_btl=self"]);
+        Assert.That(run.Messages, Does.Contain("as rank 3 (SLURM_PROCID), but the MPI library sees 1"));
     }
 
     public void Dispose() => folder.Dispose();

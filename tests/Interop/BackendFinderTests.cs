@@ -76,7 +76,8 @@ public class BackendFinderTests
     [TestCase("OpenBLAS 0.3.21 DYNAMIC_ARCH Haswell MAX_THREADS=64", 2, 118)]
     [TestCase("OpenBLAS 0.3.21 DYNAMIC_ARCH Haswell MAX_THREADS=64", 256, 56)]
     [TestCase("OpenBLAS 0.3.30 Zen MAX_THREADS=24", 96, 18)]
-    [TestCase("OpenBLAS 0.3.21 Zen SINGLE_THREADED", 96, 41)]
+    [TestCase("OpenBLAS 0.3.21 Zen SINGLE_THREADED", 96, 1)]
+    [TestCase("OpenBLAS 0.3.33 USE_LOCKING Zen SINGLE_THREADED", 96, 41)]
     public void CallersStayWithinOpenBlasBuffers(string configuration, int processors, int callers) =>
         Assert.That(CallGate.MaxOpenBlasCallers(configuration, processors), Is.EqualTo(callers));
 

@@ -24,6 +24,13 @@ public class ProcessMemoryTests
         Write($"cg/a/memory.{usage}", "4500\n");
         Write("cg/a/memory.stat", $"{prefix}inactive_file 1000\n{prefix}active_file 200\n{prefix}shmem 70\n");
         Assert.That(new LinuxMemory(root.Path).Read(), Is.EqualTo(new MemoryState(5000, 1700)));
+        if (!isVersionOne)
+        {
+            Write("cg/a/b/memory.high", "4000\n");
+            Write("cg/a/b/memory.current", "3900\n");
+            Write("cg/a/b/memory.stat", "slab_reclaimable 300\nslab_unreclaimable 50\nslab 350\n");
+            Assert.That(new LinuxMemory(root.Path).Read(), Is.EqualTo(new MemoryState(4000, 400)));
+        }
     }
 
     [Test]

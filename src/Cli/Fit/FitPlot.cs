@@ -2,7 +2,6 @@ using NativeLsir.Cli.Common;
 using OxyPlot;
 using OxyPlot.Axes;
 using OxyPlot.Series;
-using OxyPlot.SkiaSharp;
 using SkiaSharp;
 using static NativeLsir.Solvers.Contracts.ReportText;
 
@@ -99,14 +98,8 @@ internal static class FitPlot
         using var bitmap = new SKBitmap((int)(PngScale * models.Length * PanelWidth), (int)(PngScale * Height));
         using var canvas = new SKCanvas(bitmap);
         canvas.Clear(SKColors.White);
-        using var context = new SkiaRenderContext
-        {
-            SkCanvas = canvas,
-            DpiScale = PngScale,
-            RenderTarget = RenderTarget.PixelGraphic,
-            UseTextShaping = false,
-        };
-        Render(models, context);
+        canvas.Scale(PngScale);
+        Render(models, new SkiaCanvas(canvas));
         using SKData encoded = bitmap.Encode(SKEncodedImageFormat.Png, 100);
         encoded.SaveTo(stream);
     }

@@ -96,12 +96,8 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
                 {
                     failures.Add($"  {candidate}: not found");
                 }
-                else if (IsAuto(choice) && IsSlowerThanManaged(backend.Kernel))
+                else if (IsAuto(choice) && WhyUnsuitable(backend) is { } cause)
                 {
-                    string cause =
-                        $"{backend.Version} chose its {backend.Kernel} kernel, "
-                        + "which leaves this processor's AVX2 unused. Update it, or set OPENBLAS_CORETYPE.";
-
                     // Several candidates may name the same library, which is reported once.
                     if (!notes.Exists(note => note.EndsWith(cause, StringComparison.Ordinal)))
                     {
@@ -145,6 +141,26 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
         }
 
         return OperatingSystem.IsMacOS() ? macOS : linux;
+    }
+
+    /// <summary>Why <c>auto</c> should pass over a library that has loaded, or null if it should not.</summary>
+    private static string? WhyUnsuitable(Backend backend)
+    {
+        string chosen = $"{backend.Version} chose its {backend.Kernel} kernel, ";
+        if (IsSlowerThanManaged(backend.Kernel))
+        {
+            return chosen + "which leaves this processor's AVX2 unused. Update it, or set OPENBLAS_CORETYPE.";
+        }
+
+        // That release sets block sizes for AMD's processors with AVX-512 which overflow the stack of its AVX2 kernels.
+        // The processor is asked directly, since the runtime's own use of AVX-512 can be turned off.
+        const int Amd = 0x68747541;
+        const int Avx512Bit = 1 << 16;
+        bool isZen4OrLater =
+            X86Base.IsSupported && X86Base.CpuId(0, 0).Ebx == Amd && (X86Base.CpuId(7, 0).Ebx & Avx512Bit) != 0;
+        return isZen4OrLater && backend is { Version: "OpenBLAS 0.3.34", Kernel: "Haswell" or "Zen" }
+            ? chosen + "which can crash in that release on this processor. Use another release."
+            : null;
     }
 
     /// <summary>Whether OpenBLAS has chosen kernels that the managed back end beats on this processor.</summary>
@@ -202,7 +218,7 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
 
         lock (Loaded)
         {
-            if (!NativeLibrary.TryLoad(candidate, out nint handle))
+            if (!LibraryLoader.TryLoad(candidate, out nint handle))
             {
                 if (!isPath)
                 {
@@ -216,12 +232,14 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
                     NativeLibrary.TryLoad(Path.Combine(Path.GetDirectoryName(candidate)!, file), out _);
                 }
 
-                handle = NativeLibrary.Load(candidate);
+                handle = LibraryLoader.TryLoad(candidate, out nint retried) ? retried : NativeLibrary.Load(candidate);
             }
 
             if (!Loaded.TryGetValue(handle, out Backend? backend))
             {
-                backend = new Backend(new LapackLibrary(handle), candidate);
+                var library = new LapackLibrary(handle);
+                MklInstallation.RequireComplete(library);
+                backend = new Backend(library, candidate);
                 Loaded.Add(handle, backend);
             }
 

@@ -1,0 +1,90 @@
+using System.Runtime.Intrinsics.X86;
+
+namespace NativeLsir.Interop;
+
+/// <summary>
+/// Checks that MKL has all of its parts. mkl_rt only dispatches: its first call loads the core, an interface, a
+/// threading layer and the kernels for this processor, and ends the whole process if one is missing.
+/// </summary>
+internal static class MklInstallation
+{
+    /// <summary>Does nothing if the library is not mkl_rt.</summary>
+    /// <exception cref="NotSupportedException">
+    /// A part is missing. The message is a clause, to follow the library's name.
+    /// </exception>
+    public static void RequireComplete(LapackLibrary library)
+    {
+        if (
+            library.Find("MKL_Set_Interface_Layer") is not 0 and var address
+            && LibraryLoader.PathOf(address) is { } path
+            && FindMissing(path, Environment.GetEnvironmentVariable) is [_, ..] missing
+        )
+        {
+            throw new NotSupportedException($"this MKL is incomplete: it lacks {string.Join(", ", missing)}");
+        }
+    }
+
+    /// <summary>The names of the parts that are neither beside mkl_rt nor on the library path.</summary>
+    /// <param name="dispatcher">The path of mkl_rt.</param>
+    /// <param name="setting">Gives the value of an environment variable.</param>
+    public static string[] FindMissing(string dispatcher, Func<string, string?> setting)
+    {
+        bool isWindows = dispatcher.EndsWith(".dll", StringComparison.OrdinalIgnoreCase);
+        string[] folders =
+        [
+            Path.GetDirectoryName(Path.GetFullPath(dispatcher))!,
+            Path.GetDirectoryName(File.ResolveLinkTarget(dispatcher, returnFinalTarget: true)?.FullName) ?? "",
+            Path.GetDirectoryName(Environment.ProcessPath) ?? "",
+            .. setting(isWindows ? "PATH" : "LD_LIBRARY_PATH")?.Split(Path.PathSeparator) ?? [],
+        ];
+        bool IsPresent(string part) =>
+            folders
+                .Where(Directory.Exists)
+                .Any(folder =>
+                    Directory
+                        .EnumerateFiles(folder, isWindows ? $"{part}.*dll" : $"lib{part}.so*", new EnumerationOptions())
+                        .Any(Exists)
+                );
+
+        string layer = setting("MKL_INTERFACE_LAYER")?.ToUpperInvariant() ?? "";
+        string compiler = layer.Contains("GNU", StringComparison.Ordinal) ? "gf" : "intel";
+        string integers = layer.Contains("ILP64", StringComparison.Ordinal) ? "ilp64" : "lp64";
+        string threading = setting("MKL_THREADING_LAYER")?.ToUpperInvariant() switch
+        {
+            "SEQUENTIAL" => "mkl_sequential",
+            "GNU" => "mkl_gnu_thread",
+            "TBB" => "mkl_tbb_thread",
+            _ => "mkl_intel_thread",
+        };
+
+        // On Windows the interface is inside mkl_rt. The default kernels serve any processor whose own are missing.
+        string[] parts =
+        [
+            "mkl_core",
+            threading,
+            .. isWindows ? [] : (string[])[$"mkl_{compiler}_{integers}"],
+            OwnKernels() is { } own && IsPresent(own) ? own : "mkl_def",
+        ];
+        return Array.FindAll(parts, part => !IsPresent(part));
+    }
+
+    /// <summary>A link whose target is gone does not count.</summary>
+    private static bool Exists(string path) => File.ResolveLinkTarget(path, returnFinalTarget: true)?.Exists ?? true;
+
+    /// <summary>
+    /// The kernels that MKL prefers on this processor, or null if it takes the default ones, as it may on AMD's.
+    /// </summary>
+    private static string? OwnKernels()
+    {
+        // The first four letters of "GenuineIntel".
+        const int Intel = 0x756E6547;
+        if (!X86Base.IsSupported || X86Base.CpuId(0, 0).Ebx != Intel)
+        {
+            return null;
+        }
+
+        return Avx512F.IsSupported ? "mkl_avx512"
+            : Avx2.IsSupported ? "mkl_avx2"
+            : null;
+    }
+}
