@@ -1,4 +1,4 @@
-// Every C# snippet in the README and in the docs is a part of this file.
+// Every C# snippet in the README and in the reference pages is a part of this file. Those of the guides are in samples/Guides.
 using System.Numerics;
 using NativeLsir;
 

@@ -1,10 +1,11 @@
+using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics.X86;
 
 namespace NativeLsir.Interop;
 
 /// <summary>
 /// Checks that MKL has all of its parts. mkl_rt only dispatches: its first call loads the core, an interface, a
-/// threading layer and the kernels for this processor, and ends the whole process if one is missing.
+/// threading layer with its runtime, and the kernels for this processor. It ends the whole process if one is missing.
 /// </summary>
 internal static class MklInstallation
 {
@@ -17,7 +18,8 @@ internal static class MklInstallation
         if (
             library.Find("MKL_Set_Interface_Layer") is not 0 and var address
             && LibraryLoader.PathOf(address) is { } path
-            && FindMissing(path, Environment.GetEnvironmentVariable) is [_, ..] missing
+            && FindMissing(path, Environment.GetEnvironmentVariable, name => NativeLibrary.TryLoad(name, out _))
+                is [_, ..] missing
         )
         {
             throw new NotSupportedException($"this MKL is incomplete: it lacks {string.Join(", ", missing)}");
@@ -27,7 +29,8 @@ internal static class MklInstallation
     /// <summary>The names of the parts that are neither beside mkl_rt nor on the library path.</summary>
     /// <param name="dispatcher">The path of mkl_rt.</param>
     /// <param name="setting">Gives the value of an environment variable.</param>
-    public static string[] FindMissing(string dispatcher, Func<string, string?> setting)
+    /// <param name="canLoad">Whether the system's loader finds a library by its file name alone.</param>
+    public static string[] FindMissing(string dispatcher, Func<string, string?> setting, Func<string, bool> canLoad)
     {
         bool isWindows = dispatcher.EndsWith(".dll", StringComparison.OrdinalIgnoreCase);
         string[] folders =
@@ -65,11 +68,33 @@ internal static class MklInstallation
             .. isWindows ? [] : (string[])[$"mkl_{compiler}_{integers}"],
             OwnKernels() is { } own && IsPresent(own) ? own : "mkl_def",
         ];
-        return Array.FindAll(parts, part => !IsPresent(part));
+        string[] missing = Array.FindAll(parts, part => !IsPresent(part));
+
+        // The threading runtime is a product of its own, and may be installed anywhere that the loader looks.
+        string? runtime = RuntimeOf(threading, isWindows);
+        if (runtime is null || folders.Any(folder => Exists(Path.Combine(folder, runtime))) || canLoad(runtime))
+        {
+            return missing;
+        }
+
+        return [.. missing, runtime];
     }
 
+    /// <summary>
+    /// The file of the OpenMP or TBB library on which a threading layer runs, or null if it needs none.
+    /// </summary>
+    private static string? RuntimeOf(string threading, bool isWindows) =>
+        threading switch
+        {
+            "mkl_intel_thread" => isWindows ? "libiomp5md.dll" : "libiomp5.so",
+            "mkl_gnu_thread" => "libgomp.so.1",
+            "mkl_tbb_thread" => isWindows ? "tbb12.dll" : "libtbb.so.12",
+            _ => null,
+        };
+
     /// <summary>A link whose target is gone does not count.</summary>
-    private static bool Exists(string path) => File.ResolveLinkTarget(path, returnFinalTarget: true)?.Exists ?? true;
+    private static bool Exists(string path) =>
+        File.Exists(path) && (File.ResolveLinkTarget(path, returnFinalTarget: true)?.Exists ?? true);
 
     /// <summary>
     /// The kernels that MKL prefers on this processor, or null if it takes the default ones, as it may on AMD's.

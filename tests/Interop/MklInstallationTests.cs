@@ -12,12 +12,27 @@ internal sealed class MklInstallationTests
         string Write(string part) => folder.Write(pattern.Replace("#", part, StringComparison.Ordinal), "");
         string[] parts = ["mkl_core", "mkl_intel_lp64", "mkl_sequential", "mkl_def"];
         Array.ForEach([.. parts.Except([missing])], part => Write(part));
-        string[] found = MklInstallation.FindMissing(Write("mkl_rt"), name => name == "MKL_THREADING_LAYER" ? "sequential" : null);
+        string[] found = MklInstallation.FindMissing(Write("mkl_rt"), name => name == "MKL_THREADING_LAYER" ? "sequential" : null, _ => false);
         Assert.That(string.Concat(found), Is.EqualTo(missing));
     }
 
+    [TestCase("lib#.so.2", "libiomp5.so")]
+    [TestCase("#.2.dll", "libiomp5md.dll")]
+    public void TheOpenMpRuntimeMayLieBesideMklOrOnTheLoadersPath(string pattern, string runtime)
+    {
+        using var folder = new TemporaryFolder();
+        string Write(string part) => folder.Write(pattern.Replace("#", part, StringComparison.Ordinal), "");
+        Array.ForEach(["mkl_core", "mkl_intel_lp64", "mkl_intel_thread", "mkl_def"], part => Write(part));
+        string dispatcher = Write("mkl_rt");
+        Assert.That(MklInstallation.FindMissing(dispatcher, _ => null, _ => false), Is.EqualTo([runtime]));
+        Assert.That(MklInstallation.FindMissing(dispatcher, _ => null, name => name == runtime), Is.Empty);
+
+        folder.Write(runtime, "");
+        Assert.That(MklInstallation.FindMissing(dispatcher, _ => null, _ => false), Is.Empty);
+    }
+
     [Test]
-    public void AnIncompleteMklIsPassedOver([Values("mkl_core", "mkl_intel_lp64", "mkl_intel_thread", "mkl_def mkl_avx")] string missing) =>
+    public void AnIncompleteMklIsPassedOver([Values("mkl_core", "mkl_intel_lp64", "mkl_intel_thread", "mkl_def mkl_avx", "iomp5")] string missing) =>
         Assert.That(SolveBesideMkl(missing.Split(' '), "LP64"), Does.Contain("this MKL is incomplete").And.Contain("on openblas"));
 
     [Test]
