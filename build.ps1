@@ -1,13 +1,13 @@
 #!/usr/bin/env pwsh
 <#
 .SYNOPSIS
-Builds, lints, tests, packs or benchmarks NativeLsir.
+Builds, lints, tests, packs or benchmarks NativeLsir, or builds its API reference.
 .EXAMPLE
 dotnet tool restore; dotnet pwsh build.ps1 test
 .EXAMPLE
 dotnet pwsh build.ps1 bench --quick
 #>
-param([ValidateSet('build', 'format', 'lint', 'test', 'sweep', 'pack', 'bench')] [string] $Task = 'build')
+param([ValidateSet('build', 'format', 'lint', 'test', 'sweep', 'pack', 'bench', 'docs')] [string] $Task = 'build')
 
 $ErrorActionPreference = 'Stop'
 $solution = Join-Path $PSScriptRoot 'NativeLsir.sln'
@@ -23,6 +23,7 @@ switch ($Task) {
     'sweep' { dotnet test $solution --filter 'Category=FullSweep' --logger 'console;verbosity=detailed' @args }
     'pack' { dotnet pack $solution -c Release @args }
     'bench' { dotnet run --project (Join-Path $PSScriptRoot 'perf') -c Release '--' @args }
+    'docs' { dotnet docfx (Join-Path $PSScriptRoot 'docs/reference/docfx.json') --warningsAsErrors @args }
 }
 
 exit $LASTEXITCODE

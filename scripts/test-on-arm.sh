@@ -14,5 +14,8 @@ bash scripts/add-openblas.sh linux-arm64 artifacts/arm/tests
 unset LSIR_TEST_MKL LSIR_TEST_ILP64 LSIR_TEST_LAPACK
 
 # QEMU does not notice code that is written through a second mapping, and is slow to reserve the collector's usual range.
-export DOTNET_EnableWriteXorExecute=0 DOTNET_GCHeapHardLimit=0x80000000 DOTNET_SYSTEM_GLOBALIZATION_INVARIANT=1
+export DOTNET_EnableWriteXorExecute=0 DOTNET_GCHeapHardLimit=0x80000000
+
+# The emulated system has no ICU. Tests that name a culture get the invariant one.
+export DOTNET_SYSTEM_GLOBALIZATION_INVARIANT=1 DOTNET_SYSTEM_GLOBALIZATION_PREDEFINED_CULTURES_ONLY=0
 qemu-aarch64-static -cpu cortex-a76 -L /usr/aarch64-linux-gnu artifacts/arm/tests/NativeLsir.Tests "$@"

@@ -10,7 +10,10 @@ bash scripts/add-openblas.sh win-x64 artifacts/wine/tests
 
 # Libraries that these variables name are Linux ones.
 unset LSIR_TEST_MKL LSIR_TEST_ILP64 LSIR_TEST_LAPACK
-export WINEPREFIX=$PWD/artifacts/wine/prefix WINEDEBUG=-all DOTNET_SYSTEM_GLOBALIZATION_INVARIANT=1
+export WINEPREFIX=$PWD/artifacts/wine/prefix WINEDEBUG=-all
+
+# Wine has no ICU. Tests that name a culture get the invariant one.
+export DOTNET_SYSTEM_GLOBALIZATION_INVARIANT=1 DOTNET_SYSTEM_GLOBALIZATION_PREDEFINED_CULTURES_ONLY=0
 
 # Wine 8 hands out addresses below 2 GB, which Windows does not. There the JIT fails to emit calls, and falls back to
 # unoptimised code. This keeps that range empty.

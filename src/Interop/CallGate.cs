@@ -33,12 +33,12 @@ internal unsafe class CallGate
     /// <remarks>
     /// OpenBLAS has max(50, 2 × MAX_THREADS) work buffers, and may crash when they run out. Each caller takes one, and
     /// so does each of the library's own threads. A few are left as a margin for its other users in the process.
-    /// A build without threads takes those buffers without a lock, unless it was built with USE_LOCKING.
+    /// A build without threads may take those buffers without a lock, so it gets one caller at a time.
     /// </remarks>
     public static int MaxOpenBlasCallers(string? configuration, int processors)
     {
         string[] words = configuration?.Split(' ') ?? [];
-        if (words.Contains("SINGLE_THREADED") && !words.Contains("USE_LOCKING"))
+        if (words.Contains("SINGLE_THREADED"))
         {
             return 1;
         }

@@ -65,7 +65,10 @@ public class BackendFinderTests
     public void AutoPassesOverOnlyTheKernelsThatManagedCodeOutruns(string kernel, bool isPassedOver)
     {
         Assume.That(System.Runtime.Intrinsics.X86.Avx2.IsSupported && BackendFinder.Default.Find("auto").Name == "openblas");
-        var start = new ProcessStartInfo("dotnet", [Path.Combine(AppContext.BaseDirectory, "lsir.dll"), "info"]) { RedirectStandardOutput = true, RedirectStandardError = true };
+        string program = Path.Combine(AppContext.BaseDirectory, "lsir");
+        ProcessStartInfo start = TestPaths.IsSelfContained ? new(program, ["info"]) : new("dotnet", [program + ".dll", "info"]);
+        start.RedirectStandardOutput = true;
+        start.RedirectStandardError = true;
         start.Environment["OPENBLAS_CORETYPE"] = kernel;
         using Process tool = Process.Start(start)!;
         string report = tool.StandardOutput.ReadToEnd();
@@ -77,7 +80,6 @@ public class BackendFinderTests
     [TestCase("OpenBLAS 0.3.21 DYNAMIC_ARCH Haswell MAX_THREADS=64", 256, 56)]
     [TestCase("OpenBLAS 0.3.30 Zen MAX_THREADS=24", 96, 18)]
     [TestCase("OpenBLAS 0.3.21 Zen SINGLE_THREADED", 96, 1)]
-    [TestCase("OpenBLAS 0.3.33 USE_LOCKING Zen SINGLE_THREADED", 96, 41)]
     public void CallersStayWithinOpenBlasBuffers(string configuration, int processors, int callers) =>
         Assert.That(CallGate.MaxOpenBlasCallers(configuration, processors), Is.EqualTo(callers));
 

@@ -52,7 +52,7 @@ public partial class InliningTests
     private static string Disassemble(string[] classes, string[] tests)
     {
         string assembly = typeof(InliningTests).Assembly.Location;
-        if (File.Exists(Path.Combine(AppContext.BaseDirectory, "System.Private.CoreLib.dll")))
+        if (TestPaths.IsSelfContained)
         {
             Assert.Ignore("A self-contained build has no 'dotnet' to start.");
         }

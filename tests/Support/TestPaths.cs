@@ -6,6 +6,9 @@ internal static class TestPaths
 {
     public static string Repository { get; } = FindRepository();
 
+    /// <summary>Whether the tests carry their own runtime. There may then be no <c>dotnet</c> command.</summary>
+    public static bool IsSelfContained => File.Exists(Path.Combine(AppContext.BaseDirectory, "System.Private.CoreLib.dll"));
+
     public static string Table(string name) => Path.Combine(Repository, "tests", "Cli", "Tables", name);
 
     /// <summary>A file or folder of the public test data, which is not kept in this repository. Skips the test if it is absent.</summary>

@@ -48,9 +48,10 @@ public class FormulaParserTests
     [Test]
     public void EveryFunctionAgreesWithCSharp()
     {
+        // Adding zero turns −0 into +0. Wine's C library gives +∞ for log2(−0), where IEEE 754 has −∞ for both.
         (string, Func<double, double>)[] functions =
         [
-            ("exp", Math.Exp), ("log", Math.Log), ("ln", Math.Log), ("log10", Math.Log10), ("log2", Math.Log2), ("sqrt", Math.Sqrt),
+            ("exp", Math.Exp), ("log", Math.Log), ("ln", Math.Log), ("log10", Math.Log10), ("log2", a => Math.Log2(a + 0.0)), ("sqrt", Math.Sqrt),
             ("sin", Math.Sin), ("cos", Math.Cos), ("tan", Math.Tan), ("asin", Math.Asin), ("acos", Math.Acos), ("atan", Math.Atan),
             ("sinh", Math.Sinh), ("cosh", Math.Cosh), ("tanh", Math.Tanh), ("abs", Math.Abs),
         ];

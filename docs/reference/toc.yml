@@ -1,0 +1,2 @@
+- name: API reference
+  href: ../../artifacts/docfx/
