@@ -73,6 +73,32 @@ internal sealed class InstrumentTableTests
     public void AnObservationThatHappensToMatchAStatisticIsKept(string table) =>
         Assert.That(Fit(table, "--target y --columns x").Number("rows"), Is.EqualTo(5));
 
+    [TestCase("Scotland,17350,36,97.0", 8, "line 2: set aside as the total")]
+    [TestCase("Scotland,2168.75,4.5,12.125", 9, "line 2: this may hold the mean")]
+    [TestCase("Scotland,17350,36,90.0", 9, "")]
+    public void AFirstRowIsSetAsideOnlyIfItHoldsTotals(string first, int used, string message)
+    {
+        string[] places = ["Oban", "Mull", "Wick", "Iona", "Skye", "Ayr", "Perth", "Elgin"];
+        string table = $"place,{Header}{first}\n" + string.Concat(places.Zip(Rows.Split('\n'), (place, row) => $"{place},{row}\n"));
+        ToolRun run = Fit(table, Usual);
+        Assert.That(run.Number("rows"), Is.EqualTo(used));
+        Assert.That(run.Messages, message is "" ? Is.Empty : Does.Contain(message));
+        Assert.That(Fit(table, Usual + " --skip-footer 0").Number("rows"), Is.EqualTo(9));
+    }
+
+    [Test]
+    public void OneColumnOfDecimalCommasIsNotTakenForRowNames()
+    {
+        const string Table = "y\n1,5\n2,7\n3,1\n5,25\n";
+        Fit(Table, "--target y").AssertRefused("Give --decimal comma if it is a decimal mark, and otherwise --delimiter comma.");
+        AssertFit(Fit(Table, "--target y --decimal comma"), [3.1375]);
+        AssertFit(Fit(Table, "--target y --delimiter comma"), [9.5]);
+    }
+
+    [Test]
+    public void LabelsThatAreOneNumberAreNoted() => Assert.That(
+        Fit("plot,y\n1.1,2\n1.10,3\n1.2,7\n1.2,9\n", "--target y --categorical plot").Messages, Does.Contain("'1.1' and '1.10' are the same number"));
+
     [Test]
     public void PeriodsAndYearsCanHeadColumns()
     {

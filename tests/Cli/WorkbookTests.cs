@@ -37,6 +37,18 @@ internal sealed class WorkbookTests
     }
 
     [Test]
+    public void ABinaryWorkbookIsRefusedByName()
+    {
+        using var bytes = new MemoryStream();
+        using (var archive = new ZipArchive(bytes, ZipArchiveMode.Create))
+        {
+            archive.CreateEntry("xl/workbook.bin");
+        }
+
+        Fit(bytes.ToArray()).AssertRefused("(.xlsb) cannot be read");
+    }
+
+    [Test]
     public void TheOnlyVisibleSheetIsTheOnlySheet([Values("hidden", "veryHidden")] string state)
     {
         byte[] book = Book([(state, Sheet(change: x => 2 * x)), ("", ""), ("visible", Sheet())]);

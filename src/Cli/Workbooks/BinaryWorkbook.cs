@@ -3,7 +3,7 @@ using ExcelDataReader;
 
 namespace NativeLsir.Cli.Workbooks;
 
-/// <summary>A workbook in one of Excel's binary formats, .xls or .xlsb, which ExcelDataReader reads.</summary>
+/// <summary>A workbook in Excel's old binary format, .xls, which ExcelDataReader reads.</summary>
 internal sealed class BinaryWorkbook : ISheetSource
 {
     private readonly IExcelDataReader reader;

@@ -87,7 +87,10 @@ internal static class Workbook
             // The archive's directory gives the sizes, and .NET unpacks no entry past the size that is given there.
             using var archive = new ZipArchive(bytes, ZipArchiveMode.Read, leaveOpen: true);
             RequireWithinLimit(file, archive.Entries.Sum(entry => (double)entry.Length));
-            isBinary = archive.GetEntry("xl/workbook.bin") is not null;
+            if (archive.GetEntry("xl/workbook.bin") is not null)
+            {
+                throw file.Error($"a binary workbook (.xlsb) cannot be read. Save it as .xlsx or .csv.");
+            }
         }
 
         bytes.Position = 0;

@@ -1,3 +1,4 @@
+using System.Text.RegularExpressions;
 using NativeLsir.Formats.Files;
 
 namespace NativeLsir.Formats.Tables;
@@ -14,7 +15,7 @@ namespace NativeLsir.Formats.Tables;
 /// <item>a last column of remarks that some rows lack, with or without a heading.</item>
 /// </list>
 /// </remarks>
-internal sealed class ColumnLayout
+internal sealed partial class ColumnLayout
 {
     // A row of the wrong width among this many at either end may lie outside the table, and the message says so.
     private const int RowsNearEnd = 10;
@@ -43,6 +44,7 @@ internal sealed class ColumnLayout
         Headings = table.Names;
         if (Headings?.Length == body.Width - 1 && body.UsedWidth == body.Width && !HasRemarksUnderNoHeading())
         {
+            RequireNoDecimalCommas();
             RequireRowNames();
             Headings = ["", .. Headings];
         }
@@ -168,6 +170,26 @@ internal sealed class ColumnLayout
             : isAligned ? " A name that holds a space needs quotation marks."
             : " If the cells are separated in another way, give --delimiter.";
     }
+
+    /// <summary>
+    /// Under a single name, <c>1,5</c> could be one and a half, or the value 5 in the row that is named 1.
+    /// </summary>
+    private void RequireNoDecimalCommas()
+    {
+        bool IsOneNumber(Record row) =>
+            NumberWithDecimalComma().IsMatch(Encoding.UTF8.GetString(records.FirstLine(row)));
+        bool isSettled = options.Delimiter is not null || options.DecimalMark is not null;
+        if (!isSettled && Headings is [_] && Rows.TrueForAll(IsOneNumber))
+        {
+            throw new BadFileException(
+                $"{table.Place(Rows[0])}: the comma could be a decimal mark, or could follow the name of a row. "
+                    + "Give --decimal comma if it is a decimal mark, and otherwise --delimiter comma."
+            );
+        }
+    }
+
+    [GeneratedRegex(@"^\s*[-+]?[0-9]+(,[0-9]+([eE][-+]?[0-9]+)?)?\s*$")]
+    private static partial Regex NumberWithDecimalComma();
 
     /// <summary>
     /// If the first column holds no row names, the header has lost a name, and there is no telling which.

@@ -416,6 +416,16 @@ internal sealed class ColumnReader
             );
         }
 
+        // Plots or versions numbered 1.1 and 1.10 are different things, and the numbers alone cannot show that.
+        if (Array.Find(groups, group => group.Count() > 1)?.ToArray() is [var one, var other, ..])
+        {
+            table.Note(
+                Index,
+                $"{Quote(one.Text)} and {Quote(other.Text)} are the same number, so they are one label. "
+                    + "If they should differ, put a letter in the column's labels."
+            );
+        }
+
         string[] labels = [.. groups.Select(group => group.MinBy(member => member.Text.Length)!.Text)];
         return new TableColumn(Index, Name, new ColumnType(ColumnKind.Labels), scan.Values, labels);
     }

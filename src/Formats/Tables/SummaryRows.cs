@@ -94,6 +94,34 @@ internal sealed partial class SummaryRows(TableBody body, List<Record> rows)
         return doubtful;
     }
 
+    /// <summary>
+    /// The statistic of the other rows that a labelled first row holds, and whether that is certain, or else null.
+    /// Agencies put a country's total above its regions. A mean is never certain there, since a designed experiment may
+    /// start at its centre.
+    /// </summary>
+    public static (string Statistic, bool IsCertain)? FindAtTop(TableBody body, List<Record> rows)
+    {
+        if (rows.Count is <= MinObservations or > MaxRowsToSearch)
+        {
+            return null;
+        }
+
+        // The row is moved to the end, and judged as a last row is.
+        var moved = new SummaryRows(body, [.. rows.Skip(1), rows[0]]);
+        int last = rows.Count - 1;
+        if (moved.LabelOf(last) == Label.Usual)
+        {
+            return null;
+        }
+
+        return (moved.Match(last, last, '.') ?? moved.Match(last, last, ',')) switch
+        {
+            ("total", <= MaxChanceWithLabel) => ("total", true),
+            (var name and ("total" or "mean"), <= MaxChanceForWarning) => (name, false),
+            _ => null,
+        };
+    }
+
     /// <summary>Replicates at the centre of a design may all equal the mean, but a summary gives it once.</summary>
     private static bool IsDistinct(List<(string Name, double Chance)> matches, Label label) =>
         label == Label.Odd || matches.DistinctBy(match => match.Name).Count() == matches.Count;

@@ -171,7 +171,8 @@ internal sealed partial class TableExtent
     }
 
     /// <summary>
-    /// Removes last rows that hold totals, means and the like. They are only warned of if that is in doubt.
+    /// Removes last rows that hold totals, means and the like, and a first row of totals. They are only warned of if
+    /// that is in doubt.
     /// </summary>
     private void SetAsideSummaries()
     {
@@ -198,6 +199,20 @@ internal sealed partial class TableExtent
         if (options.FooterLines is null && TotalRow.IsLast(records, Rows))
         {
             SetAsideFrom(Rows.Count - 1, "the total of the other rows", Advice);
+        }
+
+        switch (SummaryRows.FindAtTop(Body, Rows))
+        {
+            case (var statistic, IsCertain: true):
+                options.Note($"{Place(Rows[0])}: set aside as the {statistic} of the other rows.{Advice}");
+                Rows.RemoveAt(0);
+                break;
+            case (var statistic, IsCertain: false):
+                options.Warn(
+                    $"{Place(Rows[0])}: this may hold the {statistic} of the other rows. "
+                        + "If it is no observation, remove it from the file."
+                );
+                break;
         }
     }
 }
