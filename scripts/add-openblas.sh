@@ -7,5 +7,9 @@ feed=$(mktemp -d)
 trap 'rm -rf "$feed"' EXIT
 dotnet pack "$(dirname "$0")/../native/$1" -o "$feed" --verbosity quiet
 for package in "$feed"/*.nupkg; do
-    [ ! -f "$package" ] || unzip -qoj "$package" "runtimes/$1/native/*" -d "$2"
+    if [ -f "$package" ]; then
+        unzip -qoj "$package" "runtimes/$1/native/*" -d "$2"
+    else
+        echo "No OpenBLAS was packed for $1, so its tests will be skipped." >&2
+    fi
 done

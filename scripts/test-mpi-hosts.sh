@@ -5,6 +5,7 @@
 set -euo pipefail
 repository=$(cd "$(dirname "$0")/.." && pwd)
 tool=$repository/src/Cli/bin/Debug/net10.0/lsir.dll
+command -v mpirun.openmpi >/dev/null || command -v mpirun.mpich >/dev/null || { echo "Neither mpirun.openmpi nor mpirun.mpich is installed." >&2; exit 1; }
 work=$(mktemp -d)
 space=lsir$$
 subnet=10.213.0

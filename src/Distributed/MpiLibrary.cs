@@ -175,7 +175,11 @@ internal sealed unsafe class MpiLibrary
 
         throw new DllNotFoundException(
             $"No MPI library was found. Tried: {string.Join(", ", candidates)}. "
-                + "Install Open MPI or MPICH, or set LSIR_MPI_LIBRARY to its path."
+                + (
+                    IsSet("LSIR_MPI_LIBRARY")
+                        ? "Check that LSIR_MPI_LIBRARY names a library that exists, with all that it depends on."
+                        : "Install Open MPI or MPICH, or set LSIR_MPI_LIBRARY to its path."
+                )
         );
     }
 
@@ -197,7 +201,7 @@ internal sealed unsafe class MpiLibrary
             return openMpi;
         }
 
-        // MPICH's launcher sets PMI_SIZE, but so does Slurm for either library. PMIx is what Open MPI speaks.
+        // MPICH's launcher sets PMI_SIZE, but so does Slurm for either library. Without those, Open MPI is tried first.
         return IsSet("PMI_SIZE") || IsSet("PMI_RANK") ? [.. mpich, .. openMpi] : [.. openMpi, .. mpich];
     }
 

@@ -70,7 +70,10 @@ public sealed class MpiSession : IDisposable
     /// <exception cref="InvalidOperationException">
     /// MPI was initialised with MPI_THREAD_FUNNELED, on another thread. This is thrown on that rank alone.
     /// </exception>
-    /// <exception cref="IOException">An MPI call failed, or some rank met an unexpected error.</exception>
+    /// <exception cref="IOException">
+    /// Some rank met an unexpected error. If an MPI call itself fails, MPI ends the whole job by default; with another
+    /// error handler, this is thrown.
+    /// </exception>
     public LeastSquaresResult<T> Solve<T>(
         MatrixView<T>? a,
         ReadOnlySpan<T> b,

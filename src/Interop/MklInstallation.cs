@@ -40,14 +40,20 @@ internal static class MklInstallation
             Path.GetDirectoryName(Environment.ProcessPath) ?? "",
             .. setting(isWindows ? "PATH" : "LD_LIBRARY_PATH")?.Split(Path.PathSeparator) ?? [],
         ];
+        folders = Array.FindAll(folders, Directory.Exists);
+
+        // The parts must be of the dispatcher's own major version, if its name gives one, as libmkl_rt.so.2 does.
+        string major = Array.Find(Path.GetFileName(dispatcher).Split('.'), word => word is [>= '0' and <= '9']) ?? "";
         bool IsPresent(string part) =>
-            folders
-                .Where(Directory.Exists)
-                .Any(folder =>
-                    Directory
-                        .EnumerateFiles(folder, isWindows ? $"{part}.*dll" : $"lib{part}.so*", new EnumerationOptions())
-                        .Any(Exists)
-                );
+            folders.Any(folder =>
+                Directory
+                    .EnumerateFiles(
+                        folder,
+                        isWindows ? $"{part}.{major}*dll" : $"lib{part}.so*{major}",
+                        new EnumerationOptions()
+                    )
+                    .Any(Exists)
+            );
 
         string layer = setting("MKL_INTERFACE_LAYER")?.ToUpperInvariant() ?? "";
         string compiler = layer.Contains("GNU", StringComparison.Ordinal) ? "gf" : "intel";

@@ -16,6 +16,16 @@ internal sealed class MklInstallationTests
         Assert.That(string.Concat(found), Is.EqualTo(missing));
     }
 
+    [Test]
+    public void APartOfAnotherMajorVersionDoesNotCount([Values("lib#.so.2", "#.2.dll")] string pattern)
+    {
+        using var folder = new TemporaryFolder();
+        string Write(string part, char major) => folder.Write(pattern.Replace('2', major).Replace("#", part, StringComparison.Ordinal), "");
+        Array.ForEach(["mkl_intel_lp64", "mkl_intel_thread", "mkl_def"], part => Write(part, '3'));
+        Write("mkl_core", '2');
+        Assert.That(MklInstallation.FindMissing(Write("mkl_rt", '3'), _ => null, _ => true), Is.EqualTo(["mkl_core"]));
+    }
+
     [TestCase("lib#.so.2", "libiomp5.so")]
     [TestCase("#.2.dll", "libiomp5md.dll")]
     public void TheOpenMpRuntimeMayLieBesideMklOrOnTheLoadersPath(string pattern, string runtime)

@@ -27,8 +27,8 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
         linux: ["libopenblas.so.0", "libopenblas.so"]
     );
 
-    // The libraries that the bundled OpenBLAS depends on, in loading order. The system's loader does not look for them
-    // in OpenBLAS's own folder.
+    // The libraries that the bundled OpenBLAS depends on, in loading order. Debian's build does not look for them
+    // in its own folder. conda-forge's does, and needs no such help.
     private static readonly string[] FortranRuntimeFiles = ["libquadmath.so.0", "libgfortran.so.5"];
 
     // OpenBLAS's names for x86 kernels that use registers of at most 128 bits.
