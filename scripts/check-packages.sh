@@ -66,5 +66,7 @@ fi
 dotnet tool install NativeLsir.Cli --version "$version" --add-source "$work/feed" --tool-path "$work/tools"
 find "$work/tools" -name LGPL-2.1.txt | grep notices
 find "$work/tools" -name CSparse.txt | grep notices
+find "$work/tools" -name Libraries.txt | grep notices
+test -z "$(find "$work/tools" -name '*.pdb')"
 "$work/tools/lsir" info --backend openblas | grep "$work/tools"
 "$work/tools/lsir" solve "$repository/samples/data/A.mtx" "$repository/samples/data/b.mtx" | grep 'Converged'

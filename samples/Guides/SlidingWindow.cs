@@ -5,9 +5,9 @@ namespace Guides;
 /// <summary>A straight line through the latest readings, which any thread may add to or ask for.</summary>
 internal sealed class SlidingWindow(int size)
 {
-    private readonly RowAccumulator sums = new(columns: 2);
     private readonly Queue<(double Load, double Power)> readings = new();
     private readonly Lock gate = new();
+    private RowAccumulator sums = new(columns: 2);
 
     public void Add(double load, double power)
     {
@@ -27,7 +27,25 @@ internal sealed class SlidingWindow(int size)
     {
         lock (gate)
         {
-            return readings.Count > 2 ? sums.Solve() : null;
+            if (readings.Count <= 2)
+            {
+                return null;
+            }
+
+            AccumulatedResult fit = sums.Solve();
+            if (fit.Status == SolveStatus.Converged)
+            {
+                return fit;
+            }
+
+            // A huge reading leaves rounding errors in the sums, even after it is removed. New sums are free of them.
+            sums = new RowAccumulator(columns: 2);
+            foreach (var reading in readings)
+            {
+                sums.Add([1, reading.Load], reading.Power);
+            }
+
+            return sums.Solve();
         }
     }
 
@@ -53,5 +71,10 @@ internal sealed class SlidingWindow(int size)
         {
             Console.WriteLine($"NaN is refused, and the slope is still {window.Fit()?.X[1]:F2}");
         }
+
+        // An overloaded instrument reports 9.9e37. The window recovers once that reading has left it.
+        window.Add(9.9e37, 60);
+        Parallel.For(0, 100, i => window.Add(i % 20, 50 + (3.0 * (i % 20)) + Math.Sin(i * i)));
+        Console.WriteLine($"After an overload: {window.Fit()?.Status}, slope {window.Fit()?.X[1]:F1}");
     }
 }

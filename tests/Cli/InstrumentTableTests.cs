@@ -96,6 +96,10 @@ internal sealed class InstrumentTableTests
     }
 
     [Test]
+    public void ARoundingErrorIsNoMarkerOfMissingValues() =>
+        Assert.That(Fit("x,y\n11.1,2\n25,3\n20,7\n99.99999999999999,9\n", "--target y").Messages, Is.Empty);
+
+    [Test]
     public void LabelsThatAreOneNumberAreNoted() => Assert.That(
         Fit("plot,y\n1.1,2\n1.10,3\n1.2,7\n1.2,9\n", "--target y --categorical plot").Messages, Does.Contain("'1.1' and '1.10' are the same number"));
 

@@ -124,7 +124,9 @@ internal sealed class MissingValues(IReadOnlyList<string>? given)
     {
         double magnitude = Math.Abs(value);
         string digits = magnitude.ToString(CultureInfo.InvariantCulture).Replace(".", "", StringComparison.Ordinal);
-        bool isAllNines = digits.Length >= 2 && digits.All(digit => digit == '9');
+
+        // A longer run of nines is a rounding error, as in 99.99999999999999.
+        bool isAllNines = digits.Length is >= 2 and <= 13 && digits.All(digit => digit == '9');
         return isAllNines || magnitude is 6999 or 7999 or 999.25 or 32767 or 32768 or (> 9.96e36 and < 9.98e36);
     }
 
