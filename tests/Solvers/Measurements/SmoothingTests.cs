@@ -78,7 +78,7 @@ internal sealed class SmoothingTests
         var exact = new WideProblem(a, b, options with { Ridge = result.Ridge }) { Penalty = order == 0 ? null : Differences(Columns, order), RowCovariance = covariance };
         exact.AssertSolvedBy(result);
         double[] others = [.. new[] { 1e-4, 0.1, 0.99, 1.01, 10, 1e4 }.Select(factor => exact.CrossValidationScore(factor * result.Ridge))];
-        
+
         // With fewer rows than columns the score may fall for ever, and the search ends where it is nearly level.
         Assert.That(others, Is.All.GreaterThan((rows < Columns ? 0.9999 : 0.999999) * exact.CrossValidationScore(result.Ridge)));
     }
