@@ -16,6 +16,7 @@ internal sealed class CurveMeasurementSweep
 
     [Test]
     [Explicit("Takes minutes.")]
+    [Category("FullSweep")]
     public void LongCurveMeasurementSweep() => Run(first: 1000, count: 1600);
 
     [Test]

@@ -8,6 +8,7 @@ internal sealed class MeasurementSweep
 
     [Test]
     [Explicit("Takes minutes.")]
+    [Category("FullSweep")]
     public void LongMeasurementSweep() => Run(first: 1000, count: 4000);
 
     private static void Run(int first, int count)
