@@ -70,7 +70,11 @@ public sealed partial class CurveFit
         double level = 0.95,
         double[]? weights = null,
         CancellationToken cancellationToken = default
-    ) => WarnOfExtrapolation(PredictColumns(RequireModel().ColumnsOf(x), x.Length, level, weights, cancellationToken));
+    ) =>
+        Prediction.WarnOfExtrapolation(
+            PredictColumns(RequireModel().ColumnsOf(x), x.Length, level, weights, cancellationToken),
+            Logger
+        );
 
     /// <summary>
     /// Evaluates a curve of any number of variables at new rows, with confidence and prediction bands.
@@ -89,8 +93,9 @@ public sealed partial class CurveFit
         double[]? weights = null,
         CancellationToken cancellationToken = default
     ) =>
-        WarnOfExtrapolation(
-            PredictColumns(RequireModel().ColumnsOf(x), x.GetLength(0), level, weights, cancellationToken)
+        Prediction.WarnOfExtrapolation(
+            PredictColumns(RequireModel().ColumnsOf(x), x.GetLength(0), level, weights, cancellationToken),
+            Logger
         );
 
     /// <summary>
@@ -142,18 +147,12 @@ public sealed partial class CurveFit
         {
             double weight = weights?[row] ?? (solution.HasKnownErrors ? double.NaN : 1);
             double errorOfMean = solution.Deviation / solution.Scale * mean.Sensitivity;
-            double errorOfObservation = double.Hypot(errorOfMean, solution.DeviationOfRow / Math.Sqrt(weight));
+            double deviation = solution.DeviationOfRow / Math.Sqrt(weight);
             string whyNot =
                 double.IsFinite(mean.Value + mean.Sensitivity) ? WhyNoIntervals
                 : Predictor!.HasDependencies ? IntervalReasons.Undetermined
                 : IntervalReasons.NotFinite;
-            Interval ofMean = Interval.Around(mean.Value, criticalValue * errorOfMean, whyNot);
-            var ofObservation = Interval.Around(
-                mean.Value,
-                criticalValue * errorOfObservation,
-                ofMean.Reason ?? IntervalReasons.NoWeight
-            );
-            return new Prediction(mean.Value, errorOfMean, ofMean, ofObservation)
+            return Prediction.Of(mean.Value, errorOfMean, deviation, criticalValue, whyNot) with
             {
                 IsExtrapolated = Ranges
                     .Where((range, k) => variables[k][row] < range.Smallest || variables[k][row] > range.Largest)
@@ -162,17 +161,6 @@ public sealed partial class CurveFit
         }
 
         return [.. Predictor!.Predict(variables, rows, cancellation).Select(WithBands)];
-    }
-
-    private Prediction[] WarnOfExtrapolation(Prediction[] predictions)
-    {
-        int count = predictions.Count(prediction => prediction.IsExtrapolated);
-        if (count > 0)
-        {
-            Logger?.Extrapolated(count, predictions.Length);
-        }
-
-        return predictions;
     }
 
     private CurveModel RequireModel() =>

@@ -107,9 +107,7 @@ internal static class MklInstallation
     /// </summary>
     private static string? OwnKernels()
     {
-        // The first four letters of "GenuineIntel".
-        const int Intel = 0x756E6547;
-        if (!X86Base.IsSupported || X86Base.CpuId(0, 0).Ebx != Intel)
+        if (!ProcessorMaker.IsIntel)
         {
             return null;
         }

@@ -49,7 +49,8 @@ internal sealed class PredictionReport
     /// <param name="made">The predictions.</param>
     /// <param name="weights">The weight or the standard deviation of each, or null to leave them as they are.</param>
     /// <param name="deviation">
-    /// The standard deviation of an observation of weight 1, or null if those are deviations.
+    /// The standard deviation of an observation of weight 1. It is null if <paramref name="weights"/> holds standard
+    /// deviations.
     /// </param>
     /// <param name="criticalValue">How many standard errors an interval reaches to each side.</param>
     public static Prediction[] ForOwnWeights(
@@ -59,16 +60,9 @@ internal sealed class PredictionReport
         double criticalValue
     )
     {
-        Prediction WithObservation(Prediction mean, double weight)
-        {
-            double reach = criticalValue * double.Hypot(mean.StandardError, deviation / Math.Sqrt(weight) ?? weight);
-            return mean with
-            {
-                Observation = Interval.Around(mean.Fit, reach, mean.Mean.Reason ?? IntervalReasons.NoWeight),
-            };
-        }
-
-        return weights is null ? made : [.. made.Zip(weights, WithObservation)];
+        Prediction ForOwnWeight(Prediction mean, double weight) =>
+            mean.WithObservation(deviation / Math.Sqrt(weight) ?? weight, criticalValue);
+        return weights is null ? made : [.. made.Zip(weights, ForOwnWeight)];
     }
 
     public IEnumerable<string> AsText()

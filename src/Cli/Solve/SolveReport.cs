@@ -222,9 +222,6 @@ internal sealed class SolveReport<T>(LeastSquaresResult<T> result, int rows, dou
         string ofX = CorrectDigits(result.SolutionErrorEstimate);
         string ofResidual = CorrectDigits(result.ResidualErrorEstimate);
         string digits = ofX == ofResidual ? ofX : $"{ofX} in x, {ofResidual} in the residual";
-        string bound = double.IsFinite(result.ErrorEstimate)
-            ? $"relative error at most {FormatEstimate(result.ErrorEstimate)}"
-            : "the error could not be bounded";
-        return $"{digits} ({bound})";
+        return $"{digits} ({StateErrorBound(result.ErrorEstimate)})";
     }
 }

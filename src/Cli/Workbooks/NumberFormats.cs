@@ -18,8 +18,6 @@ internal enum NumberMeaning
 /// <summary>Reads the number formats of ECMA-376, part 1, sections 18.8.30 and 18.8.31.</summary>
 internal static partial class NumberFormats
 {
-    private const double MillisecondsPerDay = 86_400_000;
-
     /// <summary>
     /// The meaning of a format, given its code if the workbook has one, and otherwise its built-in number.
     /// </summary>
@@ -64,10 +62,10 @@ internal static partial class NumberFormats
         }
 
         // Spreadsheets keep times to the millisecond.
-        double milliseconds = Math.Round(value * MillisecondsPerDay);
+        double milliseconds = Math.Round(value * TimeSpan.MillisecondsPerDay);
         if (meaning != NumberMeaning.Date || value < (countsFrom1904 ? 0 : 1))
         {
-            return SheetCell.OfNumber(row, column, milliseconds / MillisecondsPerDay) with
+            return SheetCell.OfNumber(row, column, milliseconds / TimeSpan.MillisecondsPerDay) with
             {
                 IsTime = meaning != NumberMeaning.Elapsed,
             };

@@ -9,24 +9,19 @@ internal static class CsvWriter
     /// Writes a header, and then rows of a name and its numbers. Each number reads back as the same double; one that is
     /// not finite is left empty.
     /// </summary>
-    public static void Write(Stream stream, string[] header, IEnumerable<(string Name, double[] Numbers)> rows)
-    {
-        using var writer = new StreamWriter(stream, leaveOpen: true) { NewLine = "\n" };
-        writer.WriteLine(string.Join(',', header));
-        foreach ((string name, double[] numbers) in rows)
-        {
-            writer.WriteLine(string.Join(',', numbers.Select(FormatNumber).Prepend(FormatName(name))));
-        }
-    }
+    public static void Write(Stream stream, string[] header, IEnumerable<(string Name, double[] Numbers)> rows) =>
+        WriteCells(stream, header, rows.Select(row => row.Numbers.Select(FormatNumber).Prepend(FormatName(row.Name))));
 
     /// <summary>Writes a header, and then rows of numbers alone.</summary>
-    public static void Write(Stream stream, IEnumerable<string> header, IEnumerable<IEnumerable<double>> rows)
+    public static void Write(Stream stream, IEnumerable<string> header, IEnumerable<IEnumerable<double>> rows) =>
+        WriteCells(stream, header, rows.Select(numbers => numbers.Select(FormatNumber)));
+
+    private static void WriteCells(Stream stream, IEnumerable<string> header, IEnumerable<IEnumerable<string>> rows)
     {
         using var writer = new StreamWriter(stream, leaveOpen: true) { NewLine = "\n" };
-        writer.WriteLine(string.Join(',', header));
-        foreach (IEnumerable<double> numbers in rows)
+        foreach (IEnumerable<string> cells in rows.Prepend(header))
         {
-            writer.WriteLine(string.Join(',', numbers.Select(FormatNumber)));
+            writer.WriteLine(string.Join(',', cells));
         }
     }
 

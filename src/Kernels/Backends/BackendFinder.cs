@@ -152,12 +152,10 @@ internal sealed class BackendFinder(string appFolder, bool searchSystem)
             return chosen + "which leaves this processor's AVX2 unused. Update it, or set OPENBLAS_CORETYPE.";
         }
 
-        // That release sets block sizes for AMD's processors with AVX-512 which overflow the stack of its AVX2 kernels.
-        // The processor is asked directly, since the runtime's own use of AVX-512 can be turned off.
-        const int Amd = 0x68747541;
+        // On AMD's processors with AVX-512, OpenBLAS 0.3.34 is reported to set block sizes that overflow the stack of
+        // its AVX2 kernels. The processor is asked directly, since the runtime's own use of AVX-512 can be turned off.
         const int Avx512Bit = 1 << 16;
-        bool isZen4OrLater =
-            X86Base.IsSupported && X86Base.CpuId(0, 0).Ebx == Amd && (X86Base.CpuId(7, 0).Ebx & Avx512Bit) != 0;
+        bool isZen4OrLater = ProcessorMaker.IsAmd && (X86Base.CpuId(7, 0).Ebx & Avx512Bit) != 0;
         return isZen4OrLater && backend is { Version: "OpenBLAS 0.3.34", Kernel: "Haswell" or "Zen" }
             ? chosen + "which can crash in that release on this processor. Use another release."
             : null;

@@ -82,14 +82,15 @@ internal static class ReportText
             : shown;
     }
 
-    /// <summary>The line that gives a status, and the bound on the relative error that goes with it.</summary>
-    public static string StatusLine(SolveStatus status, double errorEstimate)
-    {
-        string bound = double.IsFinite(errorEstimate)
+    /// <summary>"relative error at most 1.1e-16", or a phrase that says that there is no such bound.</summary>
+    public static string StateErrorBound(double errorEstimate) =>
+        double.IsFinite(errorEstimate)
             ? $"relative error at most {FormatEstimate(errorEstimate)}"
             : "the error could not be bounded";
-        return Line("Status", $"{status} ({bound})");
-    }
+
+    /// <summary>The line that gives a status, and the bound on the relative error that goes with it.</summary>
+    public static string StatusLine(SolveStatus status, double errorEstimate) =>
+        Line("Status", $"{status} ({StateErrorBound(errorEstimate)})");
 
     /// <summary>The line that gives χ² and its test.</summary>
     public static string ChiSquaredLine(double chiSquared, double freedom, double p)

@@ -1,4 +1,4 @@
-using System.Runtime.Intrinsics.X86;
+using NativeLsir.Interop;
 using NativeLsir.Kernels.Simd;
 
 namespace NativeLsir.Solvers.Matrices;
@@ -23,12 +23,9 @@ internal static class ColumnMajorReading
     // 512-bit kernels.
     private const int MaxCachedColumnsOnAmd = 4000;
 
-    // "Auth", the start of the vendor's name "AuthenticAMD".
-    private static readonly bool IsAmd = X86Base.IsSupported && X86Base.CpuId(0, 0).Ebx == 0x68747541;
-
     /// <summary>Whether reading the matrix twice at full speed is faster than keeping each block in cache.</summary>
     public static bool ReadsTwice(int columns, VectorWidth width) =>
-        columns > (IsAmd && width == VectorWidth.Bits512 ? MaxCachedColumnsOnAmd : MaxCachedColumns);
+        columns > (ProcessorMaker.IsAmd && width == VectorWidth.Bits512 ? MaxCachedColumnsOnAmd : MaxCachedColumns);
 
     /// <summary>
     /// The time of a sweep, divided by the time to stream the matrix once. The table holds tuned estimates, which

@@ -80,6 +80,23 @@ internal abstract class RowBlockMatrix(int rows, ColumnScales scales, RowWeights
     protected double DoubleDoubleGramOperations =>
         Rows * Math.Min(NonzeroSearch.SparseGramOperations(this), NonzeroSearch.DenseGramOperations(Columns));
 
+    /// <summary>The traits of a dense matrix whose tiles must be formed or copied before they are multiplied.</summary>
+    protected MatrixTraits TraitsOfFormedTiles(bool gainsFromCopy)
+    {
+        // What the planner charges a sweep for each entry. It is a tuned figure: a double's 8 bytes, and some more
+        // for forming the tiles.
+        const double SweepBytesPerEntry = 12;
+        return new(
+            SweepBytesPerEntry * Rows * Columns,
+            MatrixTraits.DenseGramOperations(Rows, Columns),
+            IsStoredInSingle: false,
+            gainsFromCopy
+        )
+        {
+            DoubleDoubleGramOperations = DoubleDoubleGramOperations,
+        };
+    }
+
     /// <summary>Copies the block of Â that starts at (row, column).</summary>
     public abstract void CopyBlock<T>(int row, int column, Block<T> destination)
         where T : unmanaged, IBinaryFloatingPointIeee754<T>;

@@ -116,7 +116,7 @@ internal readonly record struct ColumnBasis(int[]? Basic, FactorBuilder? Builder
             Errors = null,
 
             // The ridge keeps its size relative to the largest weight.
-            Ridge = Math.ScaleB(system.Objective.Ridge, -2 * (system.WeightExponent - system.Objective.WeightExponent)),
+            Ridge = system.ScaledRidge,
             PenaltyRows = 0,
         };
         var unweighted = ScaledSystem.Open(system.Data, objective, system.Accuracy, system.Resources);

@@ -35,8 +35,7 @@ internal sealed class NullDirection(double[] v, ColumnScales scales)
     /// <summary>Whether each row of an unscaled matrix is estimable.</summary>
     public bool[] FindEstimable(RowBlockMatrix rows)
     {
-        var finder = new Finder(this, Charged.Array<bool>(rows.Rows));
-        Array.Fill(finder.IsEstimable, true);
+        var finder = new Finder(this, Charged.Filled(rows.Rows, true));
         rows.VisitNonzeros(0, rows.Rows, finder);
         return finder.IsEstimable;
     }

@@ -32,25 +32,12 @@ internal sealed class DesignMatrix(
     RowWeights? weights
 ) : StoredMatrix(predictors.Rows + penaltyRows.GetLength(0), scales, weights, predictors.Resources)
 {
-    // What the planner charges a sweep for each entry. It is a heuristic figure, above a double's 8 bytes since the
-    // entries have to be formed before they are used.
-    private const double SweepBytesPerEntry = 12;
-
     // Scratch for exact rows, which only one thread reads from any one instance.
     private ExactSum? exactSum;
 
     public override bool IsRowMajor => predictors.IsRowMajor;
 
-    public override MatrixTraits Traits =>
-        new(
-            SweepBytesPerEntry * Rows * Columns,
-            MatrixTraits.DenseGramOperations(Rows, Columns),
-            IsStoredInSingle: false,
-            GainsFromCopy: true
-        )
-        {
-            DoubleDoubleGramOperations = DoubleDoubleGramOperations,
-        };
+    public override MatrixTraits Traits => TraitsOfFormedTiles(gainsFromCopy: true);
 
     public override RowBlockMatrix? Tail =>
         IsTail || powers.Length == 0

@@ -41,7 +41,7 @@ internal sealed class ModelEvaluator(
         Width = fitted.Width,
     };
 
-    private readonly ILogger? logger = fitted.Logger;
+    public ILogger? Logger { get; } = fitted.Logger;
 
     public required PredictorRanges Ranges { get; init; }
 
@@ -145,18 +145,6 @@ internal sealed class ModelEvaluator(
         }
     }
 
-    /// <summary>Warns the fit's logger if any of some predictions is an extrapolation, and returns them.</summary>
-    public Prediction[] WarnOfExtrapolation(Prediction[] predictions)
-    {
-        int count = logger is null ? 0 : predictions.Count(prediction => prediction.IsExtrapolated);
-        if (count > 0)
-        {
-            logger!.Extrapolated(count, predictions.Length);
-        }
-
-        return predictions;
-    }
-
     private static bool IsModerate(double value) =>
         value == 0 || Math.ILogB(value) is >= -MaxModerateExponent and <= MaxModerateExponent;
 
@@ -223,14 +211,7 @@ internal sealed class ModelEvaluator(
         double errorOfMean = covariance is null
             ? double.NaN
             : covariance.ResidualDeviation * Math.Sqrt(Math.Max(0, relativeVariance));
-        double errorOfObservation = double.Hypot(errorOfMean, deviation / Math.Sqrt(weight));
-        Interval ofMean = Interval.Around(mean, criticalValue * errorOfMean, WhyNoIntervals);
-        return new Prediction(
-            mean,
-            errorOfMean,
-            ofMean,
-            Interval.Around(mean, criticalValue * errorOfObservation, ofMean.Reason ?? IntervalReasons.NoWeight)
-        );
+        return Prediction.Of(mean, errorOfMean, deviation / Math.Sqrt(weight), criticalValue, WhyNoIntervals);
     }
 
     /// <summary>The binary exponent of the largest finite entry of x̂, or 0 if all of those are zero.</summary>

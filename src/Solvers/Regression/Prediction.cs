@@ -1,4 +1,7 @@
 using System.Text.Json.Serialization;
+using Microsoft.Extensions.Logging;
+using NativeLsir.Solvers.Execution;
+using NativeLsir.Solvers.Regression;
 
 namespace NativeLsir;
 
@@ -23,6 +26,43 @@ public readonly record struct Prediction(double Fit, double StandardError, Inter
     /// rest on the model holding where it was never tested.
     /// </summary>
     public bool IsExtrapolated { get; init; }
+
+    /// <summary>Makes a prediction with both of its intervals.</summary>
+    /// <param name="fit">The predicted mean.</param>
+    /// <param name="standardError">Its standard error.</param>
+    /// <param name="deviation">The standard deviation of a new observation about that mean.</param>
+    /// <param name="criticalValue">How many standard errors an interval reaches to each side.</param>
+    /// <param name="whyNot">The reason to give if the interval of the mean comes out as NaN.</param>
+    internal static Prediction Of(
+        double fit,
+        double standardError,
+        double deviation,
+        double criticalValue,
+        string whyNot
+    )
+    {
+        Interval mean = Interval.Around(fit, criticalValue * standardError, whyNot);
+        return new Prediction(fit, standardError, mean, Observation: default).WithObservation(deviation, criticalValue);
+    }
+
+    /// <summary>Warns a logger if any of some predictions is an extrapolation, and returns them.</summary>
+    internal static Prediction[] WarnOfExtrapolation(Prediction[] predictions, ILogger? logger)
+    {
+        int count = logger is null ? 0 : predictions.Count(prediction => prediction.IsExtrapolated);
+        if (count > 0)
+        {
+            logger!.Extrapolated(count, predictions.Length);
+        }
+
+        return predictions;
+    }
+
+    /// <summary>This prediction with the interval for a new observation of the given standard deviation.</summary>
+    internal Prediction WithObservation(double deviation, double criticalValue)
+    {
+        double reach = criticalValue * double.Hypot(StandardError, deviation);
+        return this with { Observation = Interval.Around(Fit, reach, Mean.Reason ?? IntervalReasons.NoWeight) };
+    }
 }
 
 /// <summary>The value of the predictor at which a calibration curve gives a measured response.</summary>

@@ -105,7 +105,8 @@ public sealed partial class RegressionResult
     )
     {
         ArgumentNullException.ThrowIfNull(predictors);
-        return evaluator.WarnOfExtrapolation(PredictQuietly(predictors, level, weights.ToArray(), cancellationToken));
+        Prediction[] predictions = PredictQuietly(predictors, level, weights.ToArray(), cancellationToken);
+        return Prediction.WarnOfExtrapolation(predictions, evaluator.Logger);
     }
 
     /// <summary>

@@ -45,7 +45,7 @@ internal sealed class WeightedModel(RobustRows rows, SolveContext context) : IDi
         {
             Weights = weights,
             WeightExponent = system.WeightExponent,
-            Ridge = Math.ScaleB(system.Objective.Ridge, -2 * (system.WeightExponent - system.Objective.WeightExponent)),
+            Ridge = system.ScaledRidge,
         };
 
     /// <summary>Brings the curvatures up to date, and returns whether the problem was factored again.</summary>

@@ -24,10 +24,6 @@ internal sealed unsafe class ComplexMatrix(
     SolveResources resources
 ) : StoredMatrix(2 * entries.Rows, scales, weights, resources)
 {
-    // A tuned cost for each entry of the real form. It is above the 8 bytes of a double, since tiles must be formed
-    // before they are multiplied.
-    private const double SweepBytesPerEntry = 12;
-
     // Blocks of the real form are built in the stage, a buffer of 32 KB on the stack. Their lines are cut into runs
     // that are short enough for many to fit at once.
     private const int StageEntries = 4096;
@@ -42,16 +38,7 @@ internal sealed unsafe class ComplexMatrix(
 
     public override bool IsRowMajor => entries.IsRowMajor;
 
-    public override MatrixTraits Traits =>
-        new(
-            SweepBytesPerEntry * Rows * Columns,
-            MatrixTraits.DenseGramOperations(Rows, Columns),
-            IsStoredInSingle: false,
-            GainsFromCopy: false
-        )
-        {
-            DoubleDoubleGramOperations = DoubleDoubleGramOperations,
-        };
+    public override MatrixTraits Traits => TraitsOfFormedTiles(gainsFromCopy: false);
 
     public override StoredMatrix WithScales(ColumnScales scales, RowWeights? weights, SolveResources resources) =>
         new ComplexMatrix(entries, sign, scales, weights, resources);

@@ -14,21 +14,9 @@ namespace NativeLsir.Solvers.Storage;
 internal sealed class StackedRows(StoredMatrix upper, StoredMatrix lower, RowWeights? weights)
     : StoredMatrix(upper.Rows + lower.Rows, upper.Scales, weights, upper.Resources)
 {
-    // What the planner charges a sweep for each entry: a double's 8 bytes, and some for copying the tiles.
-    private const double SweepBytesPerEntry = 12;
-
     public override bool IsRowMajor => upper.IsRowMajor;
 
-    public override MatrixTraits Traits =>
-        new(
-            SweepBytesPerEntry * Rows * Columns,
-            MatrixTraits.DenseGramOperations(Rows, Columns),
-            IsStoredInSingle: false,
-            GainsFromCopy: true
-        )
-        {
-            DoubleDoubleGramOperations = DoubleDoubleGramOperations,
-        };
+    public override MatrixTraits Traits => TraitsOfFormedTiles(gainsFromCopy: true);
 
     /// <summary>
     /// Checks a penalty matrix, and stacks it below A. Both are read in place if A is dense. If A is sparse, the two

@@ -91,6 +91,9 @@ internal sealed record ScaledSystem
     /// </summary>
     public double ErrorGrowth => Objective.Errors?.ErrorGrowth ?? 1;
 
+    /// <summary>The objective's λ in the units of the scaled weights, the largest of which is near 1.</summary>
+    public double ScaledRidge => Math.ScaleB(Objective.Ridge, -2 * (WeightExponent - Objective.WeightExponent));
+
     public SolveResources Resources => Data.Resources;
 
     public int Columns => Matrix.Columns;
