@@ -30,6 +30,9 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
     /// <summary>log det(AᵀWA + λLᵀL), if A has full rank and a sparse factor. Otherwise it is null.</summary>
     public virtual DoubleDouble? LogDeterminant => null;
 
+    /// <summary>The known standard deviations or covariance of the observations, or null if there is neither.</summary>
+    public KnownErrors? Errors => objective.Errors;
+
     protected StoredMatrix Stored => stored;
 
     protected Objective Objective => objective;
@@ -81,7 +84,7 @@ internal abstract class Problem(StoredMatrix stored, Objective objective)
         {
             // Facts is read only if the answer has none: for a constrained problem it would cost a factorisation.
             MatrixFacts facts = answers[k].Facts ?? Facts;
-            results[k] = Verdict.Deliver<T>(answers[k], jobs[k], facts, context, EqualityCount);
+            results[k] = Verdict.Deliver<T>(answers[k], jobs[k], facts, context, EqualityCount, Errors);
         }
 
         return results;

@@ -1,6 +1,6 @@
 using NativeLsir.Interop;
 using NativeLsir.Kernels.Vectors;
-using NativeLsir.Solvers.Calls;
+using NativeLsir.Solvers.Systems;
 
 namespace NativeLsir.Solvers.Problems;
 
@@ -15,11 +15,17 @@ internal static class ResidualNorms
     /// <param name="ofCountedRows">
     /// ‖r‖ over the rows of positive weight in all processes, as the solver found it.
     /// </param>
-    /// <param name="options">Give the weights or the known errors.</param>
-    public static (double Plain, double Weighted) Of<T>(T[] residual, double ofCountedRows, SolveOptions options)
+    /// <param name="errors">The known errors of the observations, or null.</param>
+    /// <param name="options">Give the weights and the other processes, if there are any.</param>
+    public static (double Plain, double Weighted) Of<T>(
+        T[] residual,
+        double ofCountedRows,
+        KnownErrors? errors,
+        SolveOptions options
+    )
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
-        if (options.ToKnownErrors(residual.Length) is { } errors)
+        if (errors is not null)
         {
             double[] inDouble = residual as double[] ?? Charged.ConvertAll(residual, double.CreateTruncating);
             return (ofCountedRows, VectorMath.Norm<double>(errors.Whiten(inDouble)));

@@ -3,6 +3,7 @@ using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Calls;
 using NativeLsir.Solvers.Dense;
 using NativeLsir.Solvers.Execution;
+using NativeLsir.Solvers.Systems;
 
 namespace NativeLsir.Solvers.Problems;
 
@@ -36,12 +37,14 @@ internal static class Verdict
     /// <param name="facts">The rank and condition of A. The answer's own take precedence.</param>
     /// <param name="context">The options of the solve, and the counts of its work.</param>
     /// <param name="equalityCount">The number of independent equality constraints.</param>
+    /// <param name="errors">The known errors of the observations, if any, by which r is weighted.</param>
     public static LeastSquaresResult<T> Deliver<T>(
         Answer answer,
         RightHandSideJob job,
         MatrixFacts facts,
         SolveContext context,
-        int equalityCount = 0
+        int equalityCount = 0,
+        KnownErrors? errors = null
     )
         where T : unmanaged, IBinaryFloatingPointIeee754<T>
     {
@@ -54,7 +57,12 @@ internal static class Verdict
         double residualError = ResidualError(answer, residual, weights, facts, solutionNorm);
         bool keepsPromise = Math.Max(solutionError, residualError) <= Promise * ArithmeticFacts.Of<T>().UnitRoundoff();
         bool isOneOfManyFeasible = context.Options.IsConstrained && facts.DependentColumns is not null;
-        (double plainNorm, double weightedNorm) = ResidualNorms.Of(residual, answer.ResidualNorm, context.Options);
+        (double plainNorm, double weightedNorm) = ResidualNorms.Of(
+            residual,
+            answer.ResidualNorm,
+            errors,
+            context.Options
+        );
         var result = new LeastSquaresResult<T>(x, residual, context.Resources.Backend.Name)
         {
             Status = StatusOf(answer, facts, keepsPromise),

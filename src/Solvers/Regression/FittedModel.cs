@@ -2,6 +2,7 @@ using NativeLsir.Interop;
 using NativeLsir.Kernels.Vectors;
 using NativeLsir.Solvers.Matrices;
 using NativeLsir.Solvers.Problems;
+using NativeLsir.Solvers.Systems;
 
 namespace NativeLsir.Solvers.Regression;
 
@@ -32,6 +33,9 @@ internal sealed record FittedModel(
     /// Tells which predictions the data determine, if some terms depend on each other. Otherwise it is null.
     /// </summary>
     public NullDirection? NullDirection { get; init; }
+
+    /// <inheritdoc cref="Problem.Errors"/>
+    public KnownErrors? Errors { get; init; }
 }
 
 /// <summary>A copy of a <see cref="CovarianceFactor"/> U that can outlive its solve.</summary>

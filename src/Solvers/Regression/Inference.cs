@@ -54,7 +54,7 @@ internal sealed class Inference
         solution = model.Solution;
 
         MemoryBudget.SetPurpose("the statistics of the fit");
-        sums = new SumsOfSquares(options.Solve?.Weights, options.Solve?.ToKnownErrors(response.Length));
+        sums = new SumsOfSquares(options.Solve?.Weights, model.Errors);
         observations = sums.Observations(response.Length);
         residualNorm = centered.IsResidualWithinErrorBound ? 0 : sums.Norm(solution.Residual);
         totalNorm = options.Intercept ? sums.CenteredNorm(response) : sums.Norm(response);

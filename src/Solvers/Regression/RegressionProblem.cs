@@ -106,7 +106,8 @@ internal sealed class RegressionProblem
             job,
             Problem.Facts,
             context,
-            Problem.EqualityCount
+            Problem.EqualityCount,
+            Problem.Errors
         );
 
         MemoryBudget.SetPurpose("the statistics of the fit");
@@ -117,6 +118,7 @@ internal sealed class RegressionProblem
         {
             // With fewer rows than terms no new row is determined, and the caller wants the shortest solution's answer.
             NullDirection = job.B.Length >= Terms.Count ? Problem.FindNullDirection() : null,
+            Errors = Problem.Errors,
             Factor = options.NeedsSandwichSums ? factor : null,
             Whitening = options.WantsCovariance && factor is not null ? Whitening.Of(factor) : null,
         };

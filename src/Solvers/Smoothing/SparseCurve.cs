@@ -62,7 +62,7 @@ internal sealed class SparseCurve(RidgeFamily family, double reference, SolveCon
         if (solves && logDeterminant is not null)
         {
             Answer answer = problem.FindAnswers<double>([job], part)[0];
-            norm = ResidualNorms.Of(residual, answer.ResidualNorm, options).Weighted;
+            norm = ResidualNorms.Of(residual, answer.ResidualNorm, problem.Errors, options).Weighted;
             firstNorm = firstNorm > 0 ? firstNorm : norm;
         }
 
