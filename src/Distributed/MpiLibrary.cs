@@ -233,7 +233,8 @@ internal sealed unsafe class MpiLibrary
                 variable is not null
                 && int.TryParse(Environment.GetEnvironmentVariable(variable), out int rank)
                 && rank >= size
-                ? $"The launcher started this process as rank {rank} ({variable}), but the MPI library sees {size} in all. {Remedy}"
+                ? $"The launcher started this process as rank {rank} ({variable}), "
+                    + $"but the MPI library sees {size} in all. {Remedy}"
                 : null;
         }
 

@@ -24,7 +24,8 @@ internal sealed class ErrorFlags
     private readonly Option<double?> threshold = Flags.Number<double>(
         "--loss-threshold",
         "C",
-        "The threshold of --loss, in the units of the residual, or of σ with --sigma. Default: the usual constant times a robust scale."
+        "The threshold of --loss, in the units of the residual, or of σ with --sigma. "
+            + "Default: the usual constant times a robust scale."
     );
 
     /// <param name="command">The command to add the flags to.</param>

@@ -30,7 +30,8 @@ internal static class Flags
         return new Option<RidgeChoice?>(Name)
         {
             Description =
-                "Add the ridge penalty λ‖x‖² to the sum of squares. gcv chooses λ by generalised cross-validation. Default: 0.",
+                "Add the ridge penalty λ‖x‖² to the sum of squares. "
+                + "gcv chooses λ by generalised cross-validation. Default: 0.",
             HelpName = "LAMBDA|gcv",
             CustomParser = Parse,
         };

@@ -57,7 +57,7 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
 
     public string? Warning =>
         fit.HasBlindErrors
-            ? $"the {ErrorKind} standard errors of {Levels.List([.. terms.Where((_, j) => fit.StandardErrors![j] == 0)])} are zero whatever "
+            ? $"the {ErrorKind} standard errors of {Levels.List(TermsOfZeroError)} are zero whatever "
                 + "the response is, as when a term rests on a single cluster or row. They get no t, p or interval."
             : null;
 
@@ -78,6 +78,8 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
         settings.HasKnownErrors ? "known"
         : settings.Clusters is not null ? "clustered"
         : JsonNamingPolicy.KebabCaseLower.ConvertName(settings.Errors.ToString());
+
+    private string[] TermsOfZeroError => [.. terms.Where((_, j) => fit.StandardErrors![j] == 0)];
 
     private int? Lags =>
         settings.Errors == StandardErrorKind.NeweyWest ? settings.LagsFor(frame.Observations.Response.Length) : null;
@@ -113,10 +115,8 @@ internal sealed class FitReport(ModelFrame frame, RegressionOptions settings, Re
             json.WriteNumber("lags", lags);
         }
 
-        if (
-            (fit.ErrorTermCovariance ?? (terms.Length <= MaxTermsInCovariance ? fit.Covariance : null)) is
-            { } covariance
-        )
+        double[,]? ofAllTerms = terms.Length <= MaxTermsInCovariance ? fit.Covariance : null;
+        if ((fit.ErrorTermCovariance ?? ofAllTerms) is { } covariance)
         {
             json.WriteStrings("covarianceTerms", settings.ErrorTerms?.Select(j => terms[j]) ?? terms);
             json.WriteMatrix("covariance", covariance);

@@ -61,7 +61,8 @@ internal sealed class ModelFlags
 
     private readonly Option<StandardErrorKind?> errors = Flags.Choice(
         "--errors",
-        "The kind of standard errors. hc1 and hc3 allow the rows to have unequal variances, and newey-west also correlation in time. Default: classical.",
+        "The kind of standard errors. hc1 and hc3 allow the rows to have unequal variances, "
+            + "and newey-west also correlation in time. Default: classical.",
         ("classical", StandardErrorKind.Classical),
         ("hc1", StandardErrorKind.Hc1),
         ("hc3", StandardErrorKind.Hc3),
@@ -167,7 +168,8 @@ internal sealed class ModelFlags
             Find(name) is [_, ..] found
                 ? found
                 : throw new ArgumentException(
-                    $"--error-terms has {BadFileException.Quote(name)}, which is no term. The terms are {Levels.List(frame.Terms)}."
+                    $"--error-terms has {BadFileException.Quote(name)}, which is no term. "
+                        + $"The terms are {Levels.List(frame.Terms)}."
                 );
 
         // A list is not split if the whole of it is a name.

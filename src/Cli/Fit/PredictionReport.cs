@@ -31,7 +31,8 @@ internal sealed class PredictionReport
 
         Warn(
             row => double.IsNaN(row.Fit) && row.Mean.Reason == IntervalReasons.Undetermined,
-            "some terms depend on each other in the data, and this breaks that. The data say nothing of it, so there is no prediction."
+            "some terms depend on each other in the data, and this breaks that. "
+                + "The data say nothing of it, so there is no prediction."
         );
         Warn(
             row => row.IsExtrapolated && double.IsFinite(row.Fit),

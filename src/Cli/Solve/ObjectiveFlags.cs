@@ -17,7 +17,8 @@ internal sealed class ObjectiveFlags
     {
         HelpName = "L",
         Description =
-            "Make the penalty of --ridge λ‖Lx‖². L is a file, dense or sparse, or diff1, diff2 and so on for differences of that order.",
+            "Make the penalty of --ridge λ‖Lx‖². L is a file, dense or sparse, "
+            + "or diff1, diff2 and so on for differences of that order.",
     };
     private readonly ErrorFlags errors;
 

@@ -82,7 +82,7 @@ internal sealed class ProblemFiles : IDisposable
 
     public int Columns => a.Columns;
 
-    /// <summary>The number of columns of b.</summary>
+    /// <summary>The number of right-hand sides to solve for: one for each column in the file of b.</summary>
     public int RightHandSides => complexRightHandSides?.Length ?? rightHandSides.Length;
 
     public static Option<Precision?> PrecisionFlag() =>

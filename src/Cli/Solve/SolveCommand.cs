@@ -95,6 +95,8 @@ internal sealed class SolveCommand : Command
             );
         });
 
+        MatrixReader OpenMatrix(string name) => tables.OpenMatrix(name, cancellation);
+
         // A may be a pipe, so it is opened only once. Under MPI that waits for the next stage that the ranks share.
         MatrixReader OpenA() => tables.OpenMatrixOrStack(matrixPath, cancellation);
         using MatrixReader? opened = ranks.Session is null ? OpenA() : null;
@@ -103,7 +105,7 @@ internal sealed class SolveCommand : Command
             BatchSolve.RefuseOutputs(outputs, wantsErrors: statistics is not null);
             objective.RefuseIf(parsed, options, true, "for a batch (a 3-D A)");
             var batch = new BatchFiles(stack, vectorPath, weightsPath, tables, cancellation);
-            options = constraints.Apply(parsed, options, name => tables.OpenMatrix(name, cancellation));
+            options = constraints.Apply(parsed, options, OpenMatrix);
             var solve = new BatchSolve(batch, outputs, terminal, cancellation);
             return solve.Run(options, parsed.GetValue(precision), parsed.GetValue(json));
         }
@@ -114,9 +116,7 @@ internal sealed class SolveCommand : Command
             return new ProblemFiles(a, vectorPath, ranks.Share, tables, cancellation, weightsPath);
         });
         options = options.WithSparseFactor() with { Weights = files.Weights };
-        options = ranks.RunOnAllRanks(() =>
-            constraints.Apply(parsed, options, name => tables.OpenMatrix(name, cancellation))
-        );
+        options = ranks.RunOnAllRanks(() => constraints.Apply(parsed, options, OpenMatrix));
         objective.RefuseIf(parsed, options, files.IsComplex, "with complex data");
         if (options.CrossValidateRidge && files.RightHandSides > 1)
         {
@@ -125,29 +125,11 @@ internal sealed class SolveCommand : Command
             );
         }
 
-        options = objective.Read(
-            parsed,
-            options,
-            (files.Rows, files.Columns),
-            name => tables.OpenMatrix(name, cancellation),
-            cancellation
-        );
+        options = objective.Read(parsed, options, (files.Rows, files.Columns), OpenMatrix, cancellation);
         if (statistics is not null)
         {
             UncertaintyFlags.RequireOffered(statistics, files, parsed.GetValue(precision) == Precision.Single);
-            (MatrixView<double>? a, double[][] b) = files.Read<double>();
-            long begin = Stopwatch.GetTimestamp();
-            RegressionResult fit = Regression.Fit(a!, b[0], statistics with { Solve = options }, cancellation);
-            var report = new SolveReport<double>(
-                fit.Solution,
-                files.Rows,
-                Stopwatch.GetElapsedTime(begin).TotalSeconds,
-                options
-            )
-            {
-                Uncertainty = (fit, statistics.ErrorTerms),
-            };
-            return Deliver(ranks, [report], outputs, parsed.GetValue(json));
+            return Deliver(ranks, [SolveWithErrors(files, statistics, options)], outputs, parsed.GetValue(json));
         }
 
         if (files.IsComplex)
@@ -191,6 +173,19 @@ internal sealed class SolveCommand : Command
                 Deliver(ranks, Array.ConvertAll(results, Describe), outputs, parsed.GetValue(json))
             );
         }
+    }
+
+    /// <summary>Solves as a regression without an intercept, which also gives the standard errors of x.</summary>
+    private SolveReport<double> SolveWithErrors(ProblemFiles files, RegressionOptions statistics, SolveOptions options)
+    {
+        (MatrixView<double>? a, double[][] b) = files.Read<double>();
+        long start = Stopwatch.GetTimestamp();
+        RegressionResult fit = Regression.Fit(a!, b[0], statistics with { Solve = options }, cancellation);
+        double seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
+        return new SolveReport<double>(fit.Solution, files.Rows, seconds, options)
+        {
+            Uncertainty = (fit, statistics.ErrorTerms),
+        };
     }
 
     /// <summary>Writes the output files and prints the report. Under MPI, the residuals are gathered first.</summary>

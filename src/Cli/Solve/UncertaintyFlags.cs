@@ -52,7 +52,8 @@ internal sealed class UncertaintyFlags
         if (files.IsComplex || isSingle || files.RightHandSides > 1)
         {
             throw new ArgumentException(
-                "--standard-errors and --error-terms are not offered with complex data, --precision single or several columns of b."
+                "--standard-errors and --error-terms are not offered "
+                    + "with complex data, --precision single or several columns of b."
             );
         }
 

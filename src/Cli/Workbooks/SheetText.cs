@@ -145,7 +145,10 @@ internal sealed class SheetText
         return places;
     }
 
-    /// <summary>The columns whose times are no times of day, because some reach a day or are negative.</summary>
+    /// <summary>
+    /// Finds the columns that are formatted as times but hold durations, and tells the user of each. A time of day lies
+    /// from 0 up to 24 hours, so one value outside that range shows that its whole column holds durations.
+    /// </summary>
     private HashSet<int> FindDurations()
     {
         SheetCell[] found =
@@ -154,9 +157,8 @@ internal sealed class SheetText
         ];
         foreach (SheetCell cell in found)
         {
-            note(
-                $"{name}: the times in the column of cell {SheetXml.FormatAddress(cell.Row, cell.Column)} are read as durations in days."
-            );
+            string address = SheetXml.FormatAddress(cell.Row, cell.Column);
+            note($"{name}: the times in the column of cell {address} are read as durations in days.");
         }
 
         return [.. found.Select(cell => cell.Column)];

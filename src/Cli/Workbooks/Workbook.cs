@@ -121,9 +121,8 @@ internal static class Workbook
             };
             if (filled.Length > 1)
             {
-                note(
-                    $"{file.Name}: only the visible sheet is read, and not {string.Join(", ", filled.Except([chosen]).Select(Describe))}."
-                );
+                string others = string.Join(", ", filled.Except([chosen]).Select(Describe));
+                note($"{file.Name}: only the visible sheet is read, and not {others}.");
             }
         }
         else

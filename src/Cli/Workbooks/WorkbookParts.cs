@@ -29,7 +29,9 @@ internal sealed class WorkbookParts : IDisposable
         links = LinksOf(book);
     }
 
-    /// <summary>The root element of the book.</summary>
+    /// <summary>
+    /// The root element of the book, as a list of one, so that <see cref="LocalNames.Children"/> can search it.
+    /// </summary>
     public XElement[] Book { get; }
 
     public Stream OpenLinked(string id) =>
@@ -83,7 +85,10 @@ internal sealed class WorkbookParts : IDisposable
 
     private Stream? Open(string path) => entries[path].FirstOrDefault()?.Open();
 
-    /// <summary>The links of a part, or for the empty path those of the archive.</summary>
+    /// <summary>
+    /// Reads the links from one part to others, which for xl/workbook.xml are in xl/_rels/workbook.xml.rels. An empty
+    /// path stands for the archive itself, whose links are in _rels/.rels.
+    /// </summary>
     private Link[] LinksOf(string part)
     {
         string folder = part[..(part.LastIndexOf('/') + 1)];

@@ -16,9 +16,9 @@ internal enum Detail
 }
 
 /// <summary>
-/// What one reading of the rows says of the fit at a point: χ² = rᵀr, the gradient g = Jᵀr, and the Gram matrix G =
-/// JᵀJ. Here r is y − f, weighted and scaled, and J is the Jacobian of f with the same factors, so g points downhill. A
-/// step δ in the <see cref="Units"/> changes χ² by about −2gᵀδ + δᵀGδ.
+/// What one reading of the rows says of the fit at a point: χ² = rᵀr, the gradient g = Jᵀr, and the Gram matrix
+/// G = JᵀJ. Here r is y − f, weighted and scaled, and J is the Jacobian of f with the same factors, so g points
+/// downhill. A step δ in the <see cref="Units"/> changes χ² by about −2gᵀδ + δᵀGδ.
 /// </summary>
 internal sealed class Linearization(int n)
 {

@@ -27,9 +27,10 @@ internal sealed class ModelFrame
 
         if (predictors.Contains(target) || target == weights || target == cluster)
         {
+            string kindOfWeights = model.Sigma is null ? "weights" : "standard deviations";
             throw table.Error(
                 $"{Quote(table.Names[target])} is the target,",
-                $"so it cannot also be a predictor, the {(model.Sigma is null ? "weights" : "standard deviations")} or the clusters."
+                $"so it cannot also be a predictor, the {kindOfWeights} or the clusters."
             );
         }
 

@@ -19,7 +19,7 @@ internal sealed class ColumnReader
     private readonly MissingValues missing;
 
     // What each distinct text of the scan means, in the same order.
-    private readonly Meaning[] meanings;
+    private readonly TextMeaning[] meanings;
 
     // The number of rows that the scan converted as plain numbers.
     private readonly int plainCount;
@@ -39,9 +39,7 @@ internal sealed class ColumnReader
             throw table.CellError(formula.FirstRow, Index, $"{UncalculatedCell.Explain(formula.Text)}{ending}");
         }
 
-        meanings = [.. scan.DistinctTexts.Select(entry => Interpret(entry, demand))];
-        SettleSeasons();
-        SettleFlags();
+        meanings = TextMeaning.OfColumn(scan, demand, missing, table.Options.DateFormat);
         if (demand == ColumnDemand.Labels || (demand == ColumnDemand.Any && LooksLikeText()))
         {
             Kind = ColumnKind.Labels;
@@ -64,7 +62,10 @@ internal sealed class ColumnReader
     private string Name => table.Names[scan.Index];
 
     /// <summary>The distinct texts that are numbers, such as "12 kg" and "1,234.5".</summary>
-    private IEnumerable<Meaning> Quantities => meanings.Where(meaning => meaning.Quantity is not null);
+    private IEnumerable<TextMeaning> Quantities => meanings.Where(meaning => meaning.Quantity is not null);
+
+    /// <summary>The distinct texts that are dates.</summary>
+    private DistinctText[] Dates => [.. meanings.Where(meaning => meaning.IsDate).Select(meaning => meaning.Source)];
 
     /// <summary>
     /// The first row with a number of the given kind, with or without a unit, or null if there is none.
@@ -89,65 +90,9 @@ internal sealed class ColumnReader
         Kind switch
         {
             ColumnKind.Numbers => ReadNumbers(decimalMark),
-            ColumnKind.Dates => ReadDates(table.Options.DateFormat ?? FindDateOrder(dateOrder)),
+            ColumnKind.Dates => ReadDates(table.Options.DateFormat ?? DateOrder.Find(Dates, dateOrder, Error)),
             _ => ReadLabels(),
         };
-
-    private Meaning Interpret(DistinctText entry, ColumnDemand demand)
-    {
-        CellKind kind = missing.Classify(entry.Text);
-        if (kind == CellKind.Infinite && demand == ColumnDemand.ValuesWithInfinityMissing)
-        {
-            kind = CellKind.Missing;
-        }
-
-        if (kind != CellKind.Text || demand == ColumnDemand.Labels)
-        {
-            Quantity? number = kind.IsFiniteNumber() ? new Quantity(entry.Text, kind, "") : null;
-            return new Meaning(entry, kind, number, IsDate: false);
-        }
-
-        bool isDate =
-            (table.Options.DateFormat is { } format && DateText.TryDays(entry.Text, format) is not null)
-            || DateText.LooksLikeDate(entry.Text);
-        return new Meaning(entry, kind, isDate ? null : Quantity.Of(entry.Text), isDate);
-    }
-
-    /// <summary>
-    /// A column of seasons, such as 2010-11, 2011-12 and 2012-13, holds labels, though some look like months.
-    /// </summary>
-    private void SettleSeasons()
-    {
-        if (meanings.All(meaning => meaning.Kind != CellKind.Text || PeriodText.MayBeSeason(meaning.Source.Text)))
-        {
-            Reinterpret(meaning => meaning with { IsDate = false });
-        }
-    }
-
-    /// <summary>
-    /// Among plain numbers, the * of <c>3*</c> and the e of <c>8.75 e</c> are flags. With no plain number the e is a
-    /// unit, and <c>3*</c> is a label. A bare zero proves nothing, since it fits any unit.
-    /// </summary>
-    private void SettleFlags()
-    {
-        if (!Quantities.Any(meaning => meaning.Quantity!.MayBeFlag))
-        {
-            return;
-        }
-
-        bool hasPlainNumber =
-            scan.Values.ToArray().Any(value => Math.Abs(value) > 0 && !missing.IsListed(value))
-            || Quantities.Any(meaning => meaning.Quantity!.Unit == "");
-        Reinterpret(meaning =>
-            meaning.Quantity is not { MayBeFlag: true } flagged ? meaning
-            : hasPlainNumber ? meaning with { Quantity = flagged with { Unit = "" }, Flag = flagged.Unit }
-            : char.IsLetter(flagged.Unit[0]) ? meaning
-            : meaning with { Quantity = null }
-        );
-    }
-
-    private void Reinterpret(Converter<Meaning, Meaning> change) =>
-        Array.ConvertAll(meanings, change).CopyTo(meanings, 0);
 
     /// <summary>The flags that would let the words in a column of values pass, if they are few.</summary>
     private string AdviceOnWords()
@@ -210,8 +155,8 @@ internal sealed class ColumnReader
     /// </summary>
     private bool LooksLikeText()
     {
-        Meaning[] words = Array.FindAll(meanings, meaning => meaning.IsWord);
-        Meaning[] values = Array.FindAll(meanings, meaning =>
+        TextMeaning[] words = Array.FindAll(meanings, meaning => meaning.IsWord);
+        TextMeaning[] values = Array.FindAll(meanings, meaning =>
             meaning.IsDate || meaning.Quantity is not null || meaning.Kind == CellKind.Infinite
         );
         if (words.Sum(meaning => meaning.Source.Count) <= plainCount + values.Sum(meaning => meaning.Source.Count))
@@ -255,8 +200,7 @@ internal sealed class ColumnReader
             // A bare zero fits any unit, but is no date.
             bool LacksUnit(double value) =>
                 !double.IsNaN(value) && !missing.IsListed(value) && (value != 0 || Kind == ColumnKind.Dates);
-            int bareRow = Array.FindIndex(scan.Values.ToArray(), LacksUnit);
-            if (bareRow >= 0)
+            if (scan.FirstRowWhere(LacksUnit) is { } bareRow)
             {
                 units.Add((bareRow, ""));
             }
@@ -301,7 +245,7 @@ internal sealed class ColumnReader
     }
 
     /// <summary>The number that a text stands for, or NaN if it marks a missing value.</summary>
-    private double NumberOf(Meaning meaning, char decimalMark)
+    private double NumberOf(TextMeaning meaning, char decimalMark)
     {
         if (meaning.Quantity is null)
         {
@@ -312,45 +256,6 @@ internal sealed class ColumnReader
         return double.IsFinite(value)
             ? value
             : throw Error(meaning.Source.FirstRow, "is too large for double precision.");
-    }
-
-    /// <summary>
-    /// Finds the order of day, month and year that reads every date: <c>03/04/2024, 25/04/2024</c> can only be dmy. If
-    /// several orders do, it takes the preferred one; without that, they must all give the same days.
-    /// </summary>
-    private string FindDateOrder(string? preferred)
-    {
-        DistinctText[] dates = [.. meanings.Where(meaning => meaning.IsDate).Select(meaning => meaning.Source)];
-        double? Days(DistinctText entry, string order) => DateText.TryDays(entry.Text, order, isGuess: true);
-
-        // Four characters before the first hyphen are a year, as in 2024-03-05. That spares trying every order.
-        if (dates.All(entry => entry.Text.IndexOf('-', StringComparison.Ordinal) == "yyyy".Length))
-        {
-            return "ymd";
-        }
-
-        string[] orders = Array.FindAll(DateText.Orders, order => dates.All(entry => Days(entry, order) is not null));
-        if (orders.Length == 0)
-        {
-            throw Error(
-                dates.First(entry => Days(entry, "dmy") is null).FirstRow,
-                "has its day, month and year in another order than other dates. Write them all alike."
-            );
-        }
-
-        if (orders.Contains(preferred))
-        {
-            return preferred!;
-        }
-
-        bool IsAmbiguous(DistinctText entry) => orders.Any(order => Days(entry, order) != Days(entry, orders[0]));
-        if (dates.FirstOrDefault(IsAmbiguous) is { } ambiguous)
-        {
-            string flags = string.Join(" or ", orders.Select(order => $"--date-format {order}"));
-            throw Error(ambiguous.FirstRow, $"could be read in more than one way. Give {flags}.");
-        }
-
-        return orders[0];
     }
 
     private TableColumn ReadDates(string format)
@@ -368,13 +273,11 @@ internal sealed class ColumnReader
             DateText.TryDays(entry.Text, format)
             ?? throw Error(entry.FirstRow, $"is not a date with --date-format {Quote(format)}.");
         ReplaceTexts(meaning => meaning.IsDate ? Days(meaning.Source) : double.NaN);
-        bool hasPeriods =
-            meanings.FirstOrDefault(meaning => meaning.IsDate) is { } date
-            && PeriodText.Split(date.Source.Text) is not null;
-        table.Note(
-            Index,
-            $"{(hasPeriods ? "each month or quarter is read as its first day, in" : "dates and times are read as")} days since 1970-01-01."
-        );
+        bool hasPeriods = Dates is [var first, ..] && PeriodText.Split(first.Text) is not null;
+        string note = hasPeriods
+            ? "each month or quarter is read as its first day, in days since 1970-01-01."
+            : "dates and times are read as days since 1970-01-01.";
+        table.Note(Index, note);
         return new TableColumn(Index, Name, new ColumnType(ColumnKind.Dates, format), scan.Values, []);
     }
 
@@ -450,7 +353,8 @@ internal sealed class ColumnReader
     /// Replaces each text by the value of its meaning. The extra NaN is for the empty text that <see cref="ReadDates"/>
     /// may add, which has no entry among the meanings.
     /// </summary>
-    private void ReplaceTexts(Func<Meaning, double> valueOf) => ReplaceTexts([.. meanings.Select(valueOf), double.NaN]);
+    private void ReplaceTexts(Func<TextMeaning, double> valueOf) =>
+        ReplaceTexts([.. meanings.Select(valueOf), double.NaN]);
 
     /// <summary>Replaces each NaN that stands for a text by the entry of the list at that text's index.</summary>
     private void ReplaceTexts(List<double> valuesOfTexts)
@@ -468,15 +372,4 @@ internal sealed class ColumnReader
 
     private BadFileException Error(int row, string cause) =>
         table.CellError(row, Index, $"{Quote(table[row, Index])} {cause}");
-
-    /// <summary>
-    /// What one distinct text is: a number (if it has a quantity), a date, missing, infinite, or else a word.
-    /// </summary>
-    private sealed record Meaning(DistinctText Source, CellKind Kind, Quantity? Quantity, bool IsDate)
-    {
-        /// <summary>The flag that was taken off the number, such as *, or null.</summary>
-        public string? Flag { get; init; }
-
-        public bool IsWord => Kind == CellKind.Text && Quantity is null && !IsDate;
-    }
 }

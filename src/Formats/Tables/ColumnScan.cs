@@ -85,6 +85,13 @@ internal sealed class ColumnScan(int index, double[] storage, int offset, int ro
     /// <summary>The first row with a plain number of the given kind, or null if there is none.</summary>
     public int? FirstRow(CellKind kind) => firstRowOfKind[(int)kind] < int.MaxValue ? firstRowOfKind[(int)kind] : null;
 
+    /// <summary>The first row whose entry in <see cref="Values"/> meets a condition, or null if none does.</summary>
+    public int? FirstRowWhere(Predicate<double> condition)
+    {
+        int place = Array.FindIndex(storage, offset, rows, condition);
+        return place < 0 ? null : place - offset;
+    }
+
     /// <summary>
     /// Adds a text to the dictionary if it is new, counts its occurrences, and returns the NaN that stands for it.
     /// </summary>

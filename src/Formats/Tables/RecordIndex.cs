@@ -168,7 +168,10 @@ internal sealed class RecordIndex
         return cell.IsQuoted ? value.Replace("\"\"", "\"", StringComparison.Ordinal) : value;
     }
 
-    /// <summary>Whether a cell is a number that <see cref="PlainNumber"/> reads.</summary>
+    /// <summary>
+    /// Whether a cell holds a plain number, such as -12.5 or 1e-8, and nothing else. It allocates no string, so it is
+    /// cheap enough for every row.
+    /// </summary>
     public bool IsPlainNumber(Cell cell) =>
         PlainNumber.Read(Text.Slice(cell.Start, cell.Length), out _) != CellKind.Text;
 

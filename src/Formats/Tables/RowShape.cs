@@ -88,10 +88,15 @@ internal sealed partial class RowShape(CellShape[] cells)
         return new RowShape([.. Enumerable.Range(0, width).Select(KindOf)]);
     }
 
-    /// <summary>In how many of a table's columns of values this row has a value of the same kind.</summary>
+    /// <summary>
+    /// Counts the cells of this row that hold a number where a table has numbers, or a date where it has dates.
+    /// </summary>
     public int Agreements(RowShape table) => table.ValueColumns.Count(column => this[column] == table[column]);
 
-    /// <summary>In how many of a table's columns of values this row has a word, or a value of the other kind.</summary>
+    /// <summary>
+    /// Counts the cells of this row that contradict a table: a word or a date where the table has numbers, or a word or
+    /// a number where it has dates.
+    /// </summary>
     public int Conflicts(RowShape table) =>
         table.ValueColumns.Count(column => this[column] >= CellShape.Word && this[column] != table[column]);
 

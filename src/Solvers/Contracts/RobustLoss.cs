@@ -6,7 +6,7 @@ namespace NativeLsir;
 /// </summary>
 public enum RobustLoss
 {
-    /// <summary>z², which is ordinary least squares.</summary>
+    /// <summary>Ordinary least squares: the loss is z², the square of the weighted residual.</summary>
     Squared,
 
     /// <summary>

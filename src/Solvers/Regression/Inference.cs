@@ -65,7 +65,7 @@ internal sealed class Inference
         }
     }
 
-    /// <summary>K.</summary>
+    /// <summary>K: the rank, less the active bounds and the independent equality constraints.</summary>
     private int FreeParameters => solution.FreeParameters;
 
     private int Intercepts => options.Intercept ? 1 : 0;

@@ -135,9 +135,8 @@ internal sealed class ModelEvaluator(
 
         try
         {
-            return Predict(MatrixView.RowMajor([x], 1, 1), weight is { } given ? [given] : [], criticalValue, default)[
-                0
-            ];
+            double[] weights = weight is { } given ? [given] : [];
+            return Predict(MatrixView.RowMajor([x], 1, 1), weights, criticalValue, default)[0];
         }
         catch (ArgumentException)
         {

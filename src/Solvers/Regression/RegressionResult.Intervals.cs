@@ -122,9 +122,10 @@ public sealed partial class RegressionResult
     /// <exception cref="ArgumentException">The model has more than one predictor, or y is not finite.</exception>
     public InversePrediction InversePredict(double y, double level = 0.95, double? weight = null)
     {
+        int predictors = Terms.Groups.Count == 0 ? 0 : Terms.Predictors;
         Input.Require(
             Terms is { Predictors: 1, Groups.Count: 1 },
-            $"Inverse prediction needs a model of exactly one predictor, but this one has {(Terms.Groups.Count == 0 ? 0 : Terms.Predictors)}."
+            $"Inverse prediction needs a model of exactly one predictor, but this one has {predictors}."
         );
         Prediction[] Evaluate(double[] x) =>
             Array.ConvertAll(x, value => evaluator.PredictAt(value, weight, CriticalValue(level)));

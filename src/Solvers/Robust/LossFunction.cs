@@ -12,7 +12,10 @@ namespace NativeLsir.Solvers.Robust;
 /// </summary>
 internal readonly record struct LossFunction(RobustLoss Kind, double Threshold)
 {
-    /// <summary>Normal errors have a median magnitude of this many standard deviations.</summary>
+    /// <summary>
+    /// The median of |z| for a standard normal z. Dividing the median magnitude of some residuals by this estimates
+    /// their standard deviation, in a way that a few wild ones cannot spoil.
+    /// </summary>
     public const double MedianOfNormal = 0.6744897501960817;
 
     /// <summary>Ordinary least squares, as Huber's loss with a threshold that nothing reaches.</summary>

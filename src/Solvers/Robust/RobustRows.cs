@@ -68,7 +68,7 @@ internal sealed class RobustRows
     /// <summary>x̂. After a change, <see cref="FormResiduals"/> must be called.</summary>
     public MultiwordVector X { get; }
 
-    /// <summary>wᵢ for all rows, penalty rows included.</summary>
+    /// <summary>The weight wᵢ of each observation, followed by that of each row of any penalty matrix.</summary>
     public double[] Weights { get; }
 
     public int Observations => roots.Length;

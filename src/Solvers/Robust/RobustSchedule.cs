@@ -1,6 +1,9 @@
 namespace NativeLsir.Solvers.Robust;
 
-/// <summary>A model and its data, linear or not, whose parameters can be moved to the minimum of a loss.</summary>
+/// <summary>
+/// A fit in progress, linear or nonlinear, that <see cref="RobustSchedule"/> steers. It keeps its present parameters,
+/// and starts each minimisation from where the last one ended.
+/// </summary>
 internal interface IRobustFit
 {
     /// <summary>The median magnitude of the weighted observations, or a typical magnitude if that is zero.</summary>

@@ -81,8 +81,8 @@ internal sealed class RowSums
     public double EffectiveRows =>
         Forgetting == 1 ? Rows : 2 * Math.Exp(HalfLogOfFading) * Math.Sinh(-HalfLogOfFading) / (1 - Forgetting);
 
-    // The sum is (1 − fᵐ)/(1 − f). Its numerator is formed from half of log fᵐ, so that it does not cancel for f near
-    // 1.
+    // For m rows and the forgetting factor f, the factors add up to (1 − fᵐ)/(1 − f). That numerator is formed from
+    // half of log fᵐ, so that it does not cancel for f near 1.
     private double HalfLogOfFading => Math.Max(-100, Rows * Math.Log(Forgetting) / 2);
 
     /// <summary>The order of G: one more than the number of columns of A.</summary>

@@ -244,7 +244,10 @@ internal sealed class Correlation
         return VectorMath.LargestMagnitude<double>(sums);
     }
 
-    /// <summary>The power method on Ĉ⁻¹, from a fixed random start.</summary>
+    /// <summary>
+    /// Estimates ‖Ĉ⁻¹‖₂ by the power method, and multiplies it by a safety margin. The random start has a fixed seed,
+    /// so one matrix always gets the same estimate.
+    /// </summary>
     private double EstimateInverseNorm(CancellationToken cancellation)
     {
         // After this many steps the estimate is within the margin, unless the start was almost orthogonal to the

@@ -109,7 +109,8 @@ internal static class DecorrelatedRows
             {
                 Input.Require(
                     (long)starts[i] + count <= Array.MaxLength,
-                    $"The covariance couples so many rows of the sparse A that it would fill in to over {Array.MaxLength} entries."
+                    $"The covariance couples so many rows of the sparse A "
+                        + $"that it would fill in to over {Array.MaxLength} entries."
                 );
                 starts[i + 1] = starts[i] + count;
             }
@@ -142,7 +143,7 @@ internal static class DecorrelatedRows
             return used.AsSpan(0, count);
         }
 
-        /// <summary>Where a column stands in the last list.</summary>
+        /// <summary>The index of a column in the span that <see cref="Collect"/> returned last.</summary>
         public int PlaceOf(int column) => places[column];
     }
 }
